@@ -1,0 +1,226 @@
+//! What one call may use: memory, threads and time until it is cancelled.
+
+use std::cell::Cell;
+use std::cmp::Ordering;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+
+use crate::kernels::Kernel;
+use crate::{Error, Kind, Result, parallel};
+
+/// The program that embeds this crate.
+pub trait Host: Sync {
+    /// Called often, and only on the thread that made the call. Stops the work by returning an
+    /// error or by unwinding. `done` of `total` instances are solved.
+    fn poll(&self, done: u64, total: u64) -> Result<()>;
+
+    /// Bytes that the call holds now. Called on any thread.
+    fn held(&self) -> usize;
+
+    /// Runs `spawn`, which starts threads, with whatever those threads should inherit.
+    fn spawning(&self, spawn: &mut dyn FnMut()) {
+        spawn();
+    }
+}
+
+/// A host that never cancels and counts no memory.
+pub struct Standalone;
+
+impl Host for Standalone {
+    fn poll(&self, _: u64, _: u64) -> Result<()> {
+        Ok(())
+    }
+
+    fn held(&self) -> usize {
+        0
+    }
+}
+
+/// The resources of one call.
+pub struct Context<'a> {
+    pub(crate) host: &'a dyn Host,
+    pub max_threads: usize,
+    pub memory_limit: usize,
+    pub kernel: Kernel,
+    /// Threads start only for at least this many instances; they cost more than they save below.
+    pub parallel_from: usize,
+    pub(crate) stopped: AtomicBool,
+    pub(crate) threads_used: AtomicUsize,
+    done: AtomicU64,
+    total: AtomicU64,
+}
+
+impl<'a> Context<'a> {
+    /// One thread, the best kernel and no memory limit.
+    pub fn new(host: &'a dyn Host) -> Self {
+        Context {
+            host,
+            max_threads: 1,
+            memory_limit: usize::MAX,
+            kernel: Kernel::best(),
+            parallel_from: 4096,
+            stopped: AtomicBool::new(false),
+            threads_used: AtomicUsize::new(1),
+            done: AtomicU64::new(0),
+            total: AtomicU64::new(0),
+        }
+    }
+
+    /// The most threads that have worked at once.
+    pub fn threads_used(&self) -> usize {
+        self.threads_used.load(Relaxed)
+    }
+
+    /// Fails if the call was cancelled or holds too much memory.
+    pub fn check(&self) -> Result<()> {
+        if !parallel::on_worker() {
+            self.host.poll(self.done.load(Relaxed), self.total.load(Relaxed))?;
+        } else if self.stopped.load(Relaxed) {
+            return Err(Kind::Stopped.error("the computation was stopped"));
+        }
+        self.reserve(0)
+    }
+
+    /// Starts the progress count again.
+    pub fn expect(&self, instances: usize) {
+        self.done.store(0, Relaxed);
+        self.total.store(instances as u64, Relaxed);
+    }
+
+    /// Counts solved instances.
+    pub fn advance(&self, instances: usize) {
+        self.done.fetch_add(instances as u64, Relaxed);
+    }
+
+    /// Fails unless `bytes` more would fit under the memory limit.
+    pub fn reserve(&self, bytes: usize) -> Result<()> {
+        let needed = self.host.held().saturating_add(bytes);
+        if needed <= self.memory_limit {
+            return Ok(());
+        }
+        Err(Kind::MemoryLimit
+            .error(format!(
+                "this call needs more memory than arsp.memory_limit ({} kB)",
+                self.memory_limit / 1024
+            ))
+            .detail(format!("It needs at least {} kB.", needed.div_ceil(1024)))
+            .hint("Raise arsp.memory_limit, or ask about fewer rows."))
+    }
+
+    /// Makes room for `extra` more items, within the memory limit.
+    #[inline]
+    pub fn grow<T>(&self, items: &mut Vec<T>, extra: usize) -> Result<()> {
+        if items.capacity() - items.len() >= extra { Ok(()) } else { self.enlarge(items, extra) }
+    }
+
+    #[cold]
+    fn enlarge<T>(&self, items: &mut Vec<T>, extra: usize) -> Result<()> {
+        let more = extra.max(items.len() / 2);
+        self.reserve(more.saturating_mul(size_of::<T>()))?;
+        items.try_reserve_exact(more).map_err(|_| Kind::OutOfMemory.error("out of memory"))
+    }
+
+    /// Appends one item, within the memory limit.
+    #[inline]
+    pub fn push<T>(&self, items: &mut Vec<T>, item: T) -> Result<()> {
+        self.grow(items, 1)?;
+        items.push(item);
+        Ok(())
+    }
+
+    /// Appends a slice, within the memory limit.
+    #[inline]
+    pub fn extend<T: Copy>(&self, items: &mut Vec<T>, more: &[T]) -> Result<()> {
+        self.grow(items, more.len())?;
+        items.extend_from_slice(more);
+        Ok(())
+    }
+
+    /// An empty vector with room for `capacity` items.
+    pub fn with_capacity<T>(&self, capacity: usize) -> Result<Vec<T>> {
+        let mut items = Vec::new();
+        self.grow(&mut items, capacity)?;
+        Ok(items)
+    }
+
+    /// `len` copies of `value`.
+    pub fn filled<T: Clone>(&self, len: usize, value: T) -> Result<Vec<T>> {
+        self.collect(std::iter::repeat_n(value, len))
+    }
+
+    /// Collects an iterator whose items are cheap to make, within the memory limit.
+    pub fn collect<T>(&self, mut source: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
+        const STRIDE: usize = 1 << 16;
+        let mut items = self.with_capacity(source.len())?;
+        while source.len() > STRIDE {
+            items.extend(source.by_ref().take(STRIDE));
+            self.check()?;
+        }
+        items.extend(source);
+        Ok(items)
+    }
+
+    /// A counter for loops too tight to call [`Context::check`] each time round.
+    pub fn ticker(&self) -> Ticker<'_> {
+        Ticker { context: self, work: Cell::new(0) }
+    }
+
+    /// Runs code that cannot return an error, such as a library's sort, and lets
+    /// [`Ticker::tick_or_unwind`] stop it.
+    pub fn interruptible<T>(&self, work: impl FnOnce(&Ticker) -> T) -> Result<T> {
+        catch_unwind(AssertUnwindSafe(|| work(&self.ticker()))).map_err(|payload| {
+            payload.downcast::<Error>().map_or_else(|other| resume_unwind(other), |error| *error)
+        })
+    }
+
+    /// An unstable sort that can be cancelled.
+    pub fn sort_by<T>(
+        &self,
+        items: &mut [T],
+        mut compare: impl FnMut(&T, &T) -> Ordering,
+    ) -> Result<()> {
+        self.interruptible(|ticker| {
+            items.sort_unstable_by(|a, b| {
+                ticker.tick_or_unwind(16);
+                compare(a, b)
+            });
+        })
+    }
+
+    /// Sorts integers; a million take too little time to need cancelling.
+    pub fn sort<T: Ord + Copy>(&self, items: &mut [T]) -> Result<()> {
+        if items.len() > 1 << 20 {
+            return self.sort_by(items, T::cmp);
+        }
+        items.sort_unstable();
+        Ok(())
+    }
+}
+
+/// Calls [`Context::check`] once per so much work.
+pub struct Ticker<'a> {
+    context: &'a Context<'a>,
+    work: Cell<usize>,
+}
+
+impl Ticker<'_> {
+    /// Counts `work` simple steps.
+    #[inline]
+    pub fn tick(&self, work: usize) -> Result<()> {
+        let total = self.work.get() + work;
+        if total < 1 << 14 {
+            self.work.set(total);
+            return Ok(());
+        }
+        self.work.set(0);
+        self.context.check()
+    }
+
+    /// As [`Ticker::tick`], inside [`Context::interruptible`].
+    #[inline]
+    pub fn tick_or_unwind(&self, work: usize) {
+        if let Err(error) = self.tick(work) {
+            resume_unwind(Box::new(error));
+        }
+    }
+}

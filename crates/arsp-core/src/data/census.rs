@@ -1,0 +1,154 @@
+//! A summary of each object: how many rows, their total weight and their bounding box.
+
+use super::Row;
+use crate::decimal::Sum;
+use crate::{Context, Kind, Result};
+
+/// What a row's weight means.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Weighting {
+    /// A share of its object's total.
+    Relative,
+    /// A probability. A total within `tolerance` of 1 is 1.
+    Absolute { tolerance: f64 },
+}
+
+/// How an object's weights become probabilities.
+#[derive(Clone, Copy, Debug)]
+pub struct Mass {
+    /// What each weight is divided by.
+    pub divisor: f64,
+    /// The probability that the object takes no instance, to within about 1e-16.
+    pub absent: f64,
+}
+
+impl Weighting {
+    /// The meaning of a total weight, or `None` if it is too large.
+    pub fn mass(self, total: Sum) -> Option<Mass> {
+        let (sum, absent) = (total.value(), (1.0 - total.rounded) - total.error);
+        match self {
+            _ if !sum.is_finite() => None,
+            _ if sum == 0.0 => Some(Mass { divisor: 1.0, absent: 1.0 }),
+            // The epsilon lets decimals that are exactly one tolerance away pass as floats.
+            Weighting::Absolute { tolerance } if absent.abs() > tolerance + f64::EPSILON => {
+                (absent > 0.0).then_some(Mass { divisor: 1.0, absent })
+            }
+            _ => Some(Mass { divisor: sum, absent: 0.0 }),
+        }
+    }
+}
+
+/// Count, and the two halves of the total weight, come before the box.
+const HEAD: usize = 3;
+
+/// Summaries by object number. Each is one run of floats, since shuffled rows touch them at random.
+#[derive(Clone, Debug)]
+pub struct Census {
+    dims: usize,
+    pub weighting: Weighting,
+    cells: Vec<f64>,
+}
+
+impl Census {
+    pub fn new(dims: usize, weighting: Weighting) -> Self {
+        Census { dims, weighting, cells: Vec::new() }
+    }
+
+    pub fn dims(&self) -> usize {
+        self.dims
+    }
+
+    pub fn objects(&self) -> usize {
+        self.cells.len() / self.stride()
+    }
+
+    fn stride(&self) -> usize {
+        HEAD + 2 * self.dims
+    }
+
+    fn summary(&self, object: usize) -> &[f64] {
+        &self.cells[object * self.stride()..][..self.stride()]
+    }
+
+    /// Makes sure that there are at least so many objects; new ones have no rows.
+    pub fn include(&mut self, objects: usize, context: &Context) -> Result<()> {
+        let missing = (objects * self.stride()).saturating_sub(self.cells.len());
+        context.grow(&mut self.cells, missing)?;
+        for _ in 0..missing / (HEAD + 2 * self.dims) {
+            self.cells.extend([0.0; HEAD]);
+            self.cells.extend(std::iter::repeat_n(f64::INFINITY, self.dims));
+            self.cells.extend(std::iter::repeat_n(f64::NEG_INFINITY, self.dims));
+        }
+        Ok(())
+    }
+
+    /// Counts a row of an object that is already included.
+    #[inline]
+    pub fn add(&mut self, row: Row) {
+        self.absorb(row.object as usize, 1.0, row.weight, row.values, row.values);
+    }
+
+    #[inline(always)]
+    fn absorb(&mut self, object: usize, count: f64, weight: f64, low: &[f64], high: &[f64]) {
+        let stride = self.stride();
+        let (head, bounds) = self.cells[object * stride..][..stride].split_at_mut(HEAD);
+        let mut total = Sum { rounded: head[1], error: head[2] };
+        total.add(weight);
+        head.copy_from_slice(&[head[0] + count, total.rounded, total.error]);
+        let (lows, highs) = bounds.split_at_mut(self.dims);
+        for ((least, most), (&low, &high)) in lows.iter_mut().zip(highs).zip(low.iter().zip(high)) {
+            *least = if low < *least { low } else { *least };
+            *most = if high > *most { high } else { *most };
+        }
+    }
+
+    /// The census after each object `i` becomes (part of) object `numbers[i]`, of `objects` in all.
+    pub fn regrouped(&self, numbers: &[u32], objects: usize, context: &Context) -> Result<Census> {
+        let mut merged = Census::new(self.dims, self.weighting);
+        merged.include(objects, context)?;
+        let ticker = context.ticker();
+        for (object, &number) in numbers.iter().enumerate() {
+            ticker.tick(self.dims)?;
+            let (total, (low, high)) = (self.total(object), self.bounds(object));
+            merged.absorb(number as usize, self.rows(object) as f64, total.rounded, low, high);
+            merged.absorb(number as usize, 0.0, total.error, &[], &[]);
+        }
+        Ok(merged)
+    }
+
+    pub fn rows(&self, object: usize) -> u64 {
+        self.summary(object)[0] as u64
+    }
+
+    pub fn total(&self, object: usize) -> Sum {
+        Sum { rounded: self.summary(object)[1], error: self.summary(object)[2] }
+    }
+
+    /// The lowest and the highest value of each attribute.
+    pub fn bounds(&self, object: usize) -> (&[f64], &[f64]) {
+        self.summary(object)[HEAD..].split_at(self.dims)
+    }
+
+    /// The first object whose total weight is too large.
+    pub fn overweight(&self) -> Option<usize> {
+        (0..self.objects()).find(|&object| self.weighting.mass(self.total(object)).is_none())
+    }
+
+    /// An object's mass. Callers rule out [`Census::overweight`] first, to name the key at fault.
+    pub fn mass(&self, object: usize) -> Result<Mass> {
+        let mass = self.weighting.mass(self.total(object));
+        mass.ok_or_else(|| Kind::OutOfRange.error("an object's total probability is too large"))
+    }
+
+    /// Each attribute's lowest and highest value over all objects.
+    pub fn ranges(&self) -> Vec<(f64, f64)> {
+        let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); self.dims];
+        for object in 0..self.objects() {
+            let (low, high) = self.bounds(object);
+            for (range, (low, high)) in ranges.iter_mut().zip(low.iter().zip(high)) {
+                *range = (range.0.min(*low), range.1.max(*high));
+            }
+        }
+        ranges
+    }
+}

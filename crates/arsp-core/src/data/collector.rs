@@ -1,0 +1,190 @@
+//! The second look at the rows: keeps those that can matter, and accounts for the rest.
+
+use super::screen::covers;
+use super::{Census, Instances, Mass, Row, RowBuffer, Screen, best_first};
+use crate::decimal::{Decimal, Sum};
+use crate::scores::Scorer;
+use crate::{Context, Result};
+
+/// Which rows a computation needs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Keep {
+    All,
+    /// All rows of this object.
+    Only(u32),
+    /// Rows whose chance of being unbeaten may be above this floor.
+    Above(f64),
+    /// All rows of each object whose mean may be undominated.
+    Means,
+}
+
+impl Keep {
+    /// The floor to screen objects with, if they are screened.
+    pub fn floor(self) -> Option<f64> {
+        match self {
+            Keep::All | Keep::Only(_) => None,
+            Keep::Above(floor) => Some(floor),
+            Keep::Means => Some(0.0),
+        }
+    }
+
+    /// The chance that an object does not prune. One with any mass always has a mean.
+    pub fn absent(self, mass: Mass) -> f64 {
+        if self == Keep::Means && mass.absent < 1.0 { 0.0 } else { mass.absent }
+    }
+}
+
+/// Below this, `1 - Σp` in floats has too few right digits, and it is summed in decimal instead.
+const CANCELLATION: f64 = 1e-3;
+/// Decimal places of that sum.
+const PLACES: i32 = 36;
+const UNWANTED: u32 = u32::MAX;
+
+/// What is known of one wanted object.
+pub(super) struct Account {
+    pub object: u32,
+    pub divisor: f64,
+    absent: f64,
+    dropped: Sum,
+    decimal_total: Option<i128>,
+}
+
+impl Account {
+    /// The probability that the object takes none of the rows kept.
+    pub fn outside(&self) -> f64 {
+        let exact = |total| (10i128.pow(PLACES as u32) - total) as f64 / 10f64.powi(PLACES);
+        self.decimal_total.map_or(self.absent, exact) + self.dropped.value() / self.divisor
+    }
+}
+
+/// Gathers [`Instances`] from the rows that a [`Census`] counted.
+pub struct Collector<'a> {
+    context: &'a Context<'a>,
+    /// Each object's place in `accounts`.
+    slots: Vec<u32>,
+    accounts: Vec<Account>,
+    rows: RowBuffer,
+    dims: usize,
+    scorer: &'a Scorer,
+    /// The screen that single rows are tested against, if any.
+    screen: Option<Screen>,
+    scores: Vec<f64>,
+}
+
+impl<'a> Collector<'a> {
+    /// `scorer` comes from [`Question::pruning_scorer`](crate::Question::pruning_scorer).
+    pub fn new(
+        census: &Census,
+        keep: Keep,
+        scorer: &'a Scorer,
+        context: &'a Context,
+    ) -> Result<Self> {
+        let mut slots = context.filled(census.objects(), UNWANTED)?;
+        let screen = match keep.floor() {
+            Some(floor) => Some(select(census, keep, floor, scorer, &mut slots, context)?),
+            None => None,
+        };
+        let mut accounts = Vec::new();
+        for (object, slot) in slots.iter_mut().enumerate() {
+            let asked = keep == Keep::All || keep == Keep::Only(object as u32);
+            if *slot != UNWANTED || (asked && census.rows(object) > 0) {
+                let Mass { divisor, absent } = census.mass(object)?;
+                let decimal_total = (absent > 0.0 && absent < CANCELLATION).then_some(0);
+                let (object, dropped) = (object as u32, Sum::default());
+                *slot = accounts.len() as u32;
+                context.push(
+                    &mut accounts,
+                    Account { object, divisor, absent, dropped, decimal_total },
+                )?;
+            }
+        }
+        let screen = screen.filter(|screen| keep != Keep::Means && screen.certain().len() > 0);
+        let (dims, scores) = (census.dims(), vec![0.0; scorer.width()]);
+        Ok(Collector {
+            context,
+            slots,
+            accounts,
+            rows: RowBuffer::new(dims),
+            dims,
+            scorer,
+            screen,
+            scores,
+        })
+    }
+
+    /// Whether any row of the object is needed. If so, all of its rows must be offered.
+    #[inline]
+    pub fn wants(&self, object: u32) -> bool {
+        self.slots[object as usize] != UNWANTED
+    }
+
+    /// Takes one row of a wanted object.
+    pub fn offer(&mut self, row: Row) -> Result<()> {
+        let slot = self.slots[row.object as usize];
+        let account = &mut self.accounts[slot as usize];
+        if let Some(total) = &mut account.decimal_total {
+            let Decimal { digits, exponent } = Decimal::of(row.weight);
+            let power = 10i128.checked_pow((exponent + PLACES).unsigned_abs());
+            *total += match power {
+                Some(power) if exponent + PLACES >= 0 => i128::from(digits) * power,
+                power => power.map_or(0, |power| i128::from(digits) / power),
+            };
+        }
+        if let Some(screen) = &self.screen {
+            for (score, form) in self.scores.iter_mut().zip(&self.scorer.forms) {
+                *score = form.score(row.values).low;
+            }
+            if screen.certain().take(8).any(|corner| covers(corner, &self.scores)) {
+                account.dropped.add(row.weight);
+                return Ok(());
+            }
+        }
+        self.rows.push(Row { object: slot, ..row }, self.context)
+    }
+
+    /// The rows kept, as instances.
+    pub fn finish(self) -> Result<Instances> {
+        Instances::group(self.dims, &self.rows, &self.accounts, self.context)
+    }
+
+    /// One certain instance per object: the mean of the rows kept.
+    pub fn finish_means(self) -> Result<Instances> {
+        super::means::of(self.dims, &self.rows, &self.accounts, self.context)
+    }
+}
+
+/// Marks the slots of the objects that the others' boxes do not rule out.
+fn select(
+    census: &Census,
+    keep: Keep,
+    floor: f64,
+    scorer: &Scorer,
+    slots: &mut [u32],
+    context: &Context,
+) -> Result<Screen> {
+    let best = |object: usize, corner: &mut [f64]| {
+        let (low, high) = census.bounds(object);
+        corner
+            .iter_mut()
+            .zip(&scorer.forms)
+            .for_each(|(score, form)| *score = form.least(low, high));
+        census.total(object).value() > 0.0
+    };
+    let mut screen = Screen::new(scorer.width(), floor);
+    let mut corner = vec![0.0; scorer.width()];
+    let ticker = context.ticker();
+    for object in best_first(census.objects(), scorer.width(), context, best)? {
+        ticker.tick(64 * scorer.width())?;
+        best(object, &mut corner);
+        if !screen.excludes(&corner, census.rows(object)) {
+            slots[object] = 0;
+            let (low, high) = census.bounds(object);
+            corner
+                .iter_mut()
+                .zip(&scorer.forms)
+                .for_each(|(score, form)| *score = form.most(low, high));
+            screen.admit(&corner, keep.absent(census.mass(object)?), context)?;
+        }
+    }
+    Ok(screen)
+}

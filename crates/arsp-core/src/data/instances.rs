@@ -1,0 +1,167 @@
+//! The input of every algorithm: instances in memory, grouped by object.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use num_rational::BigRational;
+
+use super::RowBuffer;
+use super::collector::Account;
+use crate::decimal::Sum;
+use crate::scores::Point;
+use crate::{Context, Result};
+
+/// An object with at least one instance here.
+#[derive(Clone, Debug)]
+pub struct Object {
+    /// Its number in the census.
+    pub number: u32,
+    /// The probability that it takes none of these instances. Kept as a sum of its own, because
+    /// `1 - Σp` loses the digits that matter when it is small.
+    pub outside: f64,
+    start: u32,
+    end: u32,
+}
+
+impl Object {
+    pub fn rows(&self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+/// Instances by row number; the rows of one object are adjacent.
+#[derive(Clone, Debug, Default)]
+pub struct Instances {
+    dims: usize,
+    values: Vec<f64>,
+    fractions: HashMap<usize, Vec<BigRational>>,
+    pub existence: Vec<f64>,
+    pub origins: Vec<u64>,
+    /// Each row's place in `objects`.
+    pub owners: Vec<u32>,
+    pub objects: Vec<Object>,
+}
+
+impl Instances {
+    pub(super) fn with_capacity(
+        dims: usize,
+        rows: usize,
+        objects: usize,
+        context: &Context,
+    ) -> Result<Self> {
+        Ok(Instances {
+            dims,
+            values: context.with_capacity(rows * dims)?,
+            fractions: HashMap::new(),
+            existence: context.with_capacity(rows)?,
+            origins: context.with_capacity(rows)?,
+            owners: context.with_capacity(rows)?,
+            objects: context.with_capacity(objects)?,
+        })
+    }
+
+    /// Adds a row to the object that the next [`Instances::close`] completes.
+    #[inline]
+    pub(super) fn push(&mut self, point: Point, existence: f64, origin: u64) {
+        if let Some(fractions) = point.fractions {
+            self.fractions.insert(self.len(), fractions.to_vec());
+        }
+        self.values.extend_from_slice(point.values);
+        self.existence.push(existence);
+        self.origins.push(origin);
+        self.owners.push(self.objects.len() as u32);
+    }
+
+    /// Completes an object, unless it has no rows.
+    pub(super) fn close(&mut self, number: u32, outside: f64) {
+        let (start, end) = (self.objects.last().map_or(0, |last| last.end), self.len() as u32);
+        if end > start {
+            self.objects.push(Object { number, outside, start, end });
+        }
+    }
+
+    pub(super) fn group(
+        dims: usize,
+        rows: &RowBuffer,
+        accounts: &[Account],
+        context: &Context,
+    ) -> Result<Self> {
+        let (order, starts) = rows.grouped(accounts.len(), context)?;
+        let mut instances = Instances::with_capacity(dims, rows.len(), accounts.len(), context)?;
+        let ticker = context.ticker();
+        for (account, span) in accounts.iter().zip(starts.windows(2)) {
+            for &index in &order[span[0] as usize..span[1] as usize] {
+                ticker.tick(dims)?;
+                let row = rows.get(index as usize);
+                instances.push(Point::new(row.values), row.weight / account.divisor, row.origin);
+            }
+            instances.close(account.object, account.outside());
+        }
+        Ok(instances)
+    }
+
+    /// The rows marked in `kept`; the mass of the others moves outside.
+    pub(crate) fn subset(&self, kept: &[bool], context: &Context) -> Result<Instances> {
+        let rows = kept.iter().filter(|&&kept| kept).count();
+        let mut subset = Instances::with_capacity(self.dims, rows, self.objects.len(), context)?;
+        let ticker = context.ticker();
+        for object in &self.objects {
+            let mut outside = Sum::default();
+            outside.add(object.outside);
+            for row in object.rows() {
+                ticker.tick(self.dims)?;
+                if kept[row] {
+                    subset.push(self.point(row), self.existence[row], self.origins[row]);
+                } else {
+                    outside.add(self.existence[row]);
+                }
+            }
+            subset.close(object.number, outside.value());
+        }
+        Ok(subset)
+    }
+
+    pub fn len(&self) -> usize {
+        self.existence.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.existence.is_empty()
+    }
+
+    pub fn dims(&self) -> usize {
+        self.dims
+    }
+
+    /// All attribute values, row after row.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    #[inline]
+    pub fn point(&self, row: usize) -> Point<'_> {
+        let fractions = if self.has_fractions() { self.fractions.get(&row) } else { None };
+        Point { values: self.row(row), fractions: fractions.map(Vec::as_slice) }
+    }
+
+    /// One row's attribute values.
+    #[inline]
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.values[row * self.dims..][..self.dims]
+    }
+
+    pub(crate) fn has_fractions(&self) -> bool {
+        !self.fractions.is_empty()
+    }
+
+    /// The object that a row belongs to.
+    pub fn owner(&self, row: usize) -> &Object {
+        &self.objects[self.owners[row] as usize]
+    }
+
+    /// The probability that `object` takes no instance that `dominates` picks out.
+    pub(crate) fn spares(&self, object: &Object, dominates: impl Fn(usize) -> bool) -> f64 {
+        let harmless = object.rows().filter(|&row| !dominates(row));
+        object.outside + Sum::of(harmless.map(|row| self.existence[row]))
+    }
+}

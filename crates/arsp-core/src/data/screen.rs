@@ -1,0 +1,109 @@
+//! Pruning by the worst corners of objects, in score space.
+//!
+//! If an object's worst corner dominates a point, the point is unbeaten only when that object is
+//! absent. Where the product of such chances is at most the floor, the point can be dropped: its
+//! probability is negligible, and so is that of everything it dominates. With a certain object
+//! the product is 0, which is the paper's Theorems 3 and 4.
+
+use crate::scores::sortable;
+use crate::{Context, Result};
+
+/// Pruning is optional, so the effort spent on it is capped.
+const MOST_CERTAIN: usize = 512;
+const MOST_UNCERTAIN: usize = 4096;
+
+/// Worst corners, as upper bounds on the score at each vertex.
+pub struct Screen {
+    width: usize,
+    floor: f64,
+    /// No corner here covers another. The lowest sums come first, as they cover the most.
+    certain: Vec<f64>,
+    /// Each corner is followed by its object's chance of being absent.
+    uncertain: Vec<f64>,
+}
+
+/// Whether every point at or below `corner` dominates every point at or above `best`.
+#[inline]
+pub(super) fn covers(corner: &[f64], best: &[f64]) -> bool {
+    let pairs = || corner.iter().zip(best);
+    pairs().fold(true, |all, (corner, best)| all & (corner <= best))
+        && pairs().any(|(corner, best)| corner < best)
+}
+
+/// A positive combination of the scores that cannot overflow.
+fn level(scores: &[f64]) -> f64 {
+    scores.iter().map(|score| score * (1.0 / 8192.0)).sum()
+}
+
+impl Screen {
+    pub fn new(width: usize, floor: f64) -> Self {
+        Screen { width, floor, certain: Vec::new(), uncertain: Vec::new() }
+    }
+
+    /// The corners of certain objects, strongest first.
+    pub(super) fn certain(&self) -> std::slice::ChunksExact<'_, f64> {
+        self.certain.chunks_exact(self.width)
+    }
+
+    /// Whether `rows` rows, none scoring less than `best`, can be dropped.
+    pub fn excludes(&self, best: &[f64], rows: u64) -> bool {
+        let effort = 16 * rows as usize;
+        if self.certain().take(effort.max(128)).any(|corner| covers(corner, best)) {
+            return true;
+        }
+        let mut bound = 1.0;
+        self.uncertain.chunks_exact(self.width + 1).take(effort).any(|entry| {
+            if covers(&entry[..self.width], best) {
+                bound *= entry[self.width];
+            }
+            bound <= self.floor
+        })
+    }
+
+    /// Learns of an object that, unless absent, scores at most `worst`.
+    pub fn admit(&mut self, worst: &[f64], absent: f64, context: &Context) -> Result<()> {
+        let width = self.width;
+        if absent > 0.0 {
+            if absent < 1.0 && self.uncertain.len() < MOST_UNCERTAIN * (width + 1) {
+                context.extend(&mut self.uncertain, worst)?;
+                context.push(&mut self.uncertain, absent + 2.0 * f64::EPSILON)?;
+            }
+            return Ok(());
+        }
+        let full = self.certain.len() == MOST_CERTAIN * width;
+        let weakest = self.certain().next_back().map_or(f64::INFINITY, level);
+        let no_worse = |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| a <= b);
+        if (full && level(worst) >= weakest) || self.certain().any(|corner| no_worse(corner, worst))
+        {
+            return Ok(());
+        }
+        let kept = || self.certain().filter(|corner| !no_worse(worst, corner));
+        let place = kept().take_while(|corner| level(corner) <= level(worst)).count();
+        let mut corners = context.with_capacity(self.certain.len() + width)?;
+        let merged = kept().take(place).chain([worst]).chain(kept().skip(place));
+        merged.take(MOST_CERTAIN).for_each(|corner| corners.extend_from_slice(corner));
+        self.certain = corners;
+        Ok(())
+    }
+}
+
+/// Objects in an order that puts each before every object it can prune. `best` fills in an
+/// object's best corner, or returns false to leave the object out.
+pub fn best_first(
+    objects: usize,
+    width: usize,
+    context: &Context,
+    mut best: impl FnMut(usize, &mut [f64]) -> bool,
+) -> Result<impl Iterator<Item = usize>> {
+    let mut corner = vec![0.0; width];
+    let mut order: Vec<(i64, u32)> = context.with_capacity(objects)?;
+    let ticker = context.ticker();
+    for object in 0..objects {
+        ticker.tick(8 * width)?;
+        if best(object, &mut corner) {
+            order.push((sortable(level(&corner)), object as u32));
+        }
+    }
+    context.sort(&mut order)?;
+    Ok(order.into_iter().map(|(_, object)| object as usize))
+}

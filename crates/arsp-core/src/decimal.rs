@@ -1,0 +1,139 @@
+//! The exact value of a float: the shortest decimal that reads back as it.
+
+use num_bigint::BigInt;
+use num_integer::Integer;
+use num_rational::BigRational;
+use num_traits::{One, Zero};
+
+/// `digits × 10^exponent`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Decimal {
+    pub digits: i64,
+    pub exponent: i32,
+}
+
+impl Decimal {
+    /// The decimal that a finite float stands for.
+    pub fn of(value: f64) -> Decimal {
+        debug_assert!(value.is_finite());
+        if value.abs() < 1e15 && value == value as i64 as f64 {
+            return Decimal { digits: value as i64, exponent: 0 };
+        }
+        let mut buffer = ryu::Buffer::new();
+        let text = buffer.format_finite(value.abs());
+        let (mantissa, power) = text.split_once('e').unwrap_or((text, "0"));
+        let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+        let digits = whole.bytes().chain(fraction.bytes());
+        let digits = digits.fold(0, |sum, digit| sum * 10 + i64::from(digit - b'0'));
+        let power: i32 = power.parse().expect("ryu prints a decimal exponent");
+        Decimal {
+            digits: if value < 0.0 { -digits } else { digits },
+            exponent: power - fraction.len() as i32,
+        }
+    }
+
+    /// The value in units of `10^unit`, which must not be coarser than this decimal's own.
+    pub fn in_units(self, unit: i32) -> BigInt {
+        match self.exponent - unit {
+            shift @ 0..=18 => BigInt::from(i128::from(self.digits) * 10i128.pow(shift as u32)),
+            shift => power_of_ten(shift.unsigned_abs()) * self.digits,
+        }
+    }
+
+    /// The value as a fraction.
+    pub fn rational(self) -> BigRational {
+        scaled(self.digits.into(), self.exponent)
+    }
+}
+
+/// The exact value of a finite float.
+pub fn rational(value: f64) -> BigRational {
+    Decimal::of(value).rational()
+}
+
+pub(crate) fn power_of_ten(exponent: u32) -> BigInt {
+    BigInt::from(10).pow(exponent)
+}
+
+/// `digits × 10^exponent`.
+pub(crate) fn scaled(digits: BigInt, exponent: i32) -> BigRational {
+    let power = power_of_ten(exponent.unsigned_abs());
+    if exponent < 0 { BigRational::new(digits, power) } else { (digits * power).into() }
+}
+
+/// The smallest integer vector that points the same way as `values`.
+pub(crate) fn to_integers(values: &[BigRational]) -> Vec<BigInt> {
+    let common = values.iter().fold(BigInt::one(), |common, value| {
+        if value.is_integer() { common } else { common.lcm(value.denom()) }
+    });
+    reduced(values.iter().map(|value| value.numer() * (&common / value.denom())).collect())
+}
+
+/// Divides out the greatest common divisor.
+pub(crate) fn reduced(mut values: Vec<BigInt>) -> Vec<BigInt> {
+    let mut divisor = BigInt::zero();
+    for value in &values {
+        divisor = divisor.gcd(value);
+        if divisor.is_one() {
+            return values;
+        }
+    }
+    if !divisor.is_zero() {
+        values.iter_mut().for_each(|value| *value /= &divisor);
+    }
+    values
+}
+
+pub(crate) fn dot(a: &[BigInt], b: &[BigInt]) -> BigInt {
+    a.iter().zip(b).filter(|(a, b)| !a.is_zero() && !b.is_zero()).map(|(a, b)| a * b).sum()
+}
+
+/// A float sum that carries its rounding error along.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sum {
+    pub(crate) rounded: f64,
+    pub(crate) error: f64,
+}
+
+impl Sum {
+    /// Adds one term.
+    #[inline]
+    pub fn add(&mut self, term: f64) {
+        let sum = self.rounded + term;
+        let taken = sum - self.rounded;
+        self.error += (self.rounded - (sum - taken)) + (term - taken);
+        self.rounded = sum;
+    }
+
+    /// The sum; NaN after an overflow.
+    pub fn value(self) -> f64 {
+        self.rounded + self.error
+    }
+
+    /// The sum of `terms`.
+    pub fn of(terms: impl IntoIterator<Item = f64>) -> f64 {
+        let mut sum = Sum::default();
+        terms.into_iter().for_each(|term| sum.add(term));
+        sum.value()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn floats_stand_for_their_shortest_decimals() {
+        assert_eq!(rational(0.1) + rational(0.2), rational(0.3));
+        assert_eq!(Decimal::of(-1.25e-300), Decimal { digits: -125, exponent: -302 });
+        assert_eq!(Decimal::of(5e-324), Decimal { digits: 5, exponent: -324 });
+        assert_eq!(rational(1e23), scaled(1.into(), 23));
+        assert_eq!(rational(1234567890123456.0), scaled(1234567890123456i64.into(), 0));
+        assert_eq!(rational(0.00001234), scaled(1234.into(), -8));
+    }
+
+    #[test]
+    fn ten_tenths_sum_to_one() {
+        assert_eq!(Sum::of([0.1; 10]), 1.0);
+    }
+}

@@ -1,0 +1,60 @@
+//! The kernels for AVX2: eight ranks to an instruction.
+
+use std::arch::x86_64::*;
+
+use zerocopy::transmute;
+
+use super::BLOCK;
+
+pub fn detected() -> bool {
+    is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt")
+}
+
+#[target_feature(enable = "avx2,popcnt")]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+#[target_feature(enable = "avx2,popcnt")]
+pub fn keep_below(ranks: &[[u32; BLOCK]], limits: [u32; 2], bits: &mut [[u64; 2]]) {
+    for (block, words) in ranks.iter().zip(bits) {
+        for (word, limit) in words.iter_mut().zip(limits) {
+            let limit = _mm256_set1_epi32(limit as i32);
+            let mut below = 0;
+            for (part, lanes) in block.as_chunks::<8>().0.iter().enumerate() {
+                let less = _mm256_castsi256_ps(_mm256_cmpgt_epi32(limit, transmute!(*lanes)));
+                below |= (_mm256_movemask_ps(less) as u64) << (8 * part);
+            }
+            *word &= below;
+        }
+    }
+}
+
+/// For each byte, the positions of its set bits.
+static POSITIONS: [[u32; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut byte = 0usize;
+    while byte < 256 {
+        let (mut rest, mut count) = (byte, 0);
+        while rest != 0 {
+            table[byte][count] = rest.trailing_zeros();
+            (rest, count) = (rest & (rest - 1), count + 1);
+        }
+        byte += 1;
+    }
+    table
+};
+
+#[target_feature(enable = "avx2,popcnt")]
+pub fn compress(ranks: &[[u32; BLOCK]], bits: &[u64], output: &mut [u32]) {
+    let mut count = 0;
+    for (block, word) in ranks.iter().zip(bits) {
+        for (lanes, byte) in block.as_chunks::<8>().0.iter().zip(word.to_le_bytes()) {
+            let positions = transmute!(POSITIONS[usize::from(byte)]);
+            let packed: [u32; 8] =
+                transmute!(_mm256_permutevar8x32_epi32(transmute!(*lanes), positions));
+            output[count..count + 8].copy_from_slice(&packed);
+            count += byte.count_ones() as usize;
+        }
+    }
+}

@@ -1,0 +1,30 @@
+//! Restricted skyline probabilities on uncertain data, with exact dominance.
+//!
+//! This crate knows nothing of PostgreSQL, which is what makes it safe to run on threads.
+//! Data flows one way: [`preference`] gives the region, [`data`] the instances that can matter,
+//! [`solve`] their probabilities, and [`ranking`] the result.
+
+#![deny(unsafe_code)]
+
+mod algorithms;
+mod context;
+pub mod data;
+pub mod decimal;
+mod dominators;
+pub mod error;
+pub mod generate;
+#[allow(unsafe_code)]
+mod kernels;
+pub mod limits;
+pub mod pages;
+mod parallel;
+pub mod preference;
+pub mod prepared;
+pub mod ranking;
+pub mod scores;
+
+pub use algorithms::{Algorithm, Question, Solution, solve};
+pub use context::{Context, Host, Standalone, Ticker};
+pub use dominators::Dominators;
+pub use error::{Error, Kind, Result};
+pub use kernels::Kernel;

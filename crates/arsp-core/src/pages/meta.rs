@@ -1,0 +1,125 @@
+//! The metapage: the format version, the layout of a row, and where each chain starts.
+
+use zerocopy::little_endian::{F32, U16, U32, U64};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+use super::{Chain, Header, Layout, Page, PageMut, SIZE, damaged};
+use crate::Result;
+
+const MAGIC: [u8; 8] = *b"arspindx";
+const VERSION: u32 = 1;
+
+/// These stay at this place in every version.
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+struct Identity {
+    magic: [u8; 8],
+    version: U32,
+}
+
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+struct Shape {
+    dims: U16,
+    weighted: u8,
+    money_digits: u8,
+}
+
+/// The part of the metapage that changes.
+#[derive(
+    Clone, Copy, Debug, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned,
+)]
+#[repr(C)]
+pub struct State {
+    /// The stamp of the directory and rows pages in use.
+    pub generation: U64,
+    /// The stamp of the pages that VACUUM is writing, or last wrote.
+    pub newest: U64,
+    pub directory: U32,
+    pub rows: U32,
+    /// Rows that were clustered, including those that have died since.
+    pub clustered: U64,
+    /// Rows whose TIDs VACUUM has cleared, and whose space is not yet reclaimed.
+    pub dead: U64,
+    pub log_head: U32,
+    pub log_tail: U32,
+    pub head_serial: U64,
+    pub tail_serial: U64,
+    /// Counts the passes of VACUUM that removed TIDs, so that a reader can tell if one overtook it.
+    pub vacuums: U64,
+}
+
+impl State {
+    /// Whether a page with this header is in no chain, now or at any later time.
+    pub fn frees(&self, header: &Header) -> bool {
+        if header.is(Chain::Log) {
+            return header.stamp < self.head_serial;
+        }
+        !header.is(Chain::Meta) && header.stamp < self.newest && header.stamp != self.generation
+    }
+
+    pub fn log_pages(&self) -> u64 {
+        self.tail_serial.get().saturating_sub(self.head_serial.get()).saturating_add(1)
+    }
+
+    /// The state alone, from block 0.
+    pub fn read(bytes: &[u8; SIZE]) -> Result<State> {
+        split(bytes).map(|(state, ..)| state)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Meta {
+    pub state: State,
+    pub layout: Layout,
+}
+
+fn split(bytes: &[u8; SIZE]) -> Result<(State, &Shape, &[F32])> {
+    let identity = Identity::ref_from_prefix(&bytes[size_of::<Header>()..]).ok();
+    let (identity, _) = identity
+        .filter(|(identity, _)| identity.magic == MAGIC)
+        .ok_or_else(|| damaged("block 0 is not a metapage"))?;
+    if identity.version != VERSION {
+        return Err(damaged(format!(
+            "its format version is {}, but this arsp reads version {VERSION}",
+            identity.version
+        )));
+    }
+    let parts = Page::open(bytes, 0)?.body.get(size_of::<Identity>()..).and_then(|body| {
+        let (state, body) = State::read_from_prefix(body).ok()?;
+        let (shape, body) = Shape::ref_from_prefix(body).ok()?;
+        Some((state, shape, <[F32]>::ref_from_bytes(body).ok()?))
+    });
+    parts.ok_or_else(|| damaged("the metapage has the wrong length"))
+}
+
+impl Meta {
+    /// Reads block 0.
+    pub fn read(bytes: &[u8; SIZE]) -> Result<Meta> {
+        let (state, shape, weights) = split(bytes)?;
+        let weights = weights.iter().map(|weight| f64::from(weight.get())).collect();
+        let layout = Layout::stored(
+            shape.dims.get().into(),
+            shape.weighted != 0,
+            shape.money_digits,
+            weights,
+        )?;
+        Ok(Meta { state, layout })
+    }
+
+    /// Writes block 0.
+    pub fn write<'a>(&self, bytes: &'a mut [u8; SIZE]) -> Result<PageMut<'a>> {
+        let Layout { dims, weighted, money_digits, .. } = self.layout;
+        let weights: Vec<F32> =
+            self.layout.weights().iter().map(|&weight| (weight as f32).into()).collect();
+        let mut page = PageMut::create(bytes, 0, Chain::Meta, 0);
+        page.append(Identity { magic: MAGIC, version: VERSION.into() }.as_bytes())?;
+        page.append(self.state.as_bytes())?;
+        page.append(
+            Shape { dims: (dims as u16).into(), weighted: weighted.into(), money_digits }
+                .as_bytes(),
+        )?;
+        page.append(weights.as_bytes())?;
+        Ok(page)
+    }
+}

@@ -1,0 +1,139 @@
+//! Arithmetic on the expressions of a constraint, for as long as they stay linear.
+
+use num_bigint::BigInt;
+use num_rational::BigRational;
+use num_traits::{One, Signed, Zero};
+
+use crate::decimal::to_integers;
+use crate::limits;
+
+/// Why an operation has no linear result.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Fault {
+    NotLinear,
+    DivisionByZero,
+    DivisorChangesSign,
+    TooLarge,
+}
+
+/// `constant + Σ coefficient × weight`, with no zero coefficient and in attribute order.
+#[derive(Clone, Debug, Default, PartialEq)]
+struct Linear {
+    terms: Vec<(usize, BigRational)>,
+    constant: BigRational,
+}
+
+impl Linear {
+    fn values(&self) -> impl Iterator<Item = &BigRational> {
+        self.terms.iter().map(|(_, value)| value).chain([&self.constant])
+    }
+
+    fn as_constant(&self) -> Option<&BigRational> {
+        self.terms.is_empty().then_some(&self.constant)
+    }
+
+    /// `self + factor × other`.
+    fn plus(mut self, factor: &BigRational, other: &Linear) -> Result<Linear, Fault> {
+        let add = |sum: &mut BigRational, value: &BigRational| {
+            if !value.is_zero() {
+                *sum += factor * value;
+            }
+            let bits = sum.numer().bits().max(sum.denom().bits());
+            if bits > limits::COEFFICIENT_BITS as u64 { Err(Fault::TooLarge) } else { Ok(()) }
+        };
+        add(&mut self.constant, &other.constant)?;
+        for (attribute, value) in &other.terms {
+            let place = self.terms.partition_point(|(other, _)| other < attribute);
+            if self.terms.get(place).is_none_or(|(other, _)| other != attribute) {
+                self.terms.insert(place, (*attribute, BigRational::zero()));
+            }
+            add(&mut self.terms[place].1, value)?;
+        }
+        self.terms.retain(|(_, value)| !value.is_zero());
+        Ok(self)
+    }
+
+    fn times(&self, factor: &BigRational) -> Result<Linear, Fault> {
+        Linear::default().plus(factor, self)
+    }
+}
+
+/// A linear expression, or the ratio of two. A divisor is never negative, so a comparison can be
+/// multiplied through by it.
+#[derive(Clone, Debug)]
+pub(super) struct Value {
+    dividend: Linear,
+    divisor: Option<Linear>,
+}
+
+impl Value {
+    pub fn number(constant: BigRational) -> Value {
+        Value { dividend: Linear { terms: Vec::new(), constant }, divisor: None }
+    }
+
+    pub fn weight(attribute: usize) -> Value {
+        let terms = vec![(attribute, BigRational::one())];
+        Value { dividend: Linear { terms, constant: BigRational::zero() }, divisor: None }
+    }
+
+    fn as_constant(&self) -> Option<&BigRational> {
+        self.dividend.as_constant().filter(|_| self.divisor.is_none())
+    }
+
+    /// `self + sign × other`.
+    pub fn plus(self, sign: i32, other: &Value) -> Result<Value, Fault> {
+        let divisor = self.divisor.clone().or_else(|| other.divisor.clone());
+        let over_divisor = |value: &Value| match (&divisor, value.as_constant()) {
+            _ if value.divisor == divisor => Ok(value.dividend.clone()),
+            (Some(divisor), Some(constant)) => divisor.times(constant),
+            _ => Err(Fault::NotLinear),
+        };
+        let sign = BigRational::from_integer(sign.into());
+        let dividend = over_divisor(&self)?.plus(&sign, &over_divisor(other)?)?;
+        Ok(Value { dividend, divisor })
+    }
+
+    pub fn times(&self, other: &Value) -> Result<Value, Fault> {
+        let (factor, value) = match (self.as_constant(), other.as_constant()) {
+            (Some(factor), _) => (factor, other),
+            (_, Some(factor)) => (factor, self),
+            _ => return Err(Fault::NotLinear),
+        };
+        Ok(Value { dividend: value.dividend.times(factor)?, divisor: value.divisor.clone() })
+    }
+
+    pub fn over(&self, other: &Value) -> Result<Value, Fault> {
+        if let Some(constant) = other.as_constant() {
+            if constant.is_zero() {
+                return Err(Fault::DivisionByZero);
+            }
+            return self.times(&Value::number(constant.recip()));
+        }
+        if self.divisor.is_some() || other.divisor.is_some() {
+            return Err(Fault::NotLinear);
+        }
+        let factor = other.dividend.terms[0].1.recip();
+        let divisor = other.dividend.times(&factor)?;
+        if divisor.values().any(Signed::is_negative) {
+            return Err(Fault::DivisorChangesSign);
+        }
+        Ok(Value { dividend: self.dividend.times(&factor)?, divisor: Some(divisor) })
+    }
+
+    /// `self <= 0` as `normal · w <= 0`. The weights sum to 1, so the constant joins each of them.
+    pub fn normal(&self, dims: usize) -> Vec<BigInt> {
+        let mut normal = vec![self.dividend.constant.clone(); dims];
+        for (attribute, value) in &self.dividend.terms {
+            normal[*attribute] += value;
+        }
+        to_integers(&normal)
+    }
+
+    /// For a ratio: the attributes whose weights, were they all zero, would make it 0 / 0.
+    pub fn ratio_attributes(&self) -> Option<Vec<usize>> {
+        let divisor = self.divisor.as_ref()?;
+        let terms = self.dividend.terms.iter().chain(&divisor.terms);
+        (divisor.constant.is_zero() && self.dividend.constant.is_zero())
+            .then(|| terms.map(|(attribute, _)| *attribute).collect())
+    }
+}

@@ -1,0 +1,130 @@
+//! Builds the prepared structure: a fan for every site, after an estimate of their size.
+
+use super::fan::{Fan, Plane};
+use super::format::{Header, Instance, MOST_BYTES, Sections, Site};
+use crate::data::Instances;
+use crate::preference::Direction;
+use crate::scores::sortable;
+use crate::{Context, Kind, Result, parallel};
+
+/// Sites whose fans are built to estimate the whole.
+const SAMPLE: usize = 128;
+/// The `own` of a site that objects of one instance share: none of them can dominate it.
+const SHARED: u32 = u32::MAX;
+
+/// What the structure is built from.
+pub struct Input<'a> {
+    /// All rows, with two attributes.
+    pub instances: &'a Instances,
+    pub directions: [Direction; 2],
+    /// Each attribute's range, if the attributes are scaled.
+    pub ranges: Option<&'a [(f64, f64)]>,
+    /// Every object's key, by object number.
+    pub keys: &'a [String],
+}
+
+/// The bytes that [`Prepared::open`](super::Prepared::open) reads.
+pub fn prepare(input: &Input, context: &Context) -> Result<Vec<u8>> {
+    let instances = input.instances;
+    let own = |row: u32| {
+        if instances.owner(row as usize).rows().len() > 1 {
+            instances.owners[row as usize]
+        } else {
+            SHARED
+        }
+    };
+    let place = |row: u32| [0, 1].map(|axis| sortable(instances.row(row as usize)[axis]));
+    let mut rows = context.collect((0..instances.len()).map(|row| row as u32))?;
+    context.sort_by(&mut rows, |&a, &b| (place(a), own(a), a).cmp(&(place(b), own(b), b)))?;
+    let mut plane = Plane { instances, directions: input.directions, points: Vec::new() };
+    let mut places: Vec<(u32, &[u32])> = Vec::new();
+    for rows in rows.chunk_by(|&a, &b| place(a) == place(b)) {
+        context.check()?;
+        for rows in rows.chunk_by(|&a, &b| own(a) == own(b)) {
+            context.push(&mut places, (plane.points.len() as u32, rows))?;
+        }
+        context.push(&mut plane.points, (instances.row(rows[0] as usize), rows))?;
+    }
+
+    let fan = |&(point, rows): &(u32, &[u32])| {
+        context.check()?;
+        context.advance(rows.len());
+        plane.fan(plane.points[point as usize].0, own(rows[0]), context)
+    };
+    let fans: Vec<Option<Fan>> = parallel::run(context, instances.len(), || {
+        let stride = places.len().div_ceil(SAMPLE).max(1);
+        let sizes = parallel::map(places.iter().step_by(stride).collect(), |place| {
+            Ok(fan(place)?.map_or(0, |fan| fan.bytes()))
+        })?;
+        check_size(sizes.iter().sum::<usize>() * stride, context)?;
+        context.expect(instances.len());
+        context.reserve(places.len() * 2 * size_of::<Option<Fan>>())?;
+        parallel::map(places.iter().collect(), fan)
+    })?;
+
+    let (mut members, mut sites, mut terms) = (Vec::new(), Vec::new(), Vec::new());
+    let mut steps =
+        context.with_capacity(fans.iter().flatten().map(|fan| fan.steps.len()).sum())?;
+    for (&(point, rows), fan) in places.iter().zip(fans) {
+        let Some(fan) = fan else { continue };
+        context.check()?;
+        for &row in rows {
+            let (object, existence) =
+                (instances.owner(row as usize).number, instances.existence[row as usize]);
+            let site = sites.len() as u32;
+            context.push(
+                &mut members,
+                Instance { object: object.into(), site: site.into(), existence: existence.into() },
+            )?;
+        }
+        context.push(
+            &mut sites,
+            Site { point: point.into(), terms: (fan.terms.len() as u32).into() },
+        )?;
+        context.extend(&mut terms, &fan.terms)?;
+        steps.extend(fan.steps);
+    }
+    let mut header = Header {
+        maximised: input.directions.map(|direction| u8::from(direction == Direction::Max)),
+        ..Header::default()
+    };
+    if let Some(ranges) = input.ranges.filter(|_| !instances.is_empty()) {
+        header.scaled = 1;
+        header.ranges = [0, 1].map(|axis| [ranges[axis].0.into(), ranges[axis].1.into()]);
+    }
+    let mut keys = Vec::new();
+    input.keys.iter().try_for_each(|key| context.extend(&mut keys, key.as_bytes()))?;
+    Sections {
+        header,
+        key_lengths: &context.collect(input.keys.iter().map(|key| (key.len() as u32).into()))?,
+        keys: &keys,
+        points: &context
+            .collect(plane.points.iter().map(|(values, _)| [values[0].into(), values[1].into()]))?,
+        instances: &members,
+        sites: &sites,
+        terms: &terms,
+        steps: &steps,
+    }
+    .encode(context)
+}
+
+/// The structure is held twice while it is assembled, and again while it is returned.
+fn check_size(estimate: usize, context: &Context) -> Result<()> {
+    let detail = format!(
+        "The prepared structure would take about {} kB, and twice that while it is built. Its size can grow with the square of the rows.",
+        estimate / 1024
+    );
+    context.reserve(2 * estimate).map_err(|error| {
+        error.detail(&detail).hint(
+            "Raise arsp.memory_limit, prepare fewer rows, or call rskyline_prob for each range.",
+        )
+    })?;
+    if estimate > MOST_BYTES {
+        let error =
+            Kind::LimitExceeded.error("the prepared structure would be larger than a bytea can be");
+        return Err(error
+            .detail(detail)
+            .hint("Prepare fewer rows, or call rskyline_prob for each range."));
+    }
+    Ok(())
+}
