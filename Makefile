@@ -1,0 +1,53 @@
+# `make` and `make install` are for the server that PG_CONFIG names, by default the pg_config on
+# the PATH. The other targets use a private, throwaway server and never touch the system's.
+
+for_system = PG_CONFIG='$(or $(PG_CONFIG),pg_config)'
+
+.PHONY: all install uninstall package setup private demo psql test test-all lint bench picture clean
+.NOTPARALLEL:
+
+all:
+	@$(for_system) scripts/build
+
+install: all
+	@$(for_system) DESTDIR='$(DESTDIR)' scripts/install
+	@echo 'arsp: installed; now run CREATE EXTENSION arsp;'
+
+uninstall:
+	@$(for_system) DESTDIR='$(DESTDIR)' scripts/install --remove
+
+setup:
+	@scripts/setup
+
+private: setup
+	@scripts/build
+
+demo: private
+	@scripts/demo
+
+psql: private
+	@scripts/demo --prompt
+
+package: private
+	@scripts/package
+
+test: private
+	cargo test --locked --package arsp-core --package arsp-tests
+
+# What `make test` leaves out: pg_cron, drivers, packages and other PostgreSQL versions.
+test-all: test
+	@scripts/test-extras
+
+lint: setup
+	cargo fmt --all --check
+	@scripts/build clippy --locked --workspace --all-targets --all-features -- --deny warnings
+	@scripts/lint-python
+
+bench: private
+	cargo run --release --locked --package arsp-bench -- $(BENCH)
+
+picture: private
+	cargo run --release --locked --package arsp-bench -- picture
+
+clean:
+	rm -rf target dist .cargo

@@ -1,0 +1,67 @@
+//! `rskyline_explain`: runs `rskyline_prob`, and reports how.
+
+use std::collections::BTreeMap;
+
+use arsp_core::Result;
+use pgrx::pg_sys::Datum;
+use serde::Serialize;
+
+use super::arguments::{self, KEY, OWN};
+use super::query::{Access, Query};
+use crate::pg::call::Call;
+use crate::pg::output;
+use crate::resources::{self, Phase};
+
+#[derive(Serialize)]
+struct Explanation<'a> {
+    algorithm: &'static str,
+    kernel: &'static str,
+    index: Option<String>,
+    index_skipped: Option<&'a str>,
+    vertices: u64,
+    weight_ratios: bool,
+    objects: usize,
+    rows_read: u64,
+    survivors: usize,
+    rows_returned: usize,
+    threads: usize,
+    peak_memory_bytes: usize,
+    timing_ms: BTreeMap<&'static str, f64>,
+}
+
+pub fn run(call: &Call) -> Result<Datum> {
+    resources::for_call(|resources| {
+        let context = &resources.context;
+        let filter = arguments::filter(call, OWN)?;
+        let (request, algorithm) = arguments::common(call, KEY, context)?;
+        let (query, ranking) = Query::rank(&request, algorithm, filter, resources)?;
+        resources.enter(Phase::Output);
+        let total = ("total", resources.timings().map(|(_, time)| time).sum());
+        let (index, index_skipped) = match &query.access {
+            Access::Index(names, _) => (Some(names.join(", ")), None),
+            Access::Table(reason) => (None, Some(reason.as_str())),
+        };
+        let explanation = Explanation {
+            algorithm: query.solved.0.name(),
+            kernel: context.kernel.name(),
+            index,
+            index_skipped,
+            vertices: request.region.vertex_count(),
+            weight_ratios: request.region.ratios().is_some(),
+            objects: query.dataset.keys.len(),
+            rows_read: query.dataset.rows_read,
+            survivors: query.solved.1,
+            rows_returned: ranking.len(),
+            threads: context.threads_used(),
+            peak_memory_bytes: resources.peak_memory(),
+            timing_ms: resources
+                .timings()
+                .chain([total])
+                .map(|(phase, time)| (phase, time.as_micros() as f64 / 1e3))
+                .collect(),
+        };
+        Ok(output::jsonb(
+            &serde_json::to_string(&explanation).expect("an explanation is plain data"),
+        ))
+    })
+}

@@ -1,0 +1,34 @@
+//! `rskyline_lookup`: one ratio range, answered from prepared bytes.
+
+use arsp_core::Result;
+use arsp_core::prepared::Prepared;
+use pgrx::pg_sys::Datum;
+
+use super::arguments;
+use crate::pg::call::Call;
+use crate::pg::output;
+use crate::resources::{self, Phase};
+
+pub fn run(call: &Call) -> Result<Datum> {
+    resources::for_call(|resources| {
+        let context = &resources.context;
+        let (low, high) = (call.required(1, "low")?.float()?, call.required(2, "high")?.float()?);
+        let filter = arguments::filter(call, 3)?;
+        let stored = call.required(0, "prepared")?;
+        context.reserve(stored.bytea_length()?)?;
+        resources.enter(Phase::Read);
+        let bytes = stored.bytea()?;
+        let prepared = Prepared::open(&bytes, context)?;
+        resources.enter(Phase::Solve);
+        let (totals, keys) = (prepared.lookup(low, high, context)?, prepared.keys(context)?);
+        resources.enter(Phase::Output);
+        call.rows(filter.rank(&totals, context)?, |entry| {
+            Ok([
+                output::string(keys[entry.object as usize]),
+                output::float(entry.probability),
+                entry.rank.into(),
+            ]
+            .map(Some))
+        })
+    })
+}

@@ -1,0 +1,33 @@
+//! One file per SQL function: arguments in, rows out. `sql/` declares them.
+
+mod arguments;
+mod dominators;
+mod estimate;
+mod explain;
+mod generate;
+mod instance_prob;
+mod lookup;
+mod prepare;
+mod prob;
+mod progress;
+mod query;
+mod skyline;
+mod vertices;
+mod window;
+
+use crate::pg::entry::sql_function;
+
+sql_function!(arsp_handler, crate::pg::access_method::routine);
+sql_function!(arsp_row_estimate, estimate::run);
+sql_function!(rskyline, skyline::run);
+sql_function!(rskyline_dominators, dominators::run);
+sql_function!(rskyline_explain, explain::run);
+sql_function!(rskyline_generate, generate::rows);
+sql_function!(rskyline_generate_constraints, generate::constraints);
+sql_function!(rskyline_instance_prob, instance_prob::run);
+sql_function!(rskyline_lookup, lookup::run);
+sql_function!(rskyline_prepare, prepare::run);
+sql_function!(rskyline_prob, prob::run);
+sql_function!(rskyline_prob_over, window::run);
+sql_function!(rskyline_progress, progress::run);
+sql_function!(rskyline_vertices, vertices::run);

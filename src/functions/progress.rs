@@ -1,0 +1,15 @@
+//! `rskyline_progress`: the calls that are running now, in any connection.
+
+use arsp_core::Result;
+use pgrx::pg_sys::Datum;
+
+use crate::pg::call::Call;
+use crate::pg::{output, progress};
+use crate::resources::Phase;
+
+pub fn run(call: &Call) -> Result<Datum> {
+    call.rows(progress::running_calls(), |(pid, [phase, rows_read, done, total])| {
+        let phase = Phase::NAMES.get(phase as usize).map(|name| output::string(name));
+        Ok([Some(pid.into()), phase, Some(rows_read.into()), Some(done.into()), Some(total.into())])
+    })
+}

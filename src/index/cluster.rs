@@ -1,0 +1,97 @@
+//! Writes one generation: rows clustered by key, and the directory of their summaries.
+
+use arsp_core::pages::{Chain, Layout, Record, RecordKind, State, Summary, Tid};
+use arsp_core::{Context, Result};
+use zerocopy::IntoBytes;
+
+use super::chain::Writer;
+use super::sorter::Sorter;
+use crate::pg::buffers::Pages;
+
+pub struct Clusterer<'a> {
+    layout: &'a Layout,
+    sorter: Sorter<'a>,
+    rows: Writer<'a>,
+    directory: Writer<'a>,
+    pub count: u64,
+}
+
+/// A generation that is written, but not yet in use.
+pub struct Generation {
+    directory: u32,
+    rows: u32,
+    pub count: u64,
+}
+
+impl Generation {
+    /// Puts it in use.
+    pub fn adopt(&self, state: &mut State) {
+        (state.generation, state.directory, state.rows) =
+            (state.newest, self.directory.into(), self.rows.into());
+        (state.clustered, state.dead) = (self.count.into(), 0.into());
+    }
+}
+
+/// The object whose rows are being written.
+struct Open {
+    key: Vec<u64>,
+    start: (u32, usize),
+    /// Any one row, by which a query can tell that the object exists without opening it.
+    witness: Tid,
+}
+
+impl<'a> Clusterer<'a> {
+    pub fn new(pages: &'a Pages, state: State, layout: &'a Layout, context: &'a Context) -> Self {
+        let (rows, directory) =
+            (Writer::new(pages, state, Chain::Rows), Writer::new(pages, state, Chain::Directory));
+        Clusterer {
+            layout,
+            sorter: Sorter::new(layout.row_length(), context),
+            rows,
+            directory,
+            count: 0,
+        }
+    }
+
+    pub fn add_row(&mut self, key: &[u64], tid: Tid, row: &[u8]) -> Result<()> {
+        self.count += 1;
+        self.sorter.push(key, tid, row)
+    }
+
+    /// Notes a heap row that has a NULL or an unusable value.
+    pub fn add_irregular(&mut self, kind: RecordKind, tid: Tid) -> Result<()> {
+        self.count += 1;
+        self.directory.push(Record { tid, kind, payload: &[] }).map(drop)
+    }
+
+    /// `progress` is told the rows written so far, now and then.
+    pub fn finish(self, progress: impl Fn(u64)) -> Result<Generation> {
+        let Clusterer { layout, sorter, mut rows, mut directory, count } = self;
+        let (mut summary, mut payload) = (Summary::new(layout), Vec::new());
+        let mut close = |object: Option<Open>, summary: &mut Summary| {
+            let Some(Open { key, start, witness }) = object else { return Ok(()) };
+            payload.clear();
+            summary.write(start, &mut payload);
+            payload.extend_from_slice(key.as_bytes());
+            summary.clear();
+            directory
+                .push(Record { tid: witness, kind: RecordKind::Summary, payload: &payload })
+                .map(drop)
+        };
+        let (mut open, mut written) = (None::<Open>, 0u64);
+        sorter.finish(|key, tid, row| {
+            let start = rows.push(Record { tid, kind: RecordKind::Row, payload: row })?;
+            if open.as_ref().is_none_or(|open| open.key != key) {
+                close(open.replace(Open { key: key.to_vec(), start, witness: tid }), &mut summary)?;
+            }
+            summary.add_row(&layout.row(row)?);
+            written += 1;
+            if written.is_multiple_of(1024) {
+                progress(written);
+            }
+            Ok(())
+        })?;
+        close(open, &mut summary)?;
+        Ok(Generation { rows: rows.finish()?, directory: directory.finish()?, count })
+    }
+}

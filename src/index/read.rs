@@ -1,0 +1,161 @@
+//! A query through the index: the same objects and rows that matter as a scan of the table gives.
+//!
+//! Anything that would be an error is left to that scan, so that the error is the same too.
+
+use arsp_core::data::Keep;
+use arsp_core::pages::{RecordKind, SIZE};
+use arsp_core::scores::Units;
+use arsp_core::{Context, Kind, Question, Result};
+
+use super::blame;
+use super::chain::read_state;
+use super::choose::{Serving, choose};
+use super::contents::Contents;
+use super::select::Selection;
+use crate::pg::buffers::Pages;
+use crate::pg::relation::Relation;
+use crate::pg::{process, visibility};
+use crate::settings;
+use crate::source::{Dataset, Decoder, Keys, Nulls, Request, Scale, Scan, Spool};
+
+/// From this size on, a log that holds most of the rows is slower to read than the table.
+const LONG_LOG_PAGES: u64 = 4096;
+
+pub enum Outcome {
+    /// The rows, and the names of the indexes read.
+    Read(Box<Dataset<'static>>, Vec<String>),
+    /// Why the table must be read instead.
+    Skipped(String),
+}
+
+fn skipped(reason: impl Into<String>) -> Result<Outcome> {
+    Ok(Outcome::Skipped(reason.into()))
+}
+
+pub fn read(request: &Request, scan: &Scan, keep: Keep, context: &Context) -> Result<Outcome> {
+    let heaps = match &scan.heaps {
+        _ if !settings::index_enabled() => return skipped("arsp.enable_index is off"),
+        _ if process::snapshots_expire() => return skipped("old_snapshot_threshold is set"),
+        Ok(heaps) if heaps.is_empty() => return skipped("the table has no partitions"),
+        Ok(heaps) => heaps,
+        Err(reason) => return skipped(*reason),
+    };
+    let mut use_map = true;
+    for _ in 0..4 {
+        let mut servings = Vec::new();
+        for heap in heaps {
+            match choose(heap, request, context)? {
+                Ok(serving) => servings.push(serving),
+                Err(reason) => return skipped(reason),
+            }
+        }
+        if log_is_too_long(&servings, context) {
+            return skipped("most of the index's rows are waiting for VACUUM");
+        }
+        heaps.iter().for_each(visibility::lock_predicate);
+        let pages: Vec<Pages> =
+            servings.iter().map(|serving| Pages::new(&serving.index.0)).collect();
+        let outcome = attempt(request, scan, (heaps, &servings, &pages), (keep, use_map), context);
+
+        let (mut rewritten, mut vacuumed) = (false, false);
+        for (pages, serving) in pages.iter().zip(&servings) {
+            let now = read_state(pages).map_err(blame(pages.index))?;
+            rewritten |= now.generation != serving.meta.state.generation;
+            vacuumed |= now.vacuums != serving.meta.state.vacuums;
+        }
+        match outcome {
+            // Not damage after all: VACUUM reused pages that this attempt had yet to read.
+            Err(error) if error.kind == Kind::DamagedIndex && rewritten => {}
+            Err(error) if error.kind == Kind::MemoryLimit => {
+                return skipped("reading the index needs more than arsp.memory_limit");
+            }
+            // VACUUM may have marked a page all-visible after this attempt read a dead row's entry.
+            Err(error) if error.kind == Kind::OutOfRange && vacuumed && use_map => use_map = false,
+            Ok(_) if vacuumed && use_map => use_map = false,
+            outcome => return outcome,
+        }
+    }
+    skipped("VACUUM kept rewriting the index while it was read")
+}
+
+/// A query holds the logs in memory.
+fn log_is_too_long(servings: &[Serving], context: &Context) -> bool {
+    let logged: u64 =
+        servings.iter().map(|serving| serving.meta.state.log_pages().min(u32::MAX.into())).sum();
+    let clustered = servings.iter().map(|serving| {
+        serving.meta.state.clustered.get() as f64 * serving.meta.layout.row_length() as f64
+    });
+    let bytes = logged as f64 * SIZE as f64;
+    logged > 16
+        && (bytes > context.memory_limit as f64 / 4.0
+            || (logged > LONG_LOG_PAGES && bytes > clustered.sum()))
+}
+
+fn attempt(
+    request: &Request,
+    scan: &Scan,
+    (heaps, servings, pages): (&[Relation], &[Serving], &[Pages]),
+    (keep, use_map): (Keep, bool),
+    context: &Context,
+) -> Result<Outcome> {
+    let roles = &request.source.roles;
+    let key_type = Decoder::new(roles, 0..)?.key_type;
+    let mut contents = Contents::default();
+    for ((heap, serving), pages) in heaps.iter().zip(servings).zip(pages) {
+        contents.load(heap, serving, pages, &key_type, use_map, context)?;
+    }
+
+    let serializable = process::is_serializable();
+    let ticker = context.ticker();
+    for (leaf, kind, tid) in std::mem::take(&mut contents.irregular) {
+        ticker.tick(16)?;
+        let harmless = kind == RecordKind::Null
+            && request.nulls == Nulls::Skip
+            && servings[usize::from(leaf)].uses_all;
+        if (serializable || !harmless) && contents.sees(leaf, tid) && !harmless {
+            return skipped("a row has a NULL, NaN or other unusable value in an indexed column");
+        }
+    }
+    let mut exists = context.filled(contents.keys.len(), false)?;
+    for index in 0..contents.pieces.len() {
+        ticker.tick(16)?;
+        let piece = contents.pieces[index];
+        exists[piece.image as usize] = exists[piece.image as usize] || contents.exists(piece)?;
+    }
+    let mut images = context.collect(0..exists.len() as u32)?;
+    images.retain(|&image| exists[image as usize]);
+    let keys = Keys::new(key_type, std::mem::take(&mut contents.keys), images, context)?;
+
+    let mut selection = Selection::new(&mut contents, &keys, roles, context)?;
+    if !selection.masses_are_valid()? {
+        return skipped("an object's probabilities sum to more than 1");
+    }
+    let ranges = if request.scale == Scale::MinMax { Some(selection.ranges()?) } else { None };
+    let question = Question {
+        region: &request.region,
+        units: Units::new(&roles.directions(), ranges.as_deref()),
+    };
+    selection.open_survivors(keep, &question.pruning_scorer(context)?)?;
+    if serializable {
+        selection.touch_the_rest()?;
+    }
+
+    let Selection { rows, census, .. } = selection;
+    for (serving, &rows) in servings.iter().zip(&contents.rows_read) {
+        serving.index.0.count_reads(1, rows as i64);
+    }
+    let (spool, rows_read) = (Spool::holding(census.dims(), rows), contents.rows_read.iter().sum());
+    let dataset = Dataset {
+        keys,
+        census,
+        ranges,
+        spool,
+        rescan: None,
+        rows_read,
+        tables: scan.tables.clone(),
+    };
+    Ok(Outcome::Read(
+        Box::new(dataset),
+        servings.iter().map(|serving| serving.index.0.name()).collect(),
+    ))
+}

@@ -1,0 +1,215 @@
+//! Keys as images: plain words that can be hashed and stored, and turned back into values.
+//!
+//! Equal images are equal keys. Equal keys may have different images (`1.0` and `1.00`), which
+//! [`KeyType::order`] then finds out.
+
+use std::cmp::Ordering;
+use std::ffi::CStr;
+use std::io::Write;
+
+use arsp_core::{Kind, Result};
+use pgrx::pg_sys::{self, Datum, Oid};
+use zerocopy::IntoBytes;
+
+use super::catalog::type_name;
+use super::value::Value;
+
+/// One column of a key.
+#[derive(Clone)]
+struct Part {
+    declared: Oid,
+    collation: Oid,
+    length: i16,
+    by_value: bool,
+    less_than: Oid,
+    output: Oid,
+    is_integer: bool,
+}
+
+/// The types of a key's columns.
+#[derive(Clone)]
+pub struct KeyType {
+    parts: Vec<Part>,
+}
+
+impl Part {
+    /// The words that this column takes at the front of `image`, if it is whole.
+    fn words(&self, image: &[u64]) -> Option<usize> {
+        let first = image.first()?;
+        let bytes = match usize::try_from(self.length) {
+            Ok(length) => length,
+            // SAFETY: reads the four-byte header within the first word.
+            Err(_) => unsafe {
+                let header: *const pg_sys::varlena = std::ptr::from_ref(first).cast();
+                Some(pgrx::varsize_4b(header))
+                    .filter(|&size| pgrx::varatt_is_4b_u(header) && size >= 4)?
+            },
+        };
+        Some(bytes.div_ceil(8)).filter(|&words| words <= image.len())
+    }
+
+    /// Takes this column off the front of an image. The datum may point into it.
+    fn take(&self, image: &mut &[u64]) -> Datum {
+        let words = self
+            .words(image)
+            .and_then(|words| image.split_off(..words))
+            .expect("images are checked when read");
+        if self.by_value { Datum::from(words[0]) } else { Datum::from(words.as_ptr()) }
+    }
+
+    fn integer(&self, word: u64) -> i64 {
+        let spare = 64 - 8 * self.length as u32;
+        (word as i64) << spare >> spare
+    }
+}
+
+impl KeyType {
+    /// `columns` gives each one's name, type and collation.
+    pub fn new<'a>(columns: impl IntoIterator<Item = (&'a str, Oid, Oid)>) -> Result<KeyType> {
+        let part = |(name, declared, collation): (&str, Oid, Oid)| {
+            // SAFETY: the type exists, and type cache entries are never freed.
+            let (entry, base) = unsafe {
+                (
+                    &*pg_sys::lookup_type_cache(declared, pg_sys::TYPECACHE_LT_OPR as i32),
+                    pg_sys::getBaseType(declared),
+                )
+            };
+            if entry.lt_opr == Oid::INVALID || entry.typlen < -1 {
+                return Err(Kind::NoOrdering
+                    .error(format!(
+                        "key column \"{name}\" is of type {}, which cannot be sorted",
+                        type_name(declared)
+                    ))
+                    .hint("Cast it to a type such as text or jsonb."));
+            }
+            let (mut output, mut varlena) = (Oid::INVALID, false);
+            // SAFETY: the type exists.
+            unsafe { pg_sys::getTypeOutputInfo(declared, &mut output, &mut varlena) };
+            let is_integer = [pg_sys::INT2OID, pg_sys::INT4OID, pg_sys::INT8OID].contains(&base);
+            Ok(Part {
+                declared,
+                collation,
+                length: entry.typlen,
+                by_value: entry.typbyval,
+                less_than: entry.lt_opr,
+                output,
+                is_integer,
+            })
+        };
+        Ok(KeyType { parts: columns.into_iter().map(part).collect::<Result<_>>()? })
+    }
+
+    pub fn columns(&self) -> usize {
+        self.parts.len()
+    }
+
+    /// Appends the image of one column's value.
+    #[inline(always)]
+    pub fn append(&self, column: usize, value: Value, image: &mut Vec<u64>) {
+        let part = &self.parts[column];
+        assert!(value.declared == part.declared, "a column changed its type during a scan");
+        if part.by_value {
+            // The bits above a short value depend on who made the datum.
+            image.push(value.datum.value() as u64 & u64::MAX >> (64 - 8 * part.length as u32));
+        } else {
+            append_by_reference(part, value, image);
+        }
+    }
+
+    /// Whether stored words have the shape of an image.
+    pub fn fits(&self, image: &[u64]) -> bool {
+        self.parts
+            .iter()
+            .try_fold(image, |rest, part| Some(&rest[part.words(rest)?..]))
+            .is_some_and(<[u64]>::is_empty)
+    }
+
+    /// For a key of one integer column: the number that an image stands for.
+    pub fn as_integer(&self) -> Option<impl Fn(&[u64]) -> i64> {
+        let [part] = &self.parts[..] else { return None };
+        part.is_integer.then_some(|image: &[u64]| part.integer(image[0]))
+    }
+
+    /// Compares images as `ORDER BY` does their keys.
+    pub fn order(&self) -> impl Fn(&[u64], &[u64]) -> Ordering {
+        let prepare = |part: &Part| {
+            // SAFETY: sort support starts zeroed, and lives in the memory context that it names.
+            unsafe {
+                let support: pg_sys::SortSupport =
+                    pg_sys::palloc0(size_of::<pg_sys::SortSupportData>()).cast();
+                ((*support).ssup_cxt, (*support).ssup_collation) =
+                    (pg_sys::CurrentMemoryContext, part.collation);
+                pg_sys::PrepareSortSupportFromOrderingOp(part.less_than, support);
+                support
+            }
+        };
+        let supports: Vec<pg_sys::SortSupport> = self.parts.iter().map(prepare).collect();
+        move |mut a, mut b| {
+            let orders = self.parts.iter().zip(&supports).map(|(part, &support)| {
+                let (a, b) = (part.take(&mut a), part.take(&mut b));
+                // SAFETY: both datums are of the comparator's type; the guard catches its errors.
+                unsafe {
+                    let compare = (*support).comparator.expect("sort support has a comparator");
+                    pg_sys::ffi::pg_guard_ffi_boundary(|| compare(a, b, support)).cmp(&0)
+                }
+            });
+            { orders }.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+        }
+    }
+
+    /// Replaces `text` by the key as it prints, in the database's encoding: a composite key as a row.
+    pub fn print(&self, mut image: &[u64], text: &mut Vec<u8>) {
+        text.clear();
+        let composite = self.parts.len() > 1;
+        for (index, part) in self.parts.iter().enumerate() {
+            if composite {
+                text.push(if index == 0 { b'(' } else { b',' });
+            }
+            let datum = part.take(&mut image);
+            if part.is_integer {
+                write!(text, "{}", part.integer(datum.value() as u64)).ok();
+                continue;
+            }
+            // SAFETY: the datum is of the output function's type, which returns a palloc'ed C string.
+            unsafe {
+                let printed = pg_sys::OidOutputFunctionCall(part.output, datum);
+                append_field(CStr::from_ptr(printed).to_bytes(), composite, text);
+                pg_sys::pfree(printed.cast());
+            }
+        }
+        if composite {
+            text.push(b')');
+        }
+    }
+}
+
+fn append_by_reference(part: &Part, value: Value, image: &mut Vec<u64>) {
+    let start = image.len();
+    if let Ok(length) = usize::try_from(part.length) {
+        image.resize(start + length.div_ceil(8), 0);
+        // SAFETY: a value of fixed length that is not passed by value points to that many bytes.
+        let bytes = unsafe { std::slice::from_raw_parts(value.datum.cast_mut_ptr::<u8>(), length) };
+        image[start..].as_mut_bytes()[..length].copy_from_slice(bytes);
+        return;
+    }
+    // SAFETY: the type has variable length.
+    let contents = unsafe { value.contents() };
+    let size = 4 + contents.len();
+    image.resize(start + size.div_ceil(8), 0);
+    image[start..].as_mut_bytes()[4..size].copy_from_slice(&contents);
+    // SAFETY: writes a four-byte header into the first new word.
+    unsafe { pgrx::set_varsize_4b(image[start..].as_mut_ptr().cast(), size as i32) };
+}
+
+/// Quotes a field of a row as `record_out` does.
+fn append_field(field: &[u8], in_row: bool, text: &mut Vec<u8>) {
+    let special = |byte: &u8| b"\"\\(), \t\n\r\x0B\x0C".contains(byte);
+    if !in_row || !(field.is_empty() || field.iter().any(special)) {
+        return text.extend_from_slice(field);
+    }
+    text.push(b'"');
+    for &byte in field {
+        text.extend(std::iter::repeat_n(byte, if b"\"\\".contains(&byte) { 2 } else { 1 }));
+    }
+    text.push(b'"');
+}

@@ -1,0 +1,75 @@
+//! Small safe wrappers around PostgreSQL. All `unsafe` code in this crate is here.
+//!
+//! Three rules hold throughout, and the `SAFETY` comments rely on them:
+//!
+//! - This code runs on the backend's own thread, inside a transaction. No wrapper is `Send`, and
+//!   workers run only `arsp-core`.
+//! - An error in PostgreSQL becomes a Rust panic at the call that raised it, and an error again at
+//!   [`entry`]. It is never swallowed.
+//! - While such a panic unwinds, no `Drop` calls PostgreSQL: aborting the transaction releases locks,
+//!   pins, files and memory. See [`unless_unwinding`].
+
+pub mod access_method;
+pub mod buffers;
+pub mod call;
+pub mod catalog;
+pub mod ddl;
+pub mod entry;
+pub mod executor;
+pub mod heap;
+pub mod keys;
+pub mod memory;
+pub mod numbers;
+pub mod output;
+pub mod planner;
+pub mod process;
+pub mod progress;
+pub mod relation;
+pub mod reloptions;
+pub mod temp_file;
+pub mod text;
+pub mod value;
+pub mod visibility;
+pub mod window;
+
+use pgrx::pg_sys;
+
+pgrx::pg_module_magic!();
+
+#[pgrx::pg_guard]
+extern "C-unwind" fn _PG_init() {
+    // A panic reaches the client as an error. pgrx's hook would add a backtrace to every error.
+    std::panic::set_hook(Box::new(|_| {}));
+    crate::settings::define();
+    reloptions::register();
+    // SAFETY: the prefix is a static C string.
+    unsafe { pg_sys::MarkGUCPrefixReserved(c"arsp".as_ptr()) };
+}
+
+/// Runs the clean-up of a `Drop`, except during a panic, when a second error would abort the server.
+fn unless_unwinding(clean_up: impl FnOnce()) {
+    if !std::thread::panicking() {
+        clean_up();
+    }
+}
+
+/// The cells of a `List`, which is null when empty.
+///
+/// # Safety
+/// `list` is null or a valid list that outlives `'a` unchanged.
+unsafe fn cells<'a>(list: *const pg_sys::List) -> &'a [pg_sys::ListCell] {
+    // SAFETY: a valid list has `length` elements.
+    unsafe {
+        list.as_ref()
+            .map_or(&[], |list| std::slice::from_raw_parts(list.elements, list.length as usize))
+    }
+}
+
+/// The contents of a list of OIDs.
+///
+/// # Safety
+/// `list` is null or a valid list of OIDs.
+unsafe fn oids(list: *const pg_sys::List) -> Vec<pg_sys::Oid> {
+    // SAFETY: each cell of such a list holds an OID.
+    unsafe { cells(list).iter().map(|cell| cell.oid_value).collect() }
+}

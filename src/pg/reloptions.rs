@@ -1,0 +1,112 @@
+//! The index's one option, `constraints`.
+
+use std::ffi::CStr;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use pgrx::pg_sys::{self, Datum, SysCacheIdentifier};
+
+use super::catalog::Index;
+use super::text;
+
+const NAME: &CStr = c"constraints";
+static KIND: AtomicU32 = AtomicU32::new(0);
+
+/// The parsed options: a variable-length value with the string after it.
+#[repr(C)]
+struct Options {
+    header: i32,
+    offset: i32,
+}
+
+pub(super) fn register() {
+    // SAFETY: called once, as the library loads; the strings are copied.
+    unsafe {
+        let (kind, about) =
+            (pg_sys::add_reloption_kind(), c"The constraints whose scores the index stores");
+        pg_sys::add_string_reloption(
+            kind,
+            NAME.as_ptr(),
+            about.as_ptr(),
+            c"".as_ptr(),
+            None,
+            pg_sys::AccessExclusiveLock as i32,
+        );
+        KIND.store(kind, Relaxed);
+    }
+}
+
+/// # Safety
+/// `options` is a `reloptions` array, or the null pointer.
+pub(super) unsafe fn parse(options: Datum, validate: bool) -> *mut pg_sys::bytea {
+    let entry = pg_sys::relopt_parse_elt {
+        optname: NAME.as_ptr(),
+        opttype: pg_sys::relopt_type::RELOPT_TYPE_STRING,
+        offset: std::mem::offset_of!(Options, offset) as i32,
+        #[cfg(feature = "pg18")]
+        isset_offset: 0,
+    };
+    // SAFETY: the one entry describes the one option of this kind.
+    unsafe {
+        pg_sys::build_reloptions(
+            options,
+            validate,
+            KIND.load(Relaxed),
+            size_of::<Options>(),
+            &entry,
+            1,
+        )
+        .cast()
+    }
+}
+
+impl Index {
+    /// The `constraints` option of an arsp index.
+    pub fn constraints(&self) -> String {
+        // SAFETY: an arsp index's options were made by `parse`, so a non-zero offset leads to a C
+        // string. It is copied before anything can invalidate the cache entry.
+        let bytes = unsafe {
+            let options: *const Options = (*self.0.raw).rd_options.cast();
+            if options.is_null() || (*options).offset == 0 {
+                return String::new();
+            }
+            CStr::from_ptr(options.byte_add((*options).offset as usize).cast()).to_bytes().to_vec()
+        };
+        text::decode(&bytes)
+    }
+
+    /// Rewrites the option in the catalog; `ALTER INDEX` cannot for a partitioned index. The caller
+    /// holds an exclusive lock on the table.
+    pub fn set_constraints(&self, constraints: &str) {
+        const COLUMNS: usize = pg_sys::Natts_pg_class as usize;
+        let place = pg_sys::Anum_pg_class_reloptions as usize - 1;
+        let (mut values, mut nulls, mut replace) =
+            ([Datum::null(); COLUMNS], [false; COLUMNS], [false; COLUMNS]);
+        (values[place], replace[place]) =
+            (super::output::strings(&[format!("constraints={constraints}")]), true);
+        // SAFETY: the usual sequence for changing a catalog row, which exists as the index is locked.
+        unsafe {
+            pg_sys::LockRelationOid(self.0.id(), pg_sys::AccessExclusiveLock as i32);
+            let catalog =
+                pg_sys::table_open(pg_sys::RelationRelationId, pg_sys::RowExclusiveLock as i32);
+            let none = Datum::null();
+            let old = pg_sys::SearchSysCacheCopy(
+                SysCacheIdentifier::RELOID as i32,
+                self.0.id().into(),
+                none,
+                none,
+                none,
+            );
+            assert!(!old.is_null(), "a locked index has a pg_class row");
+            let new = pg_sys::heap_modify_tuple(
+                old,
+                (*catalog).rd_att,
+                values.as_mut_ptr(),
+                nulls.as_mut_ptr(),
+                replace.as_mut_ptr(),
+            );
+            pg_sys::CatalogTupleUpdate(catalog, &raw mut (*new).t_self, new);
+            pg_sys::table_close(catalog, pg_sys::RowExclusiveLock as i32);
+            pg_sys::CommandCounterIncrement();
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Numbers the keys: first by image as rows arrive, then by equality and order once all are known.
+
+use std::hash::BuildHasher;
+
+use arsp_core::{Context, Result, limits};
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use crate::pg::keys::KeyType;
+use crate::pg::text;
+
+/// Distinct key images, numbered in order of arrival.
+#[derive(Default)]
+pub struct KeyTable {
+    /// A one-word image is its own tag, and needs no further comparison; a longer one's is its hash.
+    entries: HashTable<(u64, u32, bool)>,
+    hasher: RandomState,
+    words: Vec<u64>,
+    ends: Vec<usize>,
+}
+
+impl KeyTable {
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.entries.allocation_size() + 8 * (self.words.capacity() + self.ends.capacity())
+    }
+
+    pub fn image(&self, id: u32) -> &[u64] {
+        let start = id.checked_sub(1).map_or(0, |previous| self.ends[previous as usize]);
+        &self.words[start..self.ends[id as usize]]
+    }
+
+    #[inline(always)]
+    fn tag(&self, image: &[u64]) -> (u64, bool) {
+        if let [word] = image { (*word, true) } else { (self.hasher.hash_one(image), false) }
+    }
+
+    #[inline(always)]
+    pub fn find(&self, image: &[u64]) -> Option<u32> {
+        let (tag, short) = self.tag(image);
+        let matches = |entry: &(u64, u32, bool)| {
+            (entry.0, entry.2) == (tag, short) && (short || self.image(entry.1) == image)
+        };
+        self.entries.find(self.hasher.hash_one(tag), matches).map(|entry| entry.1)
+    }
+
+    /// The image's number, which is [`KeyTable::len`] if it is new.
+    #[inline(always)]
+    pub fn intern(&mut self, image: &[u64], context: &Context) -> Result<u32> {
+        self.find(image).map_or_else(|| self.insert(image, context), Ok)
+    }
+
+    fn insert(&mut self, image: &[u64], context: &Context) -> Result<u32> {
+        limits::enforce("objects", self.len() + 1, limits::ITEMS)?;
+        let (id, (tag, short)) = (self.len() as u32, self.tag(image));
+        let hash = |entry: &(u64, u32, bool)| self.hasher.hash_one(entry.0);
+        if self.entries.len() == self.entries.capacity() {
+            context.reserve(2 * self.entries.allocation_size())?;
+            let grown = context.interruptible(|ticker| {
+                self.entries.try_reserve(1, |entry| {
+                    ticker.tick_or_unwind(1);
+                    hash(entry)
+                })
+            })?;
+            grown.map_err(|_| arsp_core::Kind::OutOfMemory.error("out of memory"))?;
+        }
+        context.extend(&mut self.words, image)?;
+        context.push(&mut self.ends, self.words.len())?;
+        self.entries.insert_unique(hash(&(tag, id, short)), (tag, id, short), hash);
+        Ok(id)
+    }
+}
+
+/// The objects of a source, numbered in key order.
+pub struct Keys {
+    key_type: KeyType,
+    pub table: KeyTable,
+    /// The object of each image.
+    pub objects: Vec<u32>,
+    /// The image that each object prints as: the least, so that row order makes no difference.
+    representatives: Vec<u32>,
+}
+
+impl Keys {
+    /// Sorts the images `ids` and merges equal ones. Any other image belongs to no object.
+    pub fn new(
+        key_type: KeyType,
+        table: KeyTable,
+        mut ids: Vec<u32>,
+        context: &Context,
+    ) -> Result<Keys> {
+        let mut objects = context.filled(table.len(), u32::MAX)?;
+        if let Some(integer) = key_type.as_integer() {
+            let mut pairs =
+                context.collect(ids.iter().map(|&id| (integer(table.image(id)), id)))?;
+            context.sort(&mut pairs)?;
+            for (object, (slot, (_, id))) in ids.iter_mut().zip(pairs).enumerate() {
+                (*slot, objects[id as usize]) = (id, object as u32);
+            }
+        } else {
+            let order = key_type.order();
+            let order = |a: u32, b: u32| order(table.image(a), table.image(b));
+            context.sort_by(&mut ids, |&a, &b| {
+                order(a, b).then_with(|| table.image(a).cmp(table.image(b)))
+            })?;
+            let (ticker, mut count) = (context.ticker(), 0usize);
+            for index in 0..ids.len() {
+                ticker.tick(16)?;
+                let id = ids[index];
+                if count == 0 || order(ids[count - 1], id).is_ne() {
+                    ids[count] = id;
+                    count += 1;
+                }
+                objects[id as usize] = count as u32 - 1;
+            }
+            ids.truncate(count);
+        }
+        Ok(Keys { key_type, table, objects, representatives: ids })
+    }
+
+    /// The number of objects.
+    pub fn len(&self) -> usize {
+        self.representatives.len()
+    }
+
+    /// Replaces `text` by an object's key, in the database's encoding.
+    pub fn print(&self, object: u32, text: &mut Vec<u8>) {
+        self.key_type.print(self.table.image(self.representatives[object as usize]), text);
+    }
+
+    pub fn text(&self, object: u32) -> String {
+        let mut printed = Vec::new();
+        self.print(object, &mut printed);
+        text::decode(&printed)
+    }
+
+    /// The object that has a key that prints as `wanted`.
+    pub fn search(&self, wanted: &str, context: &Context) -> Result<Option<u32>> {
+        let (wanted, mut printed) = (text::encode(wanted), Vec::new());
+        for (id, &object) in
+            self.objects.iter().enumerate().filter(|&(_, &object)| object != u32::MAX)
+        {
+            context.check()?;
+            self.key_type.print(self.table.image(id as u32), &mut printed);
+            if printed == *wanted {
+                return Ok(Some(object));
+            }
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,107 @@
+//! Keeps rows for the second pass, in bounded memory.
+
+use arsp_core::data::{Row, RowBuffer};
+use arsp_core::{Context, Result};
+use zerocopy::IntoBytes;
+
+use crate::pg::temp_file::{TempFile, TempSpace};
+
+/// Rows beyond this go to a file, or are read from the table again.
+const MOST_BYTES: usize = 16 << 20;
+/// A row in the file is its object, weight and origin, then its values.
+const HEAD: usize = 3;
+
+pub struct Spool {
+    dims: usize,
+    rows: RowBuffer,
+    capacity: usize,
+    overflow: Overflow,
+}
+
+enum Overflow {
+    /// The source can be scanned again; true once the rows have been given up for that.
+    Rescan(bool),
+    File(TempSpace, Option<TempFile>),
+}
+
+impl Spool {
+    pub fn new(dims: usize, repeatable: bool, context: &Context) -> Spool {
+        let overflow = if repeatable {
+            Overflow::Rescan(false)
+        } else {
+            Overflow::File(TempSpace::current(), None)
+        };
+        Spool {
+            dims,
+            rows: RowBuffer::new(dims),
+            capacity: MOST_BYTES.min(context.memory_limit / 8),
+            overflow,
+        }
+    }
+
+    /// Rows that are in memory already.
+    pub fn holding(dims: usize, rows: RowBuffer) -> Spool {
+        Spool { dims, rows, capacity: usize::MAX, overflow: Overflow::Rescan(false) }
+    }
+
+    /// Whether [`Spool::replay`] has every row.
+    #[inline]
+    pub fn is_complete(&self) -> bool {
+        !matches!(self.overflow, Overflow::Rescan(true))
+    }
+
+    #[inline]
+    pub fn push(&mut self, row: Row, context: &Context) -> Result<()> {
+        if self.is_complete() {
+            self.rows.push(row, context)?;
+            if self.rows.bytes() > self.capacity {
+                self.spill();
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn spill(&mut self) {
+        let Overflow::File(space, file) = &mut self.overflow else {
+            (self.overflow, self.rows) = (Overflow::Rescan(true), RowBuffer::new(self.dims));
+            return;
+        };
+        let (file, mut words) = (file.get_or_insert_with(|| space.create()), Vec::new());
+        for row in self.rows.iter() {
+            words.extend([f64::from(row.object), row.weight, f64::from_bits(row.origin)]);
+            words.extend(row.values);
+            if words.len() >= 512 {
+                file.write(words.as_bytes());
+                words.clear();
+            }
+        }
+        file.write(words.as_bytes());
+        self.rows.clear();
+    }
+
+    /// Calls `visit` on the rows, in the order that they came in.
+    pub fn replay(
+        &mut self,
+        context: &Context,
+        mut visit: impl FnMut(Row) -> Result<()>,
+    ) -> Result<()> {
+        let ticker = context.ticker();
+        if let Overflow::File(_, Some(file)) = &mut self.overflow {
+            file.rewind();
+            let mut words = vec![0.0f64; 32 * (HEAD + self.dims)];
+            while let count @ 1.. = file.read(words.as_mut_bytes()) / 8 {
+                ticker.tick(count)?;
+                for row in words[..count].chunks_exact(HEAD + self.dims) {
+                    visit(Row {
+                        object: row[0] as u32,
+                        weight: row[1],
+                        origin: row[2].to_bits(),
+                        values: &row[HEAD..],
+                    })?;
+                }
+            }
+        }
+        self.rows.iter().try_for_each(|row| ticker.tick(self.dims).and_then(|()| visit(row)))
+    }
+}
