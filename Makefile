@@ -32,7 +32,7 @@ package: private
 	@scripts/package
 
 test: private
-	cargo test --locked --package arsp-core --package arsp-tests
+	cargo test --locked --package arsp-core --package arsp-fuzz --package arsp-tests
 
 # What `make test` leaves out: pg_cron, drivers, packages and other PostgreSQL versions.
 test-all: test

@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 
 use arsp_core::Result;
-use arsp_core::pages::{Chain, Layout, Meta, NONE, PageMut, RecordKind, SIZE, State};
+use arsp_core::pages::{Chain, Layout, Meta, PageMut, RecordKind, SIZE, State};
 
 use super::Definition;
 use super::chain::write_state;
@@ -29,29 +29,11 @@ pub fn phase_name(phase: i64) -> Option<&'static CStr> {
     }
 }
 
-const EMPTY: State = {
-    let (zero, one, none) = (zerocopy::U64::ZERO, zerocopy::U64::new(1), zerocopy::U32::new(NONE));
-    let log = zerocopy::U32::new(1);
-    State {
-        generation: one,
-        newest: one,
-        directory: none,
-        rows: none,
-        clustered: zero,
-        dead: zero,
-        log_head: log,
-        log_tail: log,
-        head_serial: one,
-        tail_serial: one,
-        vacuums: zero,
-    }
-};
-
 /// Writes block 0 or block 1 of an empty index, and returns its length.
 fn empty_page(block: u32, layout: &Layout, bytes: &mut Bytes) -> Result<usize> {
     Ok(match block {
-        0 => Meta { state: EMPTY, layout: layout.clone() }.write(bytes)?.length(),
-        _ => PageMut::create(bytes, block, Chain::Log, EMPTY.head_serial.get()).length(),
+        0 => Meta { state: State::EMPTY, layout: layout.clone() }.write(bytes)?.length(),
+        _ => PageMut::create(bytes, block, Chain::Log, State::EMPTY.head_serial.get()).length(),
     })
 }
 
@@ -69,7 +51,7 @@ pub fn build(table: &Relation, index: &Index, scan: TableScan) -> Result<(f64, f
 
         progress::index_build(SCANNING, 0, 0);
         let mut encoder = Encoder::new(&definition, layout.clone())?;
-        let mut clusterer = Clusterer::new(&pages, EMPTY, &layout, context);
+        let mut clusterer = Clusterer::new(&pages, State::EMPTY, &layout, context);
         let table_rows = scan.run(&mut |cells, tid| match encoder.encode(&cells) {
             RecordKind::Row => clusterer.add_row(encoder.key(), tid, &encoder.payload),
             irregular => clusterer.add_irregular(irregular, tid),

@@ -97,14 +97,15 @@ impl Generator {
                 (0..dims).map(|_| self.normal(along, SPREAD, 1.0)).collect()
             }
             Distribution::AntiCorrelated => {
-                let total = self.normal(dims as f64 / 2.0, SPREAD, dims as f64);
-                loop {
-                    let mut centre: Vec<f64> = (1..dims).map(|_| self.random.random()).collect();
-                    centre.push(total - centre.iter().sum::<f64>());
-                    if (0.0..=1.0).contains(&centre[dims - 1]) {
-                        return centre;
-                    }
-                }
+                // The coordinates share out about half of the cube's diagonal, in turn, as in the
+                // paper's experiments. The last takes what is left, as far as it can.
+                let mut left = self.normal(dims as f64 / 2.0, SPREAD, dims as f64);
+                let share = |axis: usize| {
+                    let part = left.min(1.0) * if axis < dims { self.random.random() } else { 1.0 };
+                    left -= part;
+                    part
+                };
+                (1..=dims).map(share).collect()
             }
         }
     }

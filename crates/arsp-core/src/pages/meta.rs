@@ -50,6 +50,21 @@ pub struct State {
 }
 
 impl State {
+    /// An index with no rows, whose log is block 1.
+    pub const EMPTY: State = State {
+        generation: U64::new(1),
+        newest: U64::new(1),
+        directory: U32::new(super::NONE),
+        rows: U32::new(super::NONE),
+        clustered: U64::ZERO,
+        dead: U64::ZERO,
+        log_head: U32::new(1),
+        log_tail: U32::new(1),
+        head_serial: U64::new(1),
+        tail_serial: U64::new(1),
+        vacuums: U64::ZERO,
+    };
+
     /// Whether a page with this header is in no chain, now or at any later time.
     pub fn frees(&self, header: &Header) -> bool {
         if header.is(Chain::Log) {

@@ -1,0 +1,165 @@
+//! Every algorithm, kernel and thread count gives the probabilities of the definition.
+
+use arsp_core::data::Keep;
+use arsp_core::ranking::{FLOOR, Filter};
+use arsp_core::{Algorithm, Context, Dominators, Kernel, Kind, Standalone};
+use num_rational::BigRational;
+use num_traits::{ToPrimitive, Zero};
+use proptest::prelude::*;
+
+use crate::case::{Case, assert_close, cases, dominates};
+use crate::seeded;
+
+fn applicable(case: &Case) -> impl Iterator<Item = (&'static str, Algorithm)> {
+    let ratios = case.region().ratios().is_some();
+    Algorithm::NAMES
+        .into_iter()
+        .filter(move |&(_, algorithm)| algorithm != Algorithm::Dual || ratios)
+}
+
+fn context(threads: usize, kernel: Kernel) -> Context<'static> {
+    let mut context = Context::new(&Standalone);
+    (context.max_threads, context.parallel_from, context.kernel) = (threads, 0, kernel);
+    context
+}
+
+proptest! {
+    #![proptest_config(seeded(400))]
+
+    #[test]
+    fn all_algorithms_follow_the_definition(case in cases(1..=4, 5, 16)) {
+        let expected = case.definition();
+        for (name, algorithm) in applicable(&case) {
+            assert_close(&case.solve(algorithm, FLOOR, &context(1, Kernel::best()))?, &expected, name);
+        }
+        for kernel in Kernel::available() {
+            assert_close(&case.solve(Algorithm::KdttPlus, FLOOR, &context(2, kernel))?, &expected, kernel.name());
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(100))]
+
+    #[test]
+    fn the_skyline_of_means_is_exact(case in cases(1..=3, 8, 20)) {
+        let (scores, existence, region) = (case.scores(), case.existence(), case.region());
+        let mean = |object: u32| {
+            let rows = || (0..case.rows.len()).filter(|&row| case.rows[row].0 == object);
+            let mass: BigRational = rows().map(|row| &existence[row]).sum();
+            let score = |vertex: usize| rows().map(|row| &scores[row][vertex] * &existence[row]).sum::<BigRational>() / &mass;
+            (!mass.is_zero()).then(|| (object, (0..scores[0].len()).map(score).collect::<Vec<_>>()))
+        };
+        let means: Vec<_> = (0..case.objects() as u32).filter_map(mean).collect();
+        let undominated = means.iter().filter(|mean| !means.iter().any(|other| dominates(&other.1, &mean.1)));
+        let expected: Vec<u32> = undominated.map(|mean| mean.0).collect();
+        let (question, context) = (case.question(&region), Context::new(&Standalone));
+        let instances = case.instances(&question, Keep::Means, &context)?;
+        for (name, algorithm) in applicable(&case) {
+            let solution = arsp_core::solve(&instances, &question, algorithm, 0.0, &context)?;
+            let found = (0..instances.len()).filter(|&row| solution.probabilities[row] > 0.0);
+            prop_assert_eq!(found.map(|row| instances.owner(row).number).collect::<Vec<_>>(), &expected[..], "{}", name);
+        }
+    }
+
+    #[test]
+    fn dominators_follow_the_definition(case in cases(1..=4, 5, 16)) {
+        check_dominators(&case);
+    }
+}
+
+fn check_dominators(case: &Case) {
+    let (scores, existence, own) = (case.scores(), case.existence(), case.rows[0].0);
+    let beats = |row: usize| {
+        let targets = (0..case.rows.len())
+            .filter(|&target| case.rows[target].0 == own && case.rows[row].0 != own);
+        let beaten = targets.filter(|&target| dominates(&scores[row], &scores[target]));
+        beaten
+            .map(|target| &existence[row] * &existence[target])
+            .sum::<BigRational>()
+            .to_f64()
+            .unwrap()
+    };
+    let expected = case.by_object(&(0..case.rows.len()).map(beats).collect::<Vec<_>>());
+
+    let (region, census, context) = (case.region(), case.census(), Context::new(&Standalone));
+    let question = case.question(&region);
+    let subject = case.instances(&question, Keep::Only(own), &context).unwrap();
+    let mut dominators = Dominators::new(&subject, census.objects(), &question, &context).unwrap();
+    let suspects = dominators.suspects(&census).unwrap();
+    case.stream()
+        .filter(|row| suspects[row.object as usize])
+        .for_each(|row| dominators.offer(&census, row).unwrap());
+    assert_close(&dominators.finish().unwrap(), &expected, "dominators");
+}
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    /// Large enough for trees of several levels, and for groups longer than a batch.
+    #[test]
+    fn deep_trees_equal_the_loop(case in prop_oneof![cases(1..=4, 4, 1300), cases(2..=4, 600, 1300)]) {
+        let expected = case.solve(Algorithm::Loop, FLOOR, &context(2, Kernel::best()))?;
+        for (name, algorithm) in applicable(&case).filter(|(_, algorithm)| algorithm.prunes()) {
+            assert_close(&case.solve(algorithm, FLOOR, &context(2, Kernel::best()))?, &expected, name);
+        }
+        let first = case.solve(Algorithm::KdttPlus, FLOOR, &context(1, Kernel::best()))?;
+        for kernel in Kernel::available() {
+            for threads in 1..=4 {
+                let found = case.solve(Algorithm::KdttPlus, FLOOR, &context(threads, kernel))?;
+                prop_assert!(found == first, "{} on {} threads", kernel.name(), threads);
+            }
+        }
+    }
+
+    #[test]
+    fn pruned_rankings_equal_the_full_one(
+        case in cases(2..=3, 80, 900),
+        min_prob in prop::option::of(prop::sample::select(&[0.5, 0.01, 1e-20][..])),
+        top_k in prop::option::of(0..60),
+    ) {
+        let (filter, context) = (Filter::new(min_prob, top_k)?, Context::new(&Standalone));
+        let expected = filter.rank(&case.by_object(&case.solve(Algorithm::Auto, FLOOR, &context)?), &context)?;
+        for (name, algorithm) in applicable(&case).filter(|(_, algorithm)| algorithm.prunes()) {
+            let found = filter.search(&context, |floor| Ok(case.by_object(&case.solve(algorithm, floor, &context)?)))?;
+            let columns = |ranking: &[arsp_core::ranking::Ranked]| ranking.iter().map(|entry| entry.probability).collect::<Vec<_>>();
+            assert_close(&columns(&found), &columns(&expected), name);
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(6))]
+
+    /// So many corners that pruning uses an enclosing simplex instead.
+    #[test]
+    fn wide_ratio_boxes_follow_the_definition(mut case in cases(9..=9, 6, 14)) {
+        case.constraints = (1..9).map(|i| format!("w[{i}] / w[9] between 0.9 and 1.2")).collect();
+        let expected = case.definition();
+        for algorithm in [Algorithm::Auto, Algorithm::Dual, Algorithm::KdttPlus, Algorithm::QdttPlus] {
+            assert_close(&case.solve(algorithm, FLOOR, &Context::new(&Standalone))?, &expected, algorithm.name());
+        }
+        check_dominators(&case);
+    }
+}
+
+/// A chain in which each object is beaten by all before it: probabilities halve until they underflow.
+#[test]
+fn products_that_underflow_leave_the_rest_right() {
+    let case = Case {
+        directions: vec![arsp_core::preference::Direction::Min; 2],
+        constraints: vec!["w[1] / w[2] between 0.5 and 2".into()],
+        minmax: false,
+        weighting: arsp_core::data::Weighting::Absolute { tolerance: 1e-9 },
+        rows: (0..3000).map(|object| (object, vec![f64::from(object); 2], 0.5)).collect(),
+    };
+    let expected: Vec<f64> = (1..=3000).map(|place| 0.5f64.powi(place)).collect();
+    for (name, algorithm) in applicable(&case) {
+        match case.solve(algorithm, FLOOR, &Context::new(&Standalone)) {
+            Err(error) => {
+                assert_eq!((algorithm, error.kind), (Algorithm::Enum, Kind::LimitExceeded))
+            }
+            Ok(found) => assert_close(&found, &expected, name),
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! Seeded property tests of the core, against references that share no code with it.
+
+mod algorithms;
+mod case;
+mod prepared;
+mod regions;
+mod resources;
+
+use proptest::test_runner::{Config, RngSeed};
+
+/// The same `cases` inputs on every run.
+fn seeded(cases: u32) -> Config {
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(2026),
+        failure_persistence: None,
+        max_shrink_iters: 200,
+        ..Config::default()
+    }
+}

@@ -1,0 +1,56 @@
+//! Look-ups in a prepared structure, and bounds from an index's stored scores.
+
+use arsp_core::data::Keep;
+use arsp_core::pages::{Layout, StoredBounds, Summary};
+use arsp_core::prepared::{Input, Prepared, prepare};
+use arsp_core::{Context, Standalone};
+use proptest::prelude::*;
+
+use crate::case::{Case, assert_close, cases, constraints};
+use crate::seeded;
+
+/// Most of these are exactly the slope between two points of a palette.
+const RATIOS: [f64; 8] = [0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, f64::INFINITY];
+
+proptest! {
+    #![proptest_config(seeded(150))]
+
+    #[test]
+    fn lookups_follow_the_definition(case in prop_oneof![cases(2..=2, 4, 20), cases(2..=2, 40, 20)], ends in [(0..7usize, 0..8usize), (0..7usize, 0..8usize)]) {
+        let (region, context, ranges) = (case.region(), Context::new(&Standalone), case.census().ranges());
+        let input = Input {
+            instances: &case.instances(&case.question(&region), Keep::All, &context)?,
+            directions: [case.directions[0], case.directions[1]],
+            ranges: case.minmax.then_some(&ranges),
+            keys: &vec![String::new(); case.objects()],
+        };
+        let bytes = prepare(&input, &context)?;
+        for (a, b) in ends.into_iter().flat_map(|(a, b)| [(a, b), (a, a)]) {
+            let (low, high) = (RATIOS[a.min(b)], RATIOS[a.max(b)]);
+            let constraint = if high.is_finite() { format!("w[1] / w[2] between {low} and {high}") } else { format!("w[1] >= {low} * w[2]") };
+            let expected = case.by_object(&Case { constraints: vec![constraint.clone()], ..case.clone() }.definition());
+            assert_close(&Prepared::open(&bytes, &context)?.lookup(low, high, &context)?, &expected, &constraint);
+        }
+    }
+
+    /// Whatever region an index was built for, a summary's best corner is no worse than any row.
+    #[test]
+    fn stored_scores_bound_every_row(case in cases(3..=3, 1, 6), stored in constraints(3)) {
+        let context = Context::new(&Standalone);
+        let vertices = Case { constraints: stored, ..case.clone() }.region().weights(&context)?;
+        let layout = Layout::new(&case.directions, &vertices, false, 2);
+        let mut summary = Summary::new(&layout);
+        for row in case.stream() {
+            let mut payload = Vec::new();
+            layout.write_row(row.values, 1.0, &mut payload);
+            summary.add_row(&layout.row(&payload)?);
+        }
+        let scorer = case.question(&case.region()).pruning_scorer(&context)?;
+        let mut best = vec![0.0; scorer.width()];
+        StoredBounds::new(&layout, &scorer, &[0, 1, 2], &context)?.best(&summary, &mut best);
+        for (row, (form, best)) in case.stream().flat_map(|row| scorer.forms.iter().zip(&best).map(move |pair| (row, pair))) {
+            let score = form.score(row.values);
+            prop_assert!(*best <= score.low.midpoint(score.high), "{best} bounds {score:?}");
+        }
+    }
+}

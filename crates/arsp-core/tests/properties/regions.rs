@@ -1,0 +1,164 @@
+//! The constraint language, and vertex enumeration against brute force.
+
+use arsp_core::preference::{Constraints, Region, parse_attributes};
+use arsp_core::{Context, Kind, Result, Standalone};
+use num_rational::BigRational;
+use num_traits::{Signed, ToPrimitive, Zero};
+use proptest::prelude::*;
+
+use crate::case::exact;
+use crate::seeded;
+
+fn region(text: &str, names: &[&str]) -> Result<Region> {
+    Region::new(&Constraints::Texts(vec![text.into()]), names, &Context::new(&Standalone))
+}
+
+fn vertices(text: &str) -> Result<Vec<Vec<f64>>> {
+    region(text, &["a", "b", "c"])?.weights(&Context::new(&Standalone))
+}
+
+/// The one solution of a square system given as augmented rows, if it has one.
+fn solve(mut rows: Vec<Vec<BigRational>>) -> Option<Vec<BigRational>> {
+    for column in 0..rows.len() {
+        let pivot = (column..rows.len()).find(|&row| !rows[row][column].is_zero())?;
+        rows.swap(column, pivot);
+        let unit: Vec<BigRational> =
+            rows[column].iter().map(|value| value / &rows[column][column]).collect();
+        for row in &mut rows {
+            let factor = row[column].clone();
+            row.iter_mut().zip(&unit).for_each(|(value, unit)| *value -= unit * &factor);
+        }
+        rows[column] = unit;
+    }
+    rows.into_iter().map(|mut row| row.pop()).collect()
+}
+
+/// Tries every way to make `dims - 1` inequalities tight.
+fn brute_force(matrix: &[Vec<f64>], dims: usize) -> Vec<Vec<f64>> {
+    let signs = (0..dims).map(|i| (0..=dims).map(|j| if i == j { -1.0 } else { 0.0 }).collect());
+    let planes: Vec<Vec<BigRational>> = matrix
+        .iter()
+        .cloned()
+        .chain(signs)
+        .map(|row| row.into_iter().map(exact).collect())
+        .collect();
+    let mut found: Vec<Vec<f64>> = Vec::new();
+    for choice in
+        (0u32..1 << planes.len()).filter(|choice| choice.count_ones() as usize == dims - 1)
+    {
+        let tight = planes
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| choice >> index & 1 == 1)
+            .map(|(_, plane)| plane.clone());
+        let Some(point) = solve(tight.chain([vec![exact(1.0); dims + 1]]).collect()) else {
+            continue;
+        };
+        let excess = |plane: &Vec<BigRational>| {
+            plane.iter().zip(&point).map(|(a, w)| a * w).sum::<BigRational>() - &plane[dims]
+        };
+        if !planes.iter().any(|plane| excess(plane).is_positive()) {
+            found.push(point.iter().map(|weight| weight.to_f64().unwrap()).collect());
+        }
+    }
+    found.sort_by(|a, b| a.partial_cmp(b).unwrap());
+    found.dedup();
+    found
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn vertices_equal_brute_force(
+        (dims, mut matrix) in (1..=5usize).prop_flat_map(|dims| {
+            let cell = prop::sample::select(&[-2.0, -1.0, 0.0, 0.0, 0.0, 0.1, 0.5, 1.0, 1.0][..]);
+            (Just(dims), prop::collection::vec(prop::collection::vec(cell, dims + 1), 0..5))
+        }),
+        equality: bool,
+    ) {
+        if let Some(first) = matrix.first().filter(|_| equality) {
+            matrix.push(first.iter().map(|value| -value).collect());
+        }
+        let context = Context::new(&Standalone);
+        let found = Region::new(&Constraints::Matrix(matrix.clone()), &vec![""; dims], &context);
+        let found = found.and_then(|region| region.weights(&context)).unwrap_or_else(|error| {
+            assert!(error.message.contains("region is empty"), "{error}");
+            Vec::new()
+        });
+        prop_assert_eq!(found, brute_force(&matrix, dims));
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(3000))]
+
+    #[test]
+    fn arbitrary_text_gives_a_region_or_a_user_error(
+        text in prop_oneof!["\\PC{0,30}", r#"( ?([abcw]|[0-9.]{1,3}|e9|[-+*/()\[\],"]|[<>=]=?| between | and )){0,14}"#],
+    ) {
+        use Kind::*;
+        match vertices(&text) {
+            Ok(vertices) => prop_assert!(!vertices.is_empty()),
+            Err(error) => prop_assert!([Syntax, UnknownColumn, InvalidArgument, DivisionByZero, LimitExceeded].contains(&error.kind)),
+        }
+        if let Err(error) = parse_attributes(&text) {
+            prop_assert!([Syntax, DuplicateColumn].contains(&error.kind));
+        }
+    }
+}
+
+#[test]
+fn different_spellings_give_one_region() {
+    let expected = vertices("0.5*b <= a <= 2*b").unwrap();
+    assert_eq!(
+        expected,
+        [[0.0, 0.0, 1.0], [1.0 / 3.0, 2.0 / 3.0, 0.0], [2.0 / 3.0, 1.0 / 3.0, 0.0]]
+    );
+    for text in [
+        "a / b between 0.5 and 2",
+        "A/\"b\" BETWEEN 1/2 AND 2e0",
+        "b/2 < a, w[1] < w[2]*2",
+        "2 >= a/b and b/a <= 2",
+        "a / (2*b) + 1 between 1.25 and 2",
+        "-a / -b >= .5, a / -b >= -2",
+        "(a + b) / b between 1.5 and 3, c <= 1",
+    ] {
+        assert_eq!(vertices(text).unwrap(), expected, "{text}");
+    }
+}
+
+#[test]
+fn ratios_are_recognised_in_any_form() {
+    let is_ratio = |text: &str| region(text, &["a", "b", "c"]).unwrap().ratios().is_some();
+    assert!(is_ratio("a / c between 0.5 and 2, b / c between 1 and 3"));
+    assert!(is_ratio("2*a >= b, a <= 2*b, c <= b, a + c <= 5*b"));
+    assert!(is_ratio("a + b = 2*c + b, a - 2*c + b <= c, b >= 0"));
+    assert!(is_ratio("a = 0.25, b = 0.25"));
+    assert!(!is_ratio("a >= 0.1"));
+    assert!(!is_ratio("a / c between 0.5 and 2, b / c between 0.5 and 2, a >= b"));
+}
+
+#[test]
+fn an_empty_region_names_only_the_constraints_in_conflict() {
+    let message = |text| vertices(text).unwrap_err().message.clone();
+    let prefix = "the preference region is empty: no weights satisfy";
+    assert_eq!(
+        message("a >= 0.6, c <= b, b >= 0.5, c >= 0"),
+        format!("{prefix} \"a >= 0.6\" and \"b >= 0.5\"")
+    );
+    // Only 0 / 0 would satisfy this one.
+    assert_eq!(
+        message("c >= 0.1, a / b between 2 and 1"),
+        format!("{prefix} \"a / b between 2 and 1\"")
+    );
+}
+
+#[test]
+fn a_ratio_box_needs_no_vertices() {
+    let ranges: Vec<String> =
+        (1..64).map(|i| format!("w[{i}] / w[64] between 0.5 and 2")).collect();
+    let region = region(&ranges.join(", "), &[""; 64]).unwrap();
+    assert_eq!(region.vertex_count(), 1 << 63);
+    assert_eq!(region.vertices(&Context::new(&Standalone)).unwrap_err().kind, Kind::LimitExceeded);
+}

@@ -1,0 +1,190 @@
+//! Everything in arsp that reads bytes from outside, as functions that must never panic.
+//!
+//! The decoders' inputs get a right checksum first, or the fuzzer would never get past it.
+
+use arsp_core::data::{Census, Collector, Keep, Row, Weighting};
+use arsp_core::pages::{
+    self, Chain, Layout, Meta, Page, PageMut, Record, RecordKind, StoredBounds, Summary, Tid,
+};
+use arsp_core::preference::{self, Constraints, Direction, Region};
+use arsp_core::prepared::{Input, Prepared, prepare};
+use arsp_core::ranking::Filter;
+use arsp_core::scores::Units;
+use arsp_core::{Context, Question, Result, Standalone};
+
+pub struct Target {
+    pub name: &'static str,
+    /// Returns whether the input was accepted.
+    pub run: fn(&[u8]) -> bool,
+    /// Valid inputs to start from.
+    pub seeds: fn() -> Vec<Vec<u8>>,
+}
+
+pub static TARGETS: [Target; 4] = [
+    Target {
+        name: "constraints",
+        run: |input| constraints(input).is_ok(),
+        seeds: constraint_seeds,
+    },
+    Target { name: "attributes", run: |input| attributes(input).is_ok(), seeds: attribute_seeds },
+    Target { name: "page", run: |input| page(input).is_ok(), seeds: page_seeds },
+    Target { name: "prepared", run: |input| prepared(input).is_ok(), seeds: prepared_seeds },
+];
+
+const DIRECTIONS: [Direction; 2] = [Direction::Min, Direction::Max];
+
+fn constraints(input: &[u8]) -> Result<()> {
+    let (text, context) = (String::from_utf8_lossy(input), Context::new(&Standalone));
+    let region = |text: &str, first| {
+        Region::new(&Constraints::Texts(vec![text.into()]), &[first, "b", "w", "É x"], &context)?
+            .weights(&context)
+    };
+    let vertices = region(&text, "a")?;
+    assert!(!vertices.is_empty());
+    for weights in &vertices {
+        assert!(weights.iter().all(|&weight| weight >= 0.0));
+        assert!((weights.iter().sum::<f64>() - 1.0).abs() < 1e-12);
+    }
+    let renamed = preference::rename(&text, "a", &preference::quote("New \"a\""))?;
+    assert_eq!(region(&renamed, "New \"a\"").ok(), Some(vertices), "{renamed}");
+    Ok(())
+}
+
+fn constraint_seeds() -> Vec<Vec<u8>> {
+    let seeds = [
+        "a >= b >= w",
+        "a / b between 0.5 and 2, w[3] <= 2/3",
+        "-(2e-1*a + b) / \"É x\" + 3 > 1 and A = .5*w",
+    ];
+    seeds.map(Vec::from).into()
+}
+
+fn attributes(input: &[u8]) -> Result<()> {
+    let parsed = preference::parse_attributes(&String::from_utf8_lossy(input))?;
+    let names: Vec<String> = parsed.into_iter().map(|attribute| attribute.name).collect();
+    let quoted: Vec<String> = names.iter().map(|name| preference::quote(name)).collect();
+    assert_eq!(preference::parse_names("key", &quoted.join(",")).ok().as_ref(), Some(&names));
+    assert!(!preference::suggest(&names[0], &["price", "Größe"]).is_empty());
+    Ok(())
+}
+
+fn attribute_seeds() -> Vec<Vec<u8>> {
+    ["price min, hp MAX, x$1", "\"Größe \"\"m\"\"\" max, min min"].map(Vec::from).into()
+}
+
+/// The input is the length of a metapage's body, that body, and then another page's records.
+fn page(input: &[u8]) -> Result<()> {
+    let context = Context::new(&Standalone);
+    let mut bytes = [0; pages::SIZE];
+    bytes.iter_mut().zip(input).for_each(|(byte, given)| *byte = *given);
+    let _ = (Meta::read(&bytes), Page::open(&bytes, 1));
+
+    let (&length, rest) = input.split_first().unwrap_or((&0, &[]));
+    let (meta, records) = rest.split_at(rest.len().min(length.into()));
+    PageMut::create(&mut bytes, 0, Chain::Meta, 0).append(meta)?;
+    let Meta { state, layout } = Meta::read(&bytes)?;
+    PageMut::create(&mut bytes, 1, Chain::Log, 1).append(records)?;
+    let Page { header, mut body } = Page::open(&bytes, 1)?;
+    let _ = (state.frees(&header), state.log_pages());
+    let mut summary = Summary::new(&layout);
+    while let Some(record) = Record::next(&mut body)? {
+        match record.kind {
+            RecordKind::Summary => summary.add_summary(&layout.summary(record.payload)?),
+            _ => summary.add_row(&layout.row(record.payload)?),
+        }
+    }
+    let region = Region::new(&Constraints::Texts(vec!["a >= b".into()]), &["a", "b"], &context)?;
+    let scorer = Question { region: &region, units: Units::new(&DIRECTIONS, None) }
+        .pruning_scorer(&context)?;
+    StoredBounds::new(&layout, &scorer, &[0, layout.dims - 1], &context)?
+        .best(&summary, &mut [0.0; 2]);
+    Ok(())
+}
+
+fn page_seeds() -> Vec<Vec<u8>> {
+    let layout = Layout::new(&DIRECTIONS, &[vec![1.0, 0.0], vec![0.5, 0.5]], true, 2);
+    let (mut row, mut summary, mut payload) = (Vec::new(), Summary::new(&layout), Vec::new());
+    layout.write_row(&[1.5, -2.0], 0.25, &mut row);
+    summary.add_row(&layout.row(&row).expect("the row was just written"));
+    summary.write((2, 0), &mut payload);
+    let mut bytes = [0; pages::SIZE];
+    Meta { state: pages::State::EMPTY, layout }.write(&mut bytes).expect("a small layout fits");
+    let meta = Page::open(&bytes, 0).expect("the page was just written").body;
+    let mut seed = [&[meta.len() as u8], meta].concat();
+    Record { tid: Tid::new(3, 4), kind: RecordKind::Row, payload: &row }.write(&mut seed);
+    Record { tid: Tid::new(3, 4), kind: RecordKind::Summary, payload: &payload }.write(&mut seed);
+    vec![seed]
+}
+
+fn prepared(input: &[u8]) -> Result<()> {
+    let (mut bytes, context) = (input.to_vec(), Context::new(&Standalone));
+    if let Some((envelope, body)) = bytes.split_at_mut_checked(16) {
+        envelope[12..].copy_from_slice(&crc32fast::hash(body).to_le_bytes());
+    }
+    let prepared = Prepared::open(&bytes, &context)?;
+    let keys = prepared.keys(&context)?;
+    for (low, high) in [(0.5, 2.0), (1.0, 1.0), (0.0, f64::INFINITY)] {
+        for entry in Filter::default().rank(&prepared.lookup(low, high, &context)?, &context)? {
+            assert!(
+                (0.0..=1.0).contains(&entry.probability) && (entry.object as usize) < keys.len()
+            );
+        }
+    }
+    Ok(())
+}
+
+fn prepared_seeds() -> Vec<Vec<u8>> {
+    let build = || {
+        let context = Context::new(&Standalone);
+        let points = [[1.0, 1.0], [3.0, 4.0], [2.0, 2.0], [0.5, 0.0], [2.0, 3.0]];
+        let rows = points.iter().zip([0, 0, 1, 1, 2]).map(|(values, object)| Row {
+            object,
+            values,
+            weight: 0.4,
+            origin: 0,
+        });
+        let mut census = Census::new(2, Weighting::Absolute { tolerance: 1e-9 });
+        census.include(3, &context)?;
+        rows.clone().for_each(|row| census.add(row));
+        let scorer = arsp_core::scores::Scorer { forms: Vec::new() };
+        let mut collector = Collector::new(&census, Keep::All, &scorer, &context)?;
+        { rows }.try_for_each(|row| collector.offer(row))?;
+        let (instances, keys) = (&collector.finish()?, &["a", "é", ""].map(String::from));
+        prepare(
+            &Input { instances, directions: DIRECTIONS, ranges: Some(&census.ranges()), keys },
+            &context,
+        )
+    };
+    vec![build().expect("five rows can be prepared")]
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+
+    use super::TARGETS;
+
+    #[test]
+    fn seeds_are_accepted_and_their_mutations_never_panic() {
+        let mut random = rand_pcg::Pcg64::seed_from_u64(1);
+        for target in &TARGETS {
+            let mut refused = 0;
+            for seed in (target.seeds)() {
+                assert!((target.run)(&seed), "{}: {seed:?}", target.name);
+                for _ in 0..2000 {
+                    let mut input = seed.clone();
+                    for _ in 0..random.random_range(1..4) {
+                        let (place, other) = (
+                            random.random_range(0..seed.len()),
+                            random.random_range(0..seed.len()),
+                        );
+                        input[place] = if random.random() { random.random() } else { seed[other] };
+                    }
+                    input.truncate(random.random_range(0..8 * seed.len()));
+                    refused += usize::from(!(target.run)(&input));
+                }
+            }
+            assert!(refused > 100, "{} refused only {refused} inputs", target.name);
+        }
+    }
+}
