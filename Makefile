@@ -3,7 +3,8 @@
 
 for_system = PG_CONFIG='$(or $(PG_CONFIG),pg_config)'
 
-.PHONY: all install uninstall package setup private demo psql test test-all lint bench picture clean
+.PHONY: all install uninstall package setup private demo psql test test-core test-sql test-all \
+	lint bench picture clean
 .NOTPARALLEL:
 
 all:
@@ -31,17 +32,20 @@ psql: private
 package: private
 	@scripts/package
 
-test: private
-	cargo test --locked --package arsp-core --package arsp-fuzz --package arsp-tests
+test: test-core test-sql
+
+test-core: setup
+	cargo test --locked --package arsp-core --package arsp-fuzz
+
+test-sql: private
+	cargo test --locked --package arsp-tests
 
 # What `make test` leaves out: pg_cron, drivers, packages and other PostgreSQL versions.
 test-all: test
 	@scripts/test-extras
 
 lint: setup
-	cargo fmt --all --check
-	@scripts/build clippy --locked --workspace --all-targets --all-features -- --deny warnings
-	@scripts/lint-python
+	@scripts/lint
 
 bench: private
 	cargo run --release --locked --package arsp-bench -- $(BENCH)

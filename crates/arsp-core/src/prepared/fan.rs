@@ -115,11 +115,16 @@ impl Plane<'_> {
         fan.add(0.0, [0.0, 1.0], [&[], &shared[1]], context)?;
         fan.add(base, [0.0, 0.0], [&[], &[]], context)?;
         separate.sort_by_key(|&(owner, side, _)| (owner, side));
-        for events in separate.chunk_by(|a, b| a.0 == b.0) {
-            let steps: Vec<Step> = events.iter().map(|&(.., step)| step).collect();
-            let (first, second) = steps.split_at(events.partition_point(|&(_, side, _)| side == 0));
-            let mass = masses[events[0].0 as usize];
-            fan.add(mass[2], [mass[0], mass[1]], [first, second], context)?;
+        let mut rest = &separate[..];
+        // A term may have no steps: those after a side is spent are never reached.
+        for (mass, owner) in masses.iter().zip(0..).filter(|(mass, _)| two_sided(mass)) {
+            let [first, second] = [0, 1].map(|side| {
+                let (events, after) = rest
+                    .split_at(rest.partition_point(|event| (event.0, event.1) <= (owner, side)));
+                rest = after;
+                events.iter().map(|&(.., step)| step).collect::<Vec<Step>>()
+            });
+            fan.add(mass[2], [mass[0], mass[1]], [&first, &second], context)?;
         }
         Ok(Some(fan))
     }

@@ -1,0 +1,103 @@
+//! The tables that benchmarks run on, and the statements for them.
+
+use arsp_tests::Db;
+
+pub const DISTRIBUTIONS: [&str; 3] = ["ind", "anti", "corr"];
+
+/// The arguments of `rskyline_generate`.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Shape {
+    pub distribution: &'static str,
+    pub objects: u32,
+    pub instances: u32,
+    pub dims: usize,
+    pub length: f64,
+    pub phi: f64,
+}
+
+impl Shape {
+    /// The paper's default.
+    pub const DEFAULT: Shape = Shape {
+        distribution: "ind",
+        objects: 16_000,
+        instances: 400,
+        dims: 4,
+        length: 0.2,
+        phi: 0.0,
+    };
+
+    /// Creates the table `t (k, a1, …, p)` with its rows shuffled, vacuumed and in shared buffers.
+    pub fn load(self, db: &mut Db) -> Question {
+        let Shape { distribution, objects, instances, dims, length, phi } = self;
+        let columns: Vec<String> = (1..=dims).map(|i| format!("attributes[{i}] AS a{i}")).collect();
+        db.run(&format!(
+            "DROP TABLE IF EXISTS t;
+             CREATE TABLE t AS SELECT * FROM (
+                 SELECT object_key AS k, {}, prob AS p
+                 FROM (SELECT (g).* FROM (SELECT rskyline_generate('{distribution}', {objects}, {instances}, {dims}, {length}, {phi}) AS g) g) g
+             ) g ORDER BY hashfloat8(a1)",
+            columns.join(", ")
+        ));
+        warm(db, "t");
+        Question::ranked((1..=dims).map(|i| format!("a{i}")).collect(), true)
+    }
+}
+
+pub fn warm(db: &mut Db, table: &str) {
+    db.run(&format!("VACUUM (ANALYZE) {table}"));
+    db.run(&format!("SELECT pg_prewarm('{table}')"));
+}
+
+/// A question about the table `t`, whose key is `k` and whose attributes are all `min`.
+#[derive(Clone)]
+pub struct Question {
+    pub attributes: Vec<String>,
+    pub constraints: String,
+    pub weighted: bool,
+}
+
+impl Question {
+    pub fn ranked(attributes: Vec<String>, weighted: bool) -> Question {
+        Question { constraints: attributes.join(" >= "), attributes, weighted }
+    }
+
+    pub fn arguments(&self) -> String {
+        format!(
+            "'t', '{}', 'k', '{}'{}",
+            self.constraints,
+            self.attributes.join(", "),
+            if self.weighted { ", 'p'" } else { "" }
+        )
+    }
+
+    /// `more` is further arguments, each after a comma.
+    pub fn query(&self, more: &str) -> String {
+        format!("SELECT * FROM rskyline_prob({}{more})", self.arguments())
+    }
+
+    /// About the least that SQL can do with every row.
+    pub fn yardstick(&self) -> String {
+        format!("SELECT k, max({}) FROM t GROUP BY k", self.attributes.join("), max("))
+    }
+
+    pub fn create_index(&self, table: &str) -> String {
+        let (columns, prob) =
+            (self.attributes.join(" min, "), if self.weighted { ", p prob" } else { "" });
+        format!(
+            "CREATE INDEX {table}_arsp ON {table} USING arsp (k, {columns} min{prob}) WITH (constraints = '{}')",
+            self.constraints
+        )
+    }
+}
+
+/// `sql` under settings that last for that statement.
+pub fn with(settings: &[&str], sql: &str) -> String {
+    settings
+        .iter()
+        .map(|setting| format!("SET LOCAL {setting}; "))
+        .chain([sql.to_owned()])
+        .collect()
+}
+
+pub const NO_INDEX: &str = "arsp.enable_index = off";
+pub const ONE_THREAD: &str = "arsp.max_threads = 1";

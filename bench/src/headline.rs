@@ -1,0 +1,125 @@
+//! Whole queries at the paper's default size, and on real games, against the yardstick and the peer.
+
+use arsp_tests::{Db, real_data};
+
+use crate::data::{DISTRIBUTIONS, NO_INDEX, ONE_THREAD, Question, Shape, warm, with};
+use crate::measure::{Table, in_turn, peak_megabytes, seconds};
+use crate::peer;
+
+const ROUNDS: usize = 7;
+
+pub fn run(db: &mut Db) {
+    let mut rows: [Vec<(String, Vec<f64>)>; 3] = Default::default();
+    for distribution in DISTRIBUTIONS {
+        let question = Shape { distribution, ..Shape::DEFAULT }.load(db);
+        db.run(&question.create_index("t"));
+        let query = question.query("");
+        let variants = [&[NO_INDEX][..], &[NO_INDEX, ONE_THREAD], &[], &[ONE_THREAD]]
+            .map(|settings| with(settings, &query));
+        let [yardstick, table, table_alone, index, index_alone] = seconds(
+            db,
+            ROUNDS,
+            [&question.yardstick(), &variants[0], &variants[1], &variants[2], &variants[3]],
+        );
+
+        let settings = [
+            &[][..],
+            &[ONE_THREAD],
+            &[ONE_THREAD, "arsp.kernel = avx2"],
+            &[ONE_THREAD, "arsp.kernel = portable"],
+        ];
+        let [two, one, avx2, portable] = in_turn(2 * ROUNDS, |variant| {
+            let explain = format!(
+                "SELECT rskyline_explain({}) #>> '{{timing_ms,solve}}'",
+                question.arguments()
+            );
+            db.text(&with(settings[variant], &explain)).parse().unwrap()
+        });
+        let explanation = db.explain(&question.arguments());
+        let [survivors, read] =
+            ["survivors", "rows_read"].map(|field| explanation[field].as_f64().unwrap());
+        let total: f64 = db.one("SELECT count(*)::float8 FROM t");
+        let memory = peak_megabytes(db, &format!("SET {NO_INDEX}"), &query).0;
+        let peer = peer::seconds(db, &question, true);
+
+        let label = distribution.to_uppercase();
+        rows[0].push((
+            label.clone(),
+            vec![
+                yardstick * 1e3,
+                table * 1e3,
+                table_alone * 1e3,
+                table / yardstick,
+                memory,
+                peer,
+                peer / table,
+                peer / table_alone,
+            ],
+        ));
+        rows[1].push((
+            label.clone(),
+            vec![
+                index * 1e3,
+                index_alone * 1e3,
+                index / yardstick,
+                100.0 * read / total,
+                peer / index,
+                peer / index_alone,
+            ],
+        ));
+        rows[2].push((label, vec![survivors, two, one, one / two, avx2 / one, portable / one]));
+    }
+    let against_peer = [("Times faster", 0), ("Times faster, 1 thread", 0)];
+    let table = [
+        ("Yardstick, ms", 0),
+        ("Query, ms", 0),
+        ("1 thread, ms", 0),
+        ("Yardsticks", 2),
+        ("Peak MB", 0),
+        ("Peer, s", 1),
+    ];
+    Table::print("From the table", &[&table[..], &against_peer].concat(), &rows[0]);
+    let index = [("Query, ms", 0), ("1 thread, ms", 0), ("Yardsticks", 3), ("Rows read, %", 1)];
+    Table::print("Through the index", &[&index[..], &against_peer].concat(), &rows[1]);
+    let solve = [
+        ("Survivors", 0),
+        ("2 threads, ms", 1),
+        ("1 thread, ms", 1),
+        ("Speed-up", 2),
+        ("AVX2 / best", 2),
+        ("Portable / best", 2),
+    ];
+    Table::print("Solving alone", &solve, &rows[2]);
+    games(db, &against_peer);
+}
+
+fn games(db: &mut Db, against_peer: &[(&str, usize)]) {
+    if !real_data::load(db, "nba_2015_2021.csv", "games") {
+        return;
+    }
+    // The peer only minimises, and only values that are not negative.
+    db.run(
+        "DROP TABLE t;
+         CREATE TABLE t AS SELECT player_id AS k, 100 - points AS points, 100 - assists AS assists, 100 - steals AS steals,
+             100 - blocks AS blocks, turnovers, 100 - rebounds AS rebounds, (100 - minutes::numeric)::float8 AS minutes, 100 - fgm AS fgm
+         FROM games",
+    );
+    warm(db, "t");
+    let names =
+        ["points", "assists", "steals", "blocks", "turnovers", "rebounds", "minutes", "fgm"];
+    let mut table = Table::new(
+        "NBA 2015 to 2021",
+        &[&[("Query, ms", 0), ("1 thread, ms", 0), ("Peer, s", 1)], against_peer].concat(),
+    );
+    for dims in [4, 8] {
+        let question =
+            Question::ranked(names[..dims].iter().map(|&name| name.into()).collect(), false);
+        let [both, alone] =
+            seconds(db, ROUNDS, [&question.query(""), &with(&[ONE_THREAD], &question.query(""))]);
+        let peer = peer::seconds(db, &question, false);
+        table.row(
+            &format!("{dims} attributes"),
+            &[both * 1e3, alone * 1e3, peer, peer / both, peer / alone],
+        );
+    }
+}

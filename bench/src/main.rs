@@ -1,0 +1,80 @@
+//! `make bench BENCH='…'`. Each suite prints Markdown tables; `docs/performance.md` has the method.
+
+mod data;
+mod extras;
+mod headline;
+mod index;
+mod limits;
+mod measure;
+mod peer;
+mod picture;
+mod plot;
+mod soak;
+mod sweep;
+
+use arsp_tests::{Db, Server};
+use clap::{Parser, ValueEnum};
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Suite {
+    /// The paper's default size, from the table and through the index
+    Queries,
+    /// Builds, inserts and VACUUM
+    Index,
+    /// No object certain, small calls, lookups, skylines and plain SQL
+    Extras,
+    /// Ten times the default size, memory limits and cancelling
+    Limits,
+    /// The paper's parameters over all algorithms; draws the plots in docs/images
+    Sweep,
+    /// Eight readers under concurrent writes
+    Soak,
+    /// Draws the README's picture
+    Picture,
+}
+
+#[derive(Parser)]
+struct Options {
+    #[arg(default_values = ["queries", "index", "extras"])]
+    suites: Vec<Suite>,
+    /// Objects at the sweep's base point; the paper has 16000
+    #[arg(long, default_value_t = 2000)]
+    objects: u32,
+    /// Seconds that one algorithm may take at one point of the sweep
+    #[arg(long, default_value_t = 3)]
+    cap: u32,
+    /// Seconds that the soak run lasts
+    #[arg(long, default_value_t = 180)]
+    seconds: u64,
+}
+
+/// Every table fits in shared buffers, and only arsp's own threads work in parallel.
+fn server(shared_buffers: &str) -> (Server, Db) {
+    let buffers = format!("shared_buffers = {shared_buffers}");
+    let server = Server::start(&[
+        &buffers,
+        "max_wal_size = 32GB",
+        "checkpoint_timeout = 1h",
+        "max_parallel_workers_per_gather = 0",
+        "work_mem = 64MB",
+    ]);
+    let mut db = server.database();
+    db.run("CREATE EXTENSION pg_prewarm");
+    (server, db)
+}
+
+fn main() {
+    let options = Options::parse();
+    for suite in &options.suites {
+        let (_server, mut db) = server(if *suite == Suite::Limits { "6GB" } else { "2GB" });
+        match suite {
+            Suite::Queries => headline::run(&mut db),
+            Suite::Index => index::run(&mut db),
+            Suite::Extras => extras::run(&mut db),
+            Suite::Limits => limits::run(&mut db),
+            Suite::Sweep => sweep::run(&mut db, options.objects, options.cap),
+            Suite::Soak => soak::run(&mut db, options.seconds),
+            Suite::Picture => picture::run(&mut db),
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! The examples that need other software. `scripts/test-extras` provides it and says where it is.
+
+use std::process::Command;
+
+use arsp_tests::{Server, repository, wait_until};
+
+fn provided(variable: &str) -> String {
+    std::env::var(variable).unwrap_or_else(|_| panic!("{variable} is not set: run make test-all"))
+}
+
+#[track_caller]
+fn output(command: &mut Command) -> String {
+    let output = command.current_dir(repository("")).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    String::from_utf8(output.stdout).unwrap()
+}
+
+#[test]
+fn pg_cron_refreshes_a_materialized_view() {
+    let server = Server::create(
+        None,
+        &["shared_preload_libraries = pg_cron", "cron.use_background_workers = on"],
+    );
+    let root = server.dir.join("bin").canonicalize().unwrap().join("../../../..");
+    output(Command::new("cp").arg("-r").arg(provided("ARSP_PG_CRON") + "/.").arg(root));
+    server.restart();
+    server.psql("postgres", &["-f", "examples/cars.sql", "-f", "examples/scheduled_view.sql"]);
+    let mut db = server.connect("postgres");
+    let van = "SELECT probability FROM car_ranking WHERE model = 'Van'";
+    assert_eq!(db.text(van), "0");
+    db.run("UPDATE cars SET mpg = 60 WHERE model = 'Van'; SELECT cron.alter_job(jobid, '* * * * *') FROM cron.job");
+    wait_until("the job has run", || {
+        db.one(
+            "SELECT count(*) > 0 FROM cron.job_run_details WHERE status IN ('succeeded', 'failed')",
+        )
+    });
+    assert_eq!(db.text(van), "1", "{}", db.text("TABLE cron.job_run_details"));
+}
+
+#[test]
+fn a_read_only_role_queries_through_psycopg_and_jdbc() {
+    let mut server = Server::create(None, &[]);
+    server.listen_on_loopback();
+    server.restart();
+    let password = format!("secret{}", std::process::id());
+    let set_password = format!("ALTER ROLE dashboard PASSWORD '{password}'");
+    server.psql(
+        "postgres",
+        &["-f", "examples/cars.sql", "-f", "examples/drivers/role.sql", "-c", &set_password],
+    );
+    let (port, expected) = (server.port.to_string(), "Saloon 1.0\nSports 1.0\nHybrid 0.7\n");
+
+    let connection = [
+        ("PGHOST", "127.0.0.1"),
+        ("PGPORT", &port),
+        ("PGDATABASE", "postgres"),
+        ("PGUSER", "dashboard"),
+        ("PGPASSWORD", &password),
+    ];
+    let mut python = Command::new(provided("ARSP_PYTHON"));
+    assert_eq!(
+        output(python.envs(connection).args([
+            "examples/drivers/ranking.py",
+            "mpg >= hp",
+            "hp >= 0"
+        ])),
+        expected
+    );
+
+    let url =
+        format!("jdbc:postgresql://127.0.0.1:{port}/postgres?user=dashboard&password={password}");
+    let mut java = Command::new("java");
+    assert_eq!(
+        output(java.args([
+            "-cp",
+            &provided("ARSP_JDBC"),
+            "examples/drivers/Ranking.java",
+            &url,
+            "mpg >= hp, hp >= 0"
+        ])),
+        expected
+    );
+}

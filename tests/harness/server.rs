@@ -1,0 +1,139 @@
+//! A throwaway server, made by `scripts/server`.
+
+use std::fs::OpenOptions;
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{LazyLock, Once};
+
+use crate::{Db, repository};
+
+pub struct Server {
+    pub dir: PathBuf,
+    pub port: u16,
+    /// Removes the server when its standard input closes, however this process ends.
+    watchdog: Child,
+}
+
+#[track_caller]
+fn output(command: &mut Command) -> String {
+    let output = command.output().expect("the command starts");
+    assert!(
+        output.status.success(),
+        "{command:?} failed: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    String::from_utf8_lossy(&output.stdout).trim_end().to_owned()
+}
+
+fn script() -> Command {
+    Command::new(repository("scripts/server"))
+}
+
+impl Server {
+    /// The server that tests share; each has a database of its own in it.
+    pub fn shared() -> &'static Server {
+        static SHARED: LazyLock<Server> = LazyLock::new(|| Server::start(&[]));
+        &SHARED
+    }
+
+    /// A new server with these lines added to its configuration.
+    pub fn start(settings: &[&str]) -> Server {
+        let server = Server::create(None, settings);
+        server.restart();
+        server
+    }
+
+    /// A server that is not started yet; with `primary`, a streaming standby of that.
+    pub fn create(primary: Option<&Server>, settings: &[&str]) -> Server {
+        static BUILD: Once = Once::new();
+        BUILD.call_once(|| drop(output(&mut Command::new(repository("scripts/build")))));
+        let dir =
+            PathBuf::from(output(script().arg("create").args(primary.map(|primary| &primary.dir))));
+        let mut watchdog = Command::new("sh");
+        watchdog
+            .args(["-c", r#"trap '' INT; cat; "$0" remove "$1""#])
+            .arg(repository("scripts/server"))
+            .arg(&dir);
+        let watchdog =
+            watchdog.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+        let server = Server { dir, port: 5432, watchdog: watchdog.expect("sh starts") };
+        // A crash must fail every test, not be hidden by a restart.
+        server.configure(&["restart_after_crash = off", "autovacuum = off"]);
+        server.configure(settings);
+        server
+    }
+
+    /// Adds lines to the configuration, for the next start.
+    pub fn configure(&self, settings: &[&str]) {
+        let mut file =
+            OpenOptions::new().append(true).open(self.dir.join("data/postgresql.conf")).unwrap();
+        settings.iter().for_each(|line| writeln!(file, "{line}").unwrap());
+    }
+
+    /// Also listens on a free loopback port from the next start.
+    pub fn listen_on_loopback(&mut self) {
+        self.port = std::net::TcpListener::bind("127.0.0.1:0")
+            .and_then(|socket| socket.local_addr())
+            .unwrap()
+            .port();
+        self.configure(&["listen_addresses = '127.0.0.1'", &format!("port = {}", self.port)]);
+    }
+
+    /// Starts a server that is stopped.
+    pub fn restart(&self) {
+        output(script().arg("start").arg(&self.dir));
+    }
+
+    /// `mode` is `fast`, or `immediate` for a crash.
+    pub fn stop(&self, mode: &str) {
+        output(script().arg("stop").arg(&self.dir).arg(mode));
+    }
+
+    /// One of the server's programs, set up to connect to it.
+    pub fn program(&self, name: &str) -> Command {
+        let mut command = script();
+        command.arg("run").arg(&self.dir).arg(name);
+        command
+    }
+
+    /// Runs a program and returns what it printed.
+    #[track_caller]
+    pub fn run(&self, name: &str, arguments: &[&str]) -> String {
+        output(self.program(name).args(arguments).current_dir(repository("")))
+    }
+
+    /// Runs psql from the repository's root, with unaligned output, stopping at the first error.
+    #[track_caller]
+    pub fn psql(&self, database: &str, arguments: &[&str]) -> String {
+        self.run("psql", &[&["-XqAt", "-v", "ON_ERROR_STOP=1", "-d", database], arguments].concat())
+    }
+
+    pub fn connect(&self, database: &str) -> Db {
+        Db::connect(self.dir.clone(), self.port, database)
+    }
+
+    /// A new database, made with these options, that does not have the extension.
+    pub fn empty_database(&self, options: &str) -> Db {
+        static COUNT: AtomicUsize = AtomicUsize::new(0);
+        let name = format!("test{}", COUNT.fetch_add(1, Relaxed));
+        self.connect("postgres")
+            .run(&format!("CREATE DATABASE {name} TEMPLATE template0 {options}"));
+        self.connect(&name)
+    }
+
+    /// A new database with the extension.
+    pub fn database(&self) -> Db {
+        let mut db = self.empty_database("");
+        db.run("CREATE EXTENSION arsp");
+        db
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        // Waiting closes its standard input first.
+        self.watchdog.wait().ok();
+    }
+}

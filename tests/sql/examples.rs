@@ -1,0 +1,145 @@
+//! The examples, and the README's SQL, run as they are shipped.
+
+use std::io::Write;
+use std::process::Command;
+
+use arsp_tests::{Db, Server, assert_same, repository};
+
+/// The contents of the fenced blocks of one language.
+fn blocks<'a>(markdown: &'a str, language: &str) -> Vec<&'a str> {
+    markdown
+        .split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n'))
+        .collect()
+}
+
+#[test]
+fn the_readme_shows_real_output() {
+    let readme = std::fs::read_to_string(repository("README.md")).unwrap();
+    let (server, db) = (Server::shared(), Db::with_cars());
+    let (statements, results) = (blocks(&readme, "sql"), blocks(&readme, "text"));
+    assert!(statements.len() >= 3 && results.len() >= 2);
+    let statements = statements.concat().replace("CREATE EXTENSION arsp;", "");
+    let script = server.dir.join("readme.sql");
+    std::fs::write(&script, statements).unwrap();
+    let printed = server.run(
+        "psql",
+        &["-Xq", "-v", "ON_ERROR_STOP=1", "-d", &db.name, "-f", script.to_str().unwrap()],
+    );
+    let printed: String = printed.lines().map(|line| line.trim_end().to_owned() + "\n").collect();
+    results
+        .iter()
+        .for_each(|result| assert!(printed.contains(result), "{result}\nis not in\n{printed}"));
+}
+
+#[test]
+fn the_demo_prints_a_ranking() {
+    Server::shared();
+    let output = Command::new(repository("scripts/demo")).output().unwrap();
+    assert!(
+        output.status.success()
+            && String::from_utf8_lossy(&output.stdout).contains(" Hybrid     |         0.7 |    3"),
+        "{output:?}"
+    );
+}
+
+#[test]
+fn the_dashboard_query_takes_a_filter_and_a_slider() {
+    let mut db = Db::with_cars();
+    let query = include_str!("../../examples/dashboard.sql")
+        .replace("{{mpg_weight}}", "$1::float8")
+        .replace("{{min_hp}}", "$2::int");
+    db.run(&format!("PREPARE question AS {query}"));
+    assert_eq!(db.text("EXECUTE question(1, 200)"), "Sports|0.7200; Saloon|0.2800; Pickup|0.0000");
+    db.run("CREATE VIEW strong AS SELECT * FROM cars WHERE hp >= 130");
+    let call = format!("rskyline_prob('strong', 'mpg >= 0.3', {}, scale => 'minmax')", crate::CARS);
+    assert_eq!(
+        db.text("EXECUTE question(0.3, 130)"),
+        db.text(&format!("SELECT object_key, round(probability::numeric, 4) FROM {call}"))
+    );
+}
+
+#[test]
+fn a_csv_file_is_ranked_however_it_was_saved() {
+    let (server, db) = (Server::shared(), Db::with(""));
+    let rank = |bytes: &[u8]| {
+        let file = server.dir.join("deliveries.csv");
+        std::fs::write(&file, bytes).unwrap();
+        let path =
+            format!("{}:{}", server.dir.join("bin").display(), std::env::var("PATH").unwrap());
+        let mut command = Command::new(repository("examples/csv/rank.sh"));
+        command
+            .env("PATH", path)
+            .arg(file)
+            .args(["-At", "-U", "postgres", "-p", "5432", "-d", &db.name, "-h"])
+            .arg(&server.dir);
+        let output = command.output().unwrap();
+        String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
+    };
+    let csv = include_str!("../../examples/csv/deliveries.csv");
+    let expected = "Smith, Sons & Co|1|1\nParcel Pony|0.75|2\nÉclair Express|0|3\nSnail Mail|0|3\n";
+    let found = rank(csv.as_bytes());
+    assert_eq!(
+        found.lines().take(2).collect::<Vec<_>>(),
+        expected.lines().take(2).collect::<Vec<_>>(),
+        "{found}"
+    );
+    let windows = format!(
+        "\u{FEFF}{}\r\n",
+        csv.replace(',', ";").replace("h; S", "h, S").replace('\n', "\r\n")
+    );
+    assert_eq!(rank(windows.as_bytes()), found);
+    assert_eq!(rank(&windows.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()), found);
+    assert!(
+        rank(csv.replace("hours,price", "price,hours").as_bytes()).contains("column name mismatch")
+    );
+    assert!(rank(&csv.chars().map(|c| c as u8).collect::<Vec<_>>()).contains("set ENCODING"));
+}
+
+#[test]
+fn two_shards_give_the_answer_of_one_server() {
+    let rows = "SELECT object_key, attributes[1], attributes[2], attributes[3], prob FROM rskyline_generate('ind', 2000, 100, 3, phi => 0.1)";
+    let shards = [0, 1].map(|number| {
+        let shard = Server::start(&[]);
+        let fill = format!("INSERT INTO offers {rows} WHERE object_key % 2 = {number}");
+        shard.psql(
+            "postgres",
+            &["-f", "examples/shards/shard.sql", "-c", &fill, "-c", "VACUUM ANALYZE"],
+        );
+        shard
+    });
+    let mut db =
+        Db::with(&format!("CREATE TABLE whole (product, price, delay, faults, p) AS {rows}"));
+    let [one, two] =
+        [0, 1].map(|index| format!("host{}={}", index + 1, shards[index].dir.display()));
+    Server::shared().psql(
+        &db.name,
+        &["-v", &one, "-v", &two, "-v", "dbname=postgres", "-f", "examples/shards/coordinator.sql"],
+    );
+    let total: i64 = db.one("SELECT count(*) FROM whole");
+    for (preference, constraints) in
+        [("thrifty", "price >= delay >= faults"), ("hurried", "delay >= 2 * price")]
+    {
+        let query = format!(
+            "SELECT product::text, probability FROM ranking WHERE preference = '{preference}'"
+        );
+        assert_same(
+            &db.pairs(&query),
+            &db.prob(&format!("'whole', '{constraints}', 'product', 'price, delay, faults', 'p'")),
+            preference,
+        );
+        // What the foreign scans return is what crosses the network.
+        let plan = db.text(&format!("EXPLAIN (ANALYZE, COSTS off, TIMING off) {query}"));
+        let returned = |line: &str| {
+            line.split_once("rows=")
+                .and_then(|(_, rest)| rest.split_once(' ')?.0.parse::<f64>().ok())
+                .unwrap()
+        };
+        let moved: f64 =
+            plan.split("; ").filter(|line| line.contains("Foreign Scan")).map(returned).sum();
+        writeln!(std::io::stderr(), "shards, {preference}: {moved} of {total} rows moved").unwrap();
+        assert!(moved >= 2000.0 && moved < total as f64 / 4.0, "{plan}");
+    }
+}

@@ -1,0 +1,139 @@
+//! Privileges, row security and serializability, on the table and through the index.
+
+use arsp_tests::Db;
+
+use crate::{CARS, CARS_INDEX, CARS_RANKING};
+
+/// Roles belong to the whole server, so each test has one named after its database.
+fn with_role(indexed: bool) -> (Db, String) {
+    let mut db = Db::with_cars();
+    let role = format!("{}_reader", db.name);
+    db.run(&format!("CREATE ROLE {role}; {}", if indexed { CARS_INDEX } else { "" }));
+    (db, role)
+}
+
+fn readers(source: &str) -> [String; 6] {
+    let call = |function: &str, middle: &str| {
+        format!("SELECT * FROM {function}('{source}', {middle}{CARS})")
+    };
+    [
+        call("rskyline_prob", "'mpg >= hp', "),
+        call("rskyline_instance_prob", ""),
+        call("rskyline", ""),
+        call("rskyline_explain", ""),
+        call("rskyline_prepare", ""),
+        call("rskyline_dominators", "'', 'Van', "),
+    ]
+}
+
+#[test]
+fn table_column_and_schema_privileges() {
+    for indexed in [false, true] {
+        let (mut db, role) = with_role(indexed);
+        let grant = |db: &mut Db, sql: &str| {
+            db.run(&format!("RESET ROLE; {sql} TO {role}; SET ROLE {role}"))
+        };
+        db.run(&format!("SET ROLE {role}"));
+        for columns in ["model, hp, mpg", "p"] {
+            for source in if indexed { &["cars", "cars_arsp"][..] } else { &["cars"] } {
+                readers(source).iter().for_each(|sql| {
+                    db.refuses(sql, "42501", &["permission denied for table cars"])
+                });
+            }
+            grant(&mut db, &format!("GRANT SELECT ({columns}) ON cars"));
+        }
+        assert_eq!(db.text(&readers("cars")[0]), CARS_RANKING);
+        assert_eq!(db.explain(&format!("'cars', {CARS}"))["index"].is_string(), indexed);
+        // Locations are system columns, which a grant on other columns does not cover.
+        assert_eq!(
+            db.text(&format!("SELECT count(row_id) FROM rskyline_instance_prob('cars', {CARS})")),
+            "0"
+        );
+
+        let id: u32 = db.one("SELECT 'cars'::regclass::oid");
+        db.run(&format!("RESET ROLE; CREATE SCHEMA private; ALTER TABLE cars SET SCHEMA private; SET ROLE {role}"));
+        db.refuses(&readers(&id.to_string())[0], "42501", &["schema private"]);
+    }
+}
+
+#[test]
+fn an_index_expression_needs_the_columns_in_it() {
+    let (mut db, role) = with_role(false);
+    db.run(&format!("CREATE INDEX ON cars USING arsp (model, (hp * mpg) max); GRANT SELECT (model, hp) ON cars TO {role}; SET ROLE {role}"));
+    db.refuses("SELECT rskyline_prob('cars')", "42501", &["cars"]);
+}
+
+#[test]
+fn row_security_filters_the_rows() {
+    for indexed in [false, true] {
+        let (mut db, role) = with_role(indexed);
+        db.run(&format!(
+            "INSERT INTO cars VALUES ('Secret', 999, 99, 1);
+             ALTER TABLE cars ENABLE ROW LEVEL SECURITY;
+             CREATE POLICY visible ON cars USING (model <> 'Secret');
+             CREATE VIEW as_owner AS TABLE cars;
+             GRANT SELECT ON cars, as_owner TO {role};
+             SET ROLE {role}"
+        ));
+        assert_eq!(db.text(&readers("cars")[0]), CARS_RANKING);
+        assert_eq!(db.explain(&format!("'cars', {CARS}"))["index_skipped"], "row security applies");
+        assert!(db.text(&readers("as_owner")[0]).starts_with("Secret|1|1"));
+        db.run("SET row_security = off");
+        db.refuses(&readers("cars")[0], "42501", &["row-level security"]);
+
+        db.run(&format!(
+            "RESET row_security; RESET ROLE; ALTER TABLE cars OWNER TO {role}; SET ROLE {role}"
+        ));
+        assert!(db.text(&readers("cars")[0]).starts_with("Secret|1|1"));
+        db.run("ALTER TABLE cars FORCE ROW LEVEL SECURITY");
+        assert_eq!(db.text(&readers("cars")[0]), CARS_RANKING);
+    }
+}
+
+#[test]
+fn a_partitioned_table_goes_by_its_own_privileges_and_policies() {
+    let (mut db, role) = with_role(false);
+    db.run(&format!(
+        "CREATE TABLE parted (LIKE cars) PARTITION BY RANGE (hp);
+         CREATE TABLE part PARTITION OF parted DEFAULT;
+         INSERT INTO parted TABLE cars;
+         CREATE INDEX ON parted USING arsp (model, hp max, mpg max, p prob);
+         ALTER TABLE part ENABLE ROW LEVEL SECURITY;
+         GRANT SELECT ON parted TO {role};
+         SET ROLE {role}"
+    ));
+    assert_eq!(db.text(&readers("parted")[0]), CARS_RANKING);
+    db.refuses(&readers("part")[0], "42501", &["part"]);
+}
+
+/// Two transactions each read the ranking and then add a row that the other should have seen.
+#[test]
+fn write_skew_is_caught_under_serializable() {
+    // The Van is ruled out from its summary alone, so a write to it is the hardest to notice.
+    let writes = [
+        "INSERT INTO cars VALUES ('Van', 1, 1, 0)",
+        "DELETE FROM cars WHERE model = 'Van' AND hp = 2",
+    ];
+    for (indexed, write_first) in [(false, false), (true, false), (true, true)] {
+        let (mut one, _) = with_role(false);
+        one.run(&format!(
+            "INSERT INTO cars VALUES ('Van', 2, 2, 0); {}",
+            if indexed { CARS_INDEX } else { "" }
+        ));
+        one.run("VACUUM cars");
+        let mut two = one.another();
+        let call = format!("'cars', 'mpg >= hp', {CARS}");
+        one.run("BEGIN ISOLATION LEVEL SERIALIZABLE");
+        two.run("BEGIN ISOLATION LEVEL SERIALIZABLE");
+        if write_first {
+            two.run(writes[1]);
+        }
+        assert_eq!(one.explain(&call)["index"].is_string(), indexed);
+        two.prob(&call);
+        one.run(writes[0]);
+        let rest = if write_first { "SELECT 1" } else { writes[0] };
+        two.run(rest);
+        one.run("COMMIT");
+        two.refuses("COMMIT", "40001", &["serialize"]);
+    }
+}
