@@ -52,12 +52,6 @@ impl Definition {
                     0
                 }
                 "min" | "max" => {
-                    if roles.attribute_names().contains(&column.name.as_str()) {
-                        return Err(bad(&format!(
-                            "column \"{}\" is an attribute of the arsp index twice",
-                            column.name
-                        )));
-                    }
                     roles.attributes.push((
                         column,
                         if class == "min" { Direction::Min } else { Direction::Max },
@@ -95,6 +89,15 @@ impl Definition {
     /// The layout for a new build. This checks the whole definition.
     pub fn layout(&self, index: &Index, context: &Context) -> Result<Layout> {
         self.decoder()?;
+        let attributes = &self.roles.attributes;
+        for (place, (column, _)) in attributes.iter().enumerate() {
+            if attributes[..place].iter().any(|(earlier, _)| earlier.same_as(column)) {
+                return Err(bad(&format!(
+                    "column \"{}\" is an attribute of the arsp index twice",
+                    column.name
+                )));
+            }
+        }
         let region = Region::new(
             &Constraints::Texts(vec![index.constraints()]),
             &self.roles.attribute_names(),

@@ -40,6 +40,8 @@ pub fn read(request: &Request, scan: &Scan, keep: Keep, context: &Context) -> Re
         Ok(heaps) => heaps,
         Err(reason) => return skipped(*reason),
     };
+    // Before any index is read: a write is then either found there, or meets this lock.
+    heaps.iter().for_each(visibility::lock_predicate);
     let mut use_map = true;
     for _ in 0..4 {
         let mut servings = Vec::new();
@@ -52,7 +54,7 @@ pub fn read(request: &Request, scan: &Scan, keep: Keep, context: &Context) -> Re
         if log_is_too_long(&servings, context) {
             return skipped("most of the index's rows are waiting for VACUUM");
         }
-        heaps.iter().for_each(visibility::lock_predicate);
+
         let pages: Vec<Pages> =
             servings.iter().map(|serving| Pages::new(&serving.index.0)).collect();
         let outcome = attempt(request, scan, (heaps, &servings, &pages), (keep, use_map), context);

@@ -21,7 +21,7 @@ sql_function!(arsp_after_ddl, after_ddl);
 
 fn after_ddl(call: &Call) -> Result<Datum> {
     match finished_command(call) {
-        Some(Command::RenameColumn { table, old, new }) => {
+        Some(Command::RenameColumn { table, old, new }) if table.is_own() => {
             for member in
                 [table.id()].into_iter().chain(table.descendants()).filter_map(Relation::open)
             {
@@ -54,9 +54,13 @@ fn check(index: &Index) -> Result<()> {
 fn follow_rename(index: &Index, table: &Relation, old: &str, new: &str) -> Result<()> {
     // An index left invalid by a refused definition must not block the rename.
     let Ok(definition) = Definition::of(index, Some(table)) else { return Ok(()) };
+    let is_unique = |name: &str| {
+        definition.roles.attribute_names().iter().filter(|&&other| other == name).count() == 1
+    };
     for (position, (column, _)) in definition.roles.attributes.iter().enumerate() {
         let replacement = match column.origin {
-            Origin::Stored(_) if column.name == new => quote(new),
+            Origin::Stored(_) if column.name == new && is_unique(new) => quote(new),
+            Origin::Stored(_) if column.name == new => format!("w[{}]", position + 1),
             // A cast of the column is named after it, and a restore would name it anew.
             Origin::Computed(..) if column.name == old => format!("w[{}]", position + 1),
             _ => continue,

@@ -138,13 +138,13 @@ unsafe extern "C-unwind" fn insert(
     datums: *mut Datum,
     nulls: *mut bool,
     tid: pg_sys::ItemPointer,
-    _: pg_sys::Relation,
+    table: pg_sys::Relation,
     _: pg_sys::IndexUniqueCheck::Type,
     _: bool,
     info: *mut pg_sys::IndexInfo,
 ) -> bool {
     type Cache = (Vec<(usize, Oid)>, Inserter);
-    // SAFETY: PostgreSQL holds the index open, and passes one entry. `ii_AmCache` is this
+    // SAFETY: PostgreSQL holds both relations open, and passes one entry. `ii_AmCache` is this
     // method's own, and is dropped with `ii_Context`; dropping it calls nothing in PostgreSQL.
     unsafe {
         enter(|| {
@@ -156,6 +156,7 @@ unsafe extern "C-unwind" fn insert(
             }
             let (columns, inserter) = &mut *(*info).ii_AmCache.cast::<Cache>();
             inserter.insert(&index.0, entry(datums, nulls, columns), tid_of(*tid))?;
+            super::visibility::check_conflict_in(&Relation::borrowed(table));
             Ok(false)
         })
     }

@@ -108,26 +108,30 @@ impl Index {
         self.flags(|index| index.indisvalid)
     }
 
-    pub fn is_partial(&self) -> bool {
-        // SAFETY: an open index has its `pg_index` tuple; the column is not a missing one.
-        unsafe {
-            !pg_sys::heap_attisnull(
-                (*self.0.raw).rd_indextuple,
-                pg_sys::Anum_pg_index_indpred as i32,
-                std::ptr::null_mut(),
-            )
-        }
+    /// A variable-length column of its `pg_index` row, valid until the next catalog access.
+    fn stored(&self, column: u32) -> Option<Datum> {
+        let (cache, mut null) = (SysCacheIdentifier::INDEXRELID as i32, false);
+        // SAFETY: an open index has its `pg_index` tuple, which is a row of that cache.
+        let datum = unsafe {
+            pg_sys::SysCacheGetAttr(cache, (*self.0.raw).rd_indextuple, column as i16, &mut null)
+        };
+        (!null).then_some(datum)
     }
 
-    /// Whether it lacks row versions that this transaction may still see. The planner's own test.
+    pub fn is_partial(&self) -> bool {
+        self.stored(pg_sys::Anum_pg_index_indpred).is_some()
+    }
+
+    /// Whether it may lack row versions that this transaction still sees. This is the planner's
+    /// test, applied to every index on a standby, whose snapshots no concurrent build waits for.
     pub fn is_too_new(&self) -> bool {
-        // SAFETY: an open index has its `pg_index` tuple.
-        self.flags(|index| index.indcheckxmin)
-            && unsafe {
-                let created =
-                    pg_sys::htup::HeapTupleHeaderGetXmin((*(*self.0.raw).rd_indextuple).t_data);
-                !pg_sys::TransactionIdPrecedes(created, pg_sys::TransactionXmin)
-            }
+        // SAFETY: an open index has its `pg_index` tuple; the rest reads backend state.
+        unsafe {
+            let created =
+                pg_sys::htup::HeapTupleHeaderGetXmin((*(*self.0.raw).rd_indextuple).t_data);
+            (self.flags(|index| index.indcheckxmin) || pg_sys::TransactionStartedDuringRecovery())
+                && !pg_sys::TransactionIdPrecedes(created, pg_sys::TransactionXmin)
+        }
     }
 
     /// Each column's operator class, by name.
@@ -135,14 +139,9 @@ impl Index {
         // SAFETY: `indclass` is a never-null vector with one OID per key column, and it is copied
         // before any other catalog access. Operator classes in use exist.
         unsafe {
-            let (cache, column, mut null) = (
-                SysCacheIdentifier::INDEXRELID as i32,
-                pg_sys::Anum_pg_index_indclass as i16,
-                false,
-            );
-            let classes =
-                &*pg_sys::SysCacheGetAttr(cache, (*self.0.raw).rd_indextuple, column, &mut null)
-                    .cast_mut_ptr::<pg_sys::oidvector>();
+            let stored =
+                self.stored(pg_sys::Anum_pg_index_indclass).expect("indclass is never null");
+            let classes = &*stored.cast_mut_ptr::<pg_sys::oidvector>();
             let name = |class: Oid| {
                 lookup(
                     SysCacheIdentifier::CLAOID,
@@ -162,13 +161,16 @@ impl Index {
 
     /// What each column holds. `table` is this index's table.
     pub fn values(&self, table: &Relation) -> Vec<IndexedValue> {
-        // SAFETY: `indkey` has one number per column, and the list has a fresh copy of one
-        // expression per zero among them.
+        // The expressions are taken as they were written. The relation cache's are simplified, which
+        // runs user code, perhaps with no snapshot, and does not always print back as the same thing.
+        // SAFETY: `indkey` has one number per column, and `indexprs` one expression per zero among them.
         unsafe {
             let index = (*self.0.raw).rd_index;
             let numbers = (*index).indkey.values.as_slice((*index).indnatts as usize).to_vec();
-            let mut expressions =
-                super::cells(pg_sys::RelationGetIndexExpressions(self.0.raw)).iter();
+            let stored = self.stored(pg_sys::Anum_pg_index_indexprs);
+            let list = stored
+                .map(|tree| pg_sys::stringToNode(pg_sys::text_to_cstring(tree.cast_mut_ptr())));
+            let mut expressions = super::cells(list.unwrap_or(std::ptr::null_mut()).cast()).iter();
             let value = |number: i16| match number {
                 0 => expression(
                     expressions
@@ -191,7 +193,25 @@ unsafe fn expression(node: *mut pg_sys::Node, table: &Relation) -> IndexedValue 
     // SAFETY: as the caller promises; the set holds attribute numbers, offset to be positive.
     unsafe {
         let names = pg_sys::deparse_context_for(text::to_c(&table.name()), table.id());
+        // Float constants must print in full. An error undoes the setting with the transaction.
+        let level = pg_sys::NewGUCNestLevel();
+        let (anyone, source, action) = (
+            pg_sys::GucContext::PGC_USERSET,
+            pg_sys::GucSource::PGC_S_SESSION,
+            pg_sys::GucAction::GUC_ACTION_SAVE,
+        );
+        pg_sys::set_config_option(
+            c"extra_float_digits".as_ptr(),
+            c"3".as_ptr(),
+            anyone,
+            source,
+            action,
+            true,
+            0,
+            false,
+        );
         let sql = text::from_c(pg_sys::deparse_expression(node, names, false, false));
+        pg_sys::AtEOXact_GUC(true, level);
         let mut used = std::ptr::null_mut();
         pg_sys::pull_varattnos(node, 1, &mut used);
         let members = std::iter::successors(Some(-1), |&member| {

@@ -21,8 +21,8 @@ pub enum Command {
 
 /// The command that has just ended, if it is one of those.
 pub fn finished_command(call: &Call) -> Option<Command> {
-    // SAFETY: each node's tag is checked before it is cast. The command holds its relation's lock
-    // already, and a relation that `IF EXISTS` did not find is skipped.
+    // SAFETY: each node's tag is checked before it is cast. A name is looked up again, and may now
+    // mean another relation or none, so callers check ownership before they change anything.
     unsafe {
         let event = (*call.info).context;
         let statement = pgrx::is_a(event, NodeTag::T_EventTriggerData)

@@ -114,6 +114,18 @@ impl<'a> Deformer<'a> {
     }
 }
 
+/// Asks for a whole page at once. Waiting for each tuple in turn takes longer than the work on it.
+fn prefetch(page: pg_sys::Page) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0..pg_sys::BLCKSZ as usize).step_by(64).rev() {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: a prefetch never faults, and SSE is part of x86-64.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(page.wrapping_add(offset).cast()) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = page;
+}
+
 struct Scan(pg_sys::TableScanDesc);
 
 impl Drop for Scan {
@@ -172,6 +184,7 @@ pub fn scan(
                 &state.rs_vistuples[..state.rs_ntuples as usize],
             )
         };
+        prefetch(page);
         for &line in lines {
             // SAFETY: the scan's pin keeps the visible tuples of its page in place, as in `heapgettup_pagemode`.
             let cells = unsafe {

@@ -168,15 +168,16 @@ impl Relation {
         }
     }
 
-    /// Whether the current role may select these columns. With none, the whole table.
+    /// Whether the current role may select these columns. With none, or with column 0, the whole table.
     pub fn may_select(&self, columns: &[i16]) -> bool {
         let (id, select, allowed) =
             (self.id(), pg_sys::ACL_SELECT as pg_sys::AclMode, pg_sys::AclResult::ACLCHECK_OK);
         // SAFETY: the relation is locked, and the columns are its own.
         unsafe {
             let role = pg_sys::GetUserId();
-            let may =
-                |&column: &i16| pg_sys::pg_attribute_aclcheck(id, column, role, select) == allowed;
+            let may = |&column: &i16| {
+                column != 0 && pg_sys::pg_attribute_aclcheck(id, column, role, select) == allowed
+            };
             pg_sys::pg_class_aclcheck(id, role, select) == allowed
                 || (!columns.is_empty() && columns.iter().all(may))
         }
@@ -198,6 +199,12 @@ impl Relation {
             );
             verdict == pg_sys::AclResult::ACLCHECK_OK
         }
+    }
+
+    /// Whether the current role owns it.
+    pub fn is_own(&self) -> bool {
+        // SAFETY: both are roles.
+        unsafe { pg_sys::has_privs_of_role(pg_sys::GetUserId(), self.class().relowner) }
     }
 
     /// Whether row security policies apply to the current role.

@@ -107,3 +107,28 @@ pub fn lock_predicate(table: &Relation) {
         pg_sys::ffi::pg_guard_ffi_boundary(|| PredicateLockRelation(table, snapshot));
     }
 }
+
+/// Records a write's conflict with serializable readers of the whole table. The heap did so too,
+/// but a reader may have come since, and gone through the index before it had the new entry.
+pub(super) fn check_conflict_in(table: &Relation) {
+    unsafe extern "C-unwind" {
+        fn CheckForSerializableConflictIn(
+            relation: pg_sys::Relation,
+            tid: pg_sys::ItemPointer,
+            block: u32,
+        );
+    }
+    let table = table.raw;
+    if super::process::is_serializable() {
+        // SAFETY: the table is open, and no TID or block means all of it; the guard catches errors.
+        unsafe {
+            pg_sys::ffi::pg_guard_ffi_boundary(|| {
+                CheckForSerializableConflictIn(
+                    table,
+                    std::ptr::null_mut(),
+                    pg_sys::InvalidBlockNumber,
+                )
+            })
+        };
+    }
+}

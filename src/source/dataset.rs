@@ -1,83 +1,10 @@
 //! A source after its first pass: its objects are known, and its rows can be seen again.
 
-use arsp_core::data::{Census, Collector, Instances, Keep, Row, Weighting};
-use arsp_core::{Context, Kind, Question, Result, error};
+use arsp_core::data::{Census, Collector, Instances, Keep, Row};
+use arsp_core::{Context, Question, Result};
 
-use super::{Decoder, KeyTable, Keys, Nulls, Scan, Spool};
-use crate::pg::keys::KeyType;
+use super::{Decoder, Intake, KeyTable, Keys, Nulls, Scan, Spool};
 use crate::resources::Resources;
-
-/// The first pass over rows.
-pub struct Intake<'a> {
-    resources: &'a Resources<'a>,
-    table: KeyTable,
-    /// By image, until the images are merged into objects.
-    census: Census,
-    spool: Spool,
-    rows: u64,
-}
-
-impl<'a> Intake<'a> {
-    pub fn new(
-        dims: usize,
-        weighting: Weighting,
-        repeatable: bool,
-        resources: &'a Resources,
-    ) -> Self {
-        let spool = Spool::new(dims, repeatable, &resources.context);
-        Intake {
-            resources,
-            table: KeyTable::default(),
-            census: Census::new(dims, weighting),
-            spool,
-            rows: 0,
-        }
-    }
-
-    #[inline(always)]
-    pub fn add(&mut self, image: &[u64], values: &[f64], weight: f64, origin: u64) -> Result<()> {
-        let (context, known) = (&self.resources.context, self.table.len());
-        let row = Row { object: self.table.intern(image, context)?, values, weight, origin };
-        if row.object as usize == known {
-            self.census.include(known + 1, context)?;
-        }
-        self.census.add(row);
-        self.rows += 1;
-        if self.rows.is_multiple_of(1024) {
-            self.resources.report_rows(self.rows);
-            context.check()?;
-        }
-        self.spool.push(row, context)
-    }
-
-    /// `weight` names the weights in an error.
-    pub fn finish(self, key_type: KeyType, weight: &str) -> Result<Dataset<'a>> {
-        let context = &self.resources.context;
-        self.resources.report_rows(self.rows);
-        let images = context.collect(0..self.table.len() as u32)?;
-        let keys = Keys::new(key_type, self.table, images, context)?;
-        let census = self.census.regrouped(&keys.objects, keys.len(), context)?;
-        if let Some(object) = census.overweight() {
-            let (key, total) =
-                (error::excerpt(&keys.text(object as u32)), census.total(object).value());
-            return Err(match census.weighting {
-                Weighting::Absolute { .. } if total.is_finite() => Kind::OutOfRange
-                    .error(format!("the probabilities in {weight} sum to {total:?} for key \"{key}\", which is more than 1"))
-                    .hint("An object takes at most one of its rows. For counts or weights, use frequency instead of prob."),
-                _ => Kind::OutOfRange.error(format!("the sum of {weight} overflows for key \"{key}\"")),
-            });
-        }
-        Ok(Dataset {
-            keys,
-            census,
-            ranges: None,
-            spool: self.spool,
-            rescan: None,
-            rows_read: self.rows,
-            tables: Vec::new(),
-        })
-    }
-}
 
 pub struct Dataset<'a> {
     pub keys: Keys,
@@ -150,15 +77,23 @@ impl<'a> Dataset<'a> {
                     .map_or(Ok(()), |object| visit(census, Row { object, ..row }))
             });
         };
+        // A table of just the wanted keys is usually small enough to stay in the cache.
+        let (mut images, mut owners) = (KeyTable::default(), Vec::new());
+        for (object, id) in objects.into_iter().zip(0..) {
+            if let Some(object) = object {
+                images.intern(keys.table.image(id), context)?;
+                context.push(&mut owners, object)?;
+                context.check()?;
+            }
+        }
         scan.run(
             #[inline(always)]
             |cells, origin| {
                 if decoder.has_null(&cells) || !decoder.read_key(&cells) {
                     return Ok(());
                 }
-                let image =
-                    keys.table.find(&decoder.image).expect("a snapshot sees the same rows twice");
-                let Some(object) = objects[image as usize] else { return Ok(()) };
+                let Some(image) = images.find(&decoder.image) else { return Ok(()) };
+                let object = owners[image as usize];
                 decoder.read_numbers(&cells);
                 visit(
                     census,

@@ -2,6 +2,7 @@
 
 mod dataset;
 mod decoder;
+mod intake;
 mod keys;
 mod resolve;
 mod roles;
@@ -12,8 +13,9 @@ use std::rc::Rc;
 
 use arsp_core::preference::Region;
 use arsp_core::{Result, error};
-pub use dataset::{Dataset, Intake};
+pub use dataset::Dataset;
 pub use decoder::{Decoder, Fault};
+pub use intake::Intake;
 pub use keys::{KeyTable, Keys};
 pub use resolve::{RoleArguments, Source};
 pub use roles::{Column, Origin, Roles, Weight};

@@ -45,7 +45,8 @@ impl<'a> Scan<'a> {
         let heaps = heaps(request);
         let tables = heaps.iter().flatten().filter(|_| locations).map(Relation::id).collect();
         let scan = Scan { request, heaps, tables, locations };
-        if scan.heaps.is_ok() && process::access_is_audited() {
+        // A direct read shows nothing to auditing hooks, and checks no privilege on a function.
+        if scan.heaps.is_ok() && (process::access_is_audited() || !scan.is_repeatable()) {
             executor::query(&(scan.sql() + " LIMIT 0"), &mut |_| Ok(()))?;
         }
         Ok(scan)

@@ -178,3 +178,35 @@ fn the_planner_never_picks_it() {
         assert!(plan.contains("Seq Scan") && !plan.contains("cars_arsp"), "{plan}");
     }
 }
+
+#[test]
+fn the_table_path_evaluates_expressions_as_the_index_does() {
+    let mut db = Db::with(
+        r#"CREATE FUNCTION twice(int) RETURNS float8 IMMUTABLE LANGUAGE sql AS 'SELECT $1 * 2';
+           CREATE TABLE t AS SELECT * FROM (VALUES ('É', 1, 0), ('é', 2, 0)) v (name, n, c);
+           CREATE INDEX ON t USING arsp (lower(name COLLATE "C"), twice(n) max, (n * '0.3333333333333333'::float8) min, c min);
+           SET extra_float_digits = -5"#,
+    );
+    assert_eq!(db.index_agrees("'t'").len(), 2);
+    let attributes = |db: &mut Db| {
+        db.rows("SELECT attributes FROM rskyline_instance_prob('t')")[0].get::<_, Vec<f64>>(0)
+    };
+    assert_eq!(attributes(&mut db), [2.0, 1.0 / 3.0, 0.0]);
+    db.run("SET arsp.enable_index = off");
+    assert_eq!(attributes(&mut db), [2.0, 1.0 / 3.0, 0.0]);
+
+    db.run("RESET arsp.enable_index; ALTER TABLE t RENAME c TO expr");
+    db.index_agrees("'t', 'w[3] >= twice'");
+    db.refuses("SELECT rskyline_prob('t', 'expr >= twice')", "42701", &["ambiguous", "w[i]"]);
+}
+
+/// The index is rebuilt during the commit, when there is no snapshot to run a function under.
+#[test]
+fn an_expression_index_on_a_table_that_empties_at_commit() {
+    let mut db = Db::with("CREATE TEMP TABLE t (k int, x float8) ON COMMIT DELETE ROWS");
+    db.run("CREATE INDEX ON t USING arsp (k, (x + bit_length('')) min)");
+    db.run("BEGIN; INSERT INTO t VALUES (1, 1)");
+    assert_eq!(db.index_agrees("'t'").len(), 1);
+    db.run("COMMIT");
+    assert!(db.index_agrees("'t'").is_empty());
+}

@@ -18,6 +18,10 @@ fn wal_position(db: &mut Db) -> i64 {
     db.one("SELECT (pg_current_wal_lsn() - '0/0')::bigint")
 }
 
+fn replayed(standby: &mut Db, position: i64) -> bool {
+    standby.one(&format!("SELECT pg_last_wal_replay_lsn() - '0/0' >= {position}"))
+}
+
 #[test]
 fn an_immediate_shutdown_in_mid_write() {
     // Recovery also compares each page that it rebuilds with the page as it was written.
@@ -48,7 +52,7 @@ fn an_immediate_shutdown_in_mid_write() {
 fn a_standby_during_replay() {
     let primary = Server::start(&[]);
     let mut db = filled(&primary);
-    db.run("CREATE UNLOGGED TABLE u AS TABLE t; CREATE VIEW v AS TABLE t");
+    db.run("CREATE UNLOGGED TABLE u AS TABLE t; CREATE VIEW v AS TABLE t; CREATE TABLE plain AS TABLE t");
     let standby = Server::create(Some(&primary), &["max_standby_streaming_delay = -1"]);
     standby.restart();
     let mut reader = standby.connect(&db.name);
@@ -61,14 +65,21 @@ fn a_standby_during_replay() {
     );
 
     let position = wal_position(&mut db);
-    wait_until("the standby has caught up", || {
-        reader.one(&format!("SELECT pg_last_wal_replay_lsn() - '0/0' >= {position}"))
-    });
+    wait_until("the standby has caught up", || replayed(&mut reader, position));
     CALLS
         .iter()
         .for_each(|call| assert_same(&reader.index_agrees(call), &db.prob_from_table(call), call));
     assert_same(&reader.prob("'v', '', 'k', 'a, b'"), &db.prob("'v', '', 'k', 'a, b'"), "a view");
     reader.refuses("SELECT rskyline_prob('u', '', 'k', 'a')", "0A000", &["during recovery"]);
+
+    // A concurrent build does not wait for this snapshot, and leaves out rows that it sees.
+    reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ");
+    let before = reader.prob("'plain', '', 'k', 'a, b'");
+    db.run("DELETE FROM plain WHERE k < 60");
+    db.run("CREATE INDEX CONCURRENTLY ON plain USING arsp (k, a min, b min)");
+    let (position, mut observer) = (wal_position(&mut db), reader.another());
+    wait_until("the index has arrived", || replayed(&mut observer, position));
+    assert_eq!(reader.prob("'plain', '', 'k', 'a, b'"), before);
 }
 
 #[test]

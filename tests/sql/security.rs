@@ -1,6 +1,6 @@
 //! Privileges, row security and serializability, on the table and through the index.
 
-use arsp_tests::Db;
+use arsp_tests::{Db, wait_until};
 
 use crate::{CARS, CARS_INDEX, CARS_RANKING};
 
@@ -61,6 +61,17 @@ fn an_index_expression_needs_the_columns_in_it() {
     let (mut db, role) = with_role(false);
     db.run(&format!("CREATE INDEX ON cars USING arsp (model, (hp * mpg) max); GRANT SELECT (model, hp) ON cars TO {role}; SET ROLE {role}"));
     db.refuses("SELECT rskyline_prob('cars')", "42501", &["cars"]);
+
+    db.run(&format!(
+        "RESET ROLE;
+         CREATE FUNCTION secret(cars) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN $1.hp; END';
+         REVOKE ALL ON FUNCTION secret FROM public;
+         CREATE INDEX whole_row ON cars USING arsp (model, secret(cars) max);
+         SET ROLE {role}"
+    ));
+    db.refuses("SELECT rskyline_prob('whole_row')", "42501", &["table cars"]);
+    db.run(&format!("RESET ROLE; GRANT SELECT ON cars TO {role}; SET ROLE {role}"));
+    db.refuses("SELECT rskyline_prob('whole_row')", "42501", &["function secret"]);
 }
 
 #[test]
@@ -136,4 +147,33 @@ fn write_skew_is_caught_under_serializable() {
         one.run("COMMIT");
         two.refuses("COMMIT", "40001", &["serialize"]);
     }
+}
+
+/// The reader comes between a writer's heap insert and its index insert.
+#[test]
+fn a_write_that_is_half_done_conflicts_with_an_index_read() {
+    let (mut writer, _) = with_role(false);
+    writer.run(
+        "CREATE FUNCTION held(x int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN PERFORM pg_advisory_xact_lock(x); RETURN x; END';
+         CREATE INDEX ON cars USING arsp (model, held(hp) max);
+         CREATE TABLE notes (note text)",
+    );
+    let mut reader = writer.another();
+    reader.run("SELECT pg_advisory_lock(999)");
+    writer.run("BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT count(*) FROM notes");
+    std::thread::scope(|scope| {
+        let write = scope.spawn(|| {
+            writer.client.batch_execute("INSERT INTO cars VALUES ('Dream', 999, 99, 1); COMMIT")
+        });
+        wait_until("the writer is held", || {
+            reader.one("SELECT count(*) > 0 FROM pg_locks WHERE objid = 999 AND NOT granted")
+        });
+        reader.run("BEGIN ISOLATION LEVEL SERIALIZABLE");
+        assert!(reader.explain("'cars'")["index"].is_string());
+        reader.run("INSERT INTO notes VALUES ('no Dream'); COMMIT; SELECT pg_advisory_unlock(999)");
+        assert_eq!(
+            write.join().unwrap().unwrap_err().code().map(|code| code.code()),
+            Some("40001")
+        );
+    });
 }

@@ -82,6 +82,17 @@ impl Census {
         Ok(())
     }
 
+    /// Reads these objects' summaries, only so that the processor fetches them all at once.
+    pub fn warm(&self, objects: &[u32]) {
+        let ends = |&object: &u32| {
+            let summary = self.summary(object as usize);
+            summary[0].to_bits()
+                ^ summary[summary.len() / 2].to_bits()
+                ^ summary[summary.len() - 1].to_bits()
+        };
+        std::hint::black_box(objects.iter().map(ends).fold(0, |all, bits| all ^ bits));
+    }
+
     /// Counts a row of an object that is already included.
     #[inline]
     pub fn add(&mut self, row: Row) {

@@ -254,7 +254,16 @@ impl Parser<'_> {
             return Err(self.fault(at, Fault::NotLinear));
         }
         let mut matches = (0..self.names.len()).filter(|&index| self.names[index] == name);
-        matches.next().ok_or_else(|| {
+        let first = matches.next();
+        if matches.next().is_some() {
+            let error = self.cursor.error_at(
+                Kind::DuplicateColumn,
+                at,
+                &format!("ambiguous attribute \"{name}\""),
+            );
+            return Err(error.hint("Refer to it by position, as w[i]."));
+        }
+        first.ok_or_else(|| {
             let problem = format!("unknown attribute \"{}\"", excerpt(name));
             self.cursor.error_at(Kind::UnknownColumn, at, &problem).hint(suggest(name, self.names))
         })
