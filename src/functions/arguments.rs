@@ -108,7 +108,7 @@ pub fn request(
     let source =
         Source::resolve(call.required(0, "source")?.regclass()?, &roles, || call.schema_prefix())?;
     let region = region(constraints, &source.roles.attribute_names(), context)?;
-    Ok(Request { source, region, nulls, scale, locations: false })
+    Ok(Request { source, region, nulls, scale, locations: false, sorted: true })
 }
 
 /// Reads all the common arguments.

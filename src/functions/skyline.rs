@@ -12,11 +12,16 @@ use crate::resources;
 
 pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
-        let (request, algorithm) = arguments::common(call, KEY, &resources.context)?;
+        let context = &resources.context;
+        let (mut request, algorithm) = arguments::common(call, KEY, context)?;
+        // Few objects are returned, so it is cheaper to sort those.
+        request.sorted = false;
         let mut query = Query::open(&request, Some(Keep::Means), resources)?;
         // Means are certain, so each probability is 0 or 1.
         let (means, probabilities) = query.solve(Keep::Means, algorithm, 0.0)?;
-        let undominated = (0..means.len()).filter(|&row| probabilities[row] > 0.0);
+        let mut undominated = context.collect(0..means.len())?;
+        undominated.retain(|&row| probabilities[row] > 0.0);
+        query.dataset.keys.sort(&mut undominated, |&row| means.owner(row).number, context)?;
         call.rows(undominated, |row| {
             Ok([query.key(means.owner(row).number), Some(output::floats(means.row(row)))])
         })

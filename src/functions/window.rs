@@ -92,7 +92,7 @@ fn solve(
         (&key_type, &attributes, weighted),
         &mut intake,
     )?;
-    let mut dataset = intake.finish(key_type, "prob")?;
+    let mut dataset = intake.finish(key_type, "prob", false)?;
 
     resources.enter(Phase::Prune);
     let directions: Vec<Direction> =

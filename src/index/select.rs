@@ -8,7 +8,7 @@ use std::ops::Range;
 use arsp_core::data::{Census, Keep, Row, RowBuffer, Screen, best_first, group};
 use arsp_core::decimal::Sum;
 use arsp_core::pages::{StoredBounds, Summary};
-use arsp_core::scores::Scorer;
+use arsp_core::scores::{Projection, Scorer};
 use arsp_core::{Context, Result};
 
 use super::contents::{Contents, Piece};
@@ -144,10 +144,8 @@ impl<'a, 'c> Selection<'a, 'c> {
         }
         for index in 0..ends {
             let mut least = f64::INFINITY;
-            let bound = |object: usize, corner: &mut [f64]| {
-                corner[0] = loose[object * ends + index];
-                true
-            };
+            let bound =
+                |object: usize, corner: &mut [f64]| corner[0] = loose[object * ends + index];
             for object in best_first(objects, 1, self.context, bound)? {
                 if loose[object * ends + index] < least {
                     self.open(object)?;
@@ -180,27 +178,20 @@ impl<'a, 'c> Selection<'a, 'c> {
             })?;
         }
         let best = |object: usize| &corners[object * width..][..width];
-        let copy = |object: usize, corner: &mut [f64]| {
-            corner.copy_from_slice(best(object));
-            true
-        };
-        let (mut screen, ticker) = (Screen::new(width, floor), context.ticker());
+        let copy = |object: usize, corner: &mut [f64]| corner.copy_from_slice(best(object));
+        let (mut screen, mut projection) = (Screen::new(width, floor), Projection::new(scorer));
+        let ticker = context.ticker();
         for object in best_first(objects, width, context, copy)? {
             ticker.tick(64 * width)?;
             if screen.excludes(best(object), sizes[object]) {
                 continue;
             }
             let rows = self.open(object)?;
-            for (worst, form) in corner.iter_mut().zip(&scorer.forms) {
-                ticker.tick(rows.len())?;
-                let scores =
-                    rows.clone().map(|row| form.score(self.rows.get(row as usize).values).high);
-                *worst = scores.fold(
-                    f64::NEG_INFINITY,
-                    |worst, score| if score > worst { score } else { worst },
-                );
-            }
-            screen.admit(&corner, keep.absent(self.census.mass(object)?), context)?;
+            let points = rows.map(|row| self.rows.get(row as usize).values);
+            let (_, worst) = context.interruptible(|ticker| {
+                projection.bounds(points.inspect(|_| ticker.tick_or_unwind(4)))
+            })?;
+            screen.admit(worst, keep.absent(self.census.mass(object)?), context)?;
         }
         Ok(())
     }

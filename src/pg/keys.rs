@@ -24,6 +24,8 @@ struct Part {
     less_than: Oid,
     output: Oid,
     is_integer: bool,
+    /// Whether equal values always have equal images.
+    is_plain: bool,
 }
 
 /// The types of a key's columns.
@@ -86,7 +88,14 @@ impl KeyType {
             // SAFETY: the type exists.
             unsafe { pg_sys::getTypeOutputInfo(declared, &mut output, &mut varlena) };
             let is_integer = [pg_sys::INT2OID, pg_sys::INT4OID, pg_sys::INT8OID].contains(&base);
+            let is_text =
+                [pg_sys::TEXTOID, pg_sys::VARCHAROID].contains(&base) && collation != Oid::INVALID;
+            // SAFETY: the collation exists.
+            let is_plain = is_integer
+                || base == pg_sys::UUIDOID
+                || (is_text && unsafe { pg_sys::get_collation_isdeterministic(collation) });
             Ok(Part {
+                is_plain,
                 declared,
                 collation,
                 length: entry.typlen,
@@ -101,6 +110,11 @@ impl KeyType {
 
     pub fn columns(&self) -> usize {
         self.parts.len()
+    }
+
+    /// Whether keys with different images are sure to differ.
+    pub fn has_unique_images(&self) -> bool {
+        self.parts.iter().all(|part| part.is_plain)
     }
 
     /// Appends the image of one column's value.

@@ -13,8 +13,25 @@ struct Counting;
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
+/// Faulting large arrays in 4 kB at a time can cost more than filling them. This is only advice,
+/// and does nothing where transparent huge pages are off.
+#[inline]
+fn prefer_huge_pages(pointer: *mut u8, size: usize) {
+    #[cfg(target_os = "linux")]
+    if size >= 4 << 20 {
+        let before = pointer.addr() % 4096;
+        // SAFETY: the pages are those of a live allocation, and the advice changes no contents.
+        unsafe {
+            libc::madvise(pointer.wrapping_sub(before).cast(), before + size, libc::MADV_HUGEPAGE)
+        };
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = (pointer, size);
+}
+
 fn count(pointer: *mut u8, freed: usize, taken: usize) -> *mut u8 {
     if !pointer.is_null() {
+        prefer_huge_pages(pointer, taken);
         let change = taken.wrapping_sub(freed);
         let held = HELD.fetch_add(change, Relaxed).wrapping_add(change);
         if held > PEAK.load(Relaxed) {

@@ -47,7 +47,7 @@ impl<'a> Dataset<'a> {
             .weight
             .as_ref()
             .map_or(String::new(), |(column, _)| format!("column \"{}\"", column.name));
-        let dataset = intake.finish(decoder.key_type.clone(), &weight)?;
+        let dataset = intake.finish(decoder.key_type.clone(), &weight, request.sorted)?;
         Ok(Dataset {
             tables: std::mem::take(&mut scan.tables),
             rescan: Some((scan, decoder)),

@@ -84,13 +84,17 @@ impl<'a> Intake<'a> {
         context.check()
     }
 
-    /// `weight` names the weights in an error.
-    pub fn finish(mut self, key_type: KeyType, weight: &str) -> Result<Dataset<'a>> {
+    /// `weight` names the weights in an error. Without `sorted`, objects may be numbered in any order.
+    pub fn finish(mut self, key_type: KeyType, weight: &str, sorted: bool) -> Result<Dataset<'a>> {
         self.flush()?;
         let context = &self.resources.context;
 
-        let images = context.collect(0..self.table.len() as u32)?;
-        let keys = Keys::new(key_type, self.table, images, context)?;
+        let keys = if !sorted && key_type.has_unique_images() {
+            Keys::unsorted(key_type, self.table, context)?
+        } else {
+            let images = context.collect(0..self.table.len() as u32)?;
+            Keys::new(key_type, self.table, images, context)?
+        };
         let census = self.census.regrouped(&keys.objects, keys.len(), context)?;
         if let Some(object) = census.overweight() {
             let (key, total) =

@@ -74,7 +74,7 @@ impl KeyTable {
     }
 }
 
-/// The objects of a source, numbered in key order.
+/// The objects of a source, numbered in key order unless made by [`Keys::unsorted`].
 pub struct Keys {
     key_type: KeyType,
     pub table: KeyTable,
@@ -119,6 +119,30 @@ impl Keys {
             ids.truncate(count);
         }
         Ok(Keys { key_type, table, objects, representatives: ids })
+    }
+
+    /// Each image as an object, which is right if [`KeyType::has_unique_images`].
+    pub fn unsorted(key_type: KeyType, table: KeyTable, context: &Context) -> Result<Keys> {
+        let objects = context.collect(0..table.len() as u32)?;
+        Ok(Keys {
+            key_type,
+            representatives: context.collect(objects.iter().copied())?,
+            objects,
+            table,
+        })
+    }
+
+    /// Sorts items by the key of their object.
+    pub fn sort<T>(
+        &self,
+        items: &mut [T],
+        object: impl Fn(&T) -> u32,
+        context: &Context,
+    ) -> Result<()> {
+        let (order, image) = (self.key_type.order(), |item: &T| {
+            self.table.image(self.representatives[object(item) as usize])
+        });
+        context.sort_by(items, |a, b| order(image(a), image(b)))
     }
 
     /// The number of objects.

@@ -64,4 +64,6 @@ pub struct Request {
     pub scale: Scale,
     /// Whether each row's `tableoid` and `ctid` are wanted.
     pub locations: bool,
+    /// Whether objects must be numbered in key order.
+    pub sorted: bool,
 }

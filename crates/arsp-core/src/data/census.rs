@@ -114,7 +114,10 @@ impl Census {
     }
 
     /// The census after each object `i` becomes (part of) object `numbers[i]`, of `objects` in all.
-    pub fn regrouped(&self, numbers: &[u32], objects: usize, context: &Context) -> Result<Census> {
+    pub fn regrouped(self, numbers: &[u32], objects: usize, context: &Context) -> Result<Census> {
+        if numbers.iter().zip(0..).all(|(&number, object)| number == object) {
+            return Ok(self);
+        }
         let mut merged = Census::new(self.dims, self.weighting);
         merged.include(objects, context)?;
         let ticker = context.ticker();

@@ -3,7 +3,7 @@
 use super::screen::covers;
 use super::{Census, Instances, Mass, Row, RowBuffer, Screen, best_first};
 use crate::decimal::{Decimal, Sum};
-use crate::scores::Scorer;
+use crate::scores::{Projection, Scorer};
 use crate::{Context, Result};
 
 /// Which rows a computation needs.
@@ -65,20 +65,13 @@ pub struct Collector<'a> {
     accounts: Vec<Account>,
     rows: RowBuffer,
     dims: usize,
-    scorer: &'a Scorer,
-    /// The screen that single rows are tested against, if any.
-    screen: Option<Screen>,
-    scores: Vec<f64>,
+    /// What single rows are tested against, if anything.
+    screen: Option<(Screen, Projection)>,
 }
 
 impl<'a> Collector<'a> {
     /// `scorer` comes from [`Question::pruning_scorer`](crate::Question::pruning_scorer).
-    pub fn new(
-        census: &Census,
-        keep: Keep,
-        scorer: &'a Scorer,
-        context: &'a Context,
-    ) -> Result<Self> {
+    pub fn new(census: &Census, keep: Keep, scorer: &Scorer, context: &'a Context) -> Result<Self> {
         let mut slots = context.filled(census.objects(), UNWANTED)?;
         let screen = match keep.floor() {
             Some(floor) => Some(select(census, keep, floor, scorer, &mut slots, context)?),
@@ -99,17 +92,9 @@ impl<'a> Collector<'a> {
             }
         }
         let screen = screen.filter(|screen| keep != Keep::Means && screen.certain().len() > 0);
-        let (dims, scores) = (census.dims(), vec![0.0; scorer.width()]);
-        Ok(Collector {
-            context,
-            slots,
-            accounts,
-            rows: RowBuffer::new(dims),
-            dims,
-            scorer,
-            screen,
-            scores,
-        })
+        let (dims, screen) =
+            (census.dims(), screen.map(|screen| (screen, Projection::new(scorer))));
+        Ok(Collector { context, slots, accounts, rows: RowBuffer::new(dims), dims, screen })
     }
 
     /// Whether any row of the object is needed. If so, all of its rows must be offered.
@@ -130,11 +115,9 @@ impl<'a> Collector<'a> {
                 power => power.map_or(0, |power| i128::from(digits) / power),
             };
         }
-        if let Some(screen) = &self.screen {
-            for (score, form) in self.scores.iter_mut().zip(&self.scorer.forms) {
-                *score = form.score(row.values).low;
-            }
-            if screen.certain().take(8).any(|corner| covers(corner, &self.scores)) {
+        if let Some((screen, projection)) = &mut self.screen {
+            let best = projection.best(row.values);
+            if screen.certain().take(8).any(|corner| covers(corner, best)) {
                 account.dropped.add(row.weight);
                 return Ok(());
             }
@@ -162,28 +145,50 @@ fn select(
     slots: &mut [u32],
     context: &Context,
 ) -> Result<Screen> {
-    let best = |object: usize, corner: &mut [f64]| {
+    let mut corner = vec![0.0; scorer.width()];
+    let mut projection = Projection::new(scorer);
+    let mut best = |object: usize, corner: &mut [f64]| {
         let (low, high) = census.bounds(object);
+        if census.rows(object) == 1 {
+            return corner.copy_from_slice(projection.best(low));
+        }
         corner
             .iter_mut()
             .zip(&scorer.forms)
             .for_each(|(score, form)| *score = form.least(low, high));
-        census.total(object).value() > 0.0
     };
-    let mut screen = Screen::new(scorer.width(), floor);
-    let mut corner = vec![0.0; scorer.width()];
+    // Tests an object against a screen, and lets it prune in turn if it passes.
+    let passes = |screen: &mut Screen, object: usize, corner: &mut [f64]| {
+        if screen.excludes(corner, census.rows(object)) {
+            return Ok(false);
+        }
+        let (low, high) = census.bounds(object);
+        corner
+            .iter_mut()
+            .zip(&scorer.forms)
+            .for_each(|(score, form)| *score = form.most(low, high));
+        screen.admit(corner, keep.absent(census.mass(object)?), context).map(|()| true)
+    };
+
+    // A first round in any order, by certain objects alone, leaves far fewer to sort.
+    let (mut screen, mut remaining) = (Screen::certain_only(scorer.width()), Vec::new());
     let ticker = context.ticker();
-    for object in best_first(census.objects(), scorer.width(), context, best)? {
+    for object in (0..census.objects()).filter(|&object| census.total(object).value() > 0.0) {
         ticker.tick(64 * scorer.width())?;
         best(object, &mut corner);
-        if !screen.excludes(&corner, census.rows(object)) {
+        if passes(&mut screen, object, &mut corner)? {
+            context.push(&mut remaining, object)?;
+        }
+    }
+    let mut screen = Screen::new(scorer.width(), floor);
+    let order = best_first(remaining.len(), scorer.width(), context, |index, corner| {
+        best(remaining[index], corner)
+    })?;
+    for object in order.map(|index| remaining[index]) {
+        ticker.tick(64 * scorer.width())?;
+        best(object, &mut corner);
+        if passes(&mut screen, object, &mut corner)? {
             slots[object] = 0;
-            let (low, high) = census.bounds(object);
-            corner
-                .iter_mut()
-                .zip(&scorer.forms)
-                .for_each(|(score, form)| *score = form.most(low, high));
-            screen.admit(&corner, keep.absent(census.mass(object)?), context)?;
         }
     }
     Ok(screen)

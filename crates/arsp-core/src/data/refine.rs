@@ -4,7 +4,7 @@
 
 use super::screen::covers;
 use super::{Instances, Screen, best_first};
-use crate::scores::Scorer;
+use crate::scores::{Projection, Scorer};
 use crate::{Context, Result, parallel};
 
 /// Marks the rows whose chance of being unbeaten may be above `floor`.
@@ -14,22 +14,24 @@ pub fn survivors(
     floor: f64,
     context: &Context,
 ) -> Result<Vec<bool>> {
-    let (width, objects) = (scorer.width(), &instances.objects);
-    let mut corners = context.filled(objects.len() * 2 * width, 0.0)?;
+    let (width, dims, objects) = (scorer.width(), instances.dims(), &instances.objects);
+    let empty = |cell: usize| {
+        if (cell / width).is_multiple_of(2) { f64::INFINITY } else { f64::NEG_INFINITY }
+    };
+    let mut corners = context.collect((0..objects.len() * 2 * width).map(empty))?;
     parallel::fill(&mut corners, 64 * 2 * width, |start, piece| {
-        let ticker = context.ticker();
+        let (mut projection, ticker) = (Projection::new(scorer), context.ticker());
         for (object, corner) in
             objects[start / (2 * width)..].iter().zip(piece.chunks_exact_mut(2 * width))
         {
-            for (vertex, form) in scorer.forms.iter().enumerate() {
-                let (mut least, mut most) = (f64::INFINITY, f64::NEG_INFINITY);
-                for row in object.rows() {
-                    let score = form.score(instances.row(row));
-                    least = if score.low < least { score.low } else { least };
-                    most = if score.high > most { score.high } else { most };
-                }
-                (corner[vertex], corner[width + vertex]) = (least, most);
-                ticker.tick(object.rows().len() * instances.dims())?;
+            for rows in instances.values()[object.rows().start * dims..object.rows().end * dims]
+                .chunks(dims << 10)
+            {
+                ticker.tick(rows.len() * width)?;
+                let (best, worst) = projection.bounds(rows.chunks_exact(dims));
+                let (least, most) = corner.split_at_mut(width);
+                least.iter_mut().zip(best).for_each(|(least, best)| *least = least.min(*best));
+                most.iter_mut().zip(worst).for_each(|(most, worst)| *most = most.max(*worst));
             }
         }
         context.check()
@@ -38,10 +40,7 @@ pub fn survivors(
 
     let mut screen = Screen::new(width, floor);
     let mut alive = context.filled(objects.len(), false)?;
-    let best = |object: usize, corner: &mut [f64]| {
-        corner.copy_from_slice(corners(object).0);
-        true
-    };
+    let best = |object: usize, corner: &mut [f64]| corner.copy_from_slice(corners(object).0);
     let ticker = context.ticker();
     for object in best_first(objects.len(), width, context, best)? {
         ticker.tick(64 * width)?;
@@ -55,7 +54,7 @@ pub fn survivors(
     let mut kept = context.filled(instances.len(), false)?;
     parallel::fill(&mut kept, 4096, |start, piece| {
         let (mut owner, mut threats) = (usize::MAX, Vec::new());
-        let mut scores = vec![0.0; width];
+        let mut projection = Projection::new(scorer);
         let ticker = context.ticker();
         for (row, kept) in (start..).zip(piece) {
             if instances.owners[row] as usize != owner {
@@ -70,10 +69,8 @@ pub fn survivors(
             *kept = alive[owner] && instances.existence[row] > 0.0;
             if *kept && !threats.is_empty() {
                 ticker.tick(width * (instances.dims() + threats.len()))?;
-                for (score, form) in scores.iter_mut().zip(&scorer.forms) {
-                    *score = form.score(instances.row(row)).low;
-                }
-                *kept = !threats.iter().any(|corner| covers(corner, &scores));
+                let scores = projection.best(instances.row(row));
+                *kept = !threats.iter().any(|corner| covers(corner, scores));
             }
         }
         context.check()

@@ -40,6 +40,11 @@ impl Screen {
         Screen { width, floor, certain: Vec::new(), uncertain: Vec::new() }
     }
 
+    /// A screen that takes no notice of objects that may be absent.
+    pub(super) fn certain_only(width: usize) -> Self {
+        Screen::new(width, 0.0)
+    }
+
     /// The corners of certain objects, strongest first.
     pub(super) fn certain(&self) -> std::slice::ChunksExact<'_, f64> {
         self.certain.chunks_exact(self.width)
@@ -64,7 +69,10 @@ impl Screen {
     pub fn admit(&mut self, worst: &[f64], absent: f64, context: &Context) -> Result<()> {
         let width = self.width;
         if absent > 0.0 {
-            if absent < 1.0 && self.uncertain.len() < MOST_UNCERTAIN * (width + 1) {
+            if self.floor > 0.0
+                && absent < 1.0
+                && self.uncertain.len() < MOST_UNCERTAIN * (width + 1)
+            {
                 context.extend(&mut self.uncertain, worst)?;
                 context.push(&mut self.uncertain, absent + 2.0 * f64::EPSILON)?;
             }
@@ -88,22 +96,21 @@ impl Screen {
 }
 
 /// Objects in an order that puts each before every object it can prune. `best` fills in an
-/// object's best corner, or returns false to leave the object out.
+/// object's best corner.
 pub fn best_first(
     objects: usize,
     width: usize,
     context: &Context,
-    mut best: impl FnMut(usize, &mut [f64]) -> bool,
-) -> Result<impl Iterator<Item = usize>> {
+    mut best: impl FnMut(usize, &mut [f64]),
+) -> Result<std::vec::IntoIter<usize>> {
     let mut corner = vec![0.0; width];
     let mut order: Vec<(i64, u32)> = context.with_capacity(objects)?;
     let ticker = context.ticker();
     for object in 0..objects {
         ticker.tick(8 * width)?;
-        if best(object, &mut corner) {
-            order.push((sortable(level(&corner)), object as u32));
-        }
+        best(object, &mut corner);
+        order.push((sortable(level(&corner)), object as u32));
     }
     context.sort(&mut order)?;
-    Ok(order.into_iter().map(|(_, object)| object as usize))
+    Ok(context.collect(order.into_iter().map(|(_, object)| object as usize))?.into_iter())
 }

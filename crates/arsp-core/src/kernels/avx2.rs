@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use zerocopy::transmute;
 
-use super::BLOCK;
+use super::{BLOCK, LANES, Mask};
 
 pub fn detected() -> bool {
     is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt")
@@ -57,4 +57,29 @@ pub fn compress(ranks: &[[u32; BLOCK]], bits: &[u64], output: &mut [u32]) {
             count += byte.count_ones() as usize;
         }
     }
+}
+
+#[inline]
+#[target_feature(enable = "avx2,popcnt")]
+pub fn count(masks: &[Mask]) -> [u8; LANES] {
+    let (ones, low_nibbles) = (_mm256_set1_epi8(0x11), _mm256_set1_epi8(0x0F));
+    let mut bytes = [_mm256_setzero_si256(); 8];
+    for masks in masks.chunks(15) {
+        let mut nibbles = [_mm256_setzero_si256(); 4];
+        for mask in masks {
+            let mut bits: __m256i = transmute!(mask.0);
+            for counter in &mut nibbles {
+                *counter = _mm256_add_epi8(*counter, _mm256_and_si256(bits, ones));
+                bits = _mm256_srli_epi64::<1>(bits);
+            }
+        }
+        for (bit, counter) in nibbles.into_iter().enumerate() {
+            bytes[bit] = _mm256_add_epi8(bytes[bit], _mm256_and_si256(counter, low_nibbles));
+            bytes[bit + 4] = _mm256_add_epi8(
+                bytes[bit + 4],
+                _mm256_and_si256(_mm256_srli_epi64::<4>(counter), low_nibbles),
+            );
+        }
+    }
+    transmute!(bytes)
 }

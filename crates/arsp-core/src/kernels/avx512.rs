@@ -5,6 +5,8 @@ use std::arch::x86_64::*;
 use zerocopy::transmute;
 
 use super::BLOCK;
+/// A mask is 256 bits, so wider registers add nothing here.
+pub use super::avx2::count;
 
 pub fn detected() -> bool {
     super::avx2::detected()

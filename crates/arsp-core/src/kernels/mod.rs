@@ -4,7 +4,10 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod mask;
 mod portable;
+
+pub(crate) use mask::{BYTES, LANES, Mask};
 
 /// Kernels work on whole blocks of this many ranks, with one word of bits per block.
 pub(crate) const BLOCK: usize = 64;
@@ -82,6 +85,12 @@ impl Kernel {
         dispatch!(self, keep_below(ranks, limits, bits));
     }
 
+    /// For each lane, how many of at most 255 masks have it set.
+    #[inline(always)]
+    pub(crate) fn count(self, masks: &[Mask]) -> [u8; LANES] {
+        dispatch!(self, count(masks))
+    }
+
     /// Copies the ranks whose bits are set to the front of `output`, which needs a block to spare.
     pub(crate) fn compress(self, ranks: &[[u32; BLOCK]], bits: &[u64], output: &mut [u32]) {
         dispatch!(self, compress(ranks, bits, output));
@@ -93,6 +102,22 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
+
+    #[test]
+    fn every_kernel_counts_the_lanes() {
+        let mut random = rand_pcg::Pcg64::seed_from_u64(2);
+        for (length, share) in [(0, 0.5), (1, 0.5), (15, 1.0), (16, 0.9), (100, 0.3), (255, 1.0)] {
+            let (mut masks, mut expected) = (vec![Mask::default(); length], [0; LANES]);
+            for mask in &mut masks {
+                for lane in (0..LANES).filter(|_| random.random_bool(share)) {
+                    mask.set(lane);
+                    expected[lane] += 1;
+                }
+            }
+            Kernel::available()
+                .for_each(|kernel| assert_eq!(kernel.count(&masks), expected, "{}", kernel.name()));
+        }
+    }
 
     #[test]
     fn every_kernel_equals_the_portable_one() {

@@ -114,6 +114,13 @@ impl Form {
         self.terms.iter().map(|term| (term.attribute, term.factor))
     }
 
+    /// The least error of a score, and each attribute's factor and error per unit of value.
+    pub(super) fn linear(&self) -> (f64, impl Iterator<Item = (usize, f64, f64)>) {
+        assert!(self.arithmetic != Arithmetic::Whole, "a fitted form rounds its values");
+        let least = if self.arithmetic == Arithmetic::Rounded { f64::MIN_POSITIVE } else { 0.0 };
+        (least, self.terms.iter().map(|term| (term.attribute, term.factor, term.extra)))
+    }
+
     #[inline(always)]
     fn evaluate(&self, value: impl Fn(&Term) -> f64) -> Interval {
         let (mut sum, mut error) = (0.0, 0.0);

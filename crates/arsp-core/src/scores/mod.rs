@@ -4,6 +4,7 @@
 //! values are always kept as stored.
 
 mod form;
+mod projection;
 mod ranks;
 mod ratio_test;
 mod table;
@@ -15,6 +16,7 @@ use num_rational::BigRational;
 use num_traits::Zero;
 
 pub use form::{Form, Interval};
+pub use projection::Projection;
 pub(crate) use ranks::{Ranks, pack, row_of};
 pub(crate) use ratio_test::RatioTest;
 pub(crate) use table::ScoreTable;

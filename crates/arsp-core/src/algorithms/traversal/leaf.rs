@@ -9,40 +9,20 @@ use std::ops::Range;
 use super::Bounds;
 use super::candidates::{Candidates, Group};
 use crate::data::Instances;
+use crate::kernels::{BYTES, Kernel, LANES, Mask};
 use crate::scores::{Ranks, pack, row_of};
 use crate::{Context, Result};
 
-const WORDS: usize = 4;
-const BYTES: usize = 8 * WORDS;
-const LANES: usize = 8 * BYTES;
 /// The most targets in a leaf. One lane is left over so that a table row number fits a byte.
 pub(in crate::algorithms) const LEAF: usize = LANES - 1;
 /// Candidates whose masks are made at a time; their counts fit a byte, and the masks stay in cache.
 const BATCH: usize = 255;
 
-/// Lane `l` is bit `l / BYTES` of byte `l % BYTES`, so one shift lines up a byte per lane.
-#[derive(Clone, Copy, Default)]
-#[repr(align(32))]
-struct Mask([u64; WORDS]);
-
-impl Mask {
-    #[inline(always)]
-    fn set(&mut self, lane: usize) {
-        let (bit, byte) = (lane / BYTES, lane % BYTES);
-        self.0[byte / 8] |= 1 << (8 * (byte % 8) + bit);
-    }
-
-    #[inline(always)]
-    fn or(self, other: Mask) -> Mask {
-        Mask(std::array::from_fn(|word| self.0[word] | other.0[word]))
-    }
-}
-
 /// The targets spared by each rank at one vertex.
 struct Table {
     spared: [Mask; LANES],
-    /// By rank, counted from `base`: the row of `spared`. The first entry also serves all lower
-    /// ranks, and spares nobody; the last serves all higher ranks.
+    /// By rank, counted from `base` up to the node's highest: the row of `spared`. The first entry
+    /// also serves all lower ranks, and spares nobody.
     rows: Vec<u8>,
     base: i64,
 }
@@ -97,6 +77,7 @@ pub(super) struct Leaf<'a> {
     /// In row order, which is also the order of the candidates' groups.
     pub targets: &'a [u64],
     pub unbeaten: f64,
+    pub kernel: Kernel,
 }
 
 impl Leaf<'_> {
@@ -124,7 +105,7 @@ impl Leaf<'_> {
             )?;
         }
         scratch.window = 0..0;
-        scratch.masks.clear();
+        scratch.masks.resize(2 * BATCH, Mask::default());
 
         let mut products = [self.unbeaten; LANES];
         let (mut start, mut own) = (0, 0..0);
@@ -144,7 +125,7 @@ impl Leaf<'_> {
             }
             if group.even && span.len() <= BATCH {
                 ticker.tick(LANES / 8 + span.len() * width)?;
-                let counts = count(self.masks(scratch, span));
+                let counts = self.kernel.count(self.masks(scratch, span));
                 for (product, &count) in products.iter_mut().zip(&counts) {
                     *product *= group.outside + group.heaviest * f64::from(count);
                 }
@@ -180,7 +161,7 @@ impl Leaf<'_> {
     ) {
         let masks = self.masks(scratch, span.clone());
         if group.even {
-            for (sum, &count) in sums.iter_mut().zip(&count(masks)) {
+            for (sum, &count) in sums.iter_mut().zip(&self.kernel.count(masks)) {
                 *sum += group.heaviest * f64::from(count);
             }
             return;
@@ -201,50 +182,46 @@ impl Leaf<'_> {
         }
     }
 
+    /// Adds `N` vertices, from `vertex` on, to the masks of the candidates from `first` on.
+    #[inline(always)]
+    fn look_up<const N: usize>(
+        &self,
+        tables: &[Table; N],
+        (vertex, first): (usize, usize),
+        masks: &mut [Mask],
+    ) {
+        let columns: [&[u32]; N] = std::array::from_fn(|index| {
+            &self.candidates.column(vertex + index)[first..][..masks.len()]
+        });
+        let rows = tables.each_ref().map(|table| (&table.rows[..], table.base));
+        for (candidate, mask) in masks.iter_mut().enumerate() {
+            let mut spared = if vertex == 0 { Mask::default() } else { *mask };
+            for index in 0..N {
+                let (rows, base) = rows[index];
+                let offset = (i64::from(columns[index][candidate]) - base).max(0) as usize;
+                spared = spared.or(tables[index].spared[usize::from(rows[offset])]);
+            }
+            *mask = spared;
+        }
+    }
+
     /// The masks of at most [`BATCH`] candidates, asked for in order.
     #[inline(always)]
     fn masks<'s>(&self, scratch: &'s mut Scratch, span: Range<usize>) -> &'s [Mask] {
         if span.end > scratch.window.end {
-            let done = scratch.window.end;
-            scratch.masks.drain(..span.start - scratch.window.start);
+            // What is left of the window moves to the front, and the rest is made afresh.
+            let (done, old) = (scratch.window.end, scratch.window.start);
+            scratch.masks.copy_within(span.start - old..done - old, 0);
             scratch.window = span.start..self.candidates.len().min(span.start + 2 * BATCH);
-            scratch.masks.resize(scratch.window.len(), Mask::default());
-            let fresh = &mut scratch.masks[done - span.start..];
-            for (vertex, table) in scratch.tables.iter().enumerate() {
-                let ranks = &self.candidates.column(vertex)[done..scratch.window.end];
-                let Some(last) = table.rows.len().checked_sub(1) else { continue };
-                for (mask, &rank) in fresh.iter_mut().zip(ranks) {
-                    let offset = ((i64::from(rank) - table.base).max(0) as usize).min(last);
-                    *mask = mask.or(table.spared[usize::from(table.rows[offset])]);
-                }
+            let fresh = &mut scratch.masks[done - span.start..scratch.window.len()];
+            let (fours, rest) = scratch.tables.as_chunks::<4>();
+            for (index, tables) in fours.iter().enumerate() {
+                self.look_up(tables, (4 * index, done), fresh);
+            }
+            for (index, table) in rest.iter().enumerate() {
+                self.look_up(std::array::from_ref(table), (4 * fours.len() + index, done), fresh);
             }
         }
         &scratch.masks[span.start - scratch.window.start..][..span.len()]
     }
-}
-
-/// For each lane, how many of at most 255 masks have it set.
-#[inline(always)]
-fn count(masks: &[Mask]) -> [u8; LANES] {
-    const NIBBLE_ONES: u64 = u64::MAX / 0xF;
-    const LOW_NIBBLES: u64 = u64::MAX / 0xFF * 0xF;
-    let mut bytes = [[0u64; WORDS]; 8];
-    // Four-bit counters take half the instructions, and are emptied before they overflow.
-    for masks in masks.chunks(15) {
-        let mut nibbles = [[0u64; WORDS]; 4];
-        for mask in masks {
-            for (bit, counters) in nibbles.iter_mut().enumerate() {
-                for (counter, word) in counters.iter_mut().zip(mask.0) {
-                    *counter += word >> bit & NIBBLE_ONES;
-                }
-            }
-        }
-        for (bit, counters) in nibbles.iter().enumerate() {
-            for (word, counter) in counters.iter().enumerate() {
-                bytes[bit][word] += counter & LOW_NIBBLES;
-                bytes[bit + 4][word] += counter >> 4 & LOW_NIBBLES;
-            }
-        }
-    }
-    zerocopy::transmute!(bytes.map(|words| words.map(u64::to_le)))
 }

@@ -184,8 +184,15 @@ impl<P: Partition> Walk<'_, P> {
         if targets.len() <= LEAF {
             context.advance(targets.len());
             targets.sort_unstable_by_key(|&target| row_of(target));
-            let leaf =
-                Leaf { instances, ranks: &self.space.ranks, candidates, bounds, targets, unbeaten };
+            let leaf = Leaf {
+                instances,
+                ranks: &self.space.ranks,
+                candidates,
+                bounds,
+                targets,
+                unbeaten,
+                kernel: context.kernel,
+            };
             return self.scratch.lend(|scratch| {
                 context.kernel.vectorised(
                     #[inline(always)]

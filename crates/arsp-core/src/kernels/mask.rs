@@ -1,0 +1,23 @@
+//! One bit for each target of a leaf.
+
+pub const WORDS: usize = 4;
+pub const BYTES: usize = 8 * WORDS;
+pub const LANES: usize = 8 * BYTES;
+
+/// Lane `l` is bit `l / BYTES` of byte `l % BYTES`, so one shift lines up a byte per lane.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+pub struct Mask(pub [u64; WORDS]);
+
+impl Mask {
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize) {
+        let (bit, byte) = (lane / BYTES, lane % BYTES);
+        self.0[byte / 8] |= 1 << (8 * (byte % 8) + bit);
+    }
+
+    #[inline(always)]
+    pub fn or(self, other: Mask) -> Mask {
+        Mask(std::array::from_fn(|word| self.0[word] | other.0[word]))
+    }
+}

@@ -1,0 +1,78 @@
+//! All of a point's scores at once, four vertices to a step. Pruning spends its time here.
+
+use super::Scorer;
+
+const STEP: usize = 4;
+
+/// Four forms side by side.
+#[derive(Default)]
+struct Block {
+    /// For each attribute that any of them uses: its factors, and its errors per unit of value.
+    terms: Vec<(usize, [f64; STEP], [f64; STEP])>,
+    least_errors: [f64; STEP],
+}
+
+/// The same bounds as the forms of a scorer give one by one.
+pub struct Projection {
+    blocks: Vec<Block>,
+    width: usize,
+    low: Vec<[f64; STEP]>,
+    high: Vec<[f64; STEP]>,
+}
+
+impl Projection {
+    /// `scorer` is one for pruning, not one fitted to its instances.
+    pub fn new(scorer: &Scorer) -> Projection {
+        let block = |forms: &[super::Form]| {
+            let mut block = Block::default();
+            for (lane, form) in forms.iter().enumerate() {
+                let (least_error, terms) = form.linear();
+                block.least_errors[lane] = least_error;
+                for (attribute, factor, error) in terms {
+                    let place = block.terms.partition_point(|term| term.0 < attribute);
+                    if block.terms.get(place).is_none_or(|term| term.0 != attribute) {
+                        block.terms.insert(place, (attribute, [0.0; STEP], [0.0; STEP]));
+                    }
+                    (block.terms[place].1[lane], block.terms[place].2[lane]) = (factor, error);
+                }
+            }
+            block
+        };
+        let blocks: Vec<Block> = scorer.forms.chunks(STEP).map(block).collect();
+        let (low, high) = (vec![[0.0; STEP]; blocks.len()], vec![[0.0; STEP]; blocks.len()]);
+        Projection { blocks, width: scorer.width(), low, high }
+    }
+
+    /// The box, in score space, around some points: its best corner and its worst.
+    #[inline]
+    pub fn bounds<'a>(
+        &mut self,
+        points: impl Iterator<Item = &'a [f64]> + Clone,
+    ) -> (&[f64], &[f64]) {
+        for (block, (low, high)) in self.blocks.iter().zip(self.low.iter_mut().zip(&mut self.high))
+        {
+            let (mut least, mut most) = ([f64::INFINITY; STEP], [f64::NEG_INFINITY; STEP]);
+            for values in points.clone() {
+                let (mut sums, mut errors) = ([0.0; STEP], block.least_errors);
+                for (attribute, factors, slacks) in &block.terms {
+                    let value = values[*attribute];
+                    sums = std::array::from_fn(|lane| sums[lane] + factors[lane] * value);
+                    errors = std::array::from_fn(|lane| errors[lane] + slacks[lane] * value.abs());
+                }
+                for lane in 0..STEP {
+                    let (low, high) = (sums[lane] - errors[lane], sums[lane] + errors[lane]);
+                    least[lane] = if low < least[lane] { low } else { least[lane] };
+                    most[lane] = if high > most[lane] { high } else { most[lane] };
+                }
+            }
+            (*low, *high) = (least, most);
+        }
+        (&self.low.as_flattened()[..self.width], &self.high.as_flattened()[..self.width])
+    }
+
+    /// Scores that one point does not go below.
+    #[inline]
+    pub fn best(&mut self, values: &[f64]) -> &[f64] {
+        self.bounds(std::iter::once(values)).0
+    }
+}
