@@ -83,14 +83,16 @@ fn lookup(db: &mut Db) {
             ("`rskyline_prob`, ms", 2),
             ("`rskyline_lookup`, ms", 2),
             ("Times faster", 1),
-            ("Reading a stored result, ms", 2),
+            ("Returning a stored result, ms", 2),
         ],
     );
     db.run(&format!("CREATE TABLE result AS SELECT * FROM rskyline_prob('icebergs', 'w[1] / w[2] between 0.5 and 2', {roles})"));
-    for (label, select, more, filter) in [
-        ("All 19,664 rows sent", "*", "", ""),
-        ("All rows, summed in the server", "sum(probability)", "", ""),
-        ("`top_k => 10`", "*", ", top_k => 10", "WHERE rank <= 10"),
+    // A function that computes nothing: what it costs PostgreSQL just to return these rows.
+    db.run("CREATE FUNCTION stored_result(top bigint) RETURNS SETOF result LANGUAGE plpgsql AS 'BEGIN RETURN QUERY SELECT * FROM result LIMIT top; END'");
+    for (label, select, more, limit) in [
+        ("All 19,664 rows sent", "*", "", "NULL"),
+        ("All rows, summed in the server", "sum(probability)", "", "NULL"),
+        ("`top_k => 10`", "*", ", top_k => 10", "10"),
     ] {
         let full = format!(
             "SELECT {select} FROM rskyline_prob('icebergs', 'w[1] / w[2] between 0.5 and 2', {roles}{more})"
@@ -98,8 +100,11 @@ fn lookup(db: &mut Db) {
         let looked_up = format!(
             "SELECT {select} FROM rskyline_lookup((SELECT bytes FROM stored), 0.5, 2{more})"
         );
-        let [full, looked_up, floor] =
-            seconds(db, 101, [&full, &looked_up, &format!("SELECT {select} FROM result {filter}")]);
+        let [full, looked_up, floor] = seconds(
+            db,
+            101,
+            [&full, &looked_up, &format!("SELECT {select} FROM stored_result({limit})")],
+        );
         table.row(label, &[full * 1e3, looked_up * 1e3, full / looked_up, floor * 1e3]);
     }
 }
@@ -113,11 +118,10 @@ fn plain_sql(db: &mut Db) {
         "Plain SQL",
         &[("Rows", 0), ("SQL, s", 2), ("arsp, ms", 1), ("Times faster", 0)],
     );
-    let mut compare = |db: &mut Db, label: &str, sql: Option<&str>, ours: &str| {
+    let mut compare = |db: &mut Db, label: &str, sql: &str, ours: &str| {
         let start = std::time::Instant::now();
-        let expected = sql.map(|sql| db.pairs(sql));
-        let theirs = expected.as_ref().map_or(f64::NAN, |_| start.elapsed().as_secs_f64());
-        expected.inspect(|expected| assert_same(&db.pairs(ours), expected, label));
+        let (expected, theirs) = (db.pairs(sql), start.elapsed().as_secs_f64());
+        assert_same(&db.pairs(ours), &expected, label);
         let [ours] = seconds(db, 5, [ours]);
         table.row(
             label,
@@ -131,20 +135,25 @@ fn plain_sql(db: &mut Db) {
          unbeaten AS (SELECT id, CASE WHEN min(q) < 1e-9 THEN 0 ELSE exp(sum(ln(greatest(q, 1e-9)))) END AS q FROM spared GROUP BY id)
          SELECT k::text, sum(p * coalesce(q, 1)) FROM s LEFT JOIN unbeaten USING (id) GROUP BY k"
     );
-    compare(db, "`rskyline_prob`, IND", Some(&sql), &question.query(""));
+    compare(db, "`rskyline_prob`, IND", &sql, &question.query(""));
 
-    let not_exists = format!(
-        "{SCORED} SELECT k::text, 1::float8 FROM s x WHERE NOT EXISTS (SELECT FROM s y WHERE {DOMINATES})"
-    );
-    for distribution in ["ind", "anti"] {
-        let question =
-            Shape { distribution, objects: 1_000_000, instances: 1, ..Shape::DEFAULT }.load(db);
-        let ours = format!("SELECT object_key, 1::float8 FROM rskyline({})", question.arguments());
+    let plain = "y.a1 <= x.a1 AND y.a2 <= x.a2 AND y.a3 <= x.a3 AND y.a4 <= x.a4 AND (y.a1, y.a2, y.a3, y.a4) <> (x.a1, x.a2, x.a3, x.a4)";
+    let question = Shape { objects: 1_000_000, instances: 1, ..Shape::DEFAULT }.load(db);
+    for (label, constraints, rows, dominates) in [
+        ("no constraints", "", "WITH s AS (TABLE t)", plain),
+        ("ranked weights", &question.constraints, SCORED, DOMINATES),
+    ] {
+        let sql = format!(
+            "{rows} SELECT k::text, 1::float8 FROM s x WHERE NOT EXISTS (SELECT FROM s y WHERE {dominates})"
+        );
+        let arguments =
+            Question { constraints: constraints.into(), weighted: false, ..question.clone() }
+                .arguments();
         compare(
             db,
-            &format!("`rskyline`, {}", distribution.to_uppercase()),
-            Some(&not_exists),
-            &ours,
+            &format!("`rskyline`, IND, {label}"),
+            &sql,
+            &format!("SELECT object_key, 1::float8 FROM rskyline({arguments})"),
         );
     }
 }

@@ -65,8 +65,9 @@ pub fn constraints(value: Option<Value>) -> Result<Constraints> {
 /// The region for these attribute names. The last small one is remembered, since a dashboard or a
 /// window function asks for the same one over and over.
 pub fn region(constraints: Constraints, names: &[&str], context: &Context) -> Result<Rc<Region>> {
+    type Remembered = (Constraints, Vec<String>, Rc<Region>);
     thread_local! {
-        static LAST: RefCell<Option<(Constraints, Vec<String>, Rc<Region>)>> = const { RefCell::new(None) };
+        static LAST: RefCell<Option<Remembered>> = const { RefCell::new(None) };
     }
     let known = LAST.with_borrow(|last| {
         last.as_ref()

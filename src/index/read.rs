@@ -114,7 +114,9 @@ fn attempt(
         let harmless = kind == RecordKind::Null
             && request.nulls == Nulls::Skip
             && servings[usize::from(leaf)].uses_all;
-        if (serializable || !harmless) && contents.sees(leaf, tid) && !harmless {
+        // Under SERIALIZABLE, looking at a row is what records a conflict with its writer.
+        let visible = (serializable || !harmless) && contents.sees(leaf, tid);
+        if visible && !harmless {
             return skipped("a row has a NULL, NaN or other unusable value in an indexed column");
         }
     }

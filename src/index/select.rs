@@ -131,7 +131,7 @@ impl<'a, 'c> Selection<'a, 'c> {
         let (objects, ends) = (self.opened.len(), 2 * self.census.dims());
         // The high ends are negated, so that every end is a minimum.
         let end = |(low, high): (&[f64], &[f64]), attribute: usize, end: usize| {
-            if end % 2 == 0 { low[attribute] } else { -high[attribute] }
+            if end.is_multiple_of(2) { low[attribute] } else { -high[attribute] }
         };
         let mut loose = self.context.filled(objects * ends, f64::INFINITY)?;
         for (object, bounds) in loose.chunks_exact_mut(ends).enumerate() {

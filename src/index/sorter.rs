@@ -115,7 +115,8 @@ impl<'a> Sorter<'a> {
             visit(key, tid, row)
         };
         if self.runs.is_empty() {
-            return self.drain(|key, entries| { entries }.map(|entry| emit(key, entry)).collect());
+            return self
+                .drain(|key, mut entries| (&mut entries).try_for_each(|entry| emit(key, entry)));
         }
         self.spill()?;
         (self.owners, self.entries) = (Vec::new(), Vec::new());

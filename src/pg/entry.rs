@@ -24,15 +24,15 @@ pub unsafe fn enter<T: Copy>(body: impl FnOnce() -> Result<T>) -> T {
         unsafe { pg_sys::panic::pgrx_extern_c_guard(|| body().map_err(|error| report(&error))) };
     match outcome {
         Ok(value) => value,
-        Err(mut report) => {
-            // SAFETY: the report's strings are palloc'ed, and this frame holds only plain data.
-            unsafe { ThrowErrorData(&mut report) };
+        Err(report) => {
+            // SAFETY: the report is palloc'ed, and this frame holds only plain data.
+            unsafe { ThrowErrorData(report) };
             unreachable!("a report at level ERROR does not return")
         }
     }
 }
 
-fn report(error: &Error) -> pg_sys::ErrorData {
+fn report(error: &Error) -> *mut pg_sys::ErrorData {
     let string = |text: Option<&String>| {
         text.map_or(std::ptr::null_mut::<c_char>(), |text| text::to_c(text))
     };
@@ -42,7 +42,9 @@ fn report(error: &Error) -> pg_sys::ErrorData {
         .iter()
         .rev()
         .fold(0, |code, &letter| code << 6 | i32::from(letter - b'0'));
-    pg_sys::ErrorData {
+    // SAFETY: all zeroes is a valid report.
+    let mut report = unsafe { pgrx::PgBox::<pg_sys::ErrorData>::alloc0() };
+    *report = pg_sys::ErrorData {
         elevel: pg_sys::PGERROR as i32,
         sqlerrcode: code,
         message: string(Some(&error.message)),
@@ -50,7 +52,8 @@ fn report(error: &Error) -> pg_sys::ErrorData {
         hint: string(error.hint.as_ref()),
         filename: c"arsp".as_ptr(),
         ..Default::default()
-    }
+    };
+    report.into_pg()
 }
 
 /// Exports `$body: fn(&Call) -> Result<Datum>` as the version 1 function `$symbol`.

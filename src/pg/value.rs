@@ -62,9 +62,8 @@ impl<'a> Value<'a> {
     /// The datum, if it is of this type. A mismatch means that the install script is not this library's.
     fn of(self, expected: Oid) -> Result<Datum> {
         // SAFETY: looks up a type that exists.
-        if self.declared == expected
-            || unsafe { pg_sys::IsBinaryCoercible(self.declared, expected) }
-        {
+        let coercible = || unsafe { pg_sys::IsBinaryCoercible(self.declared, expected) };
+        if self.declared == expected || coercible() {
             return Ok(self.datum);
         }
         Err(Kind::WrongType

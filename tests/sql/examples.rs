@@ -79,12 +79,10 @@ fn a_csv_file_is_ranked_however_it_was_saved() {
         String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
     };
     let csv = include_str!("../../examples/csv/deliveries.csv");
-    let expected = "Smith, Sons & Co|1|1\nParcel Pony|0.75|2\nÉclair Express|0|3\nSnail Mail|0|3\n";
     let found = rank(csv.as_bytes());
     assert_eq!(
-        found.lines().take(2).collect::<Vec<_>>(),
-        expected.lines().take(2).collect::<Vec<_>>(),
-        "{found}"
+        found,
+        "Smith, Sons & Co|1|1\nParcel Pony|0.5|2\nSnail Mail|0|3\nÉclair Express|0|3\n"
     );
     let windows = format!(
         "\u{FEFF}{}\r\n",

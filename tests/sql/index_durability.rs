@@ -53,7 +53,10 @@ fn a_standby_during_replay() {
     let primary = Server::start(&[]);
     let mut db = filled(&primary);
     db.run("CREATE UNLOGGED TABLE u AS TABLE t; CREATE VIEW v AS TABLE t; CREATE TABLE plain AS TABLE t");
-    let standby = Server::create(Some(&primary), &["max_standby_streaming_delay = -1"]);
+    let standby = Server::create(
+        Some(&primary),
+        &["max_standby_streaming_delay = -1", "wal_receiver_status_interval = 1"],
+    );
     standby.restart();
     let mut reader = standby.connect(&db.name);
     let (through_index, writes, vacuums) = load::under_writes(&db, || {
@@ -73,6 +76,11 @@ fn a_standby_during_replay() {
     reader.refuses("SELECT rskyline_prob('u', '', 'k', 'a')", "0A000", &["during recovery"]);
 
     // A concurrent build does not wait for this snapshot, and leaves out rows that it sees.
+    reader.run("ALTER SYSTEM SET hot_standby_feedback = on");
+    reader.run("SELECT pg_reload_conf()");
+    wait_until("feedback keeps the rows", || {
+        db.one("SELECT backend_xmin IS NOT NULL FROM pg_stat_replication")
+    });
     reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ");
     let before = reader.prob("'plain', '', 'k', 'a, b'");
     db.run("DELETE FROM plain WHERE k < 60");
@@ -80,6 +88,7 @@ fn a_standby_during_replay() {
     let (position, mut observer) = (wal_position(&mut db), reader.another());
     wait_until("the index has arrived", || replayed(&mut observer, position));
     assert_eq!(reader.prob("'plain', '', 'k', 'a, b'"), before);
+    assert!(reader.explain("'plain'")["index_skipped"].as_str().unwrap().contains("newer"));
 }
 
 #[test]

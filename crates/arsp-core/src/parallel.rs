@@ -2,6 +2,7 @@
 //!
 //! Nothing here touches rayon's global pool, whose threads would outlive the call.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::thread::JoinHandle;
@@ -106,6 +107,15 @@ pub fn map<I: Send, T: Send>(
     }
 }
 
+/// Runs both: in parallel inside [`run`].
+pub fn join<A: Send, B: Send>(
+    a: impl FnOnce() -> Result<A> + Send,
+    b: impl FnOnce() -> Result<B> + Send,
+) -> Result<(A, B)> {
+    let (a, b) = if on_worker() { rayon::join(a, b) } else { (a(), b()) };
+    Ok((a?, b?))
+}
+
 /// Calls `work` on each piece of `output`, with the position where that piece starts.
 pub fn fill<T: Send>(
     output: &mut [T],
@@ -114,4 +124,24 @@ pub fn fill<T: Send>(
 ) -> Result<()> {
     let pieces = output.chunks_mut(piece).enumerate().collect();
     map(pieces, |(index, chunk)| work(index * piece, chunk)).map(drop)
+}
+
+/// Buffers that are handed out again once returned: to the same thread, whose cache has them.
+pub struct Pool<T>(Vec<Mutex<Vec<T>>>);
+
+impl<T: Default> Pool<T> {
+    pub fn new() -> Self {
+        let threads = if on_worker() { rayon::current_num_threads() } else { 1 };
+        Pool((0..threads).map(|_| Mutex::default()).collect())
+    }
+
+    pub fn lend<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
+        let spares = &self.0[rayon::current_thread_index().unwrap_or(0)];
+        let mut buffer = spares.lock().ok().and_then(|mut spares| spares.pop()).unwrap_or_default();
+        let outcome = work(&mut buffer);
+        if let Ok(mut spares) = spares.lock() {
+            spares.push(buffer);
+        }
+        outcome
+    }
 }

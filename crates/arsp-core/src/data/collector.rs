@@ -180,6 +180,12 @@ fn select(
             context.push(&mut remaining, object)?;
         }
     }
+    // Uncertain objects prune only many at a time, which is not worth testing for a few rows each.
+    let rows: u64 = remaining.iter().map(|&object| census.rows(object)).sum();
+    if screen.certain().len() == 0 && rows < 4 * remaining.len() as u64 {
+        remaining.into_iter().for_each(|object| slots[object] = 0);
+        return Ok(screen);
+    }
     let mut screen = Screen::new(scorer.width(), floor);
     let order = best_first(remaining.len(), scorer.width(), context, |index, corner| {
         best(remaining[index], corner)

@@ -9,7 +9,7 @@ use super::RowBuffer;
 use super::collector::Account;
 use crate::decimal::Sum;
 use crate::scores::Point;
-use crate::{Context, Result};
+use crate::{Context, Result, parallel};
 
 /// An object with at least one instance here.
 #[derive(Clone, Debug)]
@@ -74,7 +74,8 @@ impl Instances {
 
     /// Completes an object, unless it has no rows.
     pub(super) fn close(&mut self, number: u32, outside: f64) {
-        let (start, end) = (self.objects.last().map_or(0, |last| last.end), self.len() as u32);
+        let (start, end) =
+            (self.objects.last().map_or(0, |last| last.end), self.owners.len() as u32);
         if end > start {
             self.objects.push(Object { number, outside, start, end });
         }
@@ -100,24 +101,32 @@ impl Instances {
         Ok(instances)
     }
 
-    /// The rows marked in `kept`; the mass of the others moves outside.
+    /// The rows marked in `kept`, without their origins; the mass of the others moves outside.
+    /// Means are never pruned this way, so there are no fractions to carry over.
     pub(crate) fn subset(&self, kept: &[bool], context: &Context) -> Result<Instances> {
-        let rows = kept.iter().filter(|&&kept| kept).count();
-        let mut subset = Instances::with_capacity(self.dims, rows, self.objects.len(), context)?;
+        let mut rows = context.with_capacity(kept.iter().filter(|&&kept| kept).count())?;
+        let mut subset = Instances { dims: self.dims, ..Instances::default() };
+        (subset.owners, subset.objects) =
+            (context.with_capacity(rows.capacity())?, context.with_capacity(self.objects.len())?);
         let ticker = context.ticker();
         for object in &self.objects {
-            let mut outside = Sum::default();
-            outside.add(object.outside);
-            for row in object.rows() {
-                ticker.tick(self.dims)?;
-                if kept[row] {
-                    subset.push(self.point(row), self.existence[row], self.origins[row]);
-                } else {
-                    outside.add(self.existence[row]);
-                }
+            ticker.tick(object.rows().len())?;
+            rows.extend(object.rows().filter(|&row| kept[row]).map(|row| row as u32));
+            if rows.len() > subset.owners.len() {
+                subset.owners.resize(rows.len(), subset.objects.len() as u32);
+                subset.close(object.number, self.spares(object, |row| kept[row]));
             }
-            subset.close(object.number, outside.value());
         }
+        let values = || {
+            let mut values = context.with_capacity(rows.len() * self.dims)?;
+            for rows in rows.chunks(4096) {
+                context.check()?;
+                rows.iter().for_each(|&row| values.extend_from_slice(self.row(row as usize)));
+            }
+            Ok(values)
+        };
+        let existence = || context.collect(rows.iter().map(|&row| self.existence[row as usize]));
+        (subset.values, subset.existence) = parallel::join(values, existence)?;
         Ok(subset)
     }
 

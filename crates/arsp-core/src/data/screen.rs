@@ -20,6 +20,8 @@ pub struct Screen {
     certain: Vec<f64>,
     /// Each corner is followed by its object's chance of being absent.
     uncertain: Vec<f64>,
+    /// The chance that all of those are absent. Until it is at the floor, they rule nothing out.
+    all_absent: f64,
 }
 
 /// Whether every point at or below `corner` dominates every point at or above `best`.
@@ -37,7 +39,7 @@ fn level(scores: &[f64]) -> f64 {
 
 impl Screen {
     pub fn new(width: usize, floor: f64) -> Self {
-        Screen { width, floor, certain: Vec::new(), uncertain: Vec::new() }
+        Screen { width, floor, certain: Vec::new(), uncertain: Vec::new(), all_absent: 1.0 }
     }
 
     /// A screen that takes no notice of objects that may be absent.
@@ -56,6 +58,9 @@ impl Screen {
         if self.certain().take(effort.max(128)).any(|corner| covers(corner, best)) {
             return true;
         }
+        if self.all_absent > self.floor {
+            return false;
+        }
         let mut bound = 1.0;
         self.uncertain.chunks_exact(self.width + 1).take(effort).any(|entry| {
             if covers(&entry[..self.width], best) {
@@ -73,6 +78,7 @@ impl Screen {
                 && absent < 1.0
                 && self.uncertain.len() < MOST_UNCERTAIN * (width + 1)
             {
+                self.all_absent *= absent;
                 context.extend(&mut self.uncertain, worst)?;
                 context.push(&mut self.uncertain, absent + 2.0 * f64::EPSILON)?;
             }

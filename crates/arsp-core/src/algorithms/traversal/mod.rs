@@ -3,13 +3,12 @@
 mod candidates;
 mod leaf;
 
-use std::sync::Mutex;
-
 use candidates::Candidates;
 pub(super) use leaf::LEAF;
 use leaf::{Leaf, Scratch};
 
 use super::Problem;
+use crate::parallel::Pool;
 use crate::scores::{Ranks, pack, row_of};
 use crate::{Context, Result, parallel};
 
@@ -19,7 +18,7 @@ pub(super) type Bounds = Vec<(u32, u32)>;
 /// How a tree divides the instances. Those in a node are its targets: row numbers in the low half
 /// of each entry, with the high half free for a sort key.
 pub(super) trait Partition: Sync {
-    type Node: Send;
+    type Node: Send + Sync;
 
     fn bounds(&self, node: &Self::Node, targets: &[u64]) -> Result<Bounds>;
 
@@ -51,13 +50,17 @@ impl<'a> Space<'a> {
     }
 
     pub fn bounds(&self, targets: &[u64]) -> Result<Bounds> {
-        let ticker = self.context.ticker();
         let span = |column: &Vec<u32>| {
-            ticker.tick(targets.len())?;
             let ranks = targets.iter().map(|&target| column[row_of(target)]);
-            Ok(ranks.fold((u32::MAX, 0), |(low, high), rank| (low.min(rank), high.max(rank))))
+            ranks.fold((u32::MAX, 0), |(low, high), rank| (low.min(rank), high.max(rank)))
         };
-        self.ranks.columns.iter().map(span).collect()
+        if targets.len() < 1 << 15 {
+            return Ok(self.ranks.columns.iter().map(span).collect());
+        }
+        // Near the root there are too few nodes to keep the threads busy.
+        parallel::map(self.ranks.columns.iter().collect(), |column| {
+            self.context.check().map(|()| span(column))
+        })
     }
 
     /// Splits as a kd-tree does, near the median of the widest vertex, and returns the lower
@@ -110,21 +113,6 @@ pub(super) fn is_point(bounds: &Bounds) -> bool {
     bounds[0].0 == bounds[0].1
 }
 
-/// Buffers that are handed out again once returned.
-#[derive(Default)]
-struct Pool<T>(Mutex<Vec<T>>);
-
-impl<T: Default> Pool<T> {
-    fn lend<R>(&self, work: impl FnOnce(&mut T) -> R) -> R {
-        let mut buffer = self.0.lock().ok().and_then(|mut spare| spare.pop()).unwrap_or_default();
-        let outcome = work(&mut buffer);
-        if let Ok(mut spare) = self.0.lock() {
-            spare.push(buffer);
-        }
-        outcome
-    }
-}
-
 struct Walk<'a, P> {
     problem: &'a Problem<'a>,
     space: &'a Space<'a>,
@@ -143,16 +131,22 @@ pub(super) fn traverse<P: Partition>(
     mut targets: Vec<u64>,
 ) -> Result<Vec<f64>> {
     let Problem { instances, context, .. } = *problem;
-    let all = Candidates::all(instances, &space.ranks, context)?;
-    let mut unbeaten = context.filled(targets.len(), 0.0)?;
+    let ((all, mut unbeaten), bounds) = parallel::join(
+        || {
+            Ok((
+                Candidates::all(instances, &space.ranks, context)?,
+                context.filled(targets.len(), 0.0)?,
+            ))
+        },
+        || partition.bounds(&root, &targets),
+    )?;
     let walk = Walk {
         problem,
         space,
         partition,
-        candidates: Default::default(),
-        scratch: Pool::default(),
+        candidates: std::array::from_fn(|_| Pool::new()),
+        scratch: Pool::new(),
     };
-    let bounds = partition.bounds(&root, &targets)?;
     walk.descend(root, &bounds, &all, (1.0, 0), &mut targets, &mut unbeaten)?;
     drop((walk, all));
     let mut probabilities = context.filled(targets.len(), 0.0)?;
