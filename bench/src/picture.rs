@@ -35,15 +35,14 @@ fn draw(db: &mut Db) -> Drawn {
         .x_desc("hp")
         .y_desc("mpg")
         .draw()?;
-    let radius = |probability: f64| (17.0 * probability.sqrt()).round() as i32;
+    let radius = |probability: f64| (15.0 * probability.sqrt()).round() as i32;
     for car in &cars {
         let (model, values): (String, Vec<f64>) = (car.get(0), car.get(1));
         let colour = COLOURS[ranking.iter().position(|entry| entry.0 == model).unwrap_or(0)];
         let (ring, filled) = (radius(car.get(2)), radius(car.get(3)));
         chart.draw_series([EmptyElement::at((values[0] as i32, values[1] as i32))
             + Circle::new((0, 0), ring, colour.stroke_width(2))
-            + Circle::new((0, 0), filled, colour.filled())
-            + Text::new(model, (ring + 4, -5), (FONT, 13))])?;
+            + Circle::new((0, 0), filled, colour.filled())])?;
     }
 
     right.draw(&Text::new("Chance that a model is unbeaten", (16, 18), (FONT, 17)))?;

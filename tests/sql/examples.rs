@@ -90,9 +90,12 @@ fn a_csv_file_is_ranked_however_it_was_saved() {
     );
     assert_eq!(rank(windows.as_bytes()), found);
     assert_eq!(rank(&windows.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()), found);
-    assert!(
-        rank(csv.replace("hours,price", "price,hours").as_bytes()).contains("column name mismatch")
-    );
+    let reordered = csv.lines().map(|line| {
+        line.rsplit_once(',').map(|(rest, price)| format!("{price},{rest},\n")).unwrap()
+    });
+    assert_eq!(rank(String::from_iter(reordered).as_bytes()), found);
+    assert!(rank(csv.replace("price", "cost").as_bytes()).contains("no column \"price\""));
+    assert!(rank(format!("{csv}Total,387,59.5\n").as_bytes()).contains("row of totals"));
     assert!(rank(&csv.chars().map(|c| c as u8).collect::<Vec<_>>()).contains("set ENCODING"));
 }
 

@@ -18,10 +18,6 @@ fn wal_position(db: &mut Db) -> i64 {
     db.one("SELECT (pg_current_wal_lsn() - '0/0')::bigint")
 }
 
-fn replayed(standby: &mut Db, position: i64) -> bool {
-    standby.one(&format!("SELECT pg_last_wal_replay_lsn() - '0/0' >= {position}"))
-}
-
 #[test]
 fn an_immediate_shutdown_in_mid_write() {
     // Recovery also compares each page that it rebuilds with the page as it was written.
@@ -68,7 +64,9 @@ fn a_standby_during_replay() {
     );
 
     let position = wal_position(&mut db);
-    wait_until("the standby has caught up", || replayed(&mut reader, position));
+    wait_until("the standby has caught up", || {
+        reader.one(&format!("SELECT pg_last_wal_replay_lsn() - '0/0' >= {position}"))
+    });
     CALLS
         .iter()
         .for_each(|call| assert_same(&reader.index_agrees(call), &db.prob_from_table(call), call));
@@ -85,10 +83,13 @@ fn a_standby_during_replay() {
     let before = reader.prob("'plain', '', 'k', 'a, b'");
     db.run("DELETE FROM plain WHERE k < 60");
     db.run("CREATE INDEX CONCURRENTLY ON plain USING arsp (k, a min, b min)");
-    let (position, mut observer) = (wal_position(&mut db), reader.another());
-    wait_until("the index has arrived", || replayed(&mut observer, position));
+    let (valid, mut observer) = (
+        "SELECT count(*) > 0 FROM pg_index WHERE indrelid = 'plain'::regclass AND indisvalid",
+        reader.another(),
+    );
+    wait_until("the index has arrived", || observer.one(valid));
     assert_eq!(reader.prob("'plain', '', 'k', 'a, b'"), before);
-    assert!(reader.explain("'plain'")["index_skipped"].as_str().unwrap().contains("newer"));
+    assert!(reader.explain("'plain', '', 'k', 'a, b'")["index"].is_null());
 }
 
 #[test]
