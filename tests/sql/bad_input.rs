@@ -104,6 +104,7 @@ fn limits_are_enforced() {
         ("'a1 >= 0.' || repeat('1', 60)".into(), 2, "50 digits"),
         ("'a1 >= 1e999999999999'".into(), 2, "exponent"),
         ("'a1 >= 1e-300' || repeat(' * 1e-300', 50)".into(), 2, "4096 bits"),
+        ("(SELECT string_agg(format('a%s / 1%s%s', i, repeat('0', 45), i), ' + ') FROM generate_series(1, 64) i) || ' <= 1'".into(), 64, "4096 bits"),
         ("repeat(' ', 2000000)".into(), 2, "bytes"),
     ] {
         db.refuses(&vertices(&constraints, attributes), "54000", &[part]);

@@ -121,6 +121,16 @@ fn the_skyline_of_certain_rows_equals_not_exists() {
 }
 
 #[test]
+fn a_large_tie_is_all_on_the_skyline() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, k % 100 AS a, 100 - k % 100 AS b FROM generate_series(1, 50000) k",
+    );
+    assert_eq!(db.text("SELECT count(*) FROM rskyline('t', 'a = b', 'k', 'a, b')"), "50000");
+    assert_eq!(db.explain("'t', 'a = b', 'k', 'a, b'")["algorithm"], "kdtt+");
+    assert_eq!(db.explain("'t', 'a >= b', 'k', 'a, b'")["algorithm"], "dual");
+}
+
+#[test]
 fn means_tie_exactly() {
     let mut db = Db::with(
         "CREATE TABLE t AS SELECT * FROM (VALUES ('x', 1, 0), ('x', 0, 1), ('x', 0, 1), ('y', 0.5, 0.5), ('z', 0.1, 1), ('z', 0.2, 0.71)) v (k, a, b)",

@@ -3,7 +3,7 @@
 use num_bigint::BigInt;
 use num_integer::Integer;
 use num_rational::BigRational;
-use num_traits::{One, Zero};
+use num_traits::{One, Signed, Zero};
 
 /// `digits × 10^exponent`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,20 +61,30 @@ pub(crate) fn scaled(digits: BigInt, exponent: i32) -> BigRational {
     if exponent < 0 { BigRational::new(digits, power) } else { (digits * power).into() }
 }
 
-/// The smallest integer vector that points the same way as `values`.
+/// The library's gcd is quadratic in the longer number, so one division comes first.
+fn gcd(long: &BigInt, short: &BigInt) -> BigInt {
+    if short.is_zero() { long.abs() } else { (long % short).gcd(short) }
+}
+
+/// The least common multiple of the denominators.
+pub(crate) fn common_denominator<'a>(values: impl IntoIterator<Item = &'a BigRational>) -> BigInt {
+    let fractions = values.into_iter().filter(|value| !value.is_integer());
+    fractions
+        .fold(BigInt::one(), |common, value| value.denom() / gcd(&common, value.denom()) * common)
+}
+
+/// A small integer vector that points the same way as `values`.
 pub(crate) fn to_integers(values: &[BigRational]) -> Vec<BigInt> {
-    let common = values.iter().fold(BigInt::one(), |common, value| {
-        if value.is_integer() { common } else { common.lcm(value.denom()) }
-    });
+    let common = common_denominator(values);
     reduced(values.iter().map(|value| value.numer() * (&common / value.denom())).collect())
 }
 
-/// Divides out the greatest common divisor.
+/// Divides out the greatest common divisor, unless finding it would take too long to cancel.
 pub(crate) fn reduced(mut values: Vec<BigInt>) -> Vec<BigInt> {
     let mut divisor = BigInt::zero();
     for value in &values {
-        divisor = divisor.gcd(value);
-        if divisor.is_one() {
+        divisor = gcd(value, &divisor);
+        if divisor.is_one() || divisor.bits() > 1 << 14 {
             return values;
         }
     }

@@ -14,7 +14,8 @@ pub const NESTING: usize = 32;
 pub const DIGITS: usize = 50;
 /// Size of the decimal exponent of one number.
 pub const EXPONENT: usize = 400;
-/// Bits in the numerator or denominator of a coefficient, however it was computed.
+/// Bits in the numerator or denominator of a coefficient, however it was computed, and in the
+/// common denominator of one constraint or of a box of ratio ranges.
 pub const COEFFICIENT_BITS: usize = 4096;
 /// Bytes in one `constraints`, `attributes` or `key` argument.
 pub const TEXT_BYTES: usize = 1 << 20;

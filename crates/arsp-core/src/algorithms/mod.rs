@@ -69,9 +69,11 @@ impl Algorithm {
         enumerate::check_size((0..census.objects()).map(|object| census.rows(object).max(1)))
     }
 
-    /// What `auto` stands for. The thresholds are where the sweep in `docs/algorithms.md` crosses.
+    /// What `auto` stands for. `docs/algorithms.md` has the measurements behind it.
     fn resolve(self, region: &Region, instances: &Instances) -> Algorithm {
-        let certain = instances.len() == instances.objects.len()
+        // DUAL-S tests rows that tie pair by pair, so it gets only what pruning has left small.
+        let certain = instances.len() <= 512
+            && instances.len() == instances.objects.len()
             && instances.objects.iter().all(|object| object.outside == 0.0);
         match self {
             Algorithm::Auto if region.ratios().is_none() => Algorithm::KdttPlus,

@@ -4,7 +4,7 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Signed, Zero};
 
-use crate::decimal::to_integers;
+use crate::decimal::{common_denominator, to_integers};
 use crate::limits;
 
 /// Why an operation has no linear result.
@@ -121,12 +121,15 @@ impl Value {
     }
 
     /// `self <= 0` as `normal · w <= 0`. The weights sum to 1, so the constant joins each of them.
-    pub fn normal(&self, dims: usize) -> Vec<BigInt> {
+    pub fn normal(&self, dims: usize) -> Result<Vec<BigInt>, Fault> {
+        if common_denominator(self.dividend.values()).bits() > limits::COEFFICIENT_BITS as u64 {
+            return Err(Fault::TooLarge);
+        }
         let mut normal = vec![self.dividend.constant.clone(); dims];
         for (attribute, value) in &self.dividend.terms {
             normal[*attribute] += value;
         }
-        to_integers(&normal)
+        Ok(to_integers(&normal))
     }
 
     /// For a ratio: the attributes whose weights, were they all zero, would make it 0 / 0.

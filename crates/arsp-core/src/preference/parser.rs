@@ -153,7 +153,7 @@ impl Parser<'_> {
         self.comparisons += 1;
         limits::enforce("constraints", self.comparisons, limits::CONSTRAINTS)?;
         let difference = left.clone().plus(-1, right).map_err(|fault| self.fault(at, fault))?;
-        let normal = difference.normal(self.names.len());
+        let normal = difference.normal(self.names.len()).map_err(|fault| self.fault(at, fault))?;
         if !sign.starts_with('<') {
             constraint.normals.push(normal.iter().map(|value| -value).collect());
         }

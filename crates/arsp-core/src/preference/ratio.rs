@@ -5,8 +5,8 @@ use num_rational::BigRational;
 use num_traits::{One, Signed, Zero};
 
 use super::parser::Constraint;
-use crate::decimal::to_integers;
-use crate::{Context, Result};
+use crate::decimal::{common_denominator, to_integers};
+use crate::{Context, Result, limits};
 
 /// `low[i] <= w[i] / w[reference] <= high[i]`, with both ends 1 for the reference itself.
 #[derive(Clone, Debug)]
@@ -33,6 +33,10 @@ pub(super) fn recognise(
         };
         // Either way the box contains the region, so they are equal if it breaks no constraint.
         let Some(candidate) = candidate else { continue };
+        let bits = common_denominator(candidate.low.iter().chain(&candidate.high)).bits();
+        if bits > limits::COEFFICIENT_BITS as u64 {
+            continue;
+        }
         for normal in &normals {
             context.check()?;
             if !candidate.satisfies(normal) {
