@@ -127,7 +127,7 @@ fn a_large_tie_is_all_on_the_skyline() {
     );
     assert_eq!(db.text("SELECT count(*) FROM rskyline('t', 'a = b', 'k', 'a, b')"), "50000");
     assert_eq!(db.explain("'t', 'a = b', 'k', 'a, b'")["algorithm"], "kdtt+");
-    assert_eq!(db.explain("'t', 'a >= b', 'k', 'a, b'")["algorithm"], "dual");
+    assert_eq!(db.explain("'t', 'a / b between 2 and 3', 'k', 'a, b'")["algorithm"], "dual");
 }
 
 #[test]
