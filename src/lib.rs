@@ -1,8 +1,8 @@
 //! The PostgreSQL side of arsp. The mathematics is in the `arsp-core` crate.
 //!
-//! Data flows one way: [`functions`] read their arguments, [`source`] turns a relation into
-//! instances (from the table, or through [`index`]), the core solves them, and rows go back out.
-//! Every call into PostgreSQL goes through [`pg`].
+//! Each folder uses only those after it. [`functions`] read their arguments and return rows;
+//! [`query`] takes a request to solved instances; [`index`] is the access method; [`source`] turns a
+//! relation into rows; and every call into PostgreSQL goes through [`pg`].
 
 #![deny(unsafe_code)]
 
@@ -10,6 +10,18 @@ mod functions;
 mod index;
 #[allow(unsafe_code)]
 mod pg;
+mod query;
 mod resources;
 mod settings;
 mod source;
+
+#[allow(unsafe_code)]
+mod module {
+    pgrx::pg_module_magic!();
+
+    #[pgrx::pg_guard]
+    extern "C-unwind" fn _PG_init() {
+        crate::settings::define();
+        crate::pg::load(c"arsp");
+    }
+}

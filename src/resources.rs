@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use arsp_core::{Context, Host, Kind, Result};
 
-use crate::pg::memory::Meter;
-use crate::pg::process;
+use crate::pg::allocator::Meter;
 use crate::pg::progress::{Progress, Slot};
+use crate::pg::{headroom, process};
 use crate::settings;
 
 /// What a call is doing.
@@ -56,8 +56,14 @@ impl Host for Backend {
         self.meter.held()
     }
 
-    fn spawning(&self, spawn: &mut dyn FnMut()) {
-        process::with_signals_blocked(spawn);
+    fn is_exhausted(&self) -> bool {
+        self.meter.is_exhausted()
+    }
+
+    fn spawning(&self, threads: usize, spawn: &mut dyn FnMut()) {
+        if headroom::has_room_for_threads(threads) {
+            process::with_signals_blocked(spawn);
+        }
     }
 }
 

@@ -43,9 +43,9 @@ struct Options {
     /// Seconds that one algorithm may take at one point of the sweep
     #[arg(long, default_value_t = 3)]
     cap: u32,
-    /// Seconds that the soak run lasts
-    #[arg(long, default_value_t = 180)]
-    seconds: u64,
+    /// Calls that each reader of the soak run makes
+    #[arg(long, default_value_t = 40_000)]
+    calls: u32,
 }
 
 /// Every table fits in shared buffers, and only arsp's own threads work in parallel.
@@ -73,7 +73,7 @@ fn main() {
             Suite::Extras => extras::run(&mut db),
             Suite::Limits => limits::run(&mut db),
             Suite::Sweep => sweep::run(&mut db, options.objects, options.cap),
-            Suite::Soak => soak::run(&mut db, options.seconds),
+            Suite::Soak => soak::run(&mut db, options.calls),
             Suite::Picture => picture::run(&mut db),
         }
     }

@@ -1,6 +1,6 @@
 //! Eight connections query while others write and vacuum. Any wrong answer ends the run.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use arsp_tests::Db;
 use arsp_tests::load::{self, CALLS, SCHEMA};
@@ -8,14 +8,12 @@ use rand::SeedableRng;
 
 use crate::measure::Table;
 
-/// Calls that each connection makes at least.
-const LEAST_CALLS: u32 = 10_000;
+/// After these shares of its calls, a connection's private memory is noted.
+const MARKS: [f64; 5] = [0.025, 0.25, 0.5, 0.75, 1.0];
 
-/// Calls, those cancelled, those that failed, and private kB and threads early on and at the end.
-fn reader(mut db: Db, until: Instant) -> [f64; 7] {
-    let (mut calls, mut cancelled, mut failed, mut early) = (0, 0, 0, None);
-    let status =
-        |db: &mut Db| [db.backend_status("RssAnon") as f64, db.backend_status("Threads") as f64];
+/// The calls that were cancelled, those that failed, the threads at the end, and private kB at each mark.
+fn reader(mut db: Db, total: u32) -> Vec<f64> {
+    let (mut calls, mut cancelled, mut failed, mut memory) = (0, 0, 0, Vec::new());
     for round in 0.. {
         load::compare(&mut db, CALLS[round % CALLS.len()]);
         let mut fails = |sql: &str, code: &str| match db.client.batch_execute(sql) {
@@ -36,28 +34,26 @@ fn reader(mut db: Db, until: Instant) -> [f64; 7] {
             "53400",
         );
         calls += 7;
-        if calls >= LEAST_CALLS / 10 {
-            early.get_or_insert_with(|| status(&mut db));
+        if f64::from(calls) >= MARKS[memory.len()] * f64::from(total) {
+            memory.push(db.backend_status("RssAnon") as f64);
         }
-        if calls >= LEAST_CALLS && Instant::now() >= until {
+        if memory.len() == MARKS.len() {
             break;
         }
     }
-    let ([memory, threads], [late_memory, late_threads]) = (early.unwrap(), status(&mut db));
-    [calls.into(), cancelled.into(), failed.into(), memory, late_memory, threads, late_threads]
+    [vec![cancelled.into(), failed.into(), db.backend_status("Threads") as f64], memory].concat()
 }
 
-pub fn run(db: &mut Db, seconds: u64) {
+pub fn run(db: &mut Db, calls: u32) {
     db.run(SCHEMA);
     // Enough rows for threads to start, in a table that the writers do not shrink.
     db.run(&load::insert(&mut rand_pcg::Pcg64::seed_from_u64(1), 5000));
     db.run("CREATE TABLE steady AS TABLE t");
     let (start, db) = (Instant::now(), &*db);
-    let until = start + Duration::from_secs(seconds);
     let (readers, writes, vacuums) = load::under_writes(db, || {
         let readers: Vec<_> = (0..8)
             .map(|_| db.another())
-            .map(|db| std::thread::spawn(move || reader(db, until)))
+            .map(|db| std::thread::spawn(move || reader(db, calls)))
             .collect();
         readers
             .into_iter()
@@ -68,15 +64,10 @@ pub fn run(db: &mut Db, seconds: u64) {
         "\n{} s, with {writes} write transactions and {vacuums} vacuums.",
         start.elapsed().as_secs()
     );
-    let columns = [
-        "Calls",
-        "Cancelled",
-        "Failed",
-        "kB after 1,000",
-        "kB at the end",
-        "Threads after 1,000",
-        "Threads at the end",
-    ];
-    let mut table = Table::new("Reader", &columns.map(|name| (name, 0)));
+    let marks = MARKS.map(|share| format!("kB after {}", share * f64::from(calls)));
+    let names = ["Cancelled", "Failed", "Threads at the end"]
+        .into_iter()
+        .chain(marks.iter().map(String::as_str));
+    let mut table = Table::new("Reader", &names.map(|name| (name, 0)).collect::<Vec<_>>());
     readers.iter().zip(1..).for_each(|(figures, number)| table.row(&number.to_string(), figures));
 }

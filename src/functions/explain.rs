@@ -6,10 +6,10 @@ use arsp_core::Result;
 use pgrx::pg_sys::Datum;
 use serde::Serialize;
 
-use super::arguments::{self, KEY, OWN};
-use super::query::{Access, Query};
+use super::arguments;
 use crate::pg::call::Call;
 use crate::pg::output;
+use crate::query::{Access, Query};
 use crate::resources::{self, Phase};
 
 #[derive(Serialize)]
@@ -32,12 +32,12 @@ struct Explanation<'a> {
 pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
         let context = &resources.context;
-        let filter = arguments::filter(call, OWN)?;
-        let (request, algorithm) = arguments::common(call, KEY, context)?;
-        let (query, ranking) = Query::rank(&request, algorithm, filter, resources)?;
+        let filter = arguments::filter(call)?;
+        let request = arguments::request(call, context)?;
+        let (query, ranking) = Query::rank(&request, filter, resources)?;
         resources.enter(Phase::Output);
         let total = ("total", resources.timings().map(|(_, time)| time).sum());
-        let (index, index_skipped) = match &query.access {
+        let (index, index_skipped) = match &query.loaded.access {
             Access::Index(names, _) => (Some(names.join(", ")), None),
             Access::Table(reason) => (None, Some(reason.as_str())),
         };
@@ -46,10 +46,10 @@ pub fn run(call: &Call) -> Result<Datum> {
             kernel: context.kernel.name(),
             index,
             index_skipped,
-            vertices: request.region.vertex_count(),
-            weight_ratios: request.region.ratios().is_some(),
-            objects: query.dataset.keys.len(),
-            rows_read: query.dataset.rows_read,
+            vertices: request.preference.region.vertex_count(),
+            weight_ratios: request.preference.region.ratios().is_some(),
+            objects: query.loaded.dataset.keys.len(),
+            rows_read: query.loaded.dataset.rows_read,
             survivors: query.solved.1,
             rows_returned: ranking.len(),
             threads: context.threads_used(),

@@ -4,19 +4,19 @@ use arsp_core::Result;
 use arsp_core::generate::{self, Distribution, Generator, Shape};
 use pgrx::pg_sys::Datum;
 
-use crate::pg::call::Call;
+use crate::pg::call::{Arguments, Call};
 use crate::pg::output;
 
 pub fn rows(call: &Call) -> Result<Datum> {
     let start = || {
         Generator::new(Shape {
-            distribution: Distribution::parse(&call.required(0, "distribution")?.text()?)?,
-            objects: call.required(1, "objects")?.int()?,
-            instances: call.required(2, "instances")?.int()?,
-            dims: call.required(3, "dims")?.int()?,
-            length: call.required(4, "length")?.float()?,
-            phi: call.required(5, "phi")?.float()?,
-            seed: call.required(6, "seed")?.bigint()?,
+            distribution: Distribution::parse(&call.required("distribution")?.text()?)?,
+            objects: call.required("objects")?.int()?,
+            instances: call.required("instances")?.int()?,
+            dims: call.required("dims")?.int()?,
+            length: call.required("length")?.float()?,
+            phi: call.required("phi")?.float()?,
+            seed: call.required("seed")?.bigint()?,
         })
     };
     call.stream(start, |generator| {
@@ -27,7 +27,7 @@ pub fn rows(call: &Call) -> Result<Datum> {
 }
 
 pub fn constraints(call: &Call) -> Result<Datum> {
-    let (kind, dims) = (call.required(0, "kind")?.text()?, call.required(1, "dims")?.int()?);
-    let (count, seed) = (call.required(2, "count")?.int()?, call.required(3, "seed")?.bigint()?);
+    let (kind, dims) = (call.required("kind")?.text()?, call.required("dims")?.int()?);
+    let (count, seed) = (call.required("count")?.int()?, call.required("seed")?.bigint()?);
     Ok(output::strings(&generate::constraints(&kind, dims, count, seed)?))
 }

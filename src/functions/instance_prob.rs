@@ -5,44 +5,50 @@ use arsp_core::data::Keep;
 use arsp_core::ranking::{self, FLOOR};
 use pgrx::pg_sys::Datum;
 
-use super::arguments::{self, KEY, OWN};
-use super::query::{Query, needs};
-use crate::pg::call::Call;
+use super::arguments;
+use crate::pg::call::{Arguments, Call};
 use crate::pg::output;
 use crate::pg::value::Value;
+use crate::query::{Query, needs};
 use crate::resources;
-use crate::source::locate;
+
+/// One row of the result.
+struct Line {
+    row: usize,
+    probability: f64,
+    origin: u64,
+}
 
 pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
         let context = &resources.context;
-        let include_zero = call.optional(OWN, Value::bool)?.unwrap_or(false);
-        let (mut request, algorithm) = arguments::common(call, KEY, context)?;
-        request.locations = true;
-        let keep = if include_zero { Keep::All } else { needs(algorithm, FLOOR) };
+        let include_zero = call.optional("include_zero", Value::bool)?.unwrap_or(false);
+        let mut request = arguments::request(call, context)?;
+        request.reading.locations = true;
+        let keep = if include_zero { Keep::All } else { needs(request.algorithm, FLOOR) };
         let mut query = Query::open(&request, Some(keep), resources)?;
-        let (instances, probabilities) = query.solve(keep, algorithm, FLOOR)?;
+        let (instances, probabilities) = query.solve(keep, FLOOR)?;
 
-        let mut rows =
-            context.collect(probabilities.into_iter().map(ranking::round).enumerate())?;
-        rows.retain(|&(_, probability)| include_zero || probability > 0.0);
-        // The later keys only make the order independent of how the rows were read.
-        let rest = |row: usize| {
-            (
-                instances.owners[row],
-                instances.row(row),
-                instances.existence[row],
-                instances.origins[row],
-            )
+        let line = |(row, probability)| Line {
+            row,
+            probability: ranking::round(probability),
+            origin: instances.origins[row],
         };
-        context.sort_by(&mut rows, |a, b| {
-            b.1.total_cmp(&a.1)
-                .then_with(|| rest(a.0).partial_cmp(&rest(b.0)).expect("values are finite"))
+        let mut lines = context.collect(probabilities.into_iter().enumerate().map(line))?;
+        lines.retain(|line| include_zero || line.probability > 0.0);
+        query.settle_origins(lines.iter_mut().map(|line| &mut line.origin))?;
+        // The later keys only make the order independent of how the rows were read.
+        let rest = |&Line { row, origin, .. }: &Line| {
+            (instances.owners[row], instances.row(row), instances.existence[row], origin)
+        };
+        context.sort_by(&mut lines, |a, b| {
+            let by_the_rest = || rest(a).partial_cmp(&rest(b)).expect("values are finite");
+            b.probability.total_cmp(&a.probability).then_with(by_the_rest)
         })?;
-        call.rows(rows, |(row, probability)| {
-            let location = locate(instances.origins[row], &query.dataset.tables);
+        call.rows(lines, |Line { row, probability, origin }| {
+            let location = query.locate(origin);
             Ok([
-                query.key(instances.owner(row).number),
+                Some(query.key(instances.owner(row).number)?),
                 Some(output::floats(instances.row(row))),
                 Some(output::float(instances.existence[row])),
                 Some(output::float(probability)),

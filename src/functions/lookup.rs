@@ -5,16 +5,16 @@ use arsp_core::prepared::Prepared;
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
-use crate::pg::call::Call;
+use crate::pg::call::{Arguments, Call};
 use crate::pg::output;
 use crate::resources::{self, Phase};
 
 pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
         let context = &resources.context;
-        let (low, high) = (call.required(1, "low")?.float()?, call.required(2, "high")?.float()?);
-        let filter = arguments::filter(call, 3)?;
-        let stored = call.required(0, "prepared")?;
+        let (low, high) = (call.required("low")?.float()?, call.required("high")?.float()?);
+        let filter = arguments::filter(call)?;
+        let stored = call.required("prepared")?;
         context.reserve(stored.bytea_length()?)?;
         resources.enter(Phase::Read);
         let bytes = stored.bytea()?;

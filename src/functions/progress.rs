@@ -10,6 +10,7 @@ use crate::resources::Phase;
 pub fn run(call: &Call) -> Result<Datum> {
     call.rows(progress::running_calls(), |(pid, [phase, rows_read, done, total])| {
         let phase = Phase::NAMES.get(phase as usize).map(|name| output::string(name));
-        Ok([Some(pid.into()), phase, Some(rows_read.into()), Some(done.into()), Some(total.into())])
+        let count = |count: i64| (count != progress::HIDDEN).then(|| count.into());
+        Ok([Some(pid.into()), phase, count(rows_read), count(done), count(total)])
     })
 }

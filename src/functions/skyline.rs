@@ -4,26 +4,30 @@ use arsp_core::Result;
 use arsp_core::data::Keep;
 use pgrx::pg_sys::Datum;
 
-use super::arguments::{self, KEY};
-use super::query::Query;
+use super::arguments;
 use crate::pg::call::Call;
 use crate::pg::output;
+use crate::query::Query;
 use crate::resources;
 
 pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
         let context = &resources.context;
-        let (mut request, algorithm) = arguments::common(call, KEY, context)?;
+        let mut request = arguments::request(call, context)?;
         // Few objects are returned, so it is cheaper to sort those.
-        request.sorted = false;
+        request.reading.sorted = false;
         let mut query = Query::open(&request, Some(Keep::Means), resources)?;
         // Means are certain, so each probability is 0 or 1.
-        let (means, probabilities) = query.solve(Keep::Means, algorithm, 0.0)?;
+        let (means, probabilities) = query.solve(Keep::Means, 0.0)?;
         let mut undominated = context.collect(0..means.len())?;
         undominated.retain(|&row| probabilities[row] > 0.0);
-        query.dataset.keys.sort(&mut undominated, |&row| means.owner(row).number, context)?;
+        query.loaded.dataset.keys.sort(
+            &mut undominated,
+            |&row| means.owner(row).number,
+            context,
+        )?;
         call.rows(undominated, |row| {
-            Ok([query.key(means.owner(row).number), Some(output::floats(means.row(row)))])
+            Ok([Some(query.key(means.owner(row).number)?), Some(output::floats(means.row(row)))])
         })
     })
 }

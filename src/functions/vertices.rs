@@ -1,21 +1,21 @@
 //! `rskyline_vertices`: the corners of a preference region.
 
-use arsp_core::Result;
 use arsp_core::preference::parse_attributes;
+use arsp_core::{Result, Scale};
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
-use crate::pg::call::Call;
+use crate::pg::call::{Arguments, Call};
 use crate::pg::output;
-use crate::resources;
+use crate::{query, resources};
 
 pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
-        let attributes = parse_attributes(&call.required(1, "attributes")?.text()?)?;
-        let names: Vec<&str> = attributes.iter().map(|attribute| attribute.name.as_str()).collect();
-        let region =
-            arguments::region(arguments::constraints(call.get(0))?, &names, &resources.context)?;
-        call.rows(region.weights(&resources.context)?, |weights| {
+        let context = &resources.context;
+        let attributes = parse_attributes(&call.required("attributes")?.text()?)?;
+        let constraints = arguments::constraints(call.get("constraints"), context)?;
+        let preference = query::preference(attributes, constraints, Scale::None, context)?;
+        call.rows(preference.region.weights(context)?, |weights| {
             Ok([Some(output::floats(&weights))])
         })
     })

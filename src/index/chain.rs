@@ -1,10 +1,10 @@
 //! Reading and writing chains of pages.
 
-use arsp_core::Result;
 use arsp_core::pages::{
     CAPACITY, Chain, Header, Meta, NONE, Page, PageMut, Record, RecordKind, SIZE, State, damaged,
     frame,
 };
+use arsp_core::{Context, Result};
 
 use crate::pg::buffers::{Bytes, Locked, Pages};
 use crate::pg::process;
@@ -203,6 +203,7 @@ impl<'a> Reader<'a> {
     /// `pause` runs between pages.
     pub fn records(
         mut self,
+        context: &Context,
         pause: impl Fn() -> Result<()>,
         mut visit: impl FnMut(Record) -> Result<()>,
     ) -> Result<()> {
@@ -210,11 +211,11 @@ impl<'a> Reader<'a> {
         while let Some((_, mut bytes)) = self.next()? {
             while let Some(record) = Record::next(&mut bytes)? {
                 if record.kind == RecordKind::Part {
-                    parts.extend_from_slice(record.payload);
+                    context.extend(&mut parts, record.payload)?;
                 } else if parts.is_empty() {
                     visit(record)?;
                 } else {
-                    parts.extend_from_slice(record.payload);
+                    context.extend(&mut parts, record.payload)?;
                     visit(Record { payload: &parts, ..record })?;
                     parts.clear();
                 }

@@ -1,16 +1,15 @@
 //! Finds an index that can serve a call.
 
 use arsp_core::pages::{Meta, StoredBounds};
-use arsp_core::scores::Units;
-use arsp_core::{Context, Question, Result};
+use arsp_core::{Context, Result};
 
 use super::chain::read_meta;
-use super::{Definition, blame};
+use super::{Wanted, blame, layout};
 use crate::pg::buffers::Pages;
-use crate::pg::catalog::{self, Index};
+use crate::pg::index::Index;
 use crate::pg::numbers;
 use crate::pg::relation::Relation;
-use crate::source::{Request, Roles};
+use crate::source::{Definition, Roles, Source};
 
 /// An index that holds all the columns of a call, for one heap.
 pub struct Serving {
@@ -22,91 +21,94 @@ pub struct Serving {
     pub uses_all: bool,
 }
 
-/// The best index of `heap` for the request, or why there is none.
-pub fn choose(
-    heap: &Relation,
-    request: &Request,
-    context: &Context,
-) -> Result<std::result::Result<Serving, String>> {
-    let mut reason = None;
+pub enum Choice {
+    Serves(Serving),
+    /// Why not.
+    Unfit(String),
+}
+
+/// The best index of `heap` for the call.
+pub fn choose(heap: &Relation, wanted: &Wanted, context: &Context) -> Result<Choice> {
+    let mut reason = format!("\"{}\" has no arsp index", heap.name());
     let mut found = Vec::new();
-    for index in
-        heap.indexes().into_iter().filter(|&id| catalog::is_arsp_index(id)).filter_map(Index::open)
-    {
+    for index in Index::all_of(heap) {
         let name = index.0.name();
-        match examine(index, heap, &request.source.roles)? {
-            Ok(serving) => found.push(serving),
-            Err(why) => reason = Some(format!("index \"{name}\" {why}")),
+        match examine(index, heap, wanted.source)? {
+            Choice::Serves(serving) => found.push(serving),
+            Choice::Unfit(why) => reason = format!("index \"{name}\" {why}"),
         }
     }
     let mut best = 0;
     if found.len() > 1 {
-        let question = Question {
-            region: &request.region,
-            units: Units::new(&request.source.roles.directions(), None),
-        };
-        let scorer = question.pruning_scorer(context)?;
+        let scorer = wanted.preference.unscaled().pruning_scorer(context)?;
         let cost = |serving: &Serving| {
+            let Serving { index, meta, attributes, uses_all } = serving;
             let looseness =
-                StoredBounds::new(&serving.meta.layout, &scorer, &serving.attributes, context)?
-                    .looseness();
-            let named = request.source.named_index == Some(serving.index.0.id());
-            Ok((
-                !named,
-                (looseness * 1e3) as u64,
-                !serving.uses_all,
-                serving.meta.layout.row_length(),
-            ))
+                StoredBounds::new(&meta.layout, scorer, attributes, context)?.looseness();
+            let named = wanted.source.named_index == Some(index.0.id());
+            Ok((!named, (looseness * 1e3) as u64, !uses_all, meta.layout.row_length()))
         };
         let costs: Vec<_> = found.iter().map(cost).collect::<Result<_>>()?;
         best = (0..found.len()).min_by_key(|&index| costs[index]).unwrap_or(0);
     }
-    Ok(found
-        .into_iter()
-        .nth(best)
-        .ok_or_else(|| reason.unwrap_or_else(|| format!("\"{}\" has no arsp index", heap.name()))))
+    Ok(found.into_iter().nth(best).map_or(Choice::Unfit(reason), Choice::Serves))
 }
 
-fn examine(
-    index: Index,
-    heap: &Relation,
-    wanted: &Roles,
-) -> Result<std::result::Result<Serving, &'static str>> {
+fn examine(index: Index, heap: &Relation, source: &Source) -> Result<Choice> {
+    let unfit = |why: &str| Ok(Choice::Unfit(why.into()));
     if !index.is_valid() {
-        return Ok(Err("is not valid"));
+        return unfit("is not valid");
     }
     if index.is_partial() {
-        return Ok(Err("is partial"));
+        return unfit("is partial");
     }
     if index.is_too_new() {
-        return Ok(Err("is newer than this transaction's snapshot"));
+        return unfit("is newer than this transaction's snapshot");
     }
-    let definition = Definition::of(&index, Some(heap))?;
-    let stored = &definition.roles;
+    let Ok(definition) = Definition::of(&index, Some(heap)) else {
+        return unfit("has a bad definition");
+    };
+    let (stored, wanted) = (&definition.roles, &source.roles);
+    let Some(attributes) = places(stored, wanted) else {
+        return unfit("does not hold the columns that this call uses");
+    };
+    // Whether an index can be used depends on the values in all its columns, and the caller sees that.
+    let uses_all = stored.columns().count() == wanted.columns().count();
+    if !uses_all && !may_select(stored, heap, &source.table) {
+        return unfit("holds a column that the role may not select");
+    }
+    let meta = read_meta(&Pages::new(&index.0))
+        .and_then(|meta| layout::check(stored, &meta.layout).map(|()| meta))
+        .map_err(blame(&index.0))?;
+    if definition.decoder()?.reads_money() && meta.layout.money_digits != numbers::money_digits() {
+        return unfit("was built under another lc_monetary");
+    }
+    Ok(Choice::Serves(Serving { index, meta, attributes, uses_all }))
+}
+
+/// The stored attribute for each of those wanted, if the index holds all the wanted columns.
+fn places(stored: &Roles, wanted: &Roles) -> Option<Vec<usize>> {
     let same_key = stored.key.len() == wanted.key.len()
         && stored.key.iter().zip(&wanted.key).all(|(a, b)| a.same_as(b));
-    let place = |(column, _): &(_, _)| {
-        stored.attributes.iter().position(|(other, _)| other.same_as(column))
-    };
     let has_weight = wanted
         .weight
         .iter()
         .all(|(column, _)| stored.weight.iter().any(|(other, _)| other.same_as(column)));
-    let Some(attributes) = wanted
-        .attributes
-        .iter()
-        .map(place)
-        .collect::<Option<Vec<_>>>()
-        .filter(|_| same_key && has_weight)
-    else {
-        return Ok(Err("does not hold the columns that this call uses"));
+    let place = |(column, _): &(_, _)| {
+        stored.attributes.iter().position(|(other, _)| other.same_as(column))
     };
-    let meta = read_meta(&Pages::new(&index.0))
-        .and_then(|meta| definition.check(&meta.layout).map(|()| meta))
-        .map_err(blame(&index.0))?;
-    if definition.decoder()?.reads_money() && meta.layout.money_digits != numbers::money_digits() {
-        return Ok(Err("was built under another lc_monetary"));
-    }
-    let uses_all = stored.columns().count() == wanted.columns().count();
-    Ok(Ok(Serving { index, meta, attributes, uses_all }))
+    (same_key && has_weight).then(|| wanted.attributes.iter().map(place).collect())?
+}
+
+/// Whether the role may select, by way of `table`, all that an index of its member `heap` holds.
+fn may_select(stored: &Roles, heap: &Relation, table: &Relation) -> bool {
+    let (own, inherited) = (heap.attributes(), table.attributes());
+    let in_table = |number: i16| match own.iter().find(|column| column.number == number) {
+        Some(column) => {
+            inherited.iter().find(|other| other.name == column.name).map(|other| other.number)
+        }
+        None => (heap.id() == table.id()).then_some(number),
+    };
+    let numbers: Option<Vec<i16>> = stored.reads().into_iter().map(in_table).collect();
+    numbers.is_some_and(|numbers| table.may_select(&numbers))
 }

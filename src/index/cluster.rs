@@ -10,6 +10,7 @@ use crate::pg::buffers::Pages;
 
 pub struct Clusterer<'a> {
     layout: &'a Layout,
+    context: &'a Context<'a>,
     sorter: Sorter<'a>,
     rows: Writer<'a>,
     directory: Writer<'a>,
@@ -46,6 +47,7 @@ impl<'a> Clusterer<'a> {
             (Writer::new(pages, state, Chain::Rows), Writer::new(pages, state, Chain::Directory));
         Clusterer {
             layout,
+            context,
             sorter: Sorter::new(layout.row_length(), context),
             rows,
             directory,
@@ -66,13 +68,13 @@ impl<'a> Clusterer<'a> {
 
     /// `progress` is told the rows written so far, now and then.
     pub fn finish(self, progress: impl Fn(u64)) -> Result<Generation> {
-        let Clusterer { layout, sorter, mut rows, mut directory, count } = self;
+        let Clusterer { layout, context, sorter, mut rows, mut directory, count } = self;
         let (mut summary, mut payload) = (Summary::new(layout), Vec::new());
         let mut close = |object: Option<Open>, summary: &mut Summary| {
             let Some(Open { key, start, witness }) = object else { return Ok(()) };
             payload.clear();
             summary.write(start, &mut payload);
-            payload.extend_from_slice(key.as_bytes());
+            context.extend(&mut payload, key.as_bytes())?;
             summary.clear();
             directory
                 .push(Record { tid: witness, kind: RecordKind::Summary, payload: &payload })
@@ -82,7 +84,8 @@ impl<'a> Clusterer<'a> {
         sorter.finish(|key, tid, row| {
             let start = rows.push(Record { tid, kind: RecordKind::Row, payload: row })?;
             if open.as_ref().is_none_or(|open| open.key != key) {
-                close(open.replace(Open { key: key.to_vec(), start, witness: tid }), &mut summary)?;
+                let key = context.collect(key.iter().copied())?;
+                close(open.replace(Open { key, start, witness: tid }), &mut summary)?;
             }
             summary.add_row(&layout.row(row)?);
             written += 1;

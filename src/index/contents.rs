@@ -14,10 +14,12 @@ use crate::pg::visibility::Visibility;
 use crate::source::KeyTable;
 
 /// Copies a stored key to aligned words.
-pub fn key_image(stored: &[u8], image: &mut Vec<u64>) -> Result<()> {
+pub fn key_image(stored: &[u8], image: &mut Vec<u64>, context: &Context) -> Result<()> {
     if stored.is_empty() || !stored.len().is_multiple_of(8) {
         return Err(damaged("a key is cut short"));
     }
+    image.clear();
+    context.grow(image, stored.len() / 8)?;
     image.resize(stored.len() / 8, 0);
     image.as_mut_bytes().copy_from_slice(stored);
     Ok(())
@@ -78,7 +80,7 @@ impl<'a> Contents<'a> {
                 RecordKind::Row => layout.row(record.payload)?.key,
                 kind => return context.push(&mut self.irregular, (leaf, kind, record.tid)),
             };
-            key_image(key, &mut image)?;
+            key_image(key, &mut image, context)?;
             if !key_type.fits(&image) {
                 return Err(damaged("a key does not fit the index's columns"));
             }
@@ -92,7 +94,7 @@ impl<'a> Contents<'a> {
         };
         for chain in [Chain::Directory, Chain::Log] {
             Reader::new(pages, state, chain)
-                .records(|| context.check(), &mut take)
+                .records(context, || context.check(), &mut take)
                 .map_err(blame(pages.index))?;
         }
         self.rows_read.push(logged);

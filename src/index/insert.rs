@@ -1,18 +1,18 @@
 //! INSERT, COPY and UPDATE: each new row version is appended to the log.
 
-use arsp_core::Result;
 use arsp_core::pages::{
     CAPACITY, Chain, Header, Layout, NONE, PageMut, Record, RecordKind, State, Tid, damaged, frame,
 };
+use arsp_core::{Context, Result, Standalone};
 use zerocopy::IntoBytes;
 
 use super::chain::{claim, edit_state, read_meta, read_state};
-use super::{Definition, blame};
+use super::layout;
 use crate::pg::buffers::{Locked, Pages};
-use crate::pg::catalog::Index;
+use crate::pg::index::Index;
 use crate::pg::relation::Relation;
 use crate::pg::value::Cells;
-use crate::source::Decoder;
+use crate::source::{Decoder, Definition};
 
 /// Maps an index entry to a stored row.
 pub(super) struct Encoder {
@@ -24,23 +24,23 @@ pub(super) struct Encoder {
 
 impl Encoder {
     pub fn new(definition: &Definition, layout: Layout) -> Result<Encoder> {
-        definition.check(&layout)?;
+        layout::check(&definition.roles, &layout)?;
         let mut decoder = definition.decoder()?;
         decoder.fix_money_digits(layout.money_digits);
         Ok(Encoder { decoder, layout, payload: Vec::new() })
     }
 
     /// A bad value never fails a write: it is noted, and left for a query to refuse.
-    pub fn encode(&mut self, cells: &Cells) -> RecordKind {
+    pub fn encode(&mut self, cells: &Cells, context: &Context) -> Result<RecordKind> {
         self.payload.clear();
         if self.decoder.has_null(cells) {
-            return RecordKind::Null;
+            return Ok(RecordKind::Null);
         }
-        if !(self.decoder.read_numbers(cells) && self.decoder.read_key(cells)) {
-            return RecordKind::Invalid;
+        if !(self.decoder.read_numbers(cells) && self.decoder.read_key(cells, context)?) {
+            return Ok(RecordKind::Invalid);
         }
         self.layout.write_row(self.decoder.values(), self.decoder.weight(), &mut self.payload);
-        RecordKind::Row
+        Ok(RecordKind::Row)
     }
 
     pub fn key(&self) -> &[u64] {
@@ -55,30 +55,33 @@ pub struct Inserter {
     state: State,
     known_blocks: u32,
     record: Vec<u8>,
+    /// A write is never refused for `arsp.memory_limit`.
+    context: Context<'static>,
 }
 
 impl Inserter {
-    pub fn new(index: &Index) -> Result<Inserter> {
+    pub fn new(index: &Index, definition: &Definition) -> Result<Inserter> {
         let pages = Pages::new(&index.0);
-        let definition = Definition::of(index, None)?;
-        let meta = read_meta(&pages).map_err(blame(&index.0))?;
-        let encoder = Encoder::new(&definition, meta.layout).map_err(blame(&index.0))?;
+        let meta = read_meta(&pages)?;
+        let encoder = Encoder::new(definition, meta.layout)?;
         Ok(Inserter {
             encoder,
             state: meta.state,
             known_blocks: pages.known_blocks(),
             record: Vec::new(),
+            context: Context::new(&Standalone),
         })
     }
 
     pub fn insert(&mut self, index: &Relation, cells: Cells, tid: Tid) -> Result<()> {
         let pages = Pages::new(index);
         pages.assume_blocks(self.known_blocks);
-        let kind = self.encoder.encode(&cells);
+        let kind = self.encoder.encode(&cells, &self.context)?;
         if kind == RecordKind::Row {
-            self.encoder.payload.extend_from_slice(self.encoder.decoder.image.as_bytes());
+            self.context
+                .extend(&mut self.encoder.payload, self.encoder.decoder.image.as_bytes())?;
         }
-        self.append(&pages, tid, kind).map_err(blame(index))?;
+        self.append(&pages, tid, kind)?;
         self.known_blocks = pages.known_blocks();
         Ok(())
     }
@@ -105,12 +108,9 @@ impl Inserter {
         {
             return Ok(());
         }
-        let bodies = frame(whole).map(|record| {
-            let mut body = Vec::new();
-            record.write(&mut body);
-            body
-        });
-        self.state = extend_log(pages, &mut meta, &bodies.collect::<Vec<_>>(), |_| {})?;
+        let mut records = Vec::new();
+        frame(whole).try_for_each(|record| self.context.push(&mut records, Some(record)))?;
+        self.state = extend_log(pages, &mut meta, &records, |_| {})?;
         Ok(())
     }
 }
@@ -148,24 +148,27 @@ fn lock_tail(pages: &Pages, state: &State) -> Result<Locked> {
     }
 }
 
-/// Adds pages with these records to the log, all or none, and returns the new state.
+/// Adds a page for each of these records, or an empty one for `None`, to the log, all or none, and returns the new state.
 /// `also` makes further changes to the state in the same step.
 pub(super) fn extend_log(
     pages: &Pages,
     meta: &mut Locked,
-    bodies: &[Vec<u8>],
+    records: &[Option<Record>],
     also: impl FnOnce(&mut State),
 ) -> Result<State> {
     let mut state = State::read(meta.bytes())?;
     // Last to first, so that each page knows its successor. If this fails they are never linked,
     // and become free once the log's head has passed their serial numbers.
     let (mut first, mut last) = (NONE, NONE);
-    for (index, body) in bodies.iter().enumerate().rev() {
+    let mut body = Vec::new();
+    for (index, record) in records.iter().enumerate().rev() {
+        body.clear();
+        record.iter().for_each(|record| record.write(&mut body));
         first = claim(
             pages,
             &state,
             (Chain::Log, state.tail_serial.get() + 1 + index as u64),
-            body,
+            &body,
             first,
         )?;
         last = if last == NONE { first } else { last };
@@ -175,7 +178,7 @@ pub(super) fn extend_log(
     tail_header(&tail, &state)
         .ok_or_else(|| damaged(format!("block {block} is not the log's last page")))?;
     state.log_tail = last.into();
-    state.tail_serial += bodies.len() as u64;
+    state.tail_serial += records.len() as u64;
     also(&mut state);
     pages.change([meta, &mut tail], |[meta, tail]| {
         let mut tail = PageMut::open(tail, block)?;

@@ -5,12 +5,13 @@
 //! merged in. Readers take no lock that outlasts a page: they check each page's stamp instead.
 
 mod build;
+mod callbacks;
 mod chain;
 mod choose;
 mod cluster;
 mod contents;
-mod definition;
 mod insert;
+mod layout;
 mod read;
 mod select;
 mod sorter;
@@ -18,11 +19,9 @@ mod upkeep;
 mod vacuum;
 
 use arsp_core::{Error, Kind};
-pub use build::{build, build_empty, phase_name};
-pub use definition::Definition;
-pub use insert::Inserter;
-pub use read::{Outcome, read};
-pub use vacuum::{remove_dead, tidy};
+pub use callbacks::Arsp;
+pub use read::{Outcome, Wanted, read};
+pub use upkeep::after_ddl;
 
 use crate::pg::buffers::reindex_hint;
 use crate::pg::relation::Relation;

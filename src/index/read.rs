@@ -2,43 +2,71 @@
 //!
 //! Anything that would be an error is left to that scan, so that the error is the same too.
 
+use std::sync::Arc;
+
 use arsp_core::data::Keep;
 use arsp_core::pages::{RecordKind, SIZE};
-use arsp_core::scores::Units;
-use arsp_core::{Context, Kind, Question, Result};
+use arsp_core::{Context, Kind, Preference, Question, Result};
 
 use super::blame;
 use super::chain::read_state;
-use super::choose::{Serving, choose};
+use super::choose::{Choice, Serving, choose};
 use super::contents::Contents;
 use super::select::Selection;
 use crate::pg::buffers::Pages;
 use crate::pg::relation::Relation;
 use crate::pg::{process, visibility};
 use crate::settings;
-use crate::source::{Dataset, Decoder, Keys, Nulls, Request, Scale, Scan, Spool};
+use crate::source::{Dataset, Keys, Nulls, Scan, Source, Spool};
 
 /// From this size on, a log that holds most of the rows is slower to read than the table.
 const LONG_LOG_PAGES: u64 = 4096;
 
+/// What a call wants of an index.
+pub struct Wanted<'a> {
+    pub source: &'a Source,
+    pub preference: &'a Preference,
+    pub nulls: Nulls,
+    pub keep: Keep,
+}
+
+pub struct Found {
+    pub dataset: Dataset,
+    pub question: Arc<Question>,
+    /// The names of the indexes read.
+    pub indexes: Vec<String>,
+}
+
 pub enum Outcome {
-    /// The rows, and the names of the indexes read.
-    Read(Box<Dataset<'static>>, Vec<String>),
+    Read(Box<Found>),
     /// Why the table must be read instead.
     Skipped(String),
+}
+
+/// One heap, and the index that serves it.
+struct Member<'a> {
+    heap: &'a Relation,
+    serving: &'a Serving,
+    pages: Pages<'a>,
+}
+
+impl<'a> Member<'a> {
+    fn new(heap: &'a Relation, serving: &'a Serving) -> Self {
+        Member { heap, serving, pages: Pages::new(&serving.index.0) }
+    }
 }
 
 fn skipped(reason: impl Into<String>) -> Result<Outcome> {
     Ok(Outcome::Skipped(reason.into()))
 }
 
-pub fn read(request: &Request, scan: &Scan, keep: Keep, context: &Context) -> Result<Outcome> {
-    let heaps = match &scan.heaps {
+pub fn read(wanted: &Wanted, scan: &Scan, context: &Context) -> Result<Outcome> {
+    let heaps = match scan.heaps() {
         _ if !settings::index_enabled() => return skipped("arsp.enable_index is off"),
         _ if process::snapshots_expire() => return skipped("old_snapshot_threshold is set"),
-        Ok(heaps) if heaps.is_empty() => return skipped("the table has no partitions"),
+        Ok([]) => return skipped("the table has no partitions"),
         Ok(heaps) => heaps,
-        Err(reason) => return skipped(*reason),
+        Err(reason) => return skipped(reason),
     };
     // Before any index is read: a write is then either found there, or meets this lock.
     heaps.iter().for_each(visibility::lock_predicate);
@@ -46,21 +74,21 @@ pub fn read(request: &Request, scan: &Scan, keep: Keep, context: &Context) -> Re
     for _ in 0..4 {
         let mut servings = Vec::new();
         for heap in heaps {
-            match choose(heap, request, context)? {
-                Ok(serving) => servings.push(serving),
-                Err(reason) => return skipped(reason),
+            match choose(heap, wanted, context)? {
+                Choice::Serves(serving) => servings.push(serving),
+                Choice::Unfit(reason) => return skipped(reason),
             }
         }
         if log_is_too_long(&servings, context) {
             return skipped("most of the index's rows are waiting for VACUUM");
         }
 
-        let pages: Vec<Pages> =
-            servings.iter().map(|serving| Pages::new(&serving.index.0)).collect();
-        let outcome = attempt(request, scan, (heaps, &servings, &pages), (keep, use_map), context);
+        let member = |(heap, serving)| Member::new(heap, serving);
+        let members: Vec<Member> = heaps.iter().zip(&servings).map(member).collect();
+        let outcome = attempt(wanted, &members, use_map, context);
 
         let (mut rewritten, mut vacuumed) = (false, false);
-        for (pages, serving) in pages.iter().zip(&servings) {
+        for Member { serving, pages, .. } in &members {
             let now = read_state(pages).map_err(blame(pages.index))?;
             rewritten |= now.generation != serving.meta.state.generation;
             vacuumed |= now.vacuums != serving.meta.state.vacuums;
@@ -94,16 +122,15 @@ fn log_is_too_long(servings: &[Serving], context: &Context) -> bool {
 }
 
 fn attempt(
-    request: &Request,
-    scan: &Scan,
-    (heaps, servings, pages): (&[Relation], &[Serving], &[Pages]),
-    (keep, use_map): (Keep, bool),
+    wanted: &Wanted,
+    members: &[Member],
+    use_map: bool,
     context: &Context,
 ) -> Result<Outcome> {
-    let roles = &request.source.roles;
-    let key_type = Decoder::new(roles, 0..)?.key_type;
+    let roles = &wanted.source.roles;
+    let key_type = roles.key_type()?;
     let mut contents = Contents::default();
-    for ((heap, serving), pages) in heaps.iter().zip(servings).zip(pages) {
+    for Member { heap, serving, pages } in members {
         contents.load(heap, serving, pages, &key_type, use_map, context)?;
     }
 
@@ -112,8 +139,8 @@ fn attempt(
     for (leaf, kind, tid) in std::mem::take(&mut contents.irregular) {
         ticker.tick(16)?;
         let harmless = kind == RecordKind::Null
-            && request.nulls == Nulls::Skip
-            && servings[usize::from(leaf)].uses_all;
+            && wanted.nulls == Nulls::Skip
+            && members[usize::from(leaf)].serving.uses_all;
         // Under SERIALIZABLE, looking at a row is what records a conflict with its writer.
         let visible = (serializable || !harmless) && contents.sees(leaf, tid);
         if visible && !harmless {
@@ -134,32 +161,18 @@ fn attempt(
     if !selection.masses_are_valid()? {
         return skipped("an object's probabilities sum to more than 1");
     }
-    let ranges = if request.scale == Scale::MinMax { Some(selection.ranges()?) } else { None };
-    let question = Question {
-        region: &request.region,
-        units: Units::new(&roles.directions(), ranges.as_deref()),
-    };
-    selection.open_survivors(keep, &question.pruning_scorer(context)?)?;
+    let question = wanted.preference.question(|| selection.ranges())?;
+    selection.open_survivors(wanted.keep, question.pruning_scorer(context)?)?;
     if serializable {
         selection.touch_the_rest()?;
     }
 
     let Selection { rows, census, .. } = selection;
-    for (serving, &rows) in servings.iter().zip(&contents.rows_read) {
-        serving.index.0.count_reads(1, rows as i64);
+    for (member, &rows) in members.iter().zip(&contents.rows_read) {
+        member.serving.index.0.count_reads(1, rows as i64);
     }
     let (spool, rows_read) = (Spool::holding(census.dims(), rows), contents.rows_read.iter().sum());
-    let dataset = Dataset {
-        keys,
-        census,
-        ranges,
-        spool,
-        rescan: None,
-        rows_read,
-        tables: scan.tables.clone(),
-    };
-    Ok(Outcome::Read(
-        Box::new(dataset),
-        servings.iter().map(|serving| serving.index.0.name()).collect(),
-    ))
+    let dataset = Dataset { keys, census, spool, rescan: None, rows_read };
+    let indexes = members.iter().map(|member| member.serving.index.0.name()).collect();
+    Ok(Outcome::Read(Box::new(Found { dataset, question, indexes })))
 }

@@ -179,7 +179,8 @@ impl<'a, 'c> Selection<'a, 'c> {
         }
         let best = |object: usize| &corners[object * width..][..width];
         let copy = |object: usize, corner: &mut [f64]| corner.copy_from_slice(best(object));
-        let (mut screen, mut projection) = (Screen::new(width, floor), Projection::new(scorer));
+        let (mut screen, mut projection) =
+            (Screen::new(width, floor), Projection::new(scorer, context)?);
         let ticker = context.ticker();
         for object in best_first(objects, width, context, copy)? {
             ticker.tick(64 * width)?;

@@ -89,12 +89,12 @@ impl<'a> Sorter<'a> {
     }
 
     fn spill(&mut self) -> Result<()> {
-        let (mut run, mut buffer) = (self.space.create(), Vec::new());
+        let (mut run, mut buffer, context) = (self.space.create(), Vec::new(), self.context);
         self.drain(|key, entries| {
-            buffer.extend_from_slice([key.len(), entries.len()].as_bytes());
-            buffer.extend_from_slice(key.as_bytes());
+            context.extend(&mut buffer, [key.len(), entries.len()].as_bytes())?;
+            context.extend(&mut buffer, key.as_bytes())?;
             for entry in entries {
-                buffer.extend_from_slice(entry);
+                context.extend(&mut buffer, entry)?;
                 if buffer.len() >= 8192 {
                     process::check_for_interrupts();
                     run.write(&buffer);
@@ -120,21 +120,21 @@ impl<'a> Sorter<'a> {
         }
         self.spill()?;
         (self.owners, self.entries) = (Vec::new(), Vec::new());
+        let context = self.context;
         let next_group = |index: usize, run: &mut TempFile| {
             let mut head = [0usize; 2];
-            (run.read(head.as_mut_bytes()) > 0).then(|| {
-                let mut key = vec![0u64; head[0]];
-                run.read_exact(key.as_mut_bytes());
-                Reverse((key, index, head[1]))
-            })
+            if run.read(head.as_mut_bytes()) == 0 {
+                return Result::Ok(None);
+            }
+            let mut key = context.filled(head[0], 0u64)?;
+            run.read_exact(key.as_mut_bytes());
+            Ok(Some(Reverse((key, index, head[1]))))
         };
-        self.runs.iter_mut().for_each(TempFile::rewind);
-        let mut heads: BinaryHeap<_> = self
-            .runs
-            .iter_mut()
-            .enumerate()
-            .filter_map(|(index, run)| next_group(index, run))
-            .collect();
+        let mut heads = BinaryHeap::from(context.with_capacity(self.runs.len())?);
+        for (index, run) in self.runs.iter_mut().enumerate() {
+            run.rewind();
+            heads.extend(next_group(index, run)?);
+        }
         let mut buffer = vec![0; 128 * self.length];
         while let Some(Reverse((key, index, mut count))) = heads.pop() {
             while count > 0 {
@@ -143,7 +143,7 @@ impl<'a> Sorter<'a> {
                 entries.chunks_exact(self.length).try_for_each(|entry| emit(&key, entry))?;
                 count = count.saturating_sub(128);
             }
-            heads.extend(next_group(index, &mut self.runs[index]));
+            heads.extend(next_group(index, &mut self.runs[index])?);
         }
         Ok(())
     }

@@ -1,75 +1,149 @@
-//! The event trigger that keeps an index's `constraints` option valid.
+//! The event trigger, which keeps what is stored about an index fit to be rebuilt and restored.
 //!
-//! The option is text that names columns, so a rename would otherwise break the next REINDEX or
-//! restore. And nothing else checks a partitioned index before it has a partition, or a new option
-//! before the next build.
+//! The `constraints` option is text that names columns, so a rename would otherwise break it. Nothing
+//! else checks a partitioned index before it has a partition, or a new option before the next build.
+//! And a view that gives an index as its source depends on that index alone.
 
-use arsp_core::Result;
 use arsp_core::preference::{quote, rename};
-use pgrx::pg_sys::{Datum, Oid};
+use arsp_core::{Kind, Result};
+use pgrx::pg_sys::Datum;
 
-use super::Definition;
+use super::layout;
 use crate::pg::call::Call;
-use crate::pg::catalog::{self, Index};
 use crate::pg::ddl::{Command, finished_command};
-use crate::pg::entry::sql_function;
+use crate::pg::index::Index;
 use crate::pg::relation::{Relation, RelationKind};
+use crate::pg::{catalog, errors, executor};
 use crate::resources;
-use crate::source::Origin;
+use crate::source::{Column, Definition, VIEWS_ON_INDEXES, by_name};
 
-sql_function!(arsp_after_ddl, after_ddl);
-
-fn after_ddl(call: &Call) -> Result<Datum> {
+pub fn after_ddl(call: &Call) -> Result<Datum> {
     match finished_command(call) {
         Some(Command::RenameColumn { table, old, new }) if table.is_own() => {
-            for member in
-                [table.id()].into_iter().chain(table.descendants()).filter_map(Relation::open)
-            {
-                arsp_indexes(member.indexes())
-                    .try_for_each(|index| follow_rename(&index, &member, &old, &new))?;
+            for index in affected_by_rename(&table)?.iter().flat_map(Index::all_of) {
+                follow_rename(&index, &old, &new)?;
             }
         }
-        Some(Command::CreateIndex(table)) if table.kind() == RelationKind::PartitionedTable => {
-            arsp_indexes(table.indexes()).try_for_each(|index| check(&index))?;
+        Some(Command::CreateIndex(table)) if table.is_own() => {
+            for member in table.family() {
+                for index in Index::all_of(&member) {
+                    if member.kind() == RelationKind::PartitionedTable && index.is_new() {
+                        Definition::of(&index, Some(&member))?.check_distinct()?;
+                        check_constraints(&index)?;
+                    }
+                    number_expressions(&index)?;
+                }
+            }
         }
-        Some(Command::SetOptions(id)) => {
-            arsp_indexes(vec![id]).try_for_each(|index| check(&index))?
+        // The index is locked already, so its table must not be: writers lock them the other way round.
+        Some(Command::SetOptions(id)) if catalog::is_arsp_index(id) => {
+            if let Some(index) = Index::open(id).filter(|index| index.0.is_own()) {
+                check_constraints(&index)?;
+                number_expressions(&index)?;
+            }
+        }
+        Some(Command::DefineView(view)) if view.is_own() => {
+            tie_to_tables(&view, &call.schema_prefix())?
         }
         _ => {}
     }
     Ok(Datum::null())
 }
 
-fn arsp_indexes(ids: Vec<Oid>) -> impl Iterator<Item = Index> {
-    ids.into_iter().filter(|&id| catalog::is_arsp_index(id)).filter_map(Index::open)
-}
-
-fn check(index: &Index) -> Result<()> {
-    let table = Relation::open(index.table());
+fn check_constraints(index: &Index) -> Result<()> {
+    let roles = Definition::of(index, None)?.roles;
     resources::for_maintenance(|context| {
-        Definition::of(index, table.as_ref())?.layout(index, context).map(drop)
+        layout::plan(&roles, index.constraints(), context).map(drop)
     })
 }
 
-fn follow_rename(index: &Index, table: &Relation, old: &str, new: &str) -> Result<()> {
-    // An index left invalid by a refused definition must not block the rename.
-    let Ok(definition) = Definition::of(index, Some(table)) else { return Ok(()) };
-    let is_unique = |name: &str| {
-        definition.roles.attribute_names().iter().filter(|&&other| other == name).count() == 1
+/// The tables whose columns are renamed with those of `relation`, which may be a composite type.
+fn affected_by_rename(relation: &Relation) -> Result<Vec<Relation>> {
+    let mut affected = relation.family();
+    if relation.kind() == RelationKind::Other {
+        let sql = format!(
+            "SELECT t.oid FROM pg_class t JOIN pg_class c ON t.reloftype = c.reltype WHERE c.oid = {}",
+            relation.id().to_u32()
+        );
+        let typed =
+            executor::catalog_query(&sql)?.into_iter().filter_map(|[id]| Relation::open(id));
+        affected.extend(typed.flat_map(|table| table.family()));
+    }
+    Ok(affected)
+}
+
+/// An attribute of an index.
+struct Named {
+    name: String,
+    is_expression: bool,
+    /// As `w[i]`.
+    position: String,
+}
+
+/// None for an index whose definition was refused, which must not block a command.
+fn attributes(index: &Index) -> Vec<Named> {
+    let Ok(definition) = Definition::of(index, None) else { return Vec::new() };
+    let numbers = index.table_columns();
+    let named = |((column, _), position): (&(Column, _), usize)| Named {
+        name: column.name.clone(),
+        is_expression: numbers[column.reads()[0] as usize - 1] == 0,
+        position: format!("w[{position}]"),
     };
-    for (position, (column, _)) in definition.roles.attributes.iter().enumerate() {
-        let replacement = match column.origin {
-            Origin::Stored(_) if column.name == new && is_unique(new) => quote(new),
-            Origin::Stored(_) if column.name == new => format!("w[{}]", position + 1),
-            // A cast of the column is named after it, and a restore would name it anew.
-            Origin::Computed(..) if column.name == old => format!("w[{}]", position + 1),
-            _ => continue,
-        };
-        let (before, after) =
-            (index.constraints(), rename(&index.constraints(), old, &replacement)?);
-        if after != before {
-            index.set_constraints(&after);
+    definition.roles.attributes.iter().zip(1..).map(named).collect()
+}
+
+/// An expression is named after a function, a column or a type in it, and a restore would name it
+/// anew after any of those is renamed. So the option refers to it by position.
+fn number_expressions(index: &Index) -> Result<()> {
+    let attributes = attributes(index);
+    let is_unique = |name: &str| attributes.iter().filter(|other| other.name == name).count() == 1;
+    for Named { name, position, .. } in
+        attributes.iter().filter(|each| each.is_expression && is_unique(&each.name))
+    {
+        if rename(&index.constraints(), name, position)? != index.constraints() {
+            index.edit_constraints(|constraints| rename(constraints, name, position))?;
         }
+    }
+    Ok(())
+}
+
+fn follow_rename(index: &Index, old: &str, new: &str) -> Result<()> {
+    let attributes = attributes(index);
+    let namesake = attributes.iter().find(|each| each.is_expression && each.name == new);
+    if let Some(Named { position, .. }) =
+        attributes.iter().find(|each| !each.is_expression && each.name == new)
+    {
+        index.edit_constraints(|constraints| match namesake {
+            Some(expression) => {
+                rename(&rename(constraints, new, &expression.position)?, old, position)
+            }
+            None => rename(constraints, old, &quote(new)),
+        })?;
+    }
+    number_expressions(index)
+}
+
+/// Makes a view depend on the table of each index that it gives as a source, so that a restore fills
+/// that table first; and says how to write it better.
+fn tie_to_tables(view: &Relation, prefix: &str) -> Result<()> {
+    let sql = format!(
+        "SELECT r.oid, i.oid FROM {VIEWS_ON_INDEXES} WHERE r.ev_class = {}",
+        view.id().to_u32()
+    );
+    for [rule, index] in executor::catalog_query(&sql)? {
+        let Some(table) = catalog::table_of_index(index).and_then(Relation::open) else { continue };
+        let Some(index) = Index::open(index) else { continue };
+        catalog::record_dependency(rule, table.id());
+        errors::warn(
+            &Kind::WrongObject
+                .error(format!(
+                    "view \"{}\" holds index \"{}\" by its OID",
+                    view.name(),
+                    index.0.name()
+                ))
+                .detail("After REINDEX CONCURRENTLY, the view would not survive a dump.")
+                .hint(format!("Give the source as {}.", by_name(&table, &index.0.name(), prefix))),
+        );
     }
     Ok(())
 }

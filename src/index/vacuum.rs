@@ -1,15 +1,15 @@
 //! VACUUM: clears dead TIDs, merges the log into the clusters, and recycles pages.
 
-use arsp_core::pages::{Chain, Meta, Page, PageMut, Record, RecordKind, State, Tid};
-use arsp_core::{Context, Result};
+use arsp_core::pages::{Chain, Meta, Page, PageMut, Record, RecordKind, SIZE, State, Tid};
+use arsp_core::{Context, Kind, Result};
 use pgrx::pg_sys::IndexBulkDeleteResult;
 
-use super::blame;
 use super::chain::{Reader, is_free, read_meta, read_state, write_state};
 use super::cluster::Clusterer;
 use super::contents::key_image;
 use super::insert::extend_log;
 use crate::pg::buffers::Pages;
+use crate::pg::errors::{self, Optional};
 use crate::pg::process;
 use crate::resources;
 
@@ -22,16 +22,7 @@ fn pause() -> Result<()> {
     Ok(())
 }
 
-/// Offers every TID to `is_dead`, which `CREATE INDEX CONCURRENTLY` relies on too, and clears the dead ones.
 pub fn remove_dead(
-    pages: &Pages,
-    is_dead: impl Fn(Tid) -> bool,
-    stats: &mut IndexBulkDeleteResult,
-) -> Result<()> {
-    clear_tids(pages, is_dead, stats).map_err(blame(pages.index))
-}
-
-fn clear_tids(
     pages: &Pages,
     is_dead: impl Fn(Tid) -> bool,
     stats: &mut IndexBulkDeleteResult,
@@ -76,25 +67,52 @@ fn clear_tids(
     Ok(())
 }
 
-/// The end of a VACUUM.
 pub fn tidy(pages: &Pages, stats: &mut IndexBulkDeleteResult) -> Result<()> {
-    let tidied = resources::for_maintenance(|context| {
-        let Meta { state, layout } = read_meta(pages)?;
-        let mut logged = 0;
-        Reader::new(pages, &state, Chain::Log).records(pause, |_| {
-            logged += 1;
-            Ok(())
-        })?;
-        let (clustered, dead) = (state.clustered.get(), state.dead.get());
-        stats.num_index_tuples = (clustered + logged).saturating_sub(dead) as f64;
-        if dead + logged > clustered / CHURN {
-            stats.num_index_tuples = recluster(pages, &layout, context)? as f64;
-            stats.pages_free = recycle(pages)?;
-            stats.pages_deleted = stats.pages_free;
+    let Meta { state, layout } = read_meta(pages)?;
+    let (mut log, mut logged) = (Reader::new(pages, &state, Chain::Log), 0);
+    while let Some((_, mut records)) = log.next()? {
+        while let Some(record) = Record::next(&mut records)? {
+            logged += u64::from(record.kind != RecordKind::Part);
         }
+        pause()?;
+    }
+    let (clustered, dead) = (state.clustered.get(), state.dead.get());
+    stats.num_index_tuples = (clustered + logged).saturating_sub(dead) as f64;
+    if dead + logged <= clustered / CHURN {
+        return Ok(());
+    }
+
+    // The index is right without the rewrite, so a shortage must not keep the table from being frozen.
+    let mut rewrite = || {
+        stats.num_index_tuples =
+            resources::for_maintenance(|context| recluster(pages, &layout, context))? as f64;
+        stats.pages_free = recycle(pages)?;
+        stats.pages_deleted = stats.pages_free;
         Ok(())
-    });
-    tidied.map_err(blame(pages.index))
+    };
+    let outcome = if errors::can_recover() {
+        errors::optionally(rewrite)?
+    } else if may_pass_temp_file_limit(pages, logged) {
+        Optional::Failed("temporary files might exceed temp_file_limit".into())
+    } else {
+        Optional::Done(rewrite()?)
+    };
+    if let Optional::Failed(cause) = outcome {
+        errors::warn(
+            &Kind::LimitExceeded
+                .error(format!("skipped rewriting index \"{}\": {cause}", pages.index.name()))
+                .detail("The index stays right, but calls through it are slower.")
+                .hint("Raise temp_file_limit or maintenance_work_mem, or free some disk space, and VACUUM again."),
+        );
+    }
+    Ok(())
+}
+
+/// A rewrite spills at most the index's bytes, and two words for each logged row.
+fn may_pass_temp_file_limit(pages: &Pages, logged: u64) -> bool {
+    let bytes = u64::from(pages.index.blocks()) * SIZE as u64 + 16 * logged;
+    process::temp_file_limit().is_some_and(|limit| bytes > limit)
+        && 8 * bytes > process::maintenance_memory() as u64
 }
 
 /// Writes a new generation beside the old one, then switches to it. Returns its rows.
@@ -102,7 +120,7 @@ fn recluster(pages: &Pages, layout: &arsp_core::pages::Layout, context: &Context
     // A new log page seals the old ones; inserts go on there meanwhile.
     let mut meta = pages.exclusive(0)?;
     let old = State::read(meta.bytes())?;
-    let sealed = extend_log(pages, &mut meta, &[Vec::new()], |state| state.newest += 1)?;
+    let sealed = extend_log(pages, &mut meta, &[None], |state| state.newest += 1)?;
     drop(meta);
     if old.newest != old.generation {
         // The last attempt was interrupted, and its pages have just become free.
@@ -114,7 +132,7 @@ fn recluster(pages: &Pages, layout: &arsp_core::pages::Layout, context: &Context
     let mut copy = |record: Record| match record.kind {
         RecordKind::Summary => {
             let summary = layout.summary(record.payload)?;
-            key_image(summary.key, &mut key)?;
+            key_image(summary.key, &mut key, context)?;
             pause()?;
             rows.rows(summary.start, summary.rows, |row| {
                 if row.tid != Tid::NONE {
@@ -126,13 +144,13 @@ fn recluster(pages: &Pages, layout: &arsp_core::pages::Layout, context: &Context
         _ if record.tid == Tid::NONE => Ok(()),
         RecordKind::Row => {
             let row = layout.row(record.payload)?;
-            key_image(row.key, &mut key)?;
+            key_image(row.key, &mut key, context)?;
             clusterer.add_row(&key, record.tid, row.bytes)
         }
         irregular => clusterer.add_irregular(irregular, record.tid),
     };
-    Reader::new(pages, &old, Chain::Directory).records(pause, &mut copy)?;
-    Reader::new(pages, &old, Chain::Log).records(pause, &mut copy)?;
+    Reader::new(pages, &old, Chain::Directory).records(context, pause, &mut copy)?;
+    Reader::new(pages, &old, Chain::Log).records(context, pause, &mut copy)?;
     let generation = clusterer.finish(|_| {})?;
     write_state(pages, &mut pages.exclusive(0)?, |state| {
         generation.adopt(state);

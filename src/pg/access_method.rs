@@ -1,6 +1,6 @@
-//! The callbacks of the index access method. Each turns pointers into safe types and calls [`crate::index`].
+//! Turns the callbacks of an index access method into the safe ones of [`AccessMethod`].
 
-use std::ffi::{c_char, c_void};
+use std::ffi::{CStr, c_char, c_void};
 
 use arsp_core::Result;
 use arsp_core::pages::Tid;
@@ -9,26 +9,58 @@ use pgrx::{PgBox, PgMemoryContexts};
 
 use super::buffers::Pages;
 use super::call::Call;
-use super::catalog::Index;
 use super::entry::enter;
 use super::heap::{item_pointer, tid_of};
+use super::index::Index;
 use super::relation::Relation;
 use super::value::Cells;
-use crate::index::{self, Inserter};
+
+/// The rows that a build found.
+pub struct Built {
+    pub table_rows: f64,
+    pub index_rows: f64,
+}
+
+pub trait AccessMethod {
+    /// What one statement keeps between its inserts. Dropping it calls nothing in PostgreSQL.
+    type Inserter;
+
+    fn build(table: &Relation, index: &Index, scan: TableScan) -> Result<Built>;
+    /// Writes the init fork of an unlogged index, after `build` has written the main one.
+    fn build_empty(index: &Index) -> Result<()>;
+    /// For `pg_stat_progress_create_index`.
+    fn phase_name(phase: i64) -> Option<&'static CStr>;
+    fn inserter(index: &Index) -> Result<Self::Inserter>;
+    fn insert(
+        inserter: &mut Self::Inserter,
+        index: &Relation,
+        cells: Cells,
+        tid: Tid,
+    ) -> Result<()>;
+    /// Offers every TID to `is_dead`, which `CREATE INDEX CONCURRENTLY` relies on too, and removes
+    /// the dead ones.
+    fn remove_dead(
+        pages: &Pages,
+        is_dead: &dyn Fn(Tid) -> bool,
+        stats: &mut pg_sys::IndexBulkDeleteResult,
+    ) -> Result<()>;
+    /// The end of a VACUUM.
+    fn tidy(pages: &Pages, stats: &mut pg_sys::IndexBulkDeleteResult) -> Result<()>;
+}
 
 /// The body of the handler function.
-pub fn routine(_: &Call) -> Result<Datum> {
+pub fn routine<A: AccessMethod>(_: &Call) -> Result<Datum> {
     // SAFETY: the node starts zeroed, so every ability not named here is absent.
     let mut routine =
         unsafe { PgBox::<pg_sys::IndexAmRoutine>::alloc_node(pg_sys::NodeTag::T_IndexAmRoutine) };
     routine.amcanmulticol = true;
     routine.amusemaintenanceworkmem = true;
-    routine.ambuild = Some(build);
-    routine.ambuildempty = Some(build_empty);
-    routine.ambuildphasename = Some(phase_name);
-    routine.aminsert = Some(insert);
-    routine.ambulkdelete = Some(bulk_delete);
-    routine.amvacuumcleanup = Some(vacuum_cleanup);
+    routine.ambuild = Some(build::<A>);
+    routine.ambuildempty = Some(build_empty::<A>);
+    routine.ambuildphasename = Some(phase_name::<A>);
+    routine.aminsert = Some(insert::<A>);
+    routine.ambulkdelete = Some(bulk_delete::<A>);
+    routine.amvacuumcleanup = Some(vacuum_cleanup::<A>);
     routine.amoptions = Some(options);
     routine.amvalidate = Some(validate);
     // Without `amgettuple` and `amgetbitmap` the planner makes no path from the index.
@@ -72,6 +104,11 @@ pub struct TableScan<'a> {
 type Visitor<'a> = (Vec<(usize, Oid)>, &'a mut dyn FnMut(Cells, Tid) -> Result<()>);
 
 impl TableScan<'_> {
+    pub fn is_concurrent(&self) -> bool {
+        // SAFETY: this is the argument of `ambuild`.
+        unsafe { (*self.info).ii_Concurrent }
+    }
+
     /// Calls `visit` on each, and returns the number of live rows in the table.
     pub fn run(self, visit: &mut dyn FnMut(Cells, Tid) -> Result<()>) -> f64 {
         unsafe extern "C-unwind" fn callback(
@@ -106,7 +143,7 @@ impl TableScan<'_> {
     }
 }
 
-unsafe extern "C-unwind" fn build(
+unsafe extern "C-unwind" fn build<A: AccessMethod>(
     table: pg_sys::Relation,
     index: pg_sys::Relation,
     info: *mut pg_sys::IndexInfo,
@@ -116,24 +153,25 @@ unsafe extern "C-unwind" fn build(
         enter(|| {
             let (table, index) = (Relation::borrowed(table), Index(Relation::borrowed(index)));
             let mut result = PgBox::<pg_sys::IndexBuildResult>::alloc0();
-            (result.heap_tuples, result.index_tuples) =
-                index::build(&table, &index, TableScan { table: &table, index: &index.0, info })?;
+            let built =
+                A::build(&table, &index, TableScan { table: &table, index: &index.0, info })?;
+            (result.heap_tuples, result.index_tuples) = (built.table_rows, built.index_rows);
             Ok(result.into_pg())
         })
     }
 }
 
-unsafe extern "C-unwind" fn build_empty(index: pg_sys::Relation) {
+unsafe extern "C-unwind" fn build_empty<A: AccessMethod>(index: pg_sys::Relation) {
     // SAFETY: PostgreSQL holds the index open and locked.
-    unsafe { enter(|| index::build_empty(&Index(Relation::borrowed(index)))) }
+    unsafe { enter(|| A::build_empty(&Index(Relation::borrowed(index)))) }
 }
 
-extern "C-unwind" fn phase_name(phase: i64) -> *mut c_char {
-    index::phase_name(phase).map_or(std::ptr::null_mut(), |name| name.as_ptr().cast_mut())
+extern "C-unwind" fn phase_name<A: AccessMethod>(phase: i64) -> *mut c_char {
+    A::phase_name(phase).map_or(std::ptr::null_mut(), |name| name.as_ptr().cast_mut())
 }
 
 #[allow(clippy::too_many_arguments)]
-unsafe extern "C-unwind" fn insert(
+unsafe extern "C-unwind" fn insert<A: AccessMethod>(
     index: pg_sys::Relation,
     datums: *mut Datum,
     nulls: *mut bool,
@@ -143,19 +181,19 @@ unsafe extern "C-unwind" fn insert(
     _: bool,
     info: *mut pg_sys::IndexInfo,
 ) -> bool {
-    type Cache = (Vec<(usize, Oid)>, Inserter);
+    type Cache<I> = (Vec<(usize, Oid)>, I);
     // SAFETY: PostgreSQL holds both relations open, and passes one entry. `ii_AmCache` is this
     // method's own, and is dropped with `ii_Context`; dropping it calls nothing in PostgreSQL.
     unsafe {
         enter(|| {
             let index = Index(Relation::borrowed(index));
             if (*info).ii_AmCache.is_null() {
-                let cache: Cache = (columns(&index.0), Inserter::new(&index)?);
+                let cache = (columns(&index.0), A::inserter(&index)?);
                 (*info).ii_AmCache =
                     PgMemoryContexts::For((*info).ii_Context).leak_and_drop_on_delete(cache).cast();
             }
-            let (columns, inserter) = &mut *(*info).ii_AmCache.cast::<Cache>();
-            inserter.insert(&index.0, entry(datums, nulls, columns), tid_of(*tid))?;
+            let (columns, inserter) = &mut *(*info).ii_AmCache.cast::<Cache<A::Inserter>>();
+            A::insert(inserter, &index.0, entry(datums, nulls, columns), tid_of(*tid))?;
             super::visibility::check_conflict_in(&Relation::borrowed(table));
             Ok(false)
         })
@@ -183,7 +221,7 @@ unsafe fn vacuum(
     }
 }
 
-unsafe extern "C-unwind" fn bulk_delete(
+unsafe extern "C-unwind" fn bulk_delete<A: AccessMethod>(
     info: *mut pg_sys::IndexVacuumInfo,
     stats: *mut pg_sys::IndexBulkDeleteResult,
     callback: pg_sys::IndexBulkDeleteCallback,
@@ -196,18 +234,16 @@ unsafe extern "C-unwind" fn bulk_delete(
                 pg_sys::ffi::pg_guard_ffi_boundary(|| ask(&mut item_pointer(tid), state))
             })
         };
-        enter(|| vacuum(info, stats, |pages, stats| index::remove_dead(pages, is_dead, stats)))
+        enter(|| vacuum(info, stats, |pages, stats| A::remove_dead(pages, &is_dead, stats)))
     }
 }
 
-unsafe extern "C-unwind" fn vacuum_cleanup(
+unsafe extern "C-unwind" fn vacuum_cleanup<A: AccessMethod>(
     info: *mut pg_sys::IndexVacuumInfo,
     stats: *mut pg_sys::IndexBulkDeleteResult,
 ) -> *mut pg_sys::IndexBulkDeleteResult {
     // SAFETY: these are the arguments of a VACUUM callback.
-    unsafe {
-        enter(|| if (*info).analyze_only { Ok(stats) } else { vacuum(info, stats, index::tidy) })
-    }
+    unsafe { enter(|| if (*info).analyze_only { Ok(stats) } else { vacuum(info, stats, A::tidy) }) }
 }
 
 unsafe extern "C-unwind" fn options(options: Datum, validate: bool) -> *mut pg_sys::bytea {

@@ -3,13 +3,11 @@
 //! A page is only ever changed through generic WAL, on a copy that replaces it when the change is
 //! logged. So an error at any point leaves it as it was.
 
-use std::panic::{AssertUnwindSafe, catch_unwind, panic_any, resume_unwind};
-
 use arsp_core::Result;
 use arsp_core::pages::{SIZE, damaged};
-use pgrx::pg_sys::panic::{CaughtError, ErrorReport};
-use pgrx::{PgSqlErrorCode, pg_sys};
+use pgrx::pg_sys;
 
+use super::errors;
 use super::relation::Relation;
 
 /// Where our bytes start, after PostgreSQL's page header.
@@ -102,26 +100,11 @@ impl<'a> Pages<'a> {
             )
         };
         // The server's own checks may refuse the page first. That error goes on, with the remedy added.
-        catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|payload| {
-            match payload.downcast_ref() {
-                Some(CaughtError::PostgresError(report))
-                    if report.sql_error_code() == PgSqlErrorCode::ERRCODE_DATA_CORRUPTED =>
-                {
-                    let name = self.index.class().relname;
-                    let name =
-                        String::from_utf8_lossy(zerocopy::IntoBytes::as_bytes(&name.data[..]))
-                            .replace('\0', "");
-                    let error = ErrorReport::new(
-                        PgSqlErrorCode::ERRCODE_INDEX_CORRUPTED,
-                        format!("index \"{name}\" is damaged: {}", report.message()),
-                        "arsp",
-                    );
-                    panic_any(
-                        error.set_hint("Run REINDEX on it. The table itself is not affected."),
-                    )
-                }
-                _ => resume_unwind(payload),
-            }
+        errors::rewording(read, |error| {
+            let message =
+                || format!("index \"{}\" is damaged: {}", self.index.name(), error.message());
+            let hint = "Run REINDEX on it. The table itself is not affected.";
+            error.has_sqlstate(b"XX001").then(|| damaged(message()).hint(hint))
         })
     }
 

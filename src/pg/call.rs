@@ -1,26 +1,70 @@
 //! One call of an SQL function: its arguments and its state between calls.
 
+use std::cell::OnceCell;
 use std::ffi::c_void;
 
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::text;
 use super::value::Value;
+use super::{catalog, text};
+
+/// Arguments by name, since overloads keep them in different places.
+pub trait Arguments {
+    /// An argument, unless it is NULL or the function has none of that name.
+    fn get(&self, name: &str) -> Option<Value<'_>>;
+
+    /// An argument read as `read` does, unless it is NULL.
+    fn optional<'a, T>(
+        &'a self,
+        name: &str,
+        read: impl FnOnce(Value<'a>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.get(name).map(read).transpose()
+    }
+
+    /// An argument that must not be NULL.
+    fn required(&self, name: &str) -> Result<Value<'_>> {
+        self.get(name).ok_or_else(|| Kind::NullValue.error(format!("{name} must not be NULL")))
+    }
+}
 
 pub struct Call {
     pub(super) info: pg_sys::FunctionCallInfo,
+    names: OnceCell<Vec<String>>,
+}
+
+impl Arguments for Call {
+    fn get(&self, name: &str) -> Option<Value<'_>> {
+        let index = self.position(name)?;
+        // SAFETY: an argument has its expression's type, and lives as long as the call.
+        self.datum(index).map(|datum| unsafe { Value::new(datum, self.argument_type(index)) })
+    }
 }
 
 impl Call {
     /// # Safety
     /// `info` is from the function manager, and the `Call` does not outlive that call.
     pub unsafe fn new(info: pg_sys::FunctionCallInfo) -> Call {
-        Call { info }
+        Call { info, names: OnceCell::new() }
+    }
+
+    fn function(&self) -> Oid {
+        // SAFETY: the call information is valid.
+        unsafe { (*(*self.info).flinfo).fn_oid }
+    }
+
+    /// The names of the arguments, in order.
+    pub fn names(&self) -> &[String] {
+        self.names.get_or_init(|| catalog::argument_names(self.function()))
+    }
+
+    pub(super) fn position(&self, name: &str) -> Option<usize> {
+        self.names().iter().position(|other| other == name)
     }
 
     /// The type of an argument, as the calling expression has it.
-    pub fn argument_type(&self, index: usize) -> Oid {
+    fn argument_type(&self, index: usize) -> Oid {
         // SAFETY: the call information is valid; an index out of range gives the invalid OID.
         unsafe { pg_sys::get_fn_expr_argtype((*self.info).flinfo, index as i32) }
     }
@@ -33,33 +77,16 @@ impl Call {
         (!argument.isnull).then_some(argument.value)
     }
 
-    /// An argument, unless it is NULL.
-    pub fn get(&self, index: usize) -> Option<Value<'_>> {
-        // SAFETY: an argument has its expression's type, and lives as long as the call.
-        self.datum(index).map(|datum| unsafe { Value::new(datum, self.argument_type(index)) })
-    }
-
-    /// An argument read as `read` does, unless it is NULL.
-    pub fn optional<'a, T>(
-        &'a self,
-        index: usize,
-        read: impl FnOnce(Value<'a>) -> Result<T>,
-    ) -> Result<Option<T>> {
-        self.get(index).map(read).transpose()
-    }
-
-    /// An argument that must not be NULL.
-    pub fn required(&self, index: usize, name: &str) -> Result<Value<'_>> {
-        self.get(index).ok_or_else(|| Kind::NullValue.error(format!("{name} must not be NULL")))
+    pub fn function_name(&self) -> String {
+        // SAFETY: the function being called exists.
+        unsafe { text::from_c(pg_sys::get_func_name(self.function())) }
     }
 
     /// The schema that the extension is in, as a prefix for a function's name.
     pub fn schema_prefix(&self) -> String {
         // SAFETY: the function being called exists.
         let schema = unsafe {
-            text::from_c(pg_sys::get_namespace_name(pg_sys::get_func_namespace(
-                (*(*self.info).flinfo).fn_oid,
-            )))
+            text::from_c(pg_sys::get_namespace_name(pg_sys::get_func_namespace(self.function())))
         };
         if schema == "public" { String::new() } else { text::identifier(&schema) + "." }
     }
@@ -85,9 +112,9 @@ impl Call {
                 let state = start()?;
                 let calls = &mut *pg_sys::init_MultiFuncCall(self.info);
                 let mut memory = pgrx::PgMemoryContexts::For(calls.multi_call_memory_ctx);
-                calls.tuple_desc = memory.switch_to(|_| {
-                    self.result_columns(N).map(|columns| pg_sys::BlessTupleDesc(columns))
-                })?;
+                let columns = self.result_columns(N)?;
+                calls.tuple_desc = memory
+                    .switch_to(|_| pg_sys::BlessTupleDesc(pg_sys::CreateTupleDescCopy(columns)));
                 calls.user_fctx = memory.leak_and_drop_on_delete(state).cast::<c_void>();
             }
             let calls = pg_sys::per_MultiFuncCall(self.info);
@@ -107,7 +134,8 @@ impl Call {
         }
     }
 
-    /// The columns that the function is declared to return, in the current memory context.
+    /// The columns that the function is declared to return. Finding them leaves garbage in the
+    /// current memory context, so they are copied to one that lasts.
     pub(super) fn result_columns(&self, count: usize) -> Result<pg_sys::TupleDesc> {
         let (mut scalar, mut columns) = (Oid::INVALID, std::ptr::null_mut());
         // SAFETY: the call information is valid, and a descriptor is checked before it is read.
@@ -123,7 +151,7 @@ impl Call {
                     .error("the function's result columns are not what this arsp library returns")
                     .hint("Run ALTER EXTENSION arsp UPDATE."));
             }
-            Ok(pg_sys::CreateTupleDescCopy(columns))
+            Ok(columns)
         }
     }
 }

@@ -8,15 +8,14 @@ use super::text;
 
 /// The commands that concern an arsp index.
 pub enum Command {
-    RenameColumn {
-        table: Relation,
-        old: String,
-        new: String,
-    },
+    /// A column of a relation, or an attribute of a composite type, was renamed.
+    RenameColumn { table: Relation, old: String, new: String },
     /// An arsp index was created on this table.
     CreateIndex(Relation),
     /// This relation's options were set.
     SetOptions(Oid),
+    /// This view or materialized view was created or replaced.
+    DefineView(Relation),
 }
 
 /// The command that has just ended, if it is one of those.
@@ -39,7 +38,9 @@ pub fn finished_command(call: &Call) -> Option<Command> {
         match (*statement).type_ {
             NodeTag::T_RenameStmt => {
                 let rename = &*statement.cast::<pg_sys::RenameStmt>();
-                (rename.renameType == pg_sys::ObjectType::OBJECT_COLUMN).then_some(())?;
+                let columns =
+                    [pg_sys::ObjectType::OBJECT_COLUMN, pg_sys::ObjectType::OBJECT_ATTRIBUTE];
+                columns.contains(&rename.renameType).then_some(())?;
                 let (old, new) = (text::from_c(rename.subname), text::from_c(rename.newname));
                 Some(Command::RenameColumn {
                     table: Relation::open(find(rename.relation))?,
@@ -62,6 +63,14 @@ pub fn finished_command(call: &Call) -> Option<Command> {
                     .iter()
                     .any(sets_options)
                     .then(|| Command::SetOptions(find(alter.relation)))
+            }
+            NodeTag::T_ViewStmt => {
+                Relation::open(find((*statement.cast::<pg_sys::ViewStmt>()).view))
+                    .map(Command::DefineView)
+            }
+            NodeTag::T_CreateTableAsStmt => {
+                let into = (*statement.cast::<pg_sys::CreateTableAsStmt>()).into;
+                Relation::open(find((*into).rel)).map(Command::DefineView)
             }
             _ => None,
         }

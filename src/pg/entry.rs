@@ -1,11 +1,13 @@
 //! The way in from PostgreSQL, and the way errors go back out.
 
-use std::ffi::c_char;
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use arsp_core::{Error, Result};
+use arsp_core::{Kind, Result};
 use pgrx::pg_sys;
 
-use super::text;
+use super::errors::{self, Reworded};
+use super::{headroom, witness};
 
 unsafe extern "C-unwind" {
     /// Declared here to bypass pgrx's guard: this call is meant to jump.
@@ -18,46 +20,47 @@ unsafe extern "C-unwind" {
 /// # Safety
 /// The caller is an `extern "C-unwind"` function called by PostgreSQL, and holds nothing that
 /// needs dropping: an error jumps over its frame.
+#[inline]
 pub unsafe fn enter<T: Copy>(body: impl FnOnce() -> Result<T>) -> T {
-    // SAFETY: this is the outermost Rust frame that does any work, as the guard requires.
-    let outcome =
-        unsafe { pg_sys::panic::pgrx_extern_c_guard(|| body().map_err(|error| report(&error))) };
-    match outcome {
-        Ok(value) => value,
-        Err(report) => {
-            // SAFETY: the report is palloc'ed, and this frame holds only plain data.
-            unsafe { ThrowErrorData(report) };
-            unreachable!("a report at level ERROR does not return")
+    let outcome = witness::watching(|| {
+        match catch_unwind(AssertUnwindSafe(|| headroom::secure().and_then(|()| body()))) {
+            Ok(Ok(value)) => Ok(value),
+            Ok(Err(error)) => Err(report(Box::new(Reworded(error)))),
+            Err(panic) => Err(report(panic)),
         }
-    }
+    });
+    outcome.unwrap_or_else(|report| {
+        // SAFETY: the report is whole, and this frame holds only plain data.
+        unsafe { ThrowErrorData(report) };
+        unreachable!("a report at level ERROR does not return")
+    })
 }
 
-fn report(error: &Error) -> *mut pg_sys::ErrorData {
-    let string = |text: Option<&String>| {
-        text.map_or(std::ptr::null_mut::<c_char>(), |text| text::to_c(text))
+/// The report for a failure, which lasts until the next one.
+#[cold]
+fn report(failure: Box<dyn Any + Send>) -> *mut pg_sys::ErrorData {
+    static mut REPORT: std::mem::MaybeUninit<pg_sys::ErrorData> = std::mem::MaybeUninit::uninit();
+    let build = |failure: Box<dyn Any + Send>| {
+        catch_unwind(AssertUnwindSafe(|| match failure.downcast_ref() {
+            Some(Reworded(error)) => errors::report(error),
+            None => errors::report_panic(&*failure),
+        }))
     };
-    let code = error
-        .kind
-        .sqlstate()
-        .iter()
-        .rev()
-        .fold(0, |code, &letter| code << 6 | i32::from(letter - b'0'));
-    // SAFETY: all zeroes is a valid report.
-    let mut report = unsafe { pgrx::PgBox::<pg_sys::ErrorData>::alloc0() };
-    *report = pg_sys::ErrorData {
+    // Making a report can raise an error of its own, and then that one is reported.
+    let report = build(failure).or_else(build).unwrap_or_else(|_| pg_sys::ErrorData {
         elevel: pg_sys::PGERROR as i32,
-        sqlerrcode: code,
-        message: string(Some(&error.message)),
-        detail: string(error.detail.as_ref()),
-        hint: string(error.hint.as_ref()),
-        filename: c"arsp".as_ptr(),
+        sqlerrcode: errors::code(Kind::OutOfMemory.sqlstate()),
+        message: c"out of memory".as_ptr().cast_mut(),
         ..Default::default()
-    };
-    report.into_pg()
+    });
+    let place: *mut pg_sys::ErrorData = (&raw mut REPORT).cast();
+    // SAFETY: only the backend's thread comes here, and the last report has been raised.
+    unsafe { place.write(report) };
+    place
 }
 
 /// Exports `$body: fn(&Call) -> Result<Datum>` as the version 1 function `$symbol`.
-/// Its arguments must be declared in the install script as `$body` reads them.
+/// It finds its arguments by the names that the install script gives them.
 macro_rules! sql_function {
     ($symbol:ident, $body:path) => {
         #[allow(unsafe_code)]

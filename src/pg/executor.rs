@@ -1,12 +1,21 @@
-//! Runs a query and hands each row to a closure, storing none.
+//! Plans and runs a query, and hands each row to a closure, storing none.
+//!
+//! This goes around SPI, so an error reads as it does from a plain SELECT, and an index's expression
+//! can be given as its tree.
+
+use std::ffi::c_char;
+use std::ptr::null_mut;
 
 use arsp_core::pages::Tid;
 use arsp_core::{Error, Result};
 use pgrx::pg_sys::{self, Oid};
 
 use super::entry::enter;
-use super::text;
+use super::index::Expression;
+use super::relation::Relation;
+use super::snapshot::Newest;
 use super::value::{Cells, Value};
+use super::{overrides, text};
 
 #[repr(C)]
 struct Receiver<'a> {
@@ -22,7 +31,7 @@ unsafe extern "C-unwind" fn start(
     _: i32,
     columns: pg_sys::TupleDesc,
 ) {
-    // SAFETY: the executor passes back the receiver that `query` made, and its result's descriptor.
+    // SAFETY: the executor passes back the receiver that `execute` made, and its result's descriptor.
     unsafe {
         enter(|| {
             let columns = pgrx::PgTupleDesc::from_pg_unchecked(columns);
@@ -56,28 +65,155 @@ unsafe extern "C-unwind" fn receive(
 
 extern "C-unwind" fn nothing(_: *mut pg_sys::DestReceiver) {}
 
-/// Runs a `SELECT` under the active snapshot, with the current role's privileges and policies.
-pub fn query(sql: &str, visit: &mut dyn FnMut(Cells) -> Result<()>) -> Result<()> {
-    let callbacks = pg_sys::DestReceiver {
-        receiveSlot: Some(receive),
-        rStartup: Some(start),
-        rShutdown: Some(nothing),
-        rDestroy: Some(nothing),
-        mydest: pg_sys::CommandDest::DestTuplestore,
+/// One column of a query's result.
+#[derive(Clone, Copy)]
+pub enum Output<'a> {
+    Column(&'a str),
+    Expression(&'a Expression),
+}
+
+/// A planned `SELECT`, in the current memory context. What it reads is locked.
+pub struct Plan {
+    statement: *mut pg_sys::PlannedStmt,
+    sql: *const c_char,
+}
+
+impl Plan {
+    /// Selects `outputs` from the rows of `table` that meet `condition`, which is SQL.
+    pub fn select(table: &Relation, outputs: &[Output], condition: &str) -> Plan {
+        let attributes = table.attributes();
+        let column = |number: &i16| {
+            let found = attributes.iter().find(|attribute| attribute.number == *number);
+            found.map_or("ROW(source.*)".into(), |attribute| text::identifier(&attribute.name))
+        };
+        // An expression's place is held by NULL. Its columns follow, to have their privileges checked.
+        let (mut shown, mut checked) = (Vec::new(), Vec::new());
+        for output in outputs {
+            match output {
+                Output::Column(name) => shown.push(text::identifier(name)),
+                Output::Expression(expression) => {
+                    shown.push("NULL".into());
+                    checked.extend(expression.reads.iter().map(column));
+                }
+            }
+        }
+        let (columns, name) = ([shown, checked].concat().join(", "), table.qualified_name());
+        let sql = text::to_c(&format!("SELECT {columns} FROM {name} AS source WHERE {condition}"));
+        // SAFETY: the query has a target for each output, and reads the table as relation number 1,
+        // which is what an index's expression is over.
+        unsafe {
+            let query = analyse(sql);
+            (*query).targetList = pg_sys::list_truncate((*query).targetList, outputs.len() as i32);
+            for (cell, output) in super::cells((*query).targetList).iter().zip(outputs) {
+                if let Output::Expression(expression) = output {
+                    let target = cell.ptr_value.cast::<pg_sys::TargetEntry>();
+                    (*target).expr = pg_sys::stringToNode(expression.tree.as_ptr()).cast();
+                }
+            }
+            Plan::of(query, sql)
+        }
+    }
+
+    /// # Safety
+    /// `query` is the analysed `SELECT` that `sql` spells.
+    unsafe fn of(query: *mut pg_sys::Query, sql: *const c_char) -> Plan {
+        // SAFETY: rewriting a SELECT gives one query.
+        unsafe {
+            pg_sys::check_stack_depth();
+            let rewritten = super::cells(pg_sys::pg_rewrite_query(query))[0].ptr_value.cast();
+            Plan { statement: pg_sys::pg_plan_query(rewritten, sql, 0, null_mut()), sql }
+        }
+    }
+
+    /// Every relation that it reads, through views and policies too.
+    pub fn relations(&self) -> Vec<Oid> {
+        // SAFETY: this is a list of OIDs.
+        unsafe { super::oids((*self.statement).relationOids) }
+    }
+
+    /// Runs it under the active snapshot, with the current role's privileges and policies.
+    pub fn run(&self, visit: &mut dyn FnMut(Cells) -> Result<()>) -> Result<()> {
+        self.execute(pg_sys::ScanDirection::ForwardScanDirection, visit)
+    }
+
+    /// Checks privileges, and tells auditing hooks, as running it would; but reads no row.
+    pub fn authorise(&self) -> Result<()> {
+        self.execute(pg_sys::ScanDirection::NoMovementScanDirection, &mut |_| Ok(()))
+    }
+
+    fn execute(
+        &self,
+        direction: pg_sys::ScanDirection::Type,
+        visit: &mut dyn FnMut(Cells) -> Result<()>,
+    ) -> Result<()> {
+        let callbacks = pg_sys::DestReceiver {
+            receiveSlot: Some(receive),
+            rStartup: Some(start),
+            rShutdown: Some(nothing),
+            rDestroy: Some(nothing),
+            mydest: pg_sys::CommandDest::DestTuplestore,
+        };
+        let mut receiver = Receiver { callbacks, columns: Vec::new(), visit, error: None };
+        // SAFETY: this is the executor's life cycle, and the receiver outlives it. After an error,
+        // aborting the transaction releases what the executor holds.
+        unsafe {
+            let (snapshot, dest) = (pg_sys::GetActiveSnapshot(), (&raw mut receiver).cast());
+            let query = pg_sys::CreateQueryDesc(
+                self.statement,
+                self.sql,
+                snapshot,
+                null_mut(),
+                dest,
+                null_mut(),
+                null_mut(),
+                0,
+            );
+            pg_sys::ExecutorStart(query, pg_sys::EXEC_FLAG_SKIP_TRIGGERS as i32);
+            #[cfg(not(feature = "pg18"))]
+            pg_sys::ExecutorRun(query, direction, 0, true);
+            #[cfg(feature = "pg18")]
+            pg_sys::ExecutorRun(query, direction, 0);
+            pg_sys::ExecutorFinish(query);
+            pg_sys::ExecutorEnd(query);
+            pg_sys::FreeQueryDesc(query);
+        }
+        receiver.error.map_or(Ok(()), Err)
+    }
+}
+
+/// # Safety
+/// `sql` is one `SELECT`, as a C string.
+unsafe fn analyse(sql: *const c_char) -> *mut pg_sys::Query {
+    /// The user never sees this text, so an error must not point into it.
+    unsafe extern "C-unwind" fn set_up(state: *mut pg_sys::ParseState, _: *mut std::ffi::c_void) {
+        // SAFETY: the parser passes its state.
+        unsafe { (*state).p_sourcetext = std::ptr::null() };
+    }
+    // SAFETY: as the caller promises.
+    unsafe {
+        let statement = super::cells(pg_sys::pg_parse_query(sql))[0].ptr_value.cast();
+        pg_sys::parse_analyze_withcb(statement, sql, Some(set_up), null_mut(), null_mut())
+    }
+}
+
+/// Runs a `SELECT` on the catalogs as they are now, and returns its `N` columns of OIDs.
+/// It runs as the bootstrap superuser, since a site may have revoked access to the catalogs: `sql`
+/// must hold nothing that a user wrote.
+pub fn catalog_query<const N: usize>(sql: &str) -> Result<Vec<[Oid; N]>> {
+    let mut rows = Vec::new();
+    let _newest = Newest::push(None);
+    let run = || {
+        let sql = text::to_c(sql);
+        // SAFETY: callers pass one SELECT.
+        let plan = unsafe { Plan::of(analyse(sql), sql) };
+        plan.run(&mut |cells| {
+            let id = |column| cells.get(column).and_then(|value| value.regclass().ok());
+            rows.push(std::array::from_fn(|column| id(column).unwrap_or(Oid::INVALID)));
+            Ok(())
+        })
     };
-    let mut receiver = Receiver { callbacks, columns: Vec::new(), visit, error: None };
-    let dest = (&raw mut receiver).cast();
-    let options = pg_sys::SPIExecuteOptions { read_only: true, dest, ..Default::default() };
-    // SAFETY: the receiver outlives the query. After an error, aborting the transaction ends the
-    // SPI connection. A read-only query takes no new snapshot and no transaction ID.
-    let status = unsafe {
-        pg_sys::SPI_connect();
-        let status = pg_sys::SPI_execute_extended(text::to_c(sql), &options);
-        pg_sys::SPI_finish();
-        status
-    };
-    assert!(status >= 0, "SPI refused a query with status {status}");
-    receiver.error.map_or(Ok(()), Err)
+    overrides::as_superuser(|| overrides::with(&[(c"search_path", c"pg_catalog, pg_temp")], run))?;
+    Ok(rows)
 }
 
 /// The values of `tableoid` and `ctid`.

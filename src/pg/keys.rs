@@ -7,11 +7,14 @@ use std::cmp::Ordering;
 use std::ffi::CStr;
 use std::io::Write;
 
-use arsp_core::{Kind, Result};
+use arsp_core::{Context, Kind, Result};
 use pgrx::pg_sys::{self, Datum, Oid};
 use zerocopy::IntoBytes;
 
 use super::catalog::type_name;
+use super::memory::Scratch;
+use super::overrides::FullFloats;
+use super::text;
 use super::value::Value;
 
 /// One column of a key.
@@ -23,6 +26,8 @@ struct Part {
     by_value: bool,
     less_than: Oid,
     output: Oid,
+    /// The built-in cast to `text`, for the few types where it differs from the output function.
+    cast: Option<Oid>,
     is_integer: bool,
     /// Whether equal values always have equal images.
     is_plain: bool,
@@ -65,6 +70,26 @@ impl Part {
     }
 }
 
+fn cast_to_text(base: Oid) -> Option<Oid> {
+    let (mut function, explicit) = (Oid::INVALID, pg_sys::CoercionContext::COERCION_EXPLICIT);
+    let differs =
+        [pg_sys::BPCHAROID, pg_sys::BOOLOID, pg_sys::INETOID, pg_sys::CIDROID].contains(&base);
+    // SAFETY: both types exist.
+    differs.then(|| unsafe {
+        pg_sys::find_coercion_pathway(pg_sys::TEXTOID, base, explicit, &mut function)
+    })?;
+    Some(function).filter(|&function| function != Oid::INVALID)
+}
+
+/// The ways to spell a key. They differ for `char(n)`, `boolean` and `inet`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Spelling {
+    /// As its cast to `text`, so that it joins back.
+    Cast,
+    /// As a client is shown it.
+    Output,
+}
+
 impl KeyType {
     /// `columns` gives each one's name, type and collation.
     pub fn new<'a>(columns: impl IntoIterator<Item = (&'a str, Oid, Oid)>) -> Result<KeyType> {
@@ -102,6 +127,7 @@ impl KeyType {
                 by_value: entry.typbyval,
                 less_than: entry.lt_opr,
                 output,
+                cast: cast_to_text(base),
                 is_integer,
             })
         };
@@ -119,15 +145,20 @@ impl KeyType {
 
     /// Appends the image of one column's value.
     #[inline(always)]
-    pub fn append(&self, column: usize, value: Value, image: &mut Vec<u64>) {
+    pub fn append(
+        &self,
+        column: usize,
+        value: Value,
+        image: &mut Vec<u64>,
+        context: &Context,
+    ) -> Result<()> {
         let part = &self.parts[column];
         assert!(value.declared == part.declared, "a column changed its type during a scan");
-        if part.by_value {
-            // The bits above a short value depend on who made the datum.
-            image.push(value.datum.value() as u64 & u64::MAX >> (64 - 8 * part.length as u32));
-        } else {
-            append_by_reference(part, value, image);
+        if !part.by_value {
+            return append_by_reference(part, value, image, context);
         }
+        // The bits above a short value depend on who made the datum.
+        context.push(image, value.datum.value() as u64 & u64::MAX >> (64 - 8 * part.length as u32))
     }
 
     /// Whether stored words have the shape of an image.
@@ -144,8 +175,12 @@ impl KeyType {
         part.is_integer.then_some(|image: &[u64]| part.integer(image[0]))
     }
 
-    /// Compares images as `ORDER BY` does their keys.
-    pub fn order(&self) -> impl Fn(&[u64], &[u64]) -> Ordering {
+    /// Gives `work` a comparison of images, as `ORDER BY` compares their keys.
+    pub fn ordering<T>(
+        &self,
+        work: impl FnOnce(&mut dyn FnMut(&[u64], &[u64]) -> Ordering) -> T,
+    ) -> T {
+        let _supports = Scratch::enter();
         let prepare = |part: &Part| {
             // SAFETY: sort support starts zeroed, and lives in the memory context that it names.
             unsafe {
@@ -158,7 +193,13 @@ impl KeyType {
             }
         };
         let supports: Vec<pg_sys::SortSupport> = self.parts.iter().map(prepare).collect();
-        move |mut a, mut b| {
+        // A comparator may leave garbage behind.
+        let (mut garbage, mut comparisons) = (Scratch::enter(), 0u32);
+        work(&mut |mut a, mut b| {
+            comparisons = comparisons.wrapping_add(1);
+            if comparisons.is_multiple_of(32) {
+                garbage.reset();
+            }
             let orders = self.parts.iter().zip(&supports).map(|(part, &support)| {
                 let (a, b) = (part.take(&mut a), part.take(&mut b));
                 // SAFETY: both datums are of the comparator's type; the guard catches its errors.
@@ -168,62 +209,97 @@ impl KeyType {
                 }
             });
             { orders }.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
-        }
+        })
     }
 
-    /// Replaces `text` by the key as it prints, in the database's encoding: a composite key as a row.
-    pub fn print(&self, mut image: &[u64], text: &mut Vec<u8>) {
+    /// Replaces `text` by the key, in the database's encoding: a composite key as a row. Leaves
+    /// garbage in the current memory context.
+    pub fn print(
+        &self,
+        mut image: &[u64],
+        spelling: Spelling,
+        text: &mut Vec<u8>,
+        context: &Context,
+    ) -> Result<()> {
         text.clear();
-        let composite = self.parts.len() > 1;
+        context.reserve(2 * size_of_val(image))?;
+        let (composite, _floats) = (self.parts.len() > 1, FullFloats::start());
         for (index, part) in self.parts.iter().enumerate() {
             if composite {
-                text.push(if index == 0 { b'(' } else { b',' });
+                context.push(text, if index == 0 { b'(' } else { b',' })?;
             }
             let datum = part.take(&mut image);
             if part.is_integer {
+                context.grow(text, 20)?;
                 write!(text, "{}", part.integer(datum.value() as u64)).ok();
                 continue;
             }
-            // SAFETY: the datum is of the output function's type, which returns a palloc'ed C string.
+            // SAFETY: the datum is of the type that both functions take. The cast returns `text`, and
+            // the output function a C string.
             unsafe {
-                let printed = pg_sys::OidOutputFunctionCall(part.output, datum);
-                append_field(CStr::from_ptr(printed).to_bytes(), composite, text);
-                pg_sys::pfree(printed.cast());
+                match part.cast.filter(|_| spelling == Spelling::Cast && !composite) {
+                    Some(cast) => {
+                        let cast = pg_sys::OidFunctionCall1Coll(cast, part.collation, datum);
+                        context.extend(text, &Value::new(cast, pg_sys::TEXTOID).contents())?;
+                    }
+                    None => {
+                        let printed = pg_sys::OidOutputFunctionCall(part.output, datum);
+                        append_field(CStr::from_ptr(printed).to_bytes(), composite, text, context)?;
+                    }
+                }
             }
         }
-        if composite {
-            text.push(b')');
-        }
+        if composite { context.push(text, b')') } else { Ok(()) }
+    }
+
+    /// The start of a key, for a message.
+    pub fn excerpt(&self, image: &[u64], context: &Context) -> Result<String> {
+        let mut printed = Vec::new();
+        self.print(image, Spelling::Cast, &mut printed, context)?;
+        Ok(text::excerpt(&printed))
     }
 }
 
-fn append_by_reference(part: &Part, value: Value, image: &mut Vec<u64>) {
+fn append_by_reference(
+    part: &Part,
+    value: Value,
+    image: &mut Vec<u64>,
+    context: &Context,
+) -> Result<()> {
     let start = image.len();
-    if let Ok(length) = usize::try_from(part.length) {
-        image.resize(start + length.div_ceil(8), 0);
-        // SAFETY: a value of fixed length that is not passed by value points to that many bytes.
-        let bytes = unsafe { std::slice::from_raw_parts(value.datum.cast_mut_ptr::<u8>(), length) };
-        image[start..].as_mut_bytes()[..length].copy_from_slice(bytes);
-        return;
+    // SAFETY: a type with no fixed length has a variable one.
+    let size = usize::try_from(part.length).unwrap_or_else(|_| unsafe { value.full_length() });
+    if size > pg_sys::BLCKSZ as usize {
+        // Counted before it is fetched, and again for its image.
+        context.reserve(2 * size)?;
     }
-    // SAFETY: the type has variable length.
-    let contents = unsafe { value.contents() };
-    let size = 4 + contents.len();
+    context.grow(image, size.div_ceil(8))?;
     image.resize(start + size.div_ceil(8), 0);
-    image[start..].as_mut_bytes()[4..size].copy_from_slice(&contents);
-    // SAFETY: writes a four-byte header into the first new word.
-    unsafe { pgrx::set_varsize_4b(image[start..].as_mut_ptr().cast(), size as i32) };
+    let bytes = &mut image[start..].as_mut_bytes()[..size];
+    // SAFETY: a value of fixed length that is not passed by value points to that many bytes. One of
+    // variable length gets a four-byte header, in the first new word, and then its contents.
+    unsafe {
+        if part.length > 0 {
+            bytes.copy_from_slice(std::slice::from_raw_parts(value.datum.cast_mut_ptr(), size));
+        } else {
+            bytes[4..].copy_from_slice(&value.contents());
+            pgrx::set_varsize_4b(bytes.as_mut_ptr().cast(), size as i32);
+        }
+    }
+    Ok(())
 }
 
 /// Quotes a field of a row as `record_out` does.
-fn append_field(field: &[u8], in_row: bool, text: &mut Vec<u8>) {
+fn append_field(field: &[u8], in_row: bool, text: &mut Vec<u8>, context: &Context) -> Result<()> {
     let special = |byte: &u8| b"\"\\(), \t\n\r\x0B\x0C".contains(byte);
     if !in_row || !(field.is_empty() || field.iter().any(special)) {
-        return text.extend_from_slice(field);
+        return context.extend(text, field);
     }
+    context.grow(text, 2 * field.len() + 2)?;
     text.push(b'"');
     for &byte in field {
         text.extend(std::iter::repeat_n(byte, if b"\"\\".contains(&byte) { 2 } else { 1 }));
     }
     text.push(b'"');
+    Ok(())
 }

@@ -5,45 +5,49 @@
 //! - This code runs on the backend's own thread, inside a transaction. No wrapper is `Send`, and
 //!   workers run only `arsp-core`.
 //! - An error in PostgreSQL becomes a Rust panic at the call that raised it, and an error again at
-//!   [`entry`]. It is never swallowed.
+//!   [`entry`]. It is never swallowed, except by rolling back a subtransaction.
 //! - While such a panic unwinds, no `Drop` calls PostgreSQL: aborting the transaction releases locks,
 //!   pins, files and memory. See [`unless_unwinding`].
 
 pub mod access_method;
+pub mod allocator;
 pub mod buffers;
 pub mod call;
 pub mod catalog;
 pub mod ddl;
 pub mod entry;
+pub mod errors;
 pub mod executor;
+pub mod headroom;
 pub mod heap;
+pub mod index;
 pub mod keys;
 pub mod memory;
 pub mod numbers;
 pub mod output;
+mod overrides;
 pub mod planner;
 pub mod process;
 pub mod progress;
 pub mod relation;
 pub mod reloptions;
+pub mod snapshot;
 pub mod temp_file;
 pub mod text;
 pub mod value;
 pub mod visibility;
 pub mod window;
+mod witness;
 
 use pgrx::pg_sys;
 
-pgrx::pg_module_magic!();
-
-#[pgrx::pg_guard]
-extern "C-unwind" fn _PG_init() {
+/// Readies the library. The settings under `prefix` have been defined.
+pub fn load(prefix: &'static std::ffi::CStr) {
     // A panic reaches the client as an error. pgrx's hook would add a backtrace to every error.
     std::panic::set_hook(Box::new(|_| {}));
-    crate::settings::define();
     reloptions::register();
     // SAFETY: the prefix is a static C string.
-    unsafe { pg_sys::MarkGUCPrefixReserved(c"arsp".as_ptr()) };
+    unsafe { pg_sys::MarkGUCPrefixReserved(prefix.as_ptr()) };
 }
 
 /// Runs the clean-up of a `Drop`, except during a panic, when a second error would abort the server.

@@ -28,7 +28,7 @@ pub fn floats(values: &[f64]) -> Datum {
 }
 
 pub fn string(value: &str) -> Datum {
-    text::varlena(&text::encode(value))
+    text::varlena(text::encode(value))
 }
 
 pub fn strings(values: &[String]) -> Datum {
@@ -91,19 +91,19 @@ impl Call {
         let random = result.allowedModes
             & pg_sys::SetFunctionReturnMode::SFRM_Materialize_Random as i32
             != 0;
-        // SAFETY: the store and its descriptor are made in per-query memory, where the executor expects them.
+        let declared = self.result_columns(N)?;
+        // SAFETY: the store and its descriptor are made in per-query memory, where the executor
+        // expects them and frees them.
         let (columns, store) = unsafe {
-            pgrx::PgMemoryContexts::For((*result.econtext).ecxt_per_query_memory).switch_to(
-                |_| {
-                    self.result_columns(N).map(|columns| {
-                        (columns, pg_sys::tuplestore_begin_heap(random, false, pg_sys::work_mem))
-                    })
-                },
-            )?
+            let mut memory = pgrx::PgMemoryContexts::For((*result.econtext).ecxt_per_query_memory);
+            memory.switch_to(|_| {
+                let store = pg_sys::tuplestore_begin_heap(random, false, pg_sys::work_mem);
+                (pg_sys::CreateTupleDescCopy(declared), store)
+            })
         };
         (result.returnMode, result.setDesc, result.setResult) = (materialize, columns, store);
         let mut scratch = Scratch::enter();
-        for (count, item) in items.into_iter().enumerate() {
+        for item in items {
             let cells = row(item)?;
             let (mut datums, mut nulls) =
                 (cells.map(|cell| cell.unwrap_or(Datum::null())), cells.map(|cell| cell.is_none()));
@@ -116,10 +116,8 @@ impl Call {
                     nulls.as_mut_ptr(),
                 )
             };
-            if count % 64 == 63 {
-                scratch.reset();
-                process::check_for_interrupts();
-            }
+            scratch.reset();
+            process::check_for_interrupts();
         }
         Ok(Datum::null())
     }

@@ -3,18 +3,21 @@
 use arsp_core::Result;
 use pgrx::pg_sys::{self, Datum};
 
-use super::call::Call;
+use super::call::{Arguments, Call};
+use super::catalog;
 use super::value::Value;
 
 /// The arguments of a call being planned.
 pub struct Planned<'a> {
     request: &'a pg_sys::SupportRequestRows,
     arguments: &'a [pg_sys::ListCell],
+    names: Vec<String>,
 }
 
-impl Planned<'_> {
+impl Arguments for Planned<'_> {
     /// An argument, if it is known at planning time and is not NULL.
-    pub fn get(&self, index: usize) -> Option<Value<'_>> {
+    fn get(&self, name: &str) -> Option<Value<'_>> {
+        let index = self.names.iter().position(|other| other == name)?;
         // SAFETY: each argument is an expression; a `Const` holds a value of its type.
         unsafe {
             let mut node: *mut pg_sys::Node = self.arguments.get(index)?.ptr_value.cast();
@@ -43,7 +46,8 @@ pub fn support(
             return Ok(Datum::null());
         }
         let arguments = super::cells((*(*request).node.cast::<pg_sys::FuncExpr>()).args);
-        let Some(rows) = estimate(&Planned { request: &*request, arguments })? else {
+        let names = catalog::argument_names((*request).funcid);
+        let Some(rows) = estimate(&Planned { request: &*request, arguments, names })? else {
             return Ok(Datum::null());
         };
         (*request).rows = rows.max(1.0).round();

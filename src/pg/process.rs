@@ -80,3 +80,9 @@ pub fn vacuum_delay() {
         pg_sys::vacuum_delay_point(false);
     }
 }
+
+/// The bytes of temporary files that this backend may have, if there is a limit.
+pub fn temp_file_limit() -> Option<u64> {
+    // SAFETY: reads a backend global.
+    u64::try_from(unsafe { pg_sys::temp_file_limit }).ok().map(|kilobytes| kilobytes * 1024)
+}

@@ -27,17 +27,30 @@ fn write(slot: usize, value: i64) {
     unsafe { pg_sys::pgstat_progress_update_param(slot as i32, value) };
 }
 
+/// What a slot holds in place of a count that is not to be shown.
+pub const HIDDEN: i64 = -1;
+
 /// Publishes a call's progress for as long as it lives.
-pub struct Progress(());
+pub struct Progress {
+    /// False under another role's rights, as in a SECURITY DEFINER function: whoever sees this
+    /// backend's activity may not be allowed to count that role's rows.
+    shows_counts: bool,
+}
 
 impl Progress {
     pub fn start() -> Progress {
-        (FIRST + 1..FIRST + 5).for_each(|slot| write(slot, 0));
-        Progress(())
+        // SAFETY: reads backend state, and asks about roles that exist.
+        let shows_counts = unsafe {
+            let (session, current) = (pg_sys::GetSessionUserId(), pg_sys::GetUserId());
+            current == pg_sys::GetOuterUserId() || pg_sys::has_privs_of_role(session, current)
+        };
+        (FIRST + 2..FIRST + 5).for_each(|slot| write(slot, if shows_counts { 0 } else { HIDDEN }));
+        Progress { shows_counts }
     }
 
     pub fn set(&self, slot: Slot, value: u64) {
-        write(FIRST + slot as usize, value as i64);
+        let shown = self.shows_counts || matches!(slot, Slot::Phase);
+        write(FIRST + slot as usize, if shown { value as i64 } else { HIDDEN });
         // Marked again each time, since a nested call clears the mark when it ends.
         // SAFETY: reads a backend global.
         write(FIRST, mark(unsafe { pg_sys::MyProcPid }));

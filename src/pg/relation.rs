@@ -89,9 +89,23 @@ impl Relation {
         }
     }
 
-    /// The row count of the last VACUUM or ANALYZE; negative if there was none.
+    /// The rows that the planner expects of it alone, without partitions or children.
     pub fn estimated_rows(&self) -> f64 {
-        self.class().reltuples.into()
+        let (mut pages, mut rows, mut visible) = (0, 0.0, 0.0);
+        if self.is_readable_heap() {
+            // SAFETY: the relation is open and has storage; column widths are optional.
+            unsafe {
+                pg_sys::estimate_rel_size(
+                    self.raw,
+                    std::ptr::null_mut(),
+                    &mut pages,
+                    &mut rows,
+                    &mut visible,
+                );
+            }
+            return rows;
+        }
+        f64::from(self.class().reltuples).max(0.0)
     }
 
     /// Every column's description, dropped ones too. Read it at once: see [`Relation::class`].
@@ -112,6 +126,24 @@ impl Relation {
             is_virtual: column.attgenerated as u8 == b'v',
         })
         .collect()
+    }
+
+    /// Whether it is a partitioned table with this column in its partition key.
+    pub fn is_partitioned_by(&self, column: i16) -> bool {
+        unsafe extern "C-unwind" {
+            fn has_partition_attrs(
+                table: pg_sys::Relation,
+                columns: *mut pg_sys::Bitmapset,
+                in_expression: *mut bool,
+            ) -> bool;
+        }
+        let (table, member) =
+            (self.raw, i32::from(column) - pg_sys::FirstLowInvalidHeapAttributeNumber);
+        // SAFETY: the table is open, and the set holds an offset column number; the guard catches errors.
+        unsafe {
+            let columns = pg_sys::bms_make_singleton(member);
+            pg_sys::ffi::pg_guard_ffi_boundary(|| has_partition_attrs(table, columns, &mut false))
+        }
     }
 
     /// Whether its rows are in a heap that this session can read now.
@@ -139,8 +171,12 @@ impl Relation {
         unsafe { super::oids(pg_sys::RelationGetIndexList(self.raw)) }
     }
 
-    /// Its partitions and children at every level, locked for reading.
-    pub fn descendants(&self) -> Vec<Oid> {
+    /// Itself, then its partitions and children at every level, all locked for reading.
+    pub fn family(&self) -> Vec<Relation> {
+        [self.id()].into_iter().chain(self.descendants()).filter_map(Relation::open).collect()
+    }
+
+    fn descendants(&self) -> Vec<Oid> {
         unsafe extern "C-unwind" {
             fn find_all_inheritors(
                 parent: Oid,

@@ -3,12 +3,15 @@
 use std::ffi::CStr;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use arsp_core::Result;
 use pgrx::pg_sys::{self, Datum, SysCacheIdentifier};
 
-use super::catalog::Index;
+use super::index::Index;
 use super::text;
 
 const NAME: &CStr = c"constraints";
+/// What changing the option takes. Only the next build reads it, so writers need not wait.
+const LOCK: i32 = pg_sys::ShareUpdateExclusiveLock as i32;
 static KIND: AtomicU32 = AtomicU32::new(0);
 
 /// The parsed options: a variable-length value with the string after it.
@@ -18,19 +21,12 @@ struct Options {
     offset: i32,
 }
 
-pub(super) fn register() {
+pub fn register() {
     // SAFETY: called once, as the library loads; the strings are copied.
     unsafe {
         let (kind, about) =
             (pg_sys::add_reloption_kind(), c"The constraints whose scores the index stores");
-        pg_sys::add_string_reloption(
-            kind,
-            NAME.as_ptr(),
-            about.as_ptr(),
-            c"".as_ptr(),
-            None,
-            pg_sys::AccessExclusiveLock as i32,
-        );
+        pg_sys::add_string_reloption(kind, NAME.as_ptr(), about.as_ptr(), c"".as_ptr(), None, LOCK);
         KIND.store(kind, Relaxed);
     }
 }
@@ -74,9 +70,19 @@ impl Index {
         text::decode(&bytes)
     }
 
-    /// Rewrites the option in the catalog; `ALTER INDEX` cannot for a partitioned index. The caller
-    /// holds an exclusive lock on the table.
-    pub fn set_constraints(&self, constraints: &str) {
+    /// Changes the option in the catalog; `ALTER INDEX` cannot for a partitioned index.
+    pub fn edit_constraints(&self, edit: impl FnOnce(&str) -> Result<String>) -> Result<()> {
+        // SAFETY: the index is open. Waiting for the lock brings in any change that held it.
+        unsafe { pg_sys::LockRelationOid(self.0.id(), LOCK) };
+        let before = self.constraints();
+        let after = edit(&before)?;
+        if after != before {
+            self.set_constraints(&after);
+        }
+        Ok(())
+    }
+
+    fn set_constraints(&self, constraints: &str) {
         const COLUMNS: usize = pg_sys::Natts_pg_class as usize;
         let place = pg_sys::Anum_pg_class_reloptions as usize - 1;
         let (mut values, mut nulls, mut replace) =
@@ -85,7 +91,6 @@ impl Index {
             (super::output::strings(&[format!("constraints={constraints}")]), true);
         // SAFETY: the usual sequence for changing a catalog row, which exists as the index is locked.
         unsafe {
-            pg_sys::LockRelationOid(self.0.id(), pg_sys::AccessExclusiveLock as i32);
             let catalog =
                 pg_sys::table_open(pg_sys::RelationRelationId, pg_sys::RowExclusiveLock as i32);
             let none = Datum::null();

@@ -1,41 +1,142 @@
-//! Text between the database's encoding and Rust's UTF-8.
+//! Text between the database's encoding and Rust's UTF-8, with nothing lost either way.
+//!
+//! Where the database is not in UTF-8, a character that would not convert back to itself is carried
+//! as its bytes, each in one of the last private-use characters. In SQL_ASCII that is whatever is not
+//! valid UTF-8.
 
-use std::borrow::Cow;
 use std::ffi::{CStr, c_char};
+use std::sync::OnceLock;
 
-use pgrx::pg_sys::{self, Datum};
+use arsp_core::{Result, error};
+use pgrx::pg_sys::{self, Datum, Oid};
 
 const UTF8: i32 = pg_sys::pg_enc::PG_UTF8 as i32;
+const SQL_ASCII: i32 = pg_sys::pg_enc::PG_SQL_ASCII as i32;
+/// The character that would carry the byte 0; only those from 128 on are used.
+const CARRIERS: u32 = 0x10_FE00;
+/// A byte never becomes more than this many.
+const MOST_GROWTH: usize = 4;
 
-fn needs_conversion(bytes: &[u8]) -> bool {
+fn database_encoding() -> i32 {
     // SAFETY: reads a backend global.
-    !bytes.is_ascii()
-        && ![UTF8, pg_sys::pg_enc::PG_SQL_ASCII as i32]
-            .contains(&unsafe { pg_sys::GetDatabaseEncoding() })
+    unsafe { pg_sys::GetDatabaseEncoding() }
 }
 
-/// Text in the database's encoding, as a Rust string.
+fn carried(character: char) -> Option<u8> {
+    u8::try_from(u32::from(character).wrapping_sub(CARRIERS)).ok().filter(|byte| !byte.is_ascii())
+}
+
+fn carry(bytes: &[u8], text: &mut String) {
+    let carrier =
+        |byte: u8| char::from_u32(CARRIERS + u32::from(byte)).filter(|_| !byte.is_ascii());
+    text.extend(bytes.iter().map(|&byte| carrier(byte).unwrap_or(byte.into())));
+}
+
+/// One character of the database's encoding in UTF-8, if it converts back to itself.
+fn convert_character(bytes: &[u8], encoding: i32) -> Option<String> {
+    static PROCEDURES: OnceLock<[Oid; 2]> = OnceLock::new();
+    // SAFETY: looks up the catalog.
+    let find = |from, to| unsafe { pg_sys::FindDefaultConversionProc(from, to) };
+    let [there, back] = *PROCEDURES.get_or_init(|| [find(encoding, UTF8), find(UTF8, encoding)]);
+    let convert = |procedure: Oid, from: i32, to: i32, source: &[u8]| {
+        let mut output = [0u8; 64];
+        // SAFETY: the procedure is for these encodings; it ends its output, which fits, with a NUL.
+        let taken = (procedure != Oid::INVALID).then(|| unsafe {
+            let (input, length) = (source.as_ptr().cast_mut(), source.len() as i32);
+            let (output, room) = (output.as_mut_ptr(), output.len() as i32);
+            pg_sys::pg_do_encoding_conversion_buf(
+                procedure, from, to, input, length, output, room, true,
+            )
+        })?;
+        let converted = CStr::from_bytes_until_nul(&output).ok()?;
+        (taken as usize == source.len()).then(|| converted.to_bytes().to_vec())
+    };
+    let converted = convert(there, encoding, UTF8, bytes)?;
+    (convert(back, UTF8, encoding, &converted)? == bytes).then_some(())?;
+    String::from_utf8(converted).ok()
+}
+
+/// Appends text in the database's encoding to a Rust string.
+fn decode_into(mut bytes: &[u8], text: &mut String) {
+    let encoding = if bytes.is_ascii() { UTF8 } else { database_encoding() };
+    if encoding == UTF8 {
+        return text.push_str(&String::from_utf8_lossy(bytes));
+    }
+    if encoding == SQL_ASCII {
+        for chunk in bytes.utf8_chunks() {
+            for character in chunk.valid().chars() {
+                match carried(character) {
+                    Some(_) => carry(character.encode_utf8(&mut [0; 4]).as_bytes(), text),
+                    None => text.push(character),
+                }
+            }
+            carry(chunk.invalid(), text);
+        }
+        return;
+    }
+    while let Some(first) = bytes.first() {
+        // SAFETY: in a server encoding, the first byte alone gives a character's length.
+        let length =
+            unsafe { pg_sys::pg_encoding_mblen(encoding, std::ptr::from_ref(first).cast()) };
+        let (character, rest) = bytes.split_at((length as usize).clamp(1, bytes.len()));
+        match (!first.is_ascii()).then(|| convert_character(character, encoding)).flatten() {
+            Some(converted) => text.push_str(&converted),
+            None => carry(character, text),
+        }
+        bytes = rest;
+        super::process::check_for_interrupts();
+    }
+}
+
+/// A name or a message in the database's encoding, as a Rust string.
 pub fn decode(bytes: &[u8]) -> String {
-    if !needs_conversion(bytes) {
-        return String::from_utf8_lossy(bytes).into_owned();
-    }
-    // SAFETY: the encodings differ, so the result is a new NUL-terminated string.
-    let converted = unsafe {
-        CStr::from_ptr(pg_sys::pg_server_to_any(bytes.as_ptr().cast(), bytes.len() as i32, UTF8))
-    };
-    converted.to_string_lossy().into_owned()
+    let mut text = String::new();
+    decode_into(bytes, &mut text);
+    text
 }
 
-/// A Rust string in the database's encoding.
-pub fn encode(text: &str) -> Cow<'_, [u8]> {
-    if !needs_conversion(text.as_bytes()) {
-        return text.as_bytes().into();
+/// As [`decode`], for text of any length.
+pub fn decode_long(bytes: &[u8]) -> Result<String> {
+    let growth = if bytes.is_ascii() || database_encoding() == UTF8 { 1 } else { 2 * MOST_GROWTH };
+    let mut text = String::new();
+    text.try_reserve_exact(growth * bytes.len()).map_err(|_| error::out_of_memory())?;
+    decode_into(bytes, &mut text);
+    text.shrink_to_fit();
+    Ok(text)
+}
+
+/// The start of text in the database's encoding, for a message.
+pub fn excerpt(bytes: &[u8]) -> String {
+    let length = bytes.len().min(1024) as i32;
+    // SAFETY: reads at most `length` bytes, and gives the length of the whole characters among them.
+    let whole = unsafe { pg_sys::pg_mbcliplen(bytes.as_ptr().cast(), length, length) };
+    error::excerpt(&decode(&bytes[..whole as usize]))
+}
+
+/// A Rust string in the database's encoding. A converted one is palloc'ed.
+pub(super) fn encode(text: &str) -> &[u8] {
+    if text.is_ascii() || database_encoding() == UTF8 {
+        return text.as_bytes();
     }
-    // SAFETY: the encodings differ, so the result is a new NUL-terminated string.
-    let converted = unsafe {
-        CStr::from_ptr(pg_sys::pg_any_to_server(text.as_ptr().cast(), text.len() as i32, UTF8))
-    };
-    converted.to_bytes().to_vec().into()
+    // SAFETY: each piece is copied to the buffer, which is left for its memory context to free.
+    // Carried bytes may come from forged or cut text, so the whole is verified.
+    unsafe {
+        let buffer = pg_sys::makeStringInfo();
+        let append = |bytes: &[u8]| {
+            pg_sys::appendBinaryStringInfo(buffer, bytes.as_ptr().cast(), bytes.len() as i32);
+        };
+        for piece in text.split_inclusive(|character| carried(character).is_some()) {
+            let byte = piece.chars().next_back().and_then(carried);
+            let plain = &piece[..piece.len() - byte.map_or(0, |_| MOST_GROWTH)];
+            let source = plain.as_ptr().cast::<c_char>();
+            let converted = pg_sys::pg_any_to_server(source, plain.len() as i32, UTF8);
+            let unchanged = converted.cast_const() == source;
+            append(if unchanged { plain.as_bytes() } else { CStr::from_ptr(converted).to_bytes() });
+            append(byte.as_slice());
+        }
+        pg_sys::pg_verifymbstr((*buffer).data, (*buffer).len, false);
+        std::slice::from_raw_parts((*buffer).data.cast(), (*buffer).len as usize)
+    }
 }
 
 /// A palloc'ed C string in the database's encoding.

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use arsp_core::{Kind, Result};
+use arsp_core::{Context, Error, Kind, Result, limits};
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::text;
@@ -47,6 +47,13 @@ pub struct Array<T> {
     pub lengths: Vec<usize>,
 }
 
+/// The error for a function that is not declared as this library expects.
+pub(super) fn outdated() -> Error {
+    Kind::WrongType
+        .error("the function's arguments are not what this arsp library expects")
+        .hint("Run ALTER EXTENSION arsp UPDATE.")
+}
+
 impl<'a> Value<'a> {
     /// # Safety
     /// `datum` is a value of type `declared`, and stays valid for `'a`.
@@ -66,9 +73,7 @@ impl<'a> Value<'a> {
         if self.declared == expected || coercible() {
             return Ok(self.datum);
         }
-        Err(Kind::WrongType
-            .error("an argument has a type that this arsp library does not expect")
-            .hint("Run ALTER EXTENSION arsp UPDATE."))
+        Err(outdated())
     }
 
     pub fn bool(self) -> Result<bool> {
@@ -106,16 +111,69 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// The bytes that the value takes once it is fetched and decompressed, found without doing so.
+    ///
+    /// # Safety
+    /// The value's type has variable length.
+    #[inline]
+    pub(super) unsafe fn full_length(self) -> usize {
+        let stored: *const pg_sys::varlena = self.datum.cast_mut_ptr();
+        // SAFETY: as the caller promises.
+        unsafe {
+            if pgrx::varatt_is_1b(stored) && !pgrx::varatt_is_1b_e(stored) {
+                return pgrx::varsize_1b(stored) + 3;
+            }
+            pg_sys::toast_raw_datum_size(self.datum)
+        }
+    }
+
+    /// The datum of an argument of a variable-length type, unless it is far longer than any may be.
+    fn of_bounded(self, expected: Oid) -> Result<Datum> {
+        let datum = self.of(expected)?;
+        // SAFETY: callers name types of variable length.
+        if unsafe { self.full_length() } > 4 * limits::TEXT_BYTES {
+            return Err(limits::exceeded("bytes in an argument", limits::TEXT_BYTES));
+        }
+        Ok(datum)
+    }
+
     pub fn text(self) -> Result<String> {
+        self.of_bounded(pg_sys::TEXTOID)?;
+        text::decode_long(&self.text_bytes()?)
+    }
+
+    /// A `text` of any length, in the database's encoding.
+    pub fn text_bytes(self) -> Result<Bytes<'a>> {
         self.of(pg_sys::TEXTOID)?;
         // SAFETY: `text` has variable length.
-        Ok(text::decode(&unsafe { self.contents() }))
+        Ok(unsafe { self.contents() })
     }
 
     /// The length of a `bytea`, found without fetching it.
     pub fn bytea_length(self) -> Result<usize> {
+        self.of(pg_sys::BYTEAOID)?;
         // SAFETY: `bytea` has variable length.
-        Ok(unsafe { pg_sys::toast_raw_datum_size(self.of(pg_sys::BYTEAOID)?) })
+        Ok(unsafe { self.full_length() })
+    }
+
+    /// The value as an SQL constant of its type.
+    pub fn literal(self) -> String {
+        let (mut output, mut varlena) = (Oid::INVALID, false);
+        let _floats = super::overrides::FullFloats::start();
+        // SAFETY: a type's output function takes its values, and returns a C string.
+        let printed = unsafe {
+            pg_sys::getTypeOutputInfo(self.declared, &mut output, &mut varlena);
+            text::from_c(pg_sys::OidOutputFunctionCall(output, self.datum))
+        };
+        match self.declared {
+            pg_sys::INT4OID | pg_sys::INT8OID => printed,
+            pg_sys::BOOLOID => (printed == "t").to_string(),
+            pg_sys::FLOAT8OID if printed.parse().is_ok_and(f64::is_finite) => printed,
+            pg_sys::TEXTARRAYOID | pg_sys::FLOAT8ARRAYOID => {
+                format!("{}::{}", text::literal(&printed), super::catalog::type_name(self.declared))
+            }
+            _ => text::literal(&printed),
+        }
     }
 
     pub fn bytea(self) -> Result<Bytes<'a>> {
@@ -124,16 +182,16 @@ impl<'a> Value<'a> {
         Ok(unsafe { self.contents() })
     }
 
-    pub fn texts(self) -> Result<Array<String>> {
-        self.of(pg_sys::TEXTARRAYOID)?;
+    pub fn texts(self, context: &Context) -> Result<Array<String>> {
+        self.of_bounded(pg_sys::TEXTARRAYOID)?;
         // SAFETY: it is an array of `text`, stored as described.
-        unsafe { self.array(pg_sys::TEXTOID, (-1, false, b'i'), Value::text) }
+        unsafe { self.array(pg_sys::TEXTOID, (-1, false, b'i'), Value::text, context) }
     }
 
-    pub fn floats(self) -> Result<Array<f64>> {
-        self.of(pg_sys::FLOAT8ARRAYOID)?;
+    pub fn floats(self, context: &Context) -> Result<Array<f64>> {
+        self.of_bounded(pg_sys::FLOAT8ARRAYOID)?;
         // SAFETY: it is an array of `float8`, stored as described.
-        unsafe { self.array(pg_sys::FLOAT8OID, (8, true, b'd'), Value::float) }
+        unsafe { self.array(pg_sys::FLOAT8OID, (8, true, b'd'), Value::float, context) }
     }
 
     /// Reads this `text` as a constant of an array type.
@@ -154,6 +212,7 @@ impl<'a> Value<'a> {
         element: Oid,
         storage: (i32, bool, u8),
         read: impl Fn(Value<'a>) -> Result<T>,
+        context: &Context,
     ) -> Result<Array<T>> {
         const MOST_ELEMENTS: usize = 1 << 17;
         let (mut datums, mut nulls, mut count) = (std::ptr::null_mut(), std::ptr::null_mut(), 0);
@@ -165,7 +224,7 @@ impl<'a> Value<'a> {
             let lengths =
                 std::slice::from_raw_parts(array.add(1).cast::<i32>(), (*array).ndim as usize);
             let lengths: Vec<usize> = lengths.iter().map(|&length| length as usize).collect();
-            arsp_core::limits::enforce(
+            limits::enforce(
                 "elements in an array argument",
                 lengths.iter().product(),
                 MOST_ELEMENTS,
@@ -185,7 +244,12 @@ impl<'a> Value<'a> {
                     .then(|| read(Value::new(*datums.add(index), element)))
                     .transpose()
             };
-            Ok(Array { elements: (0..count as usize).map(item).collect::<Result<_>>()?, lengths })
+            let mut elements = context.with_capacity(count as usize)?;
+            for index in 0..count as usize {
+                elements.push(item(index)?);
+                context.reserve(0)?;
+            }
+            Ok(Array { elements, lengths })
         }
     }
 }

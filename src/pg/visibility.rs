@@ -4,7 +4,7 @@ use arsp_core::pages::Tid;
 use arsp_core::{Context, Result};
 use pgrx::pg_sys;
 
-use super::heap::item_pointer;
+use super::heap::{item_pointer, tid_of};
 use super::relation::Relation;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -53,26 +53,35 @@ impl<'a> Visibility<'a> {
                 Block::Mixed
             };
         }
+        *block == Block::AllVisible || self.fetch(tid).is_some()
+    }
+
+    /// Where the version that the snapshot sees is. An entry points to the start of a chain of
+    /// updates, even on an all-visible page.
+    pub fn fetch(&mut self, entry: Tid) -> Option<Tid> {
+        let (table, mut pointer) = (self.table.raw, item_pointer(entry));
+        self.blocks.get(entry.block() as usize)?;
         // SAFETY: the block exists, and cannot be truncated away while the table is locked. The
         // fetch follows a HOT chain, and copes with a line pointer that is unused or out of range.
-        *block == Block::AllVisible
-            || unsafe {
-                let begin = || {
-                    (
-                        pg_sys::table_index_fetch_begin(table),
-                        pg_sys::table_slot_create(table, std::ptr::null_mut()),
-                    )
-                };
-                let (fetch, slot) = *self.fetch.get_or_insert_with(begin);
-                pg_sys::table_index_fetch_tuple(
-                    fetch,
-                    &mut item_pointer(tid),
-                    pg_sys::GetActiveSnapshot(),
-                    slot,
-                    &mut false,
-                    std::ptr::null_mut(),
+        let found = unsafe {
+            let begin = || {
+                (
+                    pg_sys::table_index_fetch_begin(table),
+                    pg_sys::table_slot_create(table, std::ptr::null_mut()),
                 )
-            }
+            };
+            let (fetch, slot) = *self.fetch.get_or_insert_with(begin);
+            let snapshot = pg_sys::GetActiveSnapshot();
+            pg_sys::table_index_fetch_tuple(
+                fetch,
+                &mut pointer,
+                snapshot,
+                slot,
+                &mut false,
+                std::ptr::null_mut(),
+            )
+        };
+        found.then(|| tid_of(pointer))
     }
 
     /// Lets go of pinned pages, of which a backend may hold only so many.

@@ -33,10 +33,19 @@ pub struct Partition<'a> {
     window: *mut c_void,
 }
 
+/// One of the function's arguments.
+#[derive(Clone, Copy)]
+pub struct Parameter {
+    index: usize,
+    pub type_id: Oid,
+    pub collation: Oid,
+    /// Whether it is sure to be the same on every row.
+    pub is_constant: bool,
+}
+
 /// Evaluates the function's arguments on any row of the partition.
-pub struct Arguments<'a> {
+pub struct Cursor<'a> {
     partition: &'a Partition<'a>,
-    types: Vec<Oid>,
     scratch: Scratch,
     fetched: usize,
 }
@@ -84,45 +93,37 @@ impl<'a> Partition<'a> {
         Ok(values[position as usize])
     }
 
-    /// The collation of an argument.
-    pub fn collation(&self, index: usize) -> Oid {
-        // SAFETY: a window function is called from a `WindowFunc`, whose arguments are expressions.
-        unsafe { pg_sys::exprCollation(self.expression(index)) }
-    }
-
-    /// Whether an argument is sure to be the same on every row.
-    pub fn is_constant(&self, index: usize) -> bool {
-        // SAFETY: the call information is valid.
-        unsafe { pg_sys::get_fn_expr_arg_stable((*self.call.info).flinfo, index as i32) }
-    }
-
-    fn expression(&self, index: usize) -> *mut pg_sys::Node {
-        // SAFETY: a window function is called from a `WindowFunc`, whose arguments are expressions.
+    /// The argument of this name.
+    pub fn parameter(&self, name: &str) -> Result<Parameter> {
+        let index = self.call.position(name).ok_or_else(super::value::outdated)?;
+        // SAFETY: a window function is called from a `WindowFunc`, which has an expression for each
+        // argument.
         unsafe {
-            super::cells((*(*(*self.call.info).flinfo).fn_expr.cast::<pg_sys::WindowFunc>()).args)
-                [index]
-                .ptr_value
-                .cast()
+            let function = (*self.call.info).flinfo;
+            let arguments = super::cells((*(*function).fn_expr.cast::<pg_sys::WindowFunc>()).args);
+            let expression = arguments[index].ptr_value.cast();
+            Ok(Parameter {
+                index,
+                type_id: pg_sys::exprType(expression),
+                collation: pg_sys::exprCollation(expression),
+                is_constant: pg_sys::get_fn_expr_arg_stable(function, index as i32),
+            })
         }
     }
 
-    /// Access to the first `count` arguments.
-    pub fn arguments(&self, count: usize) -> Arguments<'_> {
-        // SAFETY: the node is an expression.
-        let types =
-            (0..count).map(|index| unsafe { pg_sys::exprType(self.expression(index)) }).collect();
-        Arguments { partition: self, types, scratch: Scratch::enter(), fetched: 0 }
+    pub fn cursor(&self) -> Cursor<'_> {
+        Cursor { partition: self, scratch: Scratch::enter(), fetched: 0 }
     }
 }
 
-impl Arguments<'_> {
+impl Cursor<'_> {
     /// An argument on a row, unless it is NULL. The next call frees it.
-    pub fn get(&mut self, row: usize, index: usize) -> Option<Value<'_>> {
+    pub fn get(&mut self, row: usize, parameter: &Parameter) -> Option<Value<'_>> {
         self.fetched += 1;
         if self.fetched.is_multiple_of(64) {
             self.scratch.reset();
         }
-        let (window, declared) = (self.partition.window, self.types[index]);
+        let (window, &Parameter { index, type_id, .. }) = (self.partition.window, parameter);
         let (mut null, mut out) = (false, false);
         // SAFETY: the argument exists, and no mark is ever set, so every row can be reached.
         unsafe {
@@ -137,7 +138,7 @@ impl Arguments<'_> {
                     &mut out,
                 )
             });
-            (!null).then(|| Value::new(datum, declared))
+            (!null).then(|| Value::new(datum, type_id))
         }
     }
 }

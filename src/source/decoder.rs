@@ -1,11 +1,10 @@
 //! Turns one row's cells into a key image and floats.
 
-use arsp_core::{Error, Kind, Result, error};
+use arsp_core::{Context, Error, Kind, Result};
 
 use super::Roles;
 use crate::pg::keys::KeyType;
 use crate::pg::numbers::{self, NumberType};
-use crate::pg::text;
 use crate::pg::value::Cells;
 
 /// What makes a row unusable.
@@ -28,12 +27,8 @@ impl Fault {
     }
 
     /// The error, for a place such as `column "hp"` and a key, if the row has one.
-    pub fn error(self, place: &str, key: Option<(&KeyType, &[u64])>) -> Error {
-        let key = key.map_or(String::new(), |(key_type, image)| {
-            let mut printed = Vec::new();
-            key_type.print(image, &mut printed);
-            format!(" for key \"{}\"", error::excerpt(&text::decode(&printed)))
-        });
+    pub fn error(self, place: &str, key: Option<String>) -> Error {
+        let key = key.map_or(String::new(), |key| format!(" for key \"{key}\""));
         match self {
             Fault::Null => Kind::NullValue.error(format!("null value in {place}{key}")),
             Fault::NotFinite(value) => Kind::OutOfRange
@@ -61,9 +56,7 @@ pub struct Decoder {
 impl Decoder {
     /// `places` says where each of [`Roles::columns`] is among a row's cells.
     pub fn new(roles: &Roles, places: impl IntoIterator<Item = usize>) -> Result<Decoder> {
-        let key_type = KeyType::new(
-            roles.key.iter().map(|column| (column.name.as_str(), column.type_id, column.collation)),
-        )?;
+        let key_type = roles.key_type()?;
         let columns: Vec<(String, usize)> =
             roles.columns().map(|column| column.name.clone()).zip(places).collect();
         let attributes = roles.attributes.iter().map(|(column, _)| column.number_type("attribute"));
@@ -99,13 +92,13 @@ impl Decoder {
 
     /// Sets `image`, unless part of the key is NULL.
     #[inline(always)]
-    pub fn read_key(&mut self, cells: &Cells) -> bool {
+    pub fn read_key(&mut self, cells: &Cells, context: &Context) -> Result<bool> {
         self.image.clear();
         for (column, &(_, place)) in self.columns[..self.key_type.columns()].iter().enumerate() {
-            let Some(value) = cells.get(place) else { return false };
-            self.key_type.append(column, value, &mut self.image);
+            let Some(value) = cells.get(place) else { return Ok(false) };
+            self.key_type.append(column, value, &mut self.image, context)?;
         }
-        true
+        Ok(true)
     }
 
     /// Sets the attributes and the weight, and returns whether all are usable.
@@ -131,8 +124,8 @@ impl Decoder {
 
     /// The error for a row that has a NULL or an unusable number.
     #[cold]
-    pub fn complain(&mut self, cells: &Cells) -> Error {
-        let (keys, has_key) = (self.key_type.columns(), self.read_key(cells));
+    pub fn complain(&mut self, cells: &Cells, context: &Context) -> Result<Error> {
+        let (keys, has_key) = (self.key_type.columns(), self.read_key(cells, context)?);
         self.read_numbers(cells);
         let null = self.columns.iter().position(|&(_, place)| cells.get(place).is_none());
         let unusable = || {
@@ -149,11 +142,12 @@ impl Decoder {
             if column < keys { "key " } else { "" },
             self.columns[column].0
         );
-        let error = fault.error(&place, has_key.then_some((&self.key_type, &self.image)));
-        if null.is_some() {
+        let key = has_key.then(|| self.key_type.excerpt(&self.image, context)).transpose()?;
+        let error = fault.error(&place, key);
+        Ok(if null.is_some() {
             error.hint("Pass nulls => 'skip' to leave such rows out.")
         } else {
             error
-        }
+        })
     }
 }

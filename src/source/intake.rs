@@ -1,7 +1,7 @@
 //! The first pass over rows: numbers the keys and summarises the objects.
 
 use arsp_core::data::{Census, Row, Weighting};
-use arsp_core::{Kind, Result, error};
+use arsp_core::{Kind, Result};
 
 use super::{Dataset, KeyTable, Keys, Spool};
 use crate::pg::keys::KeyType;
@@ -85,7 +85,7 @@ impl<'a> Intake<'a> {
     }
 
     /// `weight` names the weights in an error. Without `sorted`, objects may be numbered in any order.
-    pub fn finish(mut self, key_type: KeyType, weight: &str, sorted: bool) -> Result<Dataset<'a>> {
+    pub fn finish(mut self, key_type: KeyType, weight: &str, sorted: bool) -> Result<Dataset> {
         self.flush()?;
         let context = &self.resources.context;
 
@@ -98,7 +98,7 @@ impl<'a> Intake<'a> {
         let census = self.census.regrouped(&keys.objects, keys.len(), context)?;
         if let Some(object) = census.overweight() {
             let (key, total) =
-                (error::excerpt(&keys.text(object as u32)), census.total(object).value());
+                (keys.excerpt(object as u32, context)?, census.total(object).value());
             return Err(match census.weighting {
                 Weighting::Absolute { .. } if total.is_finite() => Kind::OutOfRange
                     .error(format!("the probabilities in {weight} sum to {total:?} for key \"{key}\", which is more than 1"))
@@ -106,14 +106,6 @@ impl<'a> Intake<'a> {
                 _ => Kind::OutOfRange.error(format!("the sum of {weight} overflows for key \"{key}\"")),
             });
         }
-        Ok(Dataset {
-            keys,
-            census,
-            ranges: None,
-            spool: self.spool,
-            rescan: None,
-            rows_read: self.rows,
-            tables: Vec::new(),
-        })
+        Ok(Dataset { keys, census, spool: self.spool, rescan: None, rows_read: self.rows })
     }
 }

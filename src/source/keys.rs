@@ -2,12 +2,12 @@
 
 use std::hash::BuildHasher;
 
-use arsp_core::{Context, Result, limits};
+use arsp_core::{Context, Result, error, limits};
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-use crate::pg::keys::KeyType;
-use crate::pg::text;
+use crate::pg::keys::{KeyType, Spelling};
+use crate::pg::{memory, text};
 
 /// Distinct key images, numbered in order of arrival.
 #[derive(Default)]
@@ -65,7 +65,7 @@ impl KeyTable {
                     hash(entry)
                 })
             })?;
-            grown.map_err(|_| arsp_core::Kind::OutOfMemory.error("out of memory"))?;
+            grown.map_err(|_| error::out_of_memory())?;
         }
         context.extend(&mut self.words, image)?;
         context.push(&mut self.ends, self.words.len())?;
@@ -101,22 +101,24 @@ impl Keys {
                 (*slot, objects[id as usize]) = (id, object as u32);
             }
         } else {
-            let order = key_type.order();
-            let order = |a: u32, b: u32| order(table.image(a), table.image(b));
-            context.sort_by(&mut ids, |&a, &b| {
-                order(a, b).then_with(|| table.image(a).cmp(table.image(b)))
-            })?;
-            let (ticker, mut count) = (context.ticker(), 0usize);
-            for index in 0..ids.len() {
-                ticker.tick(16)?;
-                let id = ids[index];
-                if count == 0 || order(ids[count - 1], id).is_ne() {
-                    ids[count] = id;
-                    count += 1;
+            key_type.ordering(|order| {
+                let mut order = |a: u32, b: u32| order(table.image(a), table.image(b));
+                context.sort_by(&mut ids, |&a, &b| {
+                    order(a, b).then_with(|| table.image(a).cmp(table.image(b)))
+                })?;
+                let (ticker, mut count) = (context.ticker(), 0usize);
+                for index in 0..ids.len() {
+                    ticker.tick(16)?;
+                    let id = ids[index];
+                    if count == 0 || order(ids[count - 1], id).is_ne() {
+                        ids[count] = id;
+                        count += 1;
+                    }
+                    objects[id as usize] = count as u32 - 1;
                 }
-                objects[id as usize] = count as u32 - 1;
-            }
-            ids.truncate(count);
+                ids.truncate(count);
+                Result::Ok(())
+            })?;
         }
         Ok(Keys { key_type, table, objects, representatives: ids })
     }
@@ -139,10 +141,12 @@ impl Keys {
         object: impl Fn(&T) -> u32,
         context: &Context,
     ) -> Result<()> {
-        let (order, image) = (self.key_type.order(), |item: &T| {
-            self.table.image(self.representatives[object(item) as usize])
-        });
-        context.sort_by(items, |a, b| order(image(a), image(b)))
+        let image = |item: &T| self.image(object(item));
+        self.key_type.ordering(|order| context.sort_by(items, |a, b| order(image(a), image(b))))
+    }
+
+    fn image(&self, object: u32) -> &[u64] {
+        self.table.image(self.representatives[object as usize])
     }
 
     /// The number of objects.
@@ -151,26 +155,35 @@ impl Keys {
     }
 
     /// Replaces `text` by an object's key, in the database's encoding.
-    pub fn print(&self, object: u32, text: &mut Vec<u8>) {
-        self.key_type.print(self.table.image(self.representatives[object as usize]), text);
+    pub fn print(&self, object: u32, text: &mut Vec<u8>, context: &Context) -> Result<()> {
+        self.key_type.print(self.image(object), Spelling::Cast, text, context)
     }
 
-    pub fn text(&self, object: u32) -> String {
+    pub fn text(&self, object: u32, context: &Context) -> Result<String> {
         let mut printed = Vec::new();
-        self.print(object, &mut printed);
-        text::decode(&printed)
+        memory::briefly(|| self.print(object, &mut printed, context))?;
+        context.reserve(printed.len())?;
+        text::decode_long(&printed)
     }
 
-    /// The object that has a key that prints as `wanted`.
-    pub fn search(&self, wanted: &str, context: &Context) -> Result<Option<u32>> {
-        let (wanted, mut printed) = (text::encode(wanted), Vec::new());
-        for (id, &object) in
-            self.objects.iter().enumerate().filter(|&(_, &object)| object != u32::MAX)
-        {
-            context.check()?;
-            self.key_type.print(self.table.image(id as u32), &mut printed);
-            if printed == *wanted {
-                return Ok(Some(object));
+    /// The start of an object's key, for a message.
+    pub fn excerpt(&self, object: u32, context: &Context) -> Result<String> {
+        self.key_type.excerpt(self.image(object), context)
+    }
+
+    /// The object that has a key that can be spelled as `wanted`, in the database's encoding.
+    pub fn search(&self, wanted: &[u8], context: &Context) -> Result<Option<u32>> {
+        let mut printed = Vec::new();
+        for spelling in [Spelling::Cast, Spelling::Output] {
+            for (&object, id) in
+                self.objects.iter().zip(0..).filter(|&(&object, _)| object != u32::MAX)
+            {
+                context.check()?;
+                let image = self.table.image(id);
+                memory::briefly(|| self.key_type.print(image, spelling, &mut printed, context))?;
+                if printed == wanted {
+                    return Ok(Some(object));
+                }
             }
         }
         Ok(None)

@@ -2,25 +2,29 @@
 
 mod dataset;
 mod decoder;
+mod definition;
 mod intake;
 mod keys;
+mod named_index;
 mod resolve;
 mod roles;
 mod scan;
 mod spool;
+mod window;
 
-use std::rc::Rc;
-
-use arsp_core::preference::Region;
 use arsp_core::{Result, error};
 pub use dataset::Dataset;
-pub use decoder::{Decoder, Fault};
-pub use intake::Intake;
+pub use decoder::Decoder;
+use decoder::Fault;
+pub use definition::Definition;
+use intake::Intake;
 pub use keys::{KeyTable, Keys};
-pub use resolve::{RoleArguments, Source};
+pub use named_index::{VIEWS_ON_INDEXES, by_name};
+pub use resolve::{Resolution, RoleArguments, Source};
 pub use roles::{Column, Origin, Roles, Weight};
-pub use scan::{Scan, locate, origin};
+pub use scan::{Scan, origin};
 pub use spool::Spool;
+pub use window::WindowRows;
 
 /// The `nulls` argument.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,29 +43,10 @@ impl Nulls {
     }
 }
 
-/// The `scale` argument.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Scale {
-    None,
-    MinMax,
-}
-
-impl Scale {
-    pub fn parse(text: Option<&str>) -> Result<Scale> {
-        error::choose(
-            "scale",
-            text.unwrap_or("none"),
-            &[("none", Scale::None), ("minmax", Scale::MinMax)],
-        )
-    }
-}
-
-/// What a call wants read.
-pub struct Request {
-    pub source: Source,
-    pub region: Rc<Region>,
+/// How a call wants its rows read.
+#[derive(Clone, Copy)]
+pub struct Reading {
     pub nulls: Nulls,
-    pub scale: Scale,
     /// Whether each row's `tableoid` and `ctid` are wanted.
     pub locations: bool,
     /// Whether objects must be numbered in key order.

@@ -1,22 +1,26 @@
 //! Which columns play which part.
 
 use arsp_core::data::Weighting;
-use arsp_core::preference::{Direction, quote, suggest};
+use arsp_core::preference::{self, Direction, find_name, suggest};
 use arsp_core::{Kind, Result, error};
 use pgrx::pg_sys::Oid;
 
 use crate::pg::catalog::type_name;
+use crate::pg::executor::Output;
+use crate::pg::index::Expression;
+use crate::pg::keys::KeyType;
 use crate::pg::numbers::NumberType;
 use crate::pg::relation::{Attribute, Relation};
-use crate::pg::text;
 
 /// Where a column's values come from.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub enum Origin {
     /// A column of the source, by number.
     Stored(i16),
-    /// SQL from the catalog that the executor must evaluate, and the columns that it reads.
-    Computed(String, Vec<i16>),
+    /// A virtual generated column, which only the executor can compute.
+    Virtual(i16),
+    /// An index's expression, likewise.
+    Computed(Expression),
 }
 
 #[derive(Clone, Debug)]
@@ -30,44 +34,39 @@ pub struct Column {
 impl Column {
     pub fn of(attribute: &Attribute) -> Column {
         let Attribute { name, number, type_id, collation, is_virtual } = attribute.clone();
-        let origin = if is_virtual {
-            Origin::Computed(text::identifier(&name), vec![number])
-        } else {
-            Origin::Stored(number)
-        };
+        let origin = if is_virtual { Origin::Virtual(number) } else { Origin::Stored(number) };
         Column { name, origin, type_id, collation }
     }
 
     /// The column called `name` among a relation's `attributes`.
     pub fn find(name: &str, attributes: &[Attribute], relation: &Relation) -> Result<Column> {
-        attributes.iter().find(|attribute| attribute.name == name).map(Column::of).ok_or_else(
-            || {
-                let names: Vec<&str> =
-                    attributes.iter().map(|attribute| attribute.name.as_str()).collect();
-                Kind::UnknownColumn
-                    .error(format!(
-                        "column \"{}\" of relation \"{}\" does not exist",
-                        error::excerpt(name),
-                        relation.name()
-                    ))
-                    .hint(suggest(name, &names))
-            },
-        )
+        let names: Vec<&str> = attributes.iter().map(|attribute| attribute.name.as_str()).collect();
+        let place = find_name(name, &names).ok_or_else(|| {
+            let (name_given, relation) = (error::excerpt(name), relation.name());
+            Kind::UnknownColumn
+                .error(format!("column \"{name_given}\" of relation \"{relation}\" does not exist"))
+                .hint(suggest(name, &names))
+        })?;
+        Ok(Column::of(&attributes[place]))
     }
 
     /// How a query selects it.
-    pub fn sql(&self) -> String {
+    pub fn output(&self) -> Output<'_> {
         match &self.origin {
-            Origin::Stored(_) => text::identifier(&self.name),
-            Origin::Computed(sql, _) => sql.clone(),
+            Origin::Stored(_) | Origin::Virtual(_) => Output::Column(&self.name),
+            Origin::Computed(expression) => Output::Expression(expression),
         }
+    }
+
+    pub fn is_stored(&self) -> bool {
+        matches!(self.origin, Origin::Stored(_))
     }
 
     /// The source's columns that reading it takes.
     pub fn reads(&self) -> &[i16] {
         match &self.origin {
-            Origin::Stored(number) => std::slice::from_ref(number),
-            Origin::Computed(_, numbers) => numbers,
+            Origin::Stored(number) | Origin::Virtual(number) => std::slice::from_ref(number),
+            Origin::Computed(expression) => &expression.reads,
         }
     }
 
@@ -75,9 +74,9 @@ impl Column {
     pub fn same_as(&self, other: &Column) -> bool {
         self.type_id == other.type_id
             && match (&self.origin, &other.origin) {
-                (Origin::Stored(_), Origin::Stored(_)) => self.name == other.name,
-                (Origin::Computed(a, _), Origin::Computed(b, _)) => a == b,
-                _ => false,
+                (Origin::Computed(a), Origin::Computed(b)) => a.printed == b.printed,
+                (Origin::Computed(_), _) | (_, Origin::Computed(_)) => false,
+                _ => self.name == other.name,
             }
     }
 
@@ -123,12 +122,22 @@ impl Roles {
         self.key.iter().chain(attributes).chain(self.weight.iter().map(|(column, _)| column))
     }
 
-    pub fn attribute_names(&self) -> Vec<&str> {
-        self.attributes.iter().map(|(column, _)| column.name.as_str()).collect()
+    pub fn key_type(&self) -> Result<KeyType> {
+        KeyType::new(
+            self.key.iter().map(|column| (column.name.as_str(), column.type_id, column.collation)),
+        )
     }
 
     pub fn directions(&self) -> Vec<Direction> {
         self.attributes.iter().map(|&(_, direction)| direction).collect()
+    }
+
+    /// The attributes, as the core knows them.
+    pub fn criteria(&self) -> Vec<preference::Attribute> {
+        let attribute = |(column, direction): &(Column, Direction)| {
+            preference::Attribute::new(&column.name, *direction)
+        };
+        self.attributes.iter().map(attribute).collect()
     }
 
     pub fn weighting(&self) -> Weighting {
@@ -148,25 +157,8 @@ impl Roles {
             && self.columns().zip(other.columns()).all(|(a, b)| a.same_as(b))
     }
 
-    /// The named arguments that spell these roles out.
-    pub fn as_arguments(&self) -> String {
-        let key: Vec<String> = self.key.iter().map(|column| quote(&column.name)).collect();
-        let attribute = |(column, direction): &(Column, Direction)| {
-            format!(
-                "{} {}",
-                quote(&column.name),
-                if *direction == Direction::Min { "min" } else { "max" }
-            )
-        };
-        let attributes: Vec<String> = self.attributes.iter().map(attribute).collect();
-        let weight = self.weight.iter().map(|(column, kind)| {
-            format!(", {} => {}", kind.name(), text::literal(&quote(&column.name)))
-        });
-        format!(
-            "key => {}, attributes => {}{}",
-            text::literal(&key.join(", ")),
-            text::literal(&attributes.join(", ")),
-            String::from_iter(weight)
-        )
+    /// The source's columns that reading them all takes.
+    pub fn reads(&self) -> Vec<i16> {
+        self.columns().flat_map(Column::reads).copied().collect()
     }
 }

@@ -4,107 +4,126 @@
 //! else goes through the executor, which also raises the error for a missing privilege.
 
 use arsp_core::pages::Tid;
-use arsp_core::{Result, limits};
+use arsp_core::{Context, Result, limits};
 use pgrx::pg_sys::{self, Oid};
 
-use super::{Column, Origin, Request};
+use super::{Column, Source};
+use crate::pg::executor::{self, Output, Plan};
 use crate::pg::relation::{Relation, RelationKind};
+use crate::pg::snapshot::{self, Newest};
 use crate::pg::value::Cells;
-use crate::pg::{executor, heap, process};
+use crate::pg::visibility::Visibility;
+use crate::pg::{heap, process};
 
-/// A row's origin: the number of its table among [`Scan::tables`], and its TID.
+/// A row's origin: the number of its table among those that the scan reads, and its TID.
 pub fn origin(table: usize, tid: Tid) -> u64 {
     (table as u64) << 48 | tid.0
 }
 
-/// The inverse of [`origin`], for rows that have a location.
-pub fn locate(origin: u64, tables: &[Oid]) -> Option<(Oid, Tid)> {
-    let tid = Tid(origin & (u64::MAX >> 16));
-    tables.get((origin >> 48) as usize).filter(|_| tid.line() != 0).map(|&table| (table, tid))
+fn split(origin: u64) -> (usize, Tid) {
+    ((origin >> 48) as usize, Tid(origin & (u64::MAX >> 16)))
 }
 
 const MOST_TABLES: usize = 1 << 16;
 
 pub struct Scan<'a> {
-    request: &'a Request,
-    /// The heaps that hold the rows, or why they may not be read directly.
-    pub heaps: std::result::Result<Vec<Relation>, &'static str>,
+    source: &'a Source,
+    /// The heaps that may be read without the executor.
+    heaps: Vec<Relation>,
+    /// Why those do not hold all the rows, if they do not.
+    obstacle: Option<&'static str>,
+    /// Whether [`Scan::run`] reads `heaps` itself, and the query that gives the other rows.
+    direct: bool,
+    plan: Option<Plan>,
+    /// Whether the query returns `tableoid` and `ctid` too.
+    plan_locates: bool,
     /// The tables that origins refer to; none if locations are not to be shown.
-    pub tables: Vec<Oid>,
-    locations: bool,
+    tables: Vec<Oid>,
+    _snapshot: Option<Newest>,
 }
 
 impl<'a> Scan<'a> {
-    pub fn plan(request: &'a Request) -> Result<Self> {
-        let table = &request.source.table;
+    /// With `locations`, each row's origin says where it is, if the role may know that.
+    pub fn plan(source: &'a Source, locations: bool) -> Result<Self> {
+        let table = &source.table;
         let system =
             [pg_sys::SelfItemPointerAttributeNumber as i16, pg_sys::TableOidAttributeNumber as i16];
-        let locations = request.locations
-            && table.kind() != RelationKind::Computed
-            && table.may_select(&system);
-        let heaps = heaps(request);
-        let tables = heaps.iter().flatten().filter(|_| locations).map(Relation::id).collect();
-        let scan = Scan { request, heaps, tables, locations };
-        // A direct read shows nothing to auditing hooks, and checks no privilege on a function.
-        if scan.heaps.is_ok() && (process::access_is_audited() || !scan.is_repeatable()) {
-            executor::query(&(scan.sql() + " LIMIT 0"), &mut |_| Ok(()))?;
+        let locations =
+            locations && table.kind() != RelationKind::Computed && table.may_select(&system);
+        let members = table.family();
+        let ids: Vec<Oid> = members.iter().map(Relation::id).collect();
+        let (foreign, mut heaps): (Vec<Relation>, Vec<Relation>) = members
+            .into_iter()
+            .filter(|member| member.kind() != RelationKind::PartitionedTable)
+            .partition(|member| member.kind() == RelationKind::Computed);
+        let barrier = barrier(source, &heaps);
+        if barrier.is_some() {
+            heaps.clear();
         }
-        Ok(scan)
+
+        // A foreign table may have no `ctid` to give, so locations need the local rows read apart.
+        let readable = barrier.is_none() && source.roles.columns().all(Column::is_stored);
+        let direct = readable && (foreign.is_empty() || locations);
+        let plan_locates = locations && !direct && foreign.is_empty();
+        let mut outputs: Vec<Output> = source.roles.columns().map(Column::output).collect();
+        if plan_locates {
+            outputs.extend([Output::Column("tableoid"), Output::Column("ctid")]);
+        }
+        let plan = match (direct, &foreign[..]) {
+            (true, []) => None,
+            (true, _) => Some(Plan::select(table, &outputs, &rows_of(&foreign))),
+            (false, _) => Some(Plan::select(table, &outputs, "true")),
+        };
+        let obstacle = barrier.or((!foreign.is_empty()).then_some(NOT_A_HEAP));
+        // A read of heaps or indexes shows nothing to auditing hooks, and checks no function's privileges.
+        match &plan {
+            Some(plan) if obstacle.is_none() => plan.authorise()?,
+            None if process::access_is_audited() => {
+                Plan::select(table, &outputs, "true").authorise()?
+            }
+            _ => {}
+        }
+        Ok(Scan {
+            source,
+            tables: heaps.iter().filter(|_| locations).map(Relation::id).collect(),
+            _snapshot: snapshot::catch_up(
+                ids.into_iter().chain(plan.iter().flat_map(Plan::relations)),
+            )?,
+            heaps,
+            obstacle,
+            direct,
+            plan,
+            plan_locates,
+        })
     }
 
-    /// The heaps, if no expression needs the executor. Then a second scan gives the same rows.
-    fn direct(&self) -> Option<&[Relation]> {
-        let stored = |column: &Column| matches!(column.origin, Origin::Stored(_));
-        self.heaps.as_deref().ok().filter(|_| self.request.source.roles.columns().all(stored))
+    /// The heaps that hold the rows, or why their indexes may not be read instead.
+    pub fn heaps(&self) -> std::result::Result<&[Relation], &'static str> {
+        self.obstacle.map_or(Ok(&self.heaps), Err)
     }
 
+    /// Whether a second run gives the same rows, and has no other effect.
     pub fn is_repeatable(&self) -> bool {
-        self.direct().is_some()
-    }
-
-    /// Built only from names and expressions in the catalog.
-    fn sql(&self) -> String {
-        let mut columns: Vec<String> =
-            self.request.source.roles.columns().map(Column::sql).collect();
-        if self.locations {
-            columns.push("tableoid, ctid".into());
-        }
-        format!("SELECT {} FROM {}", columns.join(", "), self.request.source.table.qualified_name())
+        self.plan.is_none()
     }
 
     /// Calls `visit` with the role columns and the origin of each row.
     pub fn run(&mut self, mut visit: impl FnMut(Cells, u64) -> Result<()>) -> Result<()> {
-        let source = &self.request.source;
-        if let Some(heaps) = self.direct() {
-            for (index, heap) in heaps.iter().enumerate() {
-                // A partition or a child has its parent's columns, but maybe in other places.
-                let own =
-                    if heap.id() == source.table.id() { None } else { Some(heap.attributes()) };
-                let number = |column: &Column| match &own {
-                    Some(attributes) => {
-                        Column::find(&column.name, attributes, heap).map(|found| found.reads()[0])
-                    }
-                    None => Ok(column.reads()[0]),
-                };
-                let numbers: Vec<i16> =
-                    source.roles.columns().map(number).collect::<Result<_>>()?;
-                heap::scan(
-                    heap,
-                    &numbers,
-                    #[inline(always)]
-                    |cells, tid| visit(cells, origin(index, tid)),
-                )?;
-            }
-            return Ok(());
+        for (index, heap) in self.heaps.iter().enumerate().filter(|_| self.direct) {
+            heap::scan(
+                heap,
+                &self.column_numbers(heap)?,
+                #[inline(always)]
+                |cells, tid| visit(cells, origin(index, tid)),
+            )?;
         }
-        let (sql, count) = (self.sql(), source.roles.columns().count());
-        executor::query(&sql, &mut |cells| {
-            let location =
-                self.locations.then(|| cells.get(count).zip(cells.get(count + 1))).flatten();
-            let Some((table, tid)) = location.map(|(table, row)| executor::location(table, row))
-            else {
-                return visit(cells, 0);
-            };
+        let (Some(plan), count) = (&self.plan, self.source.roles.columns().count()) else {
+            return Ok(());
+        };
+        plan.run(&mut |cells| {
+            let location = self.plan_locates.then(|| cells.get(count).zip(cells.get(count + 1)));
+            let Some((table, row)) = location.flatten() else { return visit(cells, 0) };
+            let (table, tid) = executor::location(table, row);
             let known = self.tables.iter().rposition(|&known| known == table);
             if known.is_none() {
                 limits::enforce("partitions", self.tables.len() + 1, MOST_TABLES)?;
@@ -113,31 +132,66 @@ impl<'a> Scan<'a> {
             visit(cells, origin(known.unwrap_or(self.tables.len() - 1), tid))
         })
     }
+
+    /// A partition or a child has its parent's columns, but maybe in other places.
+    fn column_numbers(&self, heap: &Relation) -> Result<Vec<i16>> {
+        let Source { table, roles, .. } = self.source;
+        if heap.id() == table.id() {
+            return Ok(roles.reads());
+        }
+        let attributes = heap.attributes();
+        roles
+            .columns()
+            .map(|column| Ok(Column::find(&column.name, &attributes, heap)?.reads()[0]))
+            .collect()
+    }
+
+    /// The `tableoid` and `ctid` of a row, if it has them.
+    pub fn locate(&self, origin: u64) -> Option<(Oid, Tid)> {
+        let (table, tid) = split(origin);
+        self.tables.get(table).filter(|_| tid.line() != 0).map(|&table| (table, tid))
+    }
+
+    /// Moves origins that came from an index on to the row versions that the snapshot sees.
+    pub fn follow_updates(&self, mut origins: Vec<&mut u64>, context: &Context) -> Result<()> {
+        context.sort_by(&mut origins, |a, b| a.cmp(b))?;
+        for origins in origins.chunk_by_mut(|a, b| split(**a).0 == split(**b).0) {
+            let table = split(*origins[0]).0;
+            let mut visibility = Visibility::new(&self.heaps[table], false, context)?;
+            for place in origins {
+                context.check()?;
+                **place = origin(table, visibility.fetch(split(**place).1).unwrap_or(Tid::NONE));
+            }
+        }
+        Ok(())
+    }
 }
 
-fn heaps(request: &Request) -> std::result::Result<Vec<Relation>, &'static str> {
-    let table = &request.source.table;
-    let columns: Vec<i16> =
-        request.source.roles.columns().flat_map(Column::reads).copied().collect();
-    if table.kind() == RelationKind::Computed {
-        return Err("the source is a view or a foreign table");
-    }
-    if !(table.may_select(&columns) && table.may_use_schema()) {
-        return Err("the role's privileges must be checked by the executor");
-    }
-    if table.has_row_security() {
-        return Err("row security applies");
-    }
-    let family = [table.id()].into_iter().chain(table.descendants()).filter_map(Relation::open);
-    let heaps: Vec<Relation> =
-        family.filter(|member| member.kind() != RelationKind::PartitionedTable).collect();
+const NOT_A_HEAP: &str = "some rows are not in an ordinary heap";
+
+/// The condition that a row is in one of these tables.
+fn rows_of(tables: &[Relation]) -> String {
+    let ids: Vec<String> = tables.iter().map(|table| table.id().to_u32().to_string()).collect();
+    format!("tableoid OPERATOR(pg_catalog.=) ANY ('{{{}}}')", ids.join(","))
+}
+
+/// Why none of the source's `heaps` may be read without the executor, if that is so.
+fn barrier(source: &Source, heaps: &[Relation]) -> Option<&'static str> {
+    let table = &source.table;
     let stores = |heap: &Relation| {
         heap.id() == table.id() || heap.attributes().iter().all(|column| !column.is_virtual)
     };
-    if heaps.len() > MOST_TABLES
+    if table.kind() == RelationKind::Computed {
+        Some("the source is a view or a foreign table")
+    } else if !(table.may_select(&source.roles.reads()) && table.may_use_schema()) {
+        Some("the role's privileges must be checked by the executor")
+    } else if table.has_row_security() {
+        Some("row security applies")
+    } else if heaps.len() > MOST_TABLES
         || !heaps.iter().all(|heap| heap.is_readable_heap() && stores(heap))
     {
-        return Err("some rows are not in an ordinary heap");
+        Some(NOT_A_HEAP)
+    } else {
+        None
     }
-    Ok(heaps)
 }

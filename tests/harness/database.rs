@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
 
 use postgres::types::FromSqlOwned;
 use postgres::{Client, NoTls, Row, SimpleQueryMessage};
@@ -18,17 +19,52 @@ pub struct Failure {
     pub message: String,
     pub detail: String,
     pub hint: String,
+    pub context: String,
+    pub constraint: String,
+}
+
+impl Failure {
+    fn of(error: &postgres::error::DbError) -> Failure {
+        let text = |part: Option<&str>| part.unwrap_or_default().to_owned();
+        Failure {
+            code: error.code().code().into(),
+            message: error.message().into(),
+            detail: text(error.detail()),
+            hint: text(error.hint()),
+            context: text(error.where_()),
+            constraint: text(error.constraint()),
+        }
+    }
+
+    fn mentions(&self, parts: &[&str]) -> bool {
+        let all = format!("{} {} {}", self.message, self.detail, self.hint);
+        parts.iter().all(|part| all.contains(part))
+    }
+
+    /// The call that the hint offers.
+    #[track_caller]
+    pub fn offered(&self) -> &str {
+        &self.hint[self.hint.find("SELECT").expect("the hint holds a call")..]
+    }
 }
 
 pub struct Db {
     pub client: Client,
     pub name: String,
     socket: (PathBuf, u16),
+    warnings: Arc<Mutex<Vec<Failure>>>,
 }
 
 impl Db {
     pub(crate) fn connect(dir: PathBuf, port: u16, name: &str) -> Db {
+        let warnings = Arc::new(Mutex::new(Vec::new()));
+        let heard = warnings.clone();
         let client = Client::configure()
+            .notice_callback(move |notice| {
+                if notice.severity() == "WARNING" {
+                    heard.lock().unwrap().push(Failure::of(&notice));
+                }
+            })
             .host_path(&dir)
             .port(port)
             .user("postgres")
@@ -38,6 +74,7 @@ impl Db {
             client: client.expect("the server accepts connections"),
             name: name.into(),
             socket: (dir, port),
+            warnings,
         }
     }
 
@@ -104,24 +141,32 @@ impl Db {
     pub fn failure(&mut self, sql: &str) -> Failure {
         let Err(error) = self.client.batch_execute(sql) else { panic!("no error from {sql}") };
         let Some(error) = error.as_db_error() else { panic!("{sql}\n{error:?}") };
-        let text = |part: Option<&str>| part.unwrap_or_default().to_owned();
-        Failure {
-            code: error.code().code().into(),
-            message: error.message().into(),
-            detail: text(error.detail()),
-            hint: text(error.hint()),
-        }
+        Failure::of(error)
+    }
+
+    /// The warnings that `sql` sends.
+    #[track_caller]
+    pub fn warnings(&mut self, sql: &str) -> Vec<Failure> {
+        self.warnings.lock().unwrap().clear();
+        self.run(sql);
+        std::mem::take(&mut self.warnings.lock().unwrap())
+    }
+
+    /// Asserts that `sql` sends one warning, which mentions each of `parts`.
+    #[track_caller]
+    pub fn warns(&mut self, sql: &str, parts: &[&str]) {
+        let warnings = self.warnings(sql);
+        assert!(
+            matches!(&warnings[..], [only] if only.mentions(parts)),
+            "{sql:.300}\n{warnings:?}"
+        );
     }
 
     /// Asserts an error's SQLSTATE, and that its message, detail and hint together mention each of `parts`.
     #[track_caller]
     pub fn refuses(&mut self, sql: &str, code: &str, parts: &[&str]) {
         let failure = self.failure(sql);
-        let all = format!("{} {} {}", failure.message, failure.detail, failure.hint);
-        assert!(
-            failure.code == code && parts.iter().all(|part| all.contains(part)),
-            "{sql:.300}\n{failure:?}"
-        );
+        assert!(failure.code == code && failure.mentions(parts), "{sql:.300}\n{failure:?}");
     }
 
     /// The first two columns of a query.
@@ -158,6 +203,26 @@ impl Db {
         let ranking = self.prob(arguments);
         assert_same(&ranking, &self.prob_from_table(arguments), arguments);
         ranking
+    }
+
+    /// Runs `waiter` on this connection while `holder` is in an open transaction, which runs `ending`
+    /// once this one waits for a lock.
+    pub fn blocked_by<T: Send>(
+        &mut self,
+        holder: &mut Db,
+        ending: &str,
+        waiter: impl FnOnce(&mut Db) -> T + Send,
+    ) -> T {
+        let pid: i32 = self.one("SELECT pg_backend_pid()");
+        let waiting = format!("SELECT cardinality(pg_blocking_pids({pid})) > 0");
+        std::thread::scope(|scope| {
+            let outcome = scope.spawn(|| waiter(self));
+            crate::wait_until("the connection waits", || {
+                outcome.is_finished() || holder.one(&waiting)
+            });
+            holder.run(ending);
+            outcome.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
     }
 
     /// Runs `COPY … FROM STDIN` on these bytes.

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 pub use database::{Db, Failure, Ranking, assert_same};
+pub use load::{SYNTHETIC, synthetic};
 pub use server::Server;
 
 /// A path in the repository.

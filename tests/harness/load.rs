@@ -1,4 +1,4 @@
-//! A table under concurrent writes, vacuums and reads, for the tests and the soak run.
+//! Generated tables, and one under concurrent writes, vacuums and reads.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
@@ -92,3 +92,15 @@ pub fn under_writes<T>(db: &Db, body: impl FnOnce() -> T) -> (T, u64, u64) {
     });
     (outcome, counts[0].load(Relaxed), counts[1].load(Relaxed))
 }
+
+/// Creates a table `name (k, a, b, c, p)` of shuffled synthetic rows.
+pub fn synthetic(name: &str, objects: u32, instances: u32, phi: f64) -> String {
+    format!(
+        "CREATE TABLE {name} AS
+         SELECT object_key AS k, attributes[1] AS a, attributes[2] AS b, attributes[3] AS c, prob AS p
+         FROM rskyline_generate('ind', {objects}, {instances}, 3, phi => {phi}) ORDER BY hashfloat8(attributes[1])"
+    )
+}
+
+/// The roles of a [`synthetic`] table.
+pub const SYNTHETIC: &str = "key => 'k', attributes => 'a, b, c', prob => 'p'";

@@ -65,6 +65,13 @@ impl Server {
         server
     }
 
+    /// Replaces the extension's files by those of an earlier release, or with `None` by today's.
+    pub fn install(&self, release: Option<&str>) {
+        output(
+            script().arg("install").arg(&self.dir).env("ARSP_RELEASE", release.unwrap_or_default()),
+        );
+    }
+
     /// Adds lines to the configuration, for the next start.
     pub fn configure(&self, settings: &[&str]) {
         let mut file =
@@ -121,6 +128,29 @@ impl Server {
         self.connect("postgres")
             .run(&format!("CREATE DATABASE {name} TEMPLATE template0 {options}"));
         self.connect(&name)
+    }
+
+    /// A new database restored from a dump of `database`.
+    #[track_caller]
+    pub fn copy_of(&self, database: &str) -> Db {
+        self.restore(&self.dump(database))
+    }
+
+    /// Dumps a database, and returns the file's path.
+    #[track_caller]
+    pub fn dump(&self, database: &str) -> String {
+        static COUNT: AtomicUsize = AtomicUsize::new(0);
+        let path = format!("{}/dump{}.sql", self.dir.display(), COUNT.fetch_add(1, Relaxed));
+        self.run("pg_dump", &["-d", database, "-f", &path]);
+        path
+    }
+
+    /// A new database restored from a dump.
+    #[track_caller]
+    pub fn restore(&self, dump: &str) -> Db {
+        let restored = self.empty_database("");
+        self.psql(&restored.name, &["-f", dump]);
+        restored
     }
 
     /// A new database with the extension.

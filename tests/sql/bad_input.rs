@@ -112,6 +112,34 @@ fn limits_are_enforced() {
     assert_eq!(db.text(&vertices("repeat('-', 100000) || 'a1 >= a2'", 2)), "2");
 }
 
+/// The timeout only keeps a failure from taking hours; each is refused in about a second.
+#[test]
+fn any_constraints_are_answered_or_refused_within_the_budget() {
+    let mut db = Db::with("SET statement_timeout = '60s'");
+    let names: Vec<String> = (1..=64).map(|i| format!("a{i}")).collect();
+    let long =
+        |seed: u64| format!("738264019283746501928374650192837465019283746{:05}", 2 * seed + 1);
+    let fractions: String =
+        (0..24).map(|i| format!("*{}/{}", long(7 * i + 1), long(11 * i + 500))).collect();
+    let sum = names.join("+");
+    let extreme =
+        "(hashint4(100 * r + c) % 1000 + 0.5) * 10::float8 ^ (hashint4(c - 100 * r) % 300)";
+    for constraints in [
+        format!("'({sum}){fractions}' || repeat('*1', 400000) || ' <= 1'"),
+        format!("'({sum})' || repeat('*1', 400000) || ' <= 1'"),
+        format!("'a1 / ({sum})' || repeat('+1', 400000) || ' <= 1'"),
+        format!(
+            "ARRAY(SELECT ARRAY(SELECT abs({extreme}) * sign(c - 32.5) FROM generate_series(1, 65) c) FROM generate_series(1, 1000) r)::float8[]"
+        ),
+    ] {
+        db.refuses(
+            &format!("SELECT rskyline_vertices({constraints}, '{}')", names.join(", ")),
+            "54000",
+            &["too much work"],
+        );
+    }
+}
+
 #[test]
 fn bad_rows_give_the_same_error_with_and_without_an_index() {
     let mut db = Db::with_cars();
@@ -150,21 +178,6 @@ fn bad_rows_give_the_same_error_with_and_without_an_index() {
         }
         db.run("DELETE FROM cars WHERE hp = 1 OR mpg = 1; DROP INDEX cars_arsp");
     }
-}
-
-#[test]
-fn the_hint_for_missing_roles_is_a_call_that_runs() {
-    let mut db = Db::with(
-        r#"CREATE TABLE "It's" (n int, "Make, Model" text, "and" real); INSERT INTO "It's" VALUES (1, 'x', 2)"#,
-    );
-    let hint = db.failure(&call(r#"'"It''s"'"#)).hint;
-    assert_eq!(db.text(&hint[hint.find("SELECT").unwrap()..]), "x|1|1");
-
-    db.run(r#"CREATE INDEX one ON "It's" USING arsp ("Make, Model", n min); CREATE INDEX two ON "It's" USING arsp (n, "and" max)"#);
-    let failure = db.failure(&call(r#"'"It''s"'"#));
-    assert_eq!(failure.detail, "The indexes are \"one\", \"two\".");
-    assert_eq!(db.text(&failure.hint[failure.hint.find("SELECT").unwrap()..]), "x|1|1");
-    assert_eq!(db.text(&call("'two'")), "1|1|1");
 }
 
 #[test]

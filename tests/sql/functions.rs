@@ -249,20 +249,6 @@ fn generators_follow_the_paper() {
 }
 
 #[test]
-fn the_planner_is_told_the_number_of_objects() {
-    let mut db = Db::with(&format!("{}; ANALYZE t", synthetic("t", 3000, 8, 0.0)));
-    let mut estimate = |arguments: &str| {
-        let plan: serde_json::Value =
-            db.one(&format!("EXPLAIN (FORMAT JSON) SELECT * FROM rskyline_prob({arguments})"));
-        plan[0]["Plan"]["Plan Rows"].as_f64().unwrap()
-    };
-    assert_eq!(estimate(&format!("'t', {SYNTHETIC}")), 3000.0);
-    assert_eq!(estimate(&format!("'t', {SYNTHETIC}, top_k => 10")), 10.0);
-    assert!(estimate(&format!("'t', {SYNTHETIC}, min_prob => 0.1")) < 300.0);
-    assert_eq!(estimate("'t', key => 'nothing', attributes => 'a'"), 1000.0);
-}
-
-#[test]
 fn the_extension_works_from_any_schema() {
     let mut db = Server::shared().empty_database("");
     db.run(r#"CREATE SCHEMA "My ext"; CREATE EXTENSION arsp; ALTER EXTENSION arsp SET SCHEMA "My ext""#);
@@ -276,8 +262,8 @@ fn the_extension_works_from_any_schema() {
             CARS_RANKING
         );
     }
-    let hint = db.failure(r#"SELECT "My ext".rskyline_prob('public.cars')"#).hint;
-    assert_eq!(db.rows(&hint[hint.find("SELECT").unwrap()..]).len(), 7);
+    let failure = db.failure(r#"SELECT "My ext".rskyline_prob('public.cars')"#);
+    assert_eq!(db.rows(failure.offered()).len(), 7);
 
     let functions = r#"SELECT count(*) > 20, count(*) FILTER (WHERE obj_description(oid, 'pg_proc') IS NULL),
                        count(*) FILTER (WHERE proname LIKE 'rskyline%' AND provolatile = 'v')

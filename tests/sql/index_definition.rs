@@ -146,10 +146,7 @@ fn renamed_columns_survive_reindex_dump_and_restore() {
             .ends_with(r#"(constraints='"Miles per gallon" >= hp')"#)
     );
 
-    let dump = server.dir.join(format!("{}.sql", db.name));
-    server.run("pg_dump", &["-d", &db.name, "-f", dump.to_str().unwrap()]);
-    let mut restored = server.empty_database("");
-    server.psql(&restored.name, &["-f", dump.to_str().unwrap()]);
+    let mut restored = server.copy_of(&db.name);
     restored.run("SET search_path = public, ext");
     for table in ["cars", "parted"] {
         restored.index_agrees(&format!("'{table}', 'w[2] >= w[1]'"));

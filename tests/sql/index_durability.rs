@@ -93,6 +93,28 @@ fn a_standby_during_replay() {
 }
 
 #[test]
+fn a_standbys_old_snapshot_does_not_trust_a_rebuilt_index() {
+    let primary = Server::start(&[]);
+    let mut db = primary.database();
+    db.run("CREATE TABLE t AS SELECT i AS k, i AS a FROM generate_series(1, 3) i; CREATE INDEX i ON t USING arsp (k, a min)");
+    let standby = Server::create(Some(&primary), &["max_standby_streaming_delay = -1"]);
+    standby.restart();
+    let (mut reader, mut observer) = (standby.connect(&db.name), standby.connect(&db.name));
+    for (best, rebuild) in [("1", "REINDEX INDEX i"), ("2", "REINDEX TABLE t")] {
+        reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1");
+        db.run(&format!("DELETE FROM t WHERE k = {best}"));
+        db.run(rebuild);
+        let position = wal_position(&mut db);
+        wait_until("the standby has caught up", || {
+            observer.one(&format!("SELECT pg_last_wal_replay_lsn() - '0/0' >= {position}"))
+        });
+        assert_eq!(reader.text("SELECT object_key FROM rskyline_prob('t', top_k => 1)"), best);
+        reader.run("COMMIT");
+        reader.index_agrees("'t'");
+    }
+}
+
+#[test]
 fn damage_is_an_error_that_says_reindex() {
     let server = Server::start(&[]);
     let mut db = filled(&server);

@@ -177,3 +177,38 @@ fn a_write_that_is_half_done_conflicts_with_an_index_read() {
         );
     });
 }
+
+#[test]
+fn an_index_tells_nothing_of_a_column_that_the_role_may_not_select() {
+    let (mut db, role) = with_role(true);
+    db.run(&format!(
+        "ALTER TABLE cars ALTER mpg DROP NOT NULL; GRANT SELECT (model, hp) ON cars TO {role}"
+    ));
+    let told = |db: &mut Db| {
+        db.text(&format!("SET LOCAL ROLE {role}; SELECT rskyline_explain('cars', '', 'model', 'hp') - 'timing_ms' - 'peak_memory_bytes'"))
+    };
+    told(&mut db);
+    let before = told(&mut db);
+    db.run("UPDATE cars SET mpg = NULL WHERE model = 'Van'");
+    assert_eq!(told(&mut db), before);
+}
+
+#[test]
+fn progress_shows_no_counts_of_a_call_with_another_roles_rights() {
+    let (mut db, role) = with_role(false);
+    db.run(
+        "CREATE FUNCTION held(x int) RETURNS int LANGUAGE plpgsql AS 'BEGIN PERFORM pg_advisory_xact_lock(7) WHERE x = 300; RETURN x; END';
+         CREATE VIEW secret AS SELECT i AS k, held(i) AS a FROM generate_series(1, 300) i;
+         CREATE FUNCTION best() RETURNS text SECURITY DEFINER LANGUAGE sql AS $$ SELECT object_key FROM rskyline('secret', '', 'k', 'a') $$"
+    );
+    let (mut observer, pid) = (db.another(), db.text("SELECT pg_backend_pid()"));
+    let seen = format!(
+        "CREATE TEMP TABLE seen AS SELECT phase, rows_read FROM rskyline_progress() WHERE pid = {pid}; COMMIT"
+    );
+    for (session, expected) in [("postgres", "read|256"), (role.as_str(), "read|NULL")] {
+        db.run(&format!("SET SESSION AUTHORIZATION {session}"));
+        observer.run("BEGIN; SELECT pg_advisory_xact_lock(7)");
+        assert_eq!(db.blocked_by(&mut observer, &seen, |db| db.text("SELECT best()")), "1");
+        assert_eq!(observer.text("TABLE seen; DROP TABLE seen"), expected);
+    }
+}

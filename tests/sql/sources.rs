@@ -43,12 +43,13 @@ fn every_kind_of_relation() {
     {
         assert_eq!(ranking(&mut db, source), CARS_RANKING, "{source}");
     }
-    for source in ["parted", "parent", "mixed"] {
+    // The rows of a foreign partition have no location.
+    for (source, located) in [("parted", "14"), ("parent", "14"), ("mixed", "8")] {
         let instances = format!("rskyline_instance_prob('{source}', {CARS}, include_zero => true)");
         let joined = format!(
             "SELECT count(*) FROM {instances} JOIN {source} s ON (s.tableoid, s.ctid) = (table_oid, row_id) AND attributes[1] = hp"
         );
-        assert_eq!(db.text(&joined), "14", "{source}");
+        assert_eq!(db.text(&joined), located, "{source}");
     }
     assert_eq!(
         db.text(&format!(

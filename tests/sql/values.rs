@@ -131,6 +131,8 @@ fn keys_group_sort_and_print_as_in_sql() {
         ("uuid", &["ffffffff-0000-0000-0000-000000000000", "00000000-0000-0000-0000-00000000000f"]),
         ("date", &["2020-01-02", "1999-01-01"]),
         ("boolean", &["t", "f"]),
+        ("char(5)", &["AB", "ABCDE", "A"]),
+        ("inet", &["10.0.0.1", "10.0.0.0/8"]),
         ("size", &["large", "small"]),
         ("int[]", &["{1,2}", "{1}", "{1,2}"]),
         ("pair", &["(2,a)", "(1,)"]),
@@ -138,7 +140,8 @@ fn keys_group_sort_and_print_as_in_sql() {
     ] {
         db.run(&format!("DROP TABLE IF EXISTS t; CREATE TABLE t (k {kind}, n int DEFAULT -1, a int DEFAULT 0); INSERT INTO t VALUES ('{}')", keys.join("'), ('")));
         for key in ["k", "n, k"] {
-            let expected = db.text(&format!("SELECT ({key}) FROM t GROUP BY {key} ORDER BY {key}"));
+            let expected =
+                db.text(&format!("SELECT ({key})::text FROM t GROUP BY {key} ORDER BY t.{key}"));
             let query = format!(
                 "SELECT object_key FROM rskyline_prob('t', key => '{key}', attributes => 'a')"
             );

@@ -1,10 +1,15 @@
 //! What one call may use: memory, threads and time until it is cancelled.
+//!
+//! Whatever grows with the data is allocated through a [`Context`], which counts it first and turns
+//! a refusal into an error. Anything else must stay under about a megabyte between two checks, so
+//! that the host's reserve can hold it.
 
 use std::cell::Cell;
 use std::cmp::Ordering;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
+use crate::error::out_of_memory;
 use crate::kernels::Kernel;
 use crate::{Error, Kind, Result, parallel};
 
@@ -17,8 +22,15 @@ pub trait Host: Sync {
     /// Bytes that the call holds now. Called on any thread.
     fn held(&self) -> usize;
 
-    /// Runs `spawn`, which starts threads, with whatever those threads should inherit.
-    fn spawning(&self, spawn: &mut dyn FnMut()) {
+    /// Whether the system has refused memory during this call, which lives on a reserve since and
+    /// must stop. Called on any thread.
+    fn is_exhausted(&self) -> bool {
+        false
+    }
+
+    /// Runs `spawn`, which starts so many `threads`, with whatever those threads should inherit; or
+    /// does not run it, if there is no room for them.
+    fn spawning(&self, _threads: usize, spawn: &mut dyn FnMut()) {
         spawn();
     }
 }
@@ -94,6 +106,9 @@ impl<'a> Context<'a> {
 
     /// Fails unless `bytes` more would fit under the memory limit.
     pub fn reserve(&self, bytes: usize) -> Result<()> {
+        if self.host.is_exhausted() {
+            return Err(out_of_memory());
+        }
         let needed = self.host.held().saturating_add(bytes);
         if needed <= self.memory_limit {
             return Ok(());
@@ -117,7 +132,7 @@ impl<'a> Context<'a> {
     fn enlarge<T>(&self, items: &mut Vec<T>, extra: usize) -> Result<()> {
         let more = extra.max(items.len() / 2);
         self.reserve(more.saturating_mul(size_of::<T>()))?;
-        items.try_reserve_exact(more).map_err(|_| Kind::OutOfMemory.error("out of memory"))
+        items.try_reserve_exact(more).map_err(|_| out_of_memory())
     }
 
     /// Appends one item, within the memory limit.
@@ -182,6 +197,25 @@ impl<'a> Context<'a> {
         self.interruptible(|ticker| {
             items.sort_unstable_by(|a, b| {
                 ticker.tick_or_unwind(16);
+                compare(a, b)
+            });
+        })
+    }
+
+    /// Puts the item that belongs at `index` there, and the lesser ones before it. Can be cancelled.
+    pub fn select_nth_by<T>(
+        &self,
+        items: &mut [T],
+        index: usize,
+        mut compare: impl FnMut(&T, &T) -> Ordering,
+    ) -> Result<()> {
+        if items.len() <= 1 << 20 {
+            items.select_nth_unstable_by(index, compare);
+            return Ok(());
+        }
+        self.interruptible(|ticker| {
+            items.select_nth_unstable_by(index, |a, b| {
+                ticker.tick_or_unwind(4);
                 compare(a, b)
             });
         })

@@ -61,29 +61,47 @@ pub(crate) fn scaled(digits: BigInt, exponent: i32) -> BigRational {
     if exponent < 0 { BigRational::new(digits, power) } else { (digits * power).into() }
 }
 
+/// Is told the length in bits of each gcd, which is where integer arithmetic spends its time.
+pub(crate) type OnGcd<'a> = &'a mut dyn FnMut(u64);
+
 /// The library's gcd is quadratic in the longer number, so one division comes first.
-fn gcd(long: &BigInt, short: &BigInt) -> BigInt {
-    if short.is_zero() { long.abs() } else { (long % short).gcd(short) }
+fn gcd(long: &BigInt, short: &BigInt, on_gcd: OnGcd) -> BigInt {
+    if short.is_zero() {
+        return long.abs();
+    }
+    let rest = long % short;
+    on_gcd(if rest.is_zero() { 0 } else { short.bits() });
+    rest.gcd(short)
 }
 
 /// The least common multiple of the denominators.
-pub(crate) fn common_denominator<'a>(values: impl IntoIterator<Item = &'a BigRational>) -> BigInt {
-    let fractions = values.into_iter().filter(|value| !value.is_integer());
-    fractions
-        .fold(BigInt::one(), |common, value| value.denom() / gcd(&common, value.denom()) * common)
+pub(crate) fn common_denominator<'a>(
+    values: impl IntoIterator<Item = &'a BigRational>,
+    on_gcd: OnGcd,
+) -> BigInt {
+    let mut common = BigInt::one();
+    for value in values.into_iter().filter(|value| !value.is_integer()) {
+        common = value.denom() / gcd(&common, value.denom(), on_gcd) * common;
+    }
+    common
+}
+
+/// `value` times a multiple of its denominator.
+pub(crate) fn times_common(value: &BigRational, common: &BigInt) -> BigInt {
+    value.numer() * (common / value.denom())
 }
 
 /// A small integer vector that points the same way as `values`.
 pub(crate) fn to_integers(values: &[BigRational]) -> Vec<BigInt> {
-    let common = common_denominator(values);
-    reduced(values.iter().map(|value| value.numer() * (&common / value.denom())).collect())
+    let common = common_denominator(values, &mut drop);
+    reduced(values.iter().map(|value| times_common(value, &common)).collect(), &mut drop)
 }
 
 /// Divides out the greatest common divisor, unless finding it would take too long to cancel.
-pub(crate) fn reduced(mut values: Vec<BigInt>) -> Vec<BigInt> {
+pub(crate) fn reduced(mut values: Vec<BigInt>, on_gcd: OnGcd) -> Vec<BigInt> {
     let mut divisor = BigInt::zero();
     for value in &values {
-        divisor = gcd(value, &divisor);
+        divisor = gcd(value, &divisor, on_gcd);
         if divisor.is_one() || divisor.bits() > 1 << 14 {
             return values;
         }

@@ -9,7 +9,7 @@ use crate::{Context, Question, Result};
 pub struct Dominators<'a> {
     context: &'a Context<'a>,
     subject: &'a Instances,
-    test: Test,
+    test: Test<'a>,
     /// The scores of the subject's instances, and the box around them.
     scores: Vec<Interval>,
     worst: Vec<f64>,
@@ -18,8 +18,8 @@ pub struct Dominators<'a> {
 }
 
 /// Scores at the pruning vertices settle dominance, except in a ratio box too large to list.
-struct Test {
-    scorer: Scorer,
+struct Test<'a> {
+    scorer: &'a Scorer,
     ratios: Option<RatioTest>,
 }
 
@@ -28,7 +28,7 @@ impl<'a> Dominators<'a> {
     pub fn new(
         subject: &'a Instances,
         objects: usize,
-        question: &Question,
+        question: &'a Question,
         context: &'a Context,
     ) -> Result<Self> {
         let scorer = question.pruning_scorer(context)?;

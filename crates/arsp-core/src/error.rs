@@ -27,6 +27,9 @@ pub enum Kind {
     DamagedIndex,
     DamagedBytes,
     Stopped,
+    /// The statement may succeed if it is run again.
+    Retry,
+    Internal,
 }
 
 impl Kind {
@@ -52,6 +55,8 @@ impl Kind {
             Kind::DamagedIndex => b"XX002",
             Kind::DamagedBytes => b"22P03",
             Kind::Stopped => b"57014",
+            Kind::Retry => b"40001",
+            Kind::Internal => b"XX000",
         }
     }
 
@@ -82,6 +87,12 @@ impl Error {
         self
     }
 
+    /// Says first what the error is part of.
+    pub fn within(mut self, whole: &str) -> Self {
+        self.0.message = format!("{whole}: {}", self.0.message);
+        self
+    }
+
     /// Adds a remedy.
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.0.hint = Some(hint.into());
@@ -104,6 +115,13 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// The error for memory that the system refuses.
+pub fn out_of_memory() -> Error {
+    Kind::OutOfMemory
+        .error("out of memory")
+        .hint("Lower arsp.memory_limit to what the server can spare, or ask about fewer rows.")
+}
 
 /// Shortens user text for a message.
 pub fn excerpt(text: &str) -> String {

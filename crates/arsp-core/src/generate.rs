@@ -171,5 +171,10 @@ pub fn constraints(kind: &str, dims: i32, count: i32, seed: i64) -> Result<Vec<S
         let sum = gaps.iter().zip(1..).map(term).collect::<Vec<_>>().join(" ");
         format!("{} {} 0", sum.trim_start_matches("+ "), if side <= 0.0 { "<=" } else { ">=" })
     };
-    Ok((0..count).map(constraint).collect())
+    let mut texts: Vec<String> = (0..count).map(constraint).collect();
+    // The most that can be asked for fits a call only without its spaces.
+    if texts.iter().map(String::len).sum::<usize>() > limits::TEXT_BYTES {
+        texts.iter_mut().for_each(|text| text.retain(|c| c != ' '));
+    }
+    Ok(texts)
 }

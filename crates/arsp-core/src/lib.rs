@@ -20,11 +20,14 @@ pub mod pages;
 mod parallel;
 pub mod preference;
 pub mod prepared;
+mod question;
 pub mod ranking;
 pub mod scores;
 
-pub use algorithms::{Algorithm, Question, Solution, solve};
+pub use algorithms::{Algorithm, Solution, solve};
 pub use context::{Context, Host, Standalone, Ticker};
 pub use dominators::Dominators;
 pub use error::{Error, Kind, Result};
 pub use kernels::Kernel;
+pub use parallel::WORKER_STACK;
+pub use question::{Preference, Question, Scale};

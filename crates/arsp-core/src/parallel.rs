@@ -15,6 +15,9 @@ use crate::{Context, Result};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
+/// The bytes of each worker's stack.
+pub const WORKER_STACK: usize = 8 << 20;
+
 pub(crate) fn on_worker() -> bool {
     rayon::current_thread_index().is_some()
 }
@@ -29,17 +32,21 @@ impl Workers {
     /// Leaves `pool` empty if the system refuses a thread.
     fn start(context: &Context) -> Workers {
         let mut workers = Workers { pool: None, threads: Vec::new() };
-        context.host.spawning(&mut || {
+        context.host.spawning(context.max_threads, &mut || {
             let builder = ThreadPoolBuilder::new().num_threads(context.max_threads);
             workers.pool = builder
                 .spawn_handler(|thread| {
                     let builder = std::thread::Builder::new().name("arsp worker".into());
-                    workers.threads.push(builder.stack_size(8 << 20).spawn(|| thread.run())?);
+                    workers.threads.push(builder.stack_size(WORKER_STACK).spawn(|| thread.run())?);
                     Ok(())
                 })
                 .build()
                 .ok();
         });
+        // A new thread takes memory that the C library cannot do without, so it does that first.
+        if let Some(pool) = &workers.pool {
+            pool.broadcast(|_| ());
+        }
         workers
     }
 }
@@ -95,7 +102,7 @@ pub fn run<T: Send>(
     outcome.expect("the scope resumes the panic of a job that sent nothing")
 }
 
-/// Maps `items` in order: in parallel inside [`run`], one by one outside it.
+/// Maps a few `items` in order: in parallel inside [`run`], one by one outside it.
 pub fn map<I: Send, T: Send>(
     items: Vec<I>,
     work: impl Fn(I) -> Result<T> + Sync + Send,
@@ -122,8 +129,12 @@ pub fn fill<T: Send>(
     piece: usize,
     work: impl Fn(usize, &mut [T]) -> Result<()> + Sync + Send,
 ) -> Result<()> {
-    let pieces = output.chunks_mut(piece).enumerate().collect();
-    map(pieces, |(index, chunk)| work(index * piece, chunk)).map(drop)
+    let numbered = |(index, chunk): (usize, &mut [T])| work(index * piece, chunk);
+    if on_worker() {
+        output.par_chunks_mut(piece).enumerate().with_max_len(1).try_for_each(numbered)
+    } else {
+        output.chunks_mut(piece).enumerate().try_for_each(numbered)
+    }
 }
 
 /// Buffers that are handed out again once returned: to the same thread, whose cache has them.

@@ -9,8 +9,7 @@ use arsp_core::pages::{
 use arsp_core::preference::{self, Constraints, Direction, Region};
 use arsp_core::prepared::{Input, Prepared, prepare};
 use arsp_core::ranking::Filter;
-use arsp_core::scores::Units;
-use arsp_core::{Context, Question, Result, Standalone};
+use arsp_core::{Context, Preference, Result, Scale, Standalone};
 
 pub struct Target {
     pub name: &'static str,
@@ -93,10 +92,11 @@ fn page(input: &[u8]) -> Result<()> {
             _ => summary.add_row(&layout.row(record.payload)?),
         }
     }
-    let region = Region::new(&Constraints::Texts(vec!["a >= b".into()]), &["a", "b"], &context)?;
-    let scorer = Question { region: &region, units: Units::new(&DIRECTIONS, None) }
-        .pruning_scorer(&context)?;
-    StoredBounds::new(&layout, &scorer, &[0, layout.dims - 1], &context)?
+    let (attributes, constraints) =
+        (preference::parse_attributes("a min, b max")?, Constraints::Texts(vec!["a >= b".into()]));
+    let preference = Preference::new(attributes, &constraints, Scale::None, &context)?;
+    let scorer = preference.unscaled().pruning_scorer(&context)?;
+    StoredBounds::new(&layout, scorer, &[0, layout.dims - 1], &context)?
         .best(&summary, &mut [0.0; 2]);
     Ok(())
 }

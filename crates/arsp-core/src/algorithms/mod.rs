@@ -11,8 +11,8 @@ mod traversal;
 
 use crate::data::{Census, Instances, refine};
 use crate::preference::Region;
-use crate::scores::{Scorer, Units};
-use crate::{Context, Result, error, parallel};
+use crate::scores::Scorer;
+use crate::{Context, Question, Result, error, parallel};
 
 /// The `algorithm` argument.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,24 +87,11 @@ impl Algorithm {
 /// With more vertices than this, the O(d) test beats comparing ranks.
 const DUAL_ABOVE: u64 = 64;
 
-/// What is asked of the data.
-pub struct Question<'a> {
-    pub region: &'a Region,
-    pub units: Units,
-}
-
-impl Question<'_> {
-    /// A scorer whose dominance implies the region's, for pruning.
-    pub fn pruning_scorer(&self, context: &Context) -> Result<Scorer> {
-        Scorer::new(&self.region.pruning_vertices(context)?, &self.units, context)
-    }
-}
-
 /// What an algorithm is given. There is at least one instance.
 #[derive(Clone, Copy)]
 struct Problem<'a> {
     instances: &'a Instances,
-    question: &'a Question<'a>,
+    question: &'a Question,
     /// An instance whose chance of being unbeaten is at most this may be given probability 0.
     floor: f64,
     context: &'a Context<'a>,
@@ -149,7 +136,7 @@ pub fn solve(
     floor: f64,
     context: &Context,
 ) -> Result<Solution> {
-    let algorithm = algorithm.resolve(question.region, instances);
+    let algorithm = algorithm.resolve(&question.region, instances);
     let problem = Problem { instances, question, floor, context };
     parallel::run(context, instances.len(), || {
         // Refining pays only for objects with several rows, and for more than a leaf of them.
@@ -158,8 +145,7 @@ pub fn solve(
             let probabilities = problem.solve(algorithm)?;
             return Ok(Solution { probabilities, algorithm, survivors: instances.len() });
         }
-        let kept =
-            refine::survivors(instances, &question.pruning_scorer(context)?, floor, context)?;
+        let kept = refine::survivors(instances, question.pruning_scorer(context)?, floor, context)?;
         let survivors = instances.subset(&kept, context)?;
         let mut solved = Problem { instances: &survivors, ..problem }.solve(algorithm)?.into_iter();
         let spread = kept.iter().map(|&kept| kept.then(|| solved.next()).flatten().unwrap_or(0.0));

@@ -92,8 +92,8 @@ impl<'a> Collector<'a> {
             }
         }
         let screen = screen.filter(|screen| keep != Keep::Means && screen.certain().len() > 0);
-        let (dims, screen) =
-            (census.dims(), screen.map(|screen| (screen, Projection::new(scorer))));
+        let projected = |screen| Ok((screen, Projection::new(scorer, context)?));
+        let (dims, screen) = (census.dims(), screen.map(projected).transpose()?);
         Ok(Collector { context, slots, accounts, rows: RowBuffer::new(dims), dims, screen })
     }
 
@@ -146,7 +146,7 @@ fn select(
     context: &Context,
 ) -> Result<Screen> {
     let mut corner = vec![0.0; scorer.width()];
-    let mut projection = Projection::new(scorer);
+    let mut projection = Projection::new(scorer, context)?;
     let mut best = |object: usize, corner: &mut [f64]| {
         let (low, high) = census.bounds(object);
         if census.rows(object) == 1 {
@@ -171,7 +171,7 @@ fn select(
     };
 
     // A first round in any order, by certain objects alone, leaves far fewer to sort.
-    let (mut screen, mut remaining) = (Screen::certain_only(scorer.width()), Vec::new());
+    let (mut screen, mut remaining) = (Screen::new(scorer.width(), 0.0), Vec::new());
     let ticker = context.ticker();
     for object in (0..census.objects()).filter(|&object| census.total(object).value() > 0.0) {
         ticker.tick(64 * scorer.width())?;

@@ -1,6 +1,5 @@
 //! The input of every algorithm: instances in memory, grouped by object.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use num_rational::BigRational;
@@ -34,7 +33,8 @@ impl Object {
 pub struct Instances {
     dims: usize,
     values: Vec<f64>,
-    fractions: HashMap<usize, Vec<BigRational>>,
+    /// The true values of the rows whose floats only round them, in row order.
+    fractions: Vec<(usize, Vec<BigRational>)>,
     pub existence: Vec<f64>,
     pub origins: Vec<u64>,
     /// Each row's place in `objects`.
@@ -52,7 +52,7 @@ impl Instances {
         Ok(Instances {
             dims,
             values: context.with_capacity(rows * dims)?,
-            fractions: HashMap::new(),
+            fractions: Vec::new(),
             existence: context.with_capacity(rows)?,
             origins: context.with_capacity(rows)?,
             owners: context.with_capacity(rows)?,
@@ -62,14 +62,16 @@ impl Instances {
 
     /// Adds a row to the object that the next [`Instances::close`] completes.
     #[inline]
-    pub(super) fn push(&mut self, point: Point, existence: f64, origin: u64) {
-        if let Some(fractions) = point.fractions {
-            self.fractions.insert(self.len(), fractions.to_vec());
-        }
-        self.values.extend_from_slice(point.values);
+    pub(super) fn push(&mut self, values: &[f64], existence: f64, origin: u64) {
+        self.values.extend_from_slice(values);
         self.existence.push(existence);
         self.origins.push(origin);
         self.owners.push(self.objects.len() as u32);
+    }
+
+    /// Gives the last row its true values.
+    pub(super) fn refine_last(&mut self, exact: Vec<BigRational>, context: &Context) -> Result<()> {
+        context.push(&mut self.fractions, (self.existence.len() - 1, exact))
     }
 
     /// Completes an object, unless it has no rows.
@@ -94,7 +96,7 @@ impl Instances {
             for &index in &order[span[0] as usize..span[1] as usize] {
                 ticker.tick(dims)?;
                 let row = rows.get(index as usize);
-                instances.push(Point::new(row.values), row.weight / account.divisor, row.origin);
+                instances.push(row.values, row.weight / account.divisor, row.origin);
             }
             instances.close(account.object, account.outside());
         }
@@ -149,8 +151,8 @@ impl Instances {
 
     #[inline]
     pub fn point(&self, row: usize) -> Point<'_> {
-        let fractions = if self.has_fractions() { self.fractions.get(&row) } else { None };
-        Point { values: self.row(row), fractions: fractions.map(Vec::as_slice) }
+        let found = self.fractions.binary_search_by_key(&row, |&(row, _)| row).ok();
+        Point { values: self.row(row), fractions: found.map(|index| &self.fractions[index].1[..]) }
     }
 
     /// One row's attribute values.

@@ -8,7 +8,6 @@ use super::collector::Account;
 use super::{Instances, RowBuffer};
 use crate::decimal::{Decimal, rational, scaled};
 use crate::preference::quotient;
-use crate::scores::Point;
 use crate::{Context, Result};
 
 /// An exact sum of decimals.
@@ -51,7 +50,7 @@ pub(super) fn of(
             let row = rows.get(*only as usize);
             ticker.tick(dims)?;
             if row.weight > 0.0 {
-                means.push(Point::new(row.values), 1.0, row.origin);
+                means.push(row.values, 1.0, row.origin);
             }
         } else {
             let (mut weight, mut sums) = (Total::default(), vec![Total::default(); dims]);
@@ -72,7 +71,10 @@ pub(super) fn of(
                     exact.iter().map(|mean| quotient(mean.numer(), mean.denom())).collect();
                 let rounded =
                     values.iter().zip(&exact).any(|(&value, exact)| rational(value) != *exact);
-                means.push(Point { values: &values, fractions: rounded.then_some(&exact) }, 1.0, 0);
+                means.push(&values, 1.0, 0);
+                if rounded {
+                    means.refine_last(exact, context)?;
+                }
             }
         }
         means.close(account.object, 0.0);

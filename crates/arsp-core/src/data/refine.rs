@@ -20,7 +20,7 @@ pub fn survivors(
     };
     let mut corners = context.collect((0..objects.len() * 2 * width).map(empty))?;
     parallel::fill(&mut corners, 64 * 2 * width, |start, piece| {
-        let (mut projection, ticker) = (Projection::new(scorer), context.ticker());
+        let (mut projection, ticker) = (Projection::new(scorer, context)?, context.ticker());
         for (object, corner) in
             objects[start / (2 * width)..].iter().zip(piece.chunks_exact_mut(2 * width))
         {
@@ -54,7 +54,7 @@ pub fn survivors(
     let mut kept = context.filled(instances.len(), false)?;
     parallel::fill(&mut kept, 4096, |start, piece| {
         let (mut owner, mut threats) = (usize::MAX, Vec::new());
-        let mut projection = Projection::new(scorer);
+        let mut projection = Projection::new(scorer, context)?;
         let ticker = context.ticker();
         for (row, kept) in (start..).zip(piece) {
             if instances.owners[row] as usize != owner {

@@ -38,13 +38,9 @@ fn level(scores: &[f64]) -> f64 {
 }
 
 impl Screen {
+    /// With a `floor` of 0, it takes no notice of objects that may be absent.
     pub fn new(width: usize, floor: f64) -> Self {
         Screen { width, floor, certain: Vec::new(), uncertain: Vec::new(), all_absent: 1.0 }
-    }
-
-    /// A screen that takes no notice of objects that may be absent.
-    pub(super) fn certain_only(width: usize) -> Self {
-        Screen::new(width, 0.0)
     }
 
     /// The corners of certain objects, strongest first.

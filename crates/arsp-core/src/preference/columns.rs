@@ -18,6 +18,20 @@ pub struct Attribute {
     pub direction: Direction,
 }
 
+impl Attribute {
+    pub fn new(name: &str, direction: Direction) -> Attribute {
+        Attribute { name: name.into(), direction }
+    }
+}
+
+/// As it is written in the argument.
+impl std::fmt::Display for Attribute {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let direction = if self.direction == Direction::Min { "min" } else { "max" };
+        write!(f, "{} {direction}", quote(&self.name))
+    }
+}
+
 /// Parses `price min, hp max`.
 pub fn parse_attributes(text: &str) -> Result<Vec<Attribute>> {
     let entries = parse_list("attributes", text, |cursor| {
@@ -61,6 +75,13 @@ fn parse_list<T>(
         }
         cursor.expect(",")?;
     }
+}
+
+/// Where `name` is among `known`. As in SQL, a name that is too long stands for its first 63 bytes.
+pub fn find_name(name: &str, known: &[&str]) -> Option<usize> {
+    let find = |wanted: &str| known.iter().position(|&other| other == wanted);
+    let end = (0..=name.len().min(63)).rfind(|&end| name.is_char_boundary(end))?;
+    find(name).or_else(|| find(&name[..end]))
 }
 
 /// A hint for a name that is not among `known`: the nearest one, or else the list.

@@ -7,6 +7,7 @@ use winnow::combinator::{alt, delimited, opt, repeat};
 use winnow::prelude::*;
 use winnow::token::{any, one_of, take_till, take_while};
 
+use super::columns::find_name;
 use crate::error::excerpt;
 use crate::{Error, Kind, Result, limits};
 
@@ -20,12 +21,13 @@ pub(super) enum Token<'a> {
     End,
 }
 
+/// SQL takes any character beyond ASCII as a letter. Here a space of any kind still separates.
 fn starts_word(c: char) -> bool {
-    c.is_ascii_alphabetic() || c == '_' || (!c.is_ascii() && c.is_alphabetic())
+    c.is_ascii_alphabetic() || c == '_' || !(c.is_ascii() || c.is_whitespace())
 }
 
 fn continues_word(c: char) -> bool {
-    starts_word(c) || c.is_numeric() || c == '$'
+    starts_word(c) || c.is_ascii_digit() || c == '$'
 }
 
 fn token<'a>(input: &mut &'a str) -> winnow::Result<Token<'a>> {
@@ -133,11 +135,12 @@ pub fn quote(name: &str) -> String {
 pub fn rename(constraints: &str, old: &str, new: &str) -> Result<String> {
     let mut cursor = Cursor::new("constraint", constraints)?;
     let (mut renamed, mut copied) = (String::new(), 0);
+    let is_old = |name: &str| find_name(name, &[old]).is_some();
     while cursor.token != Token::End {
         let span = cursor.span.clone();
         let matches = match cursor.advance() {
-            Token::Word(word) => word == old && quote(old) == old,
-            Token::Quoted(name) => name == old,
+            Token::Word(word) => is_old(&word) && quote(old) == old,
+            Token::Quoted(name) => is_old(&name),
             _ => false,
         };
         if matches && cursor.token != Token::Symbol("[") {
@@ -147,4 +150,19 @@ pub fn rename(constraints: &str, old: &str, new: &str) -> Result<String> {
         }
     }
     Ok(renamed + &constraints[copied..])
+}
+
+/// The identifiers in `constraints`, in order, each once. Some may be keywords.
+pub fn mentions(constraints: &str) -> Result<Vec<String>> {
+    let mut cursor = Cursor::new("constraint", constraints)?;
+    let mut names = Vec::new();
+    while cursor.token != Token::End && names.len() <= 2 * limits::ATTRIBUTES {
+        if let Token::Word(name) | Token::Quoted(name) = cursor.advance()
+            && cursor.token != Token::Symbol("[")
+            && !names.contains(&name)
+        {
+            names.push(name);
+        }
+    }
+    Ok(names)
 }

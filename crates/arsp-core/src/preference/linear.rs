@@ -4,16 +4,25 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Signed, Zero};
 
-use crate::decimal::{common_denominator, to_integers};
-use crate::limits;
+use super::effort::{Effort, product_steps};
+use crate::decimal::{common_denominator, reduced, times_common};
+use crate::{Error, limits};
 
 /// Why an operation has no linear result.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Fault {
     NotLinear,
     DivisionByZero,
     DivisorChangesSign,
     TooLarge,
+    /// The budget of work is spent, or the call was cancelled.
+    Stopped(Error),
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Fault {
+        Fault::Stopped(error)
+    }
 }
 
 /// `constant + Σ coefficient × weight`, with no zero coefficient and in attribute order.
@@ -33,10 +42,18 @@ impl Linear {
     }
 
     /// `self + factor × other`.
-    fn plus(mut self, factor: &BigRational, other: &Linear) -> Result<Linear, Fault> {
+    fn plus(
+        mut self,
+        factor: &BigRational,
+        other: &Linear,
+        effort: &Effort,
+    ) -> Result<Linear, Fault> {
+        effort.spend(300)?;
         let add = |sum: &mut BigRational, value: &BigRational| {
             if !value.is_zero() {
-                *sum += factor * value;
+                effort.fractions(&[sum, factor, value])?;
+                let product = if factor.is_one() { value.clone() } else { factor * value };
+                *sum = if sum.is_zero() { product } else { &*sum + product };
             }
             let bits = sum.numer().bits().max(sum.denom().bits());
             if bits > limits::COEFFICIENT_BITS as u64 { Err(Fault::TooLarge) } else { Ok(()) }
@@ -53,8 +70,8 @@ impl Linear {
         Ok(self)
     }
 
-    fn times(&self, factor: &BigRational) -> Result<Linear, Fault> {
-        Linear::default().plus(factor, self)
+    fn times(&self, factor: &BigRational, effort: &Effort) -> Result<Linear, Fault> {
+        Linear::default().plus(factor, self, effort)
     }
 }
 
@@ -80,56 +97,64 @@ impl Value {
         self.dividend.as_constant().filter(|_| self.divisor.is_none())
     }
 
-    /// `self + sign × other`.
-    pub fn plus(self, sign: i32, other: &Value) -> Result<Value, Fault> {
-        let divisor = self.divisor.clone().or_else(|| other.divisor.clone());
-        let over_divisor = |value: &Value| match (&divisor, value.as_constant()) {
-            _ if value.divisor == divisor => Ok(value.dividend.clone()),
-            (Some(divisor), Some(constant)) => divisor.times(constant),
+    /// The dividend that gives this value over `divisor`.
+    fn over_divisor(self, divisor: Option<&Linear>, effort: &Effort) -> Result<Linear, Fault> {
+        match (divisor, self.as_constant()) {
+            _ if self.divisor.as_ref() == divisor => Ok(self.dividend),
+            (Some(divisor), Some(constant)) => divisor.times(constant, effort),
             _ => Err(Fault::NotLinear),
-        };
-        let sign = BigRational::from_integer(sign.into());
-        let dividend = over_divisor(&self)?.plus(&sign, &over_divisor(other)?)?;
+        }
+    }
+
+    /// `self + sign × other`.
+    pub fn plus(self, sign: i32, other: Value, effort: &Effort) -> Result<Value, Fault> {
+        let divisor = self.divisor.clone().or_else(|| other.divisor.clone());
+        let left = self.over_divisor(divisor.as_ref(), effort)?;
+        let right = other.over_divisor(divisor.as_ref(), effort)?;
+        effort.spend(divisor.as_ref().map_or(0, |divisor| 400 * divisor.terms.len() as u64))?;
+        let dividend = left.plus(&BigRational::from_integer(sign.into()), &right, effort)?;
         Ok(Value { dividend, divisor })
     }
 
-    pub fn times(&self, other: &Value) -> Result<Value, Fault> {
+    pub fn times(self, other: Value, effort: &Effort) -> Result<Value, Fault> {
         let (factor, value) = match (self.as_constant(), other.as_constant()) {
-            (Some(factor), _) => (factor, other),
-            (_, Some(factor)) => (factor, self),
+            (Some(factor), _) => (factor.clone(), other),
+            (_, Some(factor)) => (factor.clone(), self),
             _ => return Err(Fault::NotLinear),
         };
-        Ok(Value { dividend: value.dividend.times(factor)?, divisor: value.divisor.clone() })
+        Ok(Value { dividend: value.dividend.times(&factor, effort)?, divisor: value.divisor })
     }
 
-    pub fn over(&self, other: &Value) -> Result<Value, Fault> {
+    pub fn over(self, other: Value, effort: &Effort) -> Result<Value, Fault> {
         if let Some(constant) = other.as_constant() {
             if constant.is_zero() {
                 return Err(Fault::DivisionByZero);
             }
-            return self.times(&Value::number(constant.recip()));
+            return self.times(Value::number(constant.recip()), effort);
         }
         if self.divisor.is_some() || other.divisor.is_some() {
             return Err(Fault::NotLinear);
         }
         let factor = other.dividend.terms[0].1.recip();
-        let divisor = other.dividend.times(&factor)?;
+        let divisor = other.dividend.times(&factor, effort)?;
         if divisor.values().any(Signed::is_negative) {
             return Err(Fault::DivisorChangesSign);
         }
-        Ok(Value { dividend: self.dividend.times(&factor)?, divisor: Some(divisor) })
+        Ok(Value { dividend: self.dividend.times(&factor, effort)?, divisor: Some(divisor) })
     }
 
     /// `self <= 0` as `normal · w <= 0`. The weights sum to 1, so the constant joins each of them.
-    pub fn normal(&self, dims: usize) -> Result<Vec<BigInt>, Fault> {
-        if common_denominator(self.dividend.values()).bits() > limits::COEFFICIENT_BITS as u64 {
+    pub fn normal(&self, dims: usize, effort: &Effort) -> Result<Vec<BigInt>, Fault> {
+        let common = effort.gcds(|on_gcd| common_denominator(self.dividend.values(), on_gcd))?;
+        if common.bits() > limits::COEFFICIENT_BITS as u64 {
             return Err(Fault::TooLarge);
         }
-        let mut normal = vec![self.dividend.constant.clone(); dims];
+        let mut normal = vec![times_common(&self.dividend.constant, &common); dims];
         for (attribute, value) in &self.dividend.terms {
-            normal[*attribute] += value;
+            normal[*attribute] += times_common(value, &common);
         }
-        Ok(to_integers(&normal))
+        effort.spend(4 * product_steps(&normal, common.bits()))?;
+        Ok(effort.gcds(|on_gcd| reduced(normal, on_gcd))?)
     }
 
     /// For a ratio: the attributes whose weights, were they all zero, would make it 0 / 0.

@@ -1,23 +1,26 @@
 //! The preference region: which weightings of the attributes are allowed.
 
 mod columns;
+mod effort;
 mod lexer;
 mod linear;
 mod parser;
 mod ratio;
 mod vertices;
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::ToPrimitive;
 
-pub use columns::{Attribute, Direction, parse_attributes, parse_names, suggest};
-pub use lexer::{quote, rename};
+pub use columns::{Attribute, Direction, find_name, parse_attributes, parse_names, suggest};
+pub use lexer::{mentions, quote, rename};
 pub use parser::Constraints;
 pub use ratio::RatioBox;
 
+use self::effort::Effort;
 use crate::{Context, Result, limits};
 
 /// A weighting, as non-negative integers in the right proportions.
@@ -34,13 +37,13 @@ pub struct Region {
 impl Region {
     /// The region that `constraints` leave for the attributes called `names`.
     pub fn new(constraints: &Constraints, names: &[&str], context: &Context) -> Result<Region> {
-        let dims = names.len();
-        let constraints = parser::parse(constraints, names, context)?;
-        if let Some(ratios) = ratio::recognise(&constraints, dims, None, context)? {
+        let (dims, effort) = (names.len(), &Effort::new(context));
+        let constraints = parser::parse(constraints, names, effort)?;
+        if let Some(ratios) = ratio::recognise(&constraints, dims, None, effort)? {
             return Ok(Region { ratios: Some(ratios), vertices: OnceLock::new() });
         }
-        let vertices = vertices::enumerate(&constraints, dims, context)?;
-        let ratios = ratio::recognise(&constraints, dims, Some(&vertices), context)?;
+        let vertices = vertices::enumerate(&constraints, dims, effort)?;
+        let ratios = ratio::recognise(&constraints, dims, Some(&vertices), effort)?;
         Ok(Region { ratios, vertices: vertices.into() })
     }
 
@@ -68,10 +71,10 @@ impl Region {
     }
 
     /// The vertices of a region that contains this one and is cheap to prune with.
-    pub(crate) fn pruning_vertices(&self, context: &Context) -> Result<Vec<Vertex>> {
+    pub(crate) fn pruning_vertices(&self, context: &Context) -> Result<Cow<'_, [Vertex]>> {
         match &self.ratios {
-            Some(ratios) if ratios.corner_count() > 128 => Ok(ratios.enclosing_simplex()),
-            _ => Ok(self.vertices(context)?.to_vec()),
+            Some(ratios) if ratios.corner_count() > 128 => Ok(ratios.enclosing_simplex().into()),
+            _ => Ok(self.vertices(context)?.into()),
         }
     }
 

@@ -11,12 +11,13 @@
 use num_bigint::BigInt;
 use num_rational::BigRational;
 
-use super::columns::suggest;
+use super::columns::{find_name, suggest};
+use super::effort::{Effort, longest, product_steps};
 use super::lexer::{Cursor, Token};
 use super::linear::{Fault, Value};
-use crate::decimal::{rational, scaled, to_integers};
+use crate::decimal::{Decimal, reduced, scaled};
 use crate::error::excerpt;
-use crate::{Context, Error, Kind, Result, limits};
+use crate::{Error, Kind, Result, limits};
 
 const EXAMPLES: &str =
     "Constraints look like 'a >= b', '0.5*a <= b + c', 'a >= 0.2' or 'a / b between 0.5 and 2'.";
@@ -43,15 +44,13 @@ pub(super) struct Constraint {
 pub(super) fn parse(
     constraints: &Constraints,
     names: &[&str],
-    context: &Context,
+    effort: &Effort,
 ) -> Result<Vec<Constraint>> {
     match constraints {
         Constraints::Matrix(rows) => {
             limits::enforce("constraints", rows.len(), limits::CONSTRAINTS)?;
-            let parse_row = |(index, row): (usize, &Vec<f64>)| {
-                context.check()?;
-                matrix_row(index + 1, row, names.len())
-            };
+            let parse_row =
+                |(index, row): (usize, &Vec<f64>)| matrix_row(index + 1, row, names.len(), effort);
             rows.iter().enumerate().map(parse_row).collect()
         }
         Constraints::Texts(texts) => {
@@ -60,7 +59,7 @@ pub(super) fn parse(
             let (mut parsed, mut comparisons) = (Vec::new(), 0);
             for text in texts {
                 let cursor = Cursor::new("constraint", text)?;
-                let mut parser = Parser { cursor, names, context, depth: 0, comparisons };
+                let mut parser = Parser { cursor, names, effort, depth: 0, comparisons };
                 parser.list(&mut parsed)?;
                 comparisons = parser.comparisons;
             }
@@ -69,7 +68,7 @@ pub(super) fn parse(
     }
 }
 
-fn matrix_row(number: usize, row: &[f64], dims: usize) -> Result<Constraint> {
+fn matrix_row(number: usize, row: &[f64], dims: usize, effort: &Effort) -> Result<Constraint> {
     if row.len() != dims + 1 {
         let (found, needed) = (row.len(), dims + 1);
         return Err(Kind::InvalidArgument
@@ -82,16 +81,20 @@ fn matrix_row(number: usize, row: &[f64], dims: usize) -> Result<Constraint> {
         let message = format!("row {number} of the constraint matrix holds NaN or infinity");
         return Err(Kind::InvalidArgument.error(message));
     }
-    let bound = rational(row[dims]);
-    let normal: Vec<BigRational> = row[..dims].iter().map(|&a| rational(a) - &bound).collect();
+    let decimals: Vec<Decimal> = row.iter().map(|&value| Decimal::of(value)).collect();
+    let unit = decimals.iter().map(|decimal| decimal.exponent).min().unwrap_or(0);
+    let bound = decimals[dims].in_units(unit);
+    let normal: Vec<BigInt> = decimals[..dims].iter().map(|a| a.in_units(unit) - &bound).collect();
+    effort.spend(2 * product_steps(&normal, longest(&normal)))?;
+    let normal = effort.gcds(|on_gcd| reduced(normal, on_gcd))?;
     let text = format!("row {number} {row:?}");
-    Ok(Constraint { text, normals: vec![to_integers(&normal)], ratios: Vec::new() })
+    Ok(Constraint { text, normals: vec![normal], ratios: Vec::new() })
 }
 
 struct Parser<'a> {
     cursor: Cursor<'a>,
     names: &'a [&'a str],
-    context: &'a Context<'a>,
+    effort: &'a Effort<'a>,
     depth: usize,
     comparisons: usize,
 }
@@ -152,8 +155,13 @@ impl Parser<'_> {
     ) -> Result<()> {
         self.comparisons += 1;
         limits::enforce("constraints", self.comparisons, limits::CONSTRAINTS)?;
-        let difference = left.clone().plus(-1, right).map_err(|fault| self.fault(at, fault))?;
-        let normal = difference.normal(self.names.len()).map_err(|fault| self.fault(at, fault))?;
+        let difference = left
+            .clone()
+            .plus(-1, right.clone(), self.effort)
+            .map_err(|fault| self.fault(at, fault))?;
+        let normal = difference
+            .normal(self.names.len(), self.effort)
+            .map_err(|fault| self.fault(at, fault))?;
         if !sign.starts_with('<') {
             constraint.normals.push(normal.iter().map(|value| -value).collect());
         }
@@ -169,7 +177,8 @@ impl Parser<'_> {
         while let Token::Symbol(operator @ ("+" | "-")) = self.cursor.token {
             let at = self.cursor.span.start;
             self.cursor.advance();
-            let sum = value.plus(if operator == "+" { 1 } else { -1 }, &self.product()?);
+            let sum =
+                value.plus(if operator == "+" { 1 } else { -1 }, self.product()?, self.effort);
             value = sum.map_err(|fault| self.fault(at, fault))?;
         }
         Ok(value)
@@ -181,14 +190,18 @@ impl Parser<'_> {
             let at = self.cursor.span.start;
             self.cursor.advance();
             let other = self.factor()?;
-            let product = if operator == "*" { value.times(&other) } else { value.over(&other) };
+            let product = if operator == "*" {
+                value.times(other, self.effort)
+            } else {
+                value.over(other, self.effort)
+            };
             value = product.map_err(|fault| self.fault(at, fault))?;
         }
         Ok(value)
     }
 
     fn factor(&mut self) -> Result<Value> {
-        self.context.check()?;
+        self.effort.spend(400)?;
         let mut negative = false;
         while let Token::Symbol(sign @ ("+" | "-")) = self.cursor.token {
             negative ^= sign == "-";
@@ -214,7 +227,7 @@ impl Parser<'_> {
             return Ok(value);
         }
         Value::number(BigRational::default())
-            .plus(-1, &value)
+            .plus(-1, value, self.effort)
             .map_err(|fault| self.fault(at, fault))
     }
 
@@ -232,7 +245,9 @@ impl Parser<'_> {
             )));
         };
         let digits = format!("{whole}{fraction}").parse().expect("the lexer took only digits");
-        Ok(scaled(digits, exponent - fraction.len() as i32))
+        let number = scaled(digits, exponent - fraction.len() as i32);
+        self.effort.fractions(&[&number])?;
+        Ok(number)
     }
 
     fn attribute(&mut self, at: usize, name: &str) -> Result<usize> {
@@ -253,9 +268,8 @@ impl Parser<'_> {
         if self.cursor.token == Token::Symbol("(") {
             return Err(self.fault(at, Fault::NotLinear));
         }
-        let mut matches = (0..self.names.len()).filter(|&index| self.names[index] == name);
-        let first = matches.next();
-        if matches.next().is_some() {
+        let first = find_name(name, self.names);
+        if first.is_some_and(|first| self.names[first + 1..].contains(&self.names[first])) {
             let error = self.cursor.error_at(
                 Kind::DuplicateColumn,
                 at,
@@ -279,6 +293,7 @@ impl Parser<'_> {
             Fault::NotLinear => {
                 error(Kind::InvalidArgument, "non-linear expression").hint(EXAMPLES)
             }
+            Fault::Stopped(error) => error,
             Fault::DivisionByZero => error(Kind::DivisionByZero, "division by zero"),
             Fault::DivisorChangesSign => {
                 error(Kind::InvalidArgument, "non-linear expression (the divisor may change sign)")

@@ -4,15 +4,24 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Signed, Zero};
 
+use super::Vertex;
+use super::effort::{Effort, longest, product_steps};
 use super::parser::Constraint;
-use crate::decimal::{common_denominator, to_integers};
+use crate::decimal::{common_denominator, times_common};
 use crate::{Context, Result, limits};
 
-/// `low[i] <= w[i] / w[reference] <= high[i]`, with both ends 1 for the reference itself.
+/// `low[i] : high[i]` is the range of `w[i]`, in proportion to a reference weight whose two ends are
+/// equal.
 #[derive(Clone, Debug)]
 pub struct RatioBox {
-    pub(crate) low: Vec<BigRational>,
-    pub(crate) high: Vec<BigRational>,
+    pub(crate) low: Vec<BigInt>,
+    pub(crate) high: Vec<BigInt>,
+}
+
+/// Each weight's least and greatest ratio to the reference.
+struct Ranges {
+    low: Vec<BigRational>,
+    high: Vec<BigRational>,
 }
 
 /// Finds the box equal to the region, if there is one. With `vertices` it is found however the
@@ -20,25 +29,21 @@ pub struct RatioBox {
 pub(super) fn recognise(
     constraints: &[Constraint],
     dims: usize,
-    vertices: Option<&[Vec<BigInt>]>,
-    context: &Context,
+    vertices: Option<&[Vertex]>,
+    effort: &Effort,
 ) -> Result<Option<RatioBox>> {
     let normals: Vec<&Vec<BigInt>> = constraints.iter().flat_map(|each| &each.normals).collect();
     let count = vertices.map_or(1, <[_]>::len);
     'references: for reference in (0..dims).rev().filter(|_| count.is_power_of_two()) {
-        context.check()?;
-        let candidate = match vertices {
-            Some(vertices) => RatioBox::around(vertices, reference, context)?,
-            None => RatioBox::stated(&normals, dims, reference),
+        let ranges = match vertices {
+            Some(vertices) => Ranges::around(vertices, reference, effort)?,
+            None => Ranges::stated(&normals, dims, reference, effort)?,
         };
+        let Some(ranges) = ranges else { continue };
+        let Some(candidate) = ranges.on_one_scale(effort)? else { continue };
         // Either way the box contains the region, so they are equal if it breaks no constraint.
-        let Some(candidate) = candidate else { continue };
-        let bits = common_denominator(candidate.low.iter().chain(&candidate.high)).bits();
-        if bits > limits::COEFFICIENT_BITS as u64 {
-            continue;
-        }
         for normal in &normals {
-            context.check()?;
+            effort.spend(product_steps(normal, longest(&candidate.high)))?;
             if !candidate.satisfies(normal) {
                 continue 'references;
             }
@@ -51,53 +56,96 @@ pub(super) fn recognise(
     Ok(None)
 }
 
-impl RatioBox {
-    /// The box given by the constraints that mention the reference and at most one other weight.
-    fn stated(normals: &[&Vec<BigInt>], dims: usize, reference: usize) -> Option<RatioBox> {
+/// Whether `a < b`, for fractions with positive denominators that need not be reduced.
+fn is_less(a: &BigRational, b: &BigRational, effort: &Effort) -> Result<bool> {
+    let (left, right) = (a.numer() * b.denom(), b.numer() * a.denom());
+    effort.spend(100 + (left.bits() / 64).pow(2) + (right.bits() / 64).pow(2))?;
+    Ok(left < right)
+}
+
+impl Ranges {
+    /// The ranges given by the constraints that mention the reference and at most one other weight.
+    fn stated(
+        normals: &[&Vec<BigInt>],
+        dims: usize,
+        reference: usize,
+        effort: &Effort,
+    ) -> Result<Option<Ranges>> {
+        effort.spend((normals.len() * dims) as u64)?;
         let mut low = vec![BigRational::zero(); dims];
         let mut high: Vec<Option<BigRational>> = vec![None; dims];
         (low[reference], high[reference]) = (BigRational::one(), Some(BigRational::one()));
         for normal in normals {
             let mut others = (0..dims).filter(|&i| i != reference && !normal[i].is_zero());
             let (Some(other), None) = (others.next(), others.next()) else { continue };
-            let bound = BigRational::new(-&normal[reference], normal[other].clone());
+            let numerator = -&normal[reference] * normal[other].signum();
+            let bound = BigRational::new_raw(numerator, normal[other].abs());
             if normal[other].is_negative() {
-                low[other] = bound.max(low[other].clone());
-            } else if high[other].as_ref().is_none_or(|high| bound < *high) {
+                if is_less(&low[other], &bound, effort)? {
+                    low[other] = bound;
+                }
+            } else if high[other].as_ref().map_or(Ok(true), |high| is_less(&bound, high, effort))? {
                 high[other] = Some(bound);
             }
         }
-        let high: Vec<BigRational> = high.into_iter().collect::<Option<_>>()?;
-        low.iter().zip(&high).all(|(low, high)| low <= high).then_some(RatioBox { low, high })
+        Ok(high.into_iter().collect::<Option<_>>().map(|high| Ranges { low, high }))
     }
 
-    /// The smallest box that holds every vertex.
-    fn around(
-        vertices: &[Vec<BigInt>],
-        reference: usize,
-        context: &Context,
-    ) -> Result<Option<RatioBox>> {
+    /// The smallest ranges that hold every vertex.
+    fn around(vertices: &[Vertex], reference: usize, effort: &Effort) -> Result<Option<Ranges>> {
         if vertices.iter().any(|vertex| vertex[reference].is_zero()) {
             return Ok(None);
         }
-        let mut bounds = RatioBox { low: Vec::new(), high: Vec::new() };
+        let mut ranges = Ranges { low: Vec::new(), high: Vec::new() };
+        let mut corners = 1;
         for attribute in 0..vertices[0].len() {
-            context.check()?;
-            let ratios = vertices.iter().map(|vertex| {
+            let ratio = |vertex: &Vertex| {
                 BigRational::new_raw(vertex[attribute].clone(), vertex[reference].clone())
-            });
-            bounds.low.extend(ratios.clone().min().map(|ratio| ratio.reduced()));
-            bounds.high.extend(ratios.max().map(|ratio| ratio.reduced()));
+            };
+            let (mut low, mut high) = (ratio(&vertices[0]), ratio(&vertices[0]));
+            for ratio in vertices.iter().map(ratio) {
+                if is_less(&ratio, &low, effort)? {
+                    low = ratio;
+                } else if is_less(&high, &ratio, effort)? {
+                    high = ratio;
+                }
+            }
+            corners <<= usize::from(is_less(&low, &high, effort)?);
+            if corners > vertices.len() {
+                return Ok(None);
+            }
+            ranges.low.push(low);
+            ranges.high.push(high);
         }
-        Ok(Some(bounds))
+        Ok(Some(ranges))
     }
 
+    /// The box, unless it is empty or its common denominator is too long.
+    fn on_one_scale(mut self, effort: &Effort) -> Result<Option<RatioBox>> {
+        for end in self.low.iter_mut().chain(&mut self.high) {
+            effort.fractions(&[end])?;
+            *end = end.reduced();
+        }
+        let ends = self.low.iter().chain(&self.high);
+        let common = effort.gcds(|on_gcd| common_denominator(ends, on_gcd))?;
+        if common.bits() > limits::COEFFICIENT_BITS as u64 {
+            return Ok(None);
+        }
+        let scale = |ends: &[BigRational]| -> Vec<BigInt> {
+            ends.iter().map(|end| times_common(end, &common)).collect()
+        };
+        let (low, high) = (scale(&self.low), scale(&self.high));
+        Ok(low.iter().zip(&high).all(|(low, high)| low <= high).then_some(RatioBox { low, high }))
+    }
+}
+
+impl RatioBox {
     fn satisfies(&self, normal: &[BigInt]) -> bool {
         let terms = normal.iter().enumerate().filter(|(_, factor)| !factor.is_zero());
         let worst = terms.map(|(i, factor)| {
             (if factor.is_positive() { &self.high[i] } else { &self.low[i] }) * factor
         });
-        !worst.sum::<BigRational>().is_positive()
+        !worst.sum::<BigInt>().is_positive()
     }
 
     /// The attributes whose range is more than a point.
@@ -119,7 +167,7 @@ impl RatioBox {
             {
                 ratios[attribute] = self.high[attribute].clone();
             }
-            Ok(to_integers(&ratios))
+            Ok(ratios)
         };
         (0..self.corner_count()).map(corner).collect()
     }
@@ -132,8 +180,8 @@ impl RatioBox {
             let mut ratios = self.low.clone();
             ratios[attribute] +=
                 (&self.high[attribute] - &self.low[attribute]) * BigInt::from(free.len());
-            to_integers(&ratios)
+            ratios
         });
-        stretched.chain([to_integers(&self.low)]).collect()
+        stretched.chain([self.low.clone()]).collect()
     }
 }

@@ -6,14 +6,13 @@
 use num_bigint::{BigInt, Sign};
 use num_traits::{One, Zero};
 
+use super::effort::{Effort, longest, product_steps};
 use super::parser::Constraint;
 use crate::decimal::{dot, reduced};
-use crate::{Context, Error, Kind, Result, limits};
+use crate::{Error, Kind, Result, limits};
 
 /// A half-built region may have more vertices than the finished one.
 const MOST_RAYS: usize = 2 * limits::VERTICES;
-/// A bound on effort, in word operations, so that a hopeless region is refused in about a second.
-const MOST_STEPS: usize = 1 << 29;
 
 pub(super) fn too_many() -> Error {
     limits::exceeded("vertices in the preference region", limits::VERTICES).hint(
@@ -25,9 +24,9 @@ pub(super) fn too_many() -> Error {
 pub(super) fn enumerate(
     constraints: &[Constraint],
     dims: usize,
-    context: &Context,
+    effort: &Effort,
 ) -> Result<Vec<Vec<BigInt>>> {
-    let mut search = Search { dims, context, steps: 0 };
+    let search = Search { dims, effort };
     let mut suspects: Vec<&Constraint> = constraints.iter().collect();
     // Equalities first: they lower the dimension, which keeps the intermediate regions small.
     suspects.sort_by_key(|constraint| !is_equality(constraint));
@@ -80,20 +79,11 @@ impl Ray {
 
 struct Search<'a> {
     dims: usize,
-    context: &'a Context<'a>,
-    steps: usize,
+    effort: &'a Effort<'a>,
 }
 
 impl Search<'_> {
-    fn spend(&mut self, steps: usize) -> Result<()> {
-        self.steps += steps;
-        if self.steps > MOST_STEPS {
-            return Err(too_many().detail("Finding the vertices takes too many steps."));
-        }
-        self.context.check()
-    }
-
-    fn intersect(&mut self, constraints: &[&Constraint]) -> Result<Outcome> {
+    fn intersect(&self, constraints: &[&Constraint]) -> Result<Outcome> {
         let dims = self.dims;
         let normals: usize = constraints.iter().map(|constraint| constraint.normals.len()).sum();
         let corner = |attribute: usize| {
@@ -103,6 +93,7 @@ impl Search<'_> {
             (0..dims).filter(|&other| other != attribute).for_each(|other| ray.touch(other));
             ray
         };
+        self.effort.spend((20 * dims * dims) as u64)?;
         let mut rays: Vec<Ray> = (0..dims).map(corner).collect();
         let mut half_space = dims;
         for (index, constraint) in constraints.iter().enumerate() {
@@ -123,10 +114,11 @@ impl Search<'_> {
     }
 
     /// Intersects the cone with `normal · w <= 0`.
-    fn cut(&mut self, rays: Vec<Ray>, normal: &[BigInt], half_space: usize) -> Result<Vec<Ray>> {
+    fn cut(&self, rays: Vec<Ray>, normal: &[BigInt], half_space: usize) -> Result<Vec<Ray>> {
         let mut heights = Vec::with_capacity(rays.len());
+        let normal_bits = longest(normal);
         for ray in &rays {
-            self.spend(8 * length(&ray.weights))?;
+            self.effort.spend(product_steps(&ray.weights, normal_bits))?;
             heights.push(dot(normal, &ray.weights));
         }
         let side = |sign| (0..rays.len()).filter(|&ray| heights[ray].sign() == sign).collect();
@@ -136,15 +128,16 @@ impl Search<'_> {
         }
         let mut crossings = Vec::new();
         for &out in &outside {
-            self.spend(inside.len() * rays[out].tight.len())?;
+            self.effort.spend((inside.len() * (2 + rays[out].tight.len())) as u64)?;
             for &within in &inside {
                 let Some(tight) = self.edge(&rays, out, within)? else { continue };
                 let pairs = rays[within].weights.iter().zip(&rays[out].weights);
                 let weights: Vec<BigInt> =
                     pairs.map(|(a, b)| a * &heights[out] - b * &heights[within]).collect();
-                // Reducing is quadratic in the length of each number.
-                self.spend(64 * length(&weights).pow(2) / self.dims)?;
-                let mut ray = Ray { weights: reduced(weights), tight };
+                let height_bits = heights[out].bits().max(heights[within].bits());
+                self.effort.spend(4 * product_steps(&weights, height_bits))?;
+                let weights = self.effort.gcds(|on_gcd| reduced(weights, on_gcd))?;
+                let mut ray = Ray { weights, tight };
                 ray.touch(half_space);
                 crossings.push(ray);
                 if rays.len() - outside.len() + crossings.len() > MOST_RAYS {
@@ -164,20 +157,15 @@ impl Search<'_> {
     }
 
     /// The half-spaces that hold both rays, if those rays are the ends of an edge.
-    fn edge(&mut self, rays: &[Ray], a: usize, b: usize) -> Result<Option<Vec<u64>>> {
+    fn edge(&self, rays: &[Ray], a: usize, b: usize) -> Result<Option<Vec<u64>>> {
         let common = rays[a].tight.iter().zip(&rays[b].tight).map(|(a, b)| a & b);
         if common.clone().map(u64::count_ones).sum::<u32>() as usize + 2 < self.dims {
             return Ok(None);
         }
-        self.spend(rays.len())?;
+        self.effort.spend(2 * rays.len() as u64)?;
         let common: Vec<u64> = common.collect();
         let on_face =
             |ray: &&Ray| common.iter().zip(&ray.tight).all(|(need, has)| need & !has == 0);
         Ok(rays.iter().filter(on_face).nth(2).is_none().then_some(common))
     }
-}
-
-/// Machine words in a vector of integers.
-fn length(values: &[BigInt]) -> usize {
-    values.iter().map(|value| value.bits() as usize / 64 + 1).sum()
 }

@@ -58,8 +58,9 @@ pub fn prepare(input: &Input, context: &Context) -> Result<Vec<u8>> {
         })?;
         check_size(sizes.iter().sum::<usize>() * stride, context)?;
         context.expect(instances.len());
-        context.reserve(places.len() * 2 * size_of::<Option<Fan>>())?;
-        parallel::map(places.iter().collect(), fan)
+        let mut fans = context.collect(places.iter().map(|_| None))?;
+        parallel::fill(&mut fans, 1, |index, slot| fan(&places[index]).map(|fan| slot[0] = fan))?;
+        Ok(fans)
     })?;
 
     let (mut members, mut sites, mut terms) = (Vec::new(), Vec::new(), Vec::new());

@@ -80,7 +80,7 @@ impl Plane<'_> {
         let two_sided = |mass: &[f64; 3]| mass[0] > 0.0 && mass[1] > 0.0;
         let base: f64 = masses.iter().filter(|mass| !two_sided(mass)).map(unbeaten).product();
         let mut shared = [Vec::new(), Vec::new()];
-        let mut separate: Vec<(u32, usize, Step)> = Vec::new();
+        let mut separate: Vec<Separate> = Vec::new();
         for side in [Side::First, Side::Second] {
             let (steps, mut product) = (&mut shared[side as usize], 1.0);
             let mut previous = None;
@@ -88,7 +88,8 @@ impl Plane<'_> {
                 let mass = &masses[owner as usize];
                 if two_sided(mass) {
                     let step = Step { point: point.into(), value: after.into() };
-                    context.push(&mut separate, (owner, side as usize, step))?;
+                    let place = (owner, side as usize, separate.len());
+                    context.push(&mut separate, Separate { place, step })?;
                     continue;
                 }
                 let tied = previous.is_some_and(|other| {
@@ -114,16 +115,17 @@ impl Plane<'_> {
         fan.add(0.0, [1.0, 0.0], [&shared[0], &[]], context)?;
         fan.add(0.0, [0.0, 1.0], [&[], &shared[1]], context)?;
         fan.add(base, [0.0, 0.0], [&[], &[]], context)?;
-        separate.sort_by_key(|&(owner, side, _)| (owner, side));
+        context.sort_by(&mut separate, |a, b| a.place.cmp(&b.place))?;
         let mut rest = &separate[..];
         // A term may have no steps: those after a side is spent are never reached.
         for (mass, owner) in masses.iter().zip(0..).filter(|(mass, _)| two_sided(mass)) {
-            let [first, second] = [0, 1].map(|side| {
-                let (events, after) = rest
-                    .split_at(rest.partition_point(|event| (event.0, event.1) <= (owner, side)));
+            let mut steps_on = |side: usize| {
+                let count = rest.partition_point(|each| each.place < (owner, side + 1, 0));
+                let (own, after) = rest.split_at(count);
                 rest = after;
-                events.iter().map(|&(.., step)| step).collect::<Vec<Step>>()
-            });
+                context.collect(own.iter().map(|each| each.step))
+            };
+            let (first, second) = (steps_on(0)?, steps_on(1)?);
             fan.add(mass[2], [mass[0], mass[1]], [&first, &second], context)?;
         }
         Ok(Some(fan))
@@ -189,6 +191,13 @@ impl Plane<'_> {
         events.reverse();
         Ok(events)
     }
+}
+
+/// A step of an object that has a term of its own.
+struct Separate {
+    /// The object, the side, and the order in which the steps came.
+    place: (u32, usize, usize),
+    step: Step,
 }
 
 /// A rival row comes to dominate: its object's mass on that side that does not, before and after.

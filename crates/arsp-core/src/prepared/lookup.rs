@@ -4,7 +4,7 @@ use num_bigint::BigInt;
 
 use super::format::{Sections, Step, damaged};
 use crate::decimal::{Sum, rational};
-use crate::preference::Direction;
+use crate::preference::{Attribute, Direction};
 use crate::scores::{Point, Scorer, Units};
 use crate::{Context, Error, Kind, Result};
 
@@ -53,9 +53,9 @@ impl<'a> Prepared<'a> {
         if !ranges.iter().all(|(low, high)| low.is_finite() && high.is_finite()) {
             return Err(forged());
         }
-        let directions =
-            header.maximised.map(|flag| if flag == 0 { Direction::Min } else { Direction::Max });
-        let units = Units::new(&directions, (header.scaled != 0).then_some(&ranges));
+        let direction = |flag| if flag == 0 { Direction::Min } else { Direction::Max };
+        let attributes = header.maximised.map(|flag| Attribute::new("", direction(flag)));
+        let units = Units::new(&attributes, (header.scaled != 0).then_some(&ranges));
         let vertex = |ratio: f64| {
             let (first, second) = if ratio.is_finite() {
                 rational(ratio).into_raw()

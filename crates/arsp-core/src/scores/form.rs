@@ -90,7 +90,7 @@ impl Form {
         let grids: Vec<Grid> = grids.iter().map(|grid| grid.unwrap_or_default()).collect();
         let whole = coefficients.iter().zip(&grids);
         let whole = whole.map(|(value, grid)| value * power_of_ten(MOST_PLACES - grid.places));
-        let factors: Vec<f64> = reduced(whole.collect())
+        let factors: Vec<f64> = reduced(whole.collect(), &mut drop)
             .iter()
             .map(|value| value.to_f64().unwrap_or(f64::MAX))
             .collect();

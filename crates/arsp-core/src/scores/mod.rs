@@ -23,7 +23,7 @@ pub(crate) use table::ScoreTable;
 
 use crate::data::Instances;
 use crate::decimal::{Decimal, rational, to_integers};
-use crate::preference::{Direction, Vertex};
+use crate::preference::{Attribute, Direction, Vertex};
 use crate::{Context, Result};
 
 /// An integer in the same order as the float, with both zeros equal.
@@ -39,8 +39,8 @@ pub struct Units(Vec<BigRational>);
 
 impl Units {
     /// With `ranges`, each attribute's `(lowest, highest)` is stretched to span 1.
-    pub fn new(directions: &[Direction], ranges: Option<&[(f64, f64)]>) -> Units {
-        let unit = |(attribute, direction): (usize, &Direction)| {
+    pub fn new(attributes: &[Attribute], ranges: Option<&[(f64, f64)]>) -> Units {
+        let unit = |(attribute, Attribute { direction, .. }): (usize, &Attribute)| {
             let sign = BigInt::from(if *direction == Direction::Min { 1 } else { -1 });
             match ranges.map(|ranges| ranges[attribute]) {
                 None => BigRational::from(sign),
@@ -48,7 +48,7 @@ impl Units {
                 Some(_) => BigRational::zero(),
             }
         };
-        Units(directions.iter().enumerate().map(unit).collect())
+        Units(attributes.iter().enumerate().map(unit).collect())
     }
 
     /// The units in integer proportions.

@@ -1,6 +1,7 @@
 //! All of a point's scores at once, four vertices to a step. Pruning spends its time here.
 
 use super::Scorer;
+use crate::{Context, Result};
 
 const STEP: usize = 4;
 
@@ -22,8 +23,9 @@ pub struct Projection {
 
 impl Projection {
     /// `scorer` is one for pruning, not one fitted to its instances.
-    pub fn new(scorer: &Scorer) -> Projection {
+    pub fn new(scorer: &Scorer, context: &Context) -> Result<Projection> {
         let block = |forms: &[super::Form]| {
+            context.check()?;
             let mut block = Block::default();
             for (lane, form) in forms.iter().enumerate() {
                 let (least_error, terms) = form.linear();
@@ -36,11 +38,11 @@ impl Projection {
                     (block.terms[place].1[lane], block.terms[place].2[lane]) = (factor, error);
                 }
             }
-            block
+            Ok(block)
         };
-        let blocks: Vec<Block> = scorer.forms.chunks(STEP).map(block).collect();
+        let blocks: Vec<Block> = scorer.forms.chunks(STEP).map(block).collect::<Result<_>>()?;
         let (low, high) = (vec![[0.0; STEP]; blocks.len()], vec![[0.0; STEP]; blocks.len()]);
-        Projection { blocks, width: scorer.width(), low, high }
+        Ok(Projection { blocks, width: scorer.width(), low, high })
     }
 
     /// The box, in score space, around some points: its best corner and its worst.

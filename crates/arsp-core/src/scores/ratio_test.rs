@@ -8,7 +8,6 @@ use num_bigint::BigInt;
 use num_traits::{Signed, Zero};
 
 use super::{Form, Point, Units};
-use crate::decimal::to_integers;
 use crate::preference::{RatioBox, quotient};
 
 pub(crate) struct RatioTest {
@@ -23,9 +22,8 @@ pub(crate) struct RatioTest {
 impl RatioTest {
     pub fn new(ratios: &RatioBox, units: &Units) -> RatioTest {
         let dims = ratios.low.len();
-        let ends = to_integers(&[&ratios.low[..], &ratios.high[..]].concat());
         let units = units.integers();
-        let end = |i: usize| (&ends[i] * &units[i], &ends[dims + i] * &units[i]);
+        let end = |i: usize| (&ratios.low[i] * &units[i], &ratios.high[i] * &units[i]);
         let ends: Vec<(BigInt, BigInt)> = (0..dims).map(end).collect();
         let high = Form::rounded(ends.iter().map(|(_, high)| high.clone()).collect());
         let mut factors = vec![0.0; dims];

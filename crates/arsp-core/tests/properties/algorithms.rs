@@ -43,7 +43,7 @@ proptest! {
 
     #[test]
     fn the_skyline_of_means_is_exact(case in cases(1..=3, 8, 20)) {
-        let (scores, existence, region) = (case.scores(), case.existence(), case.region());
+        let (scores, existence) = (case.scores(), case.existence());
         let mean = |object: u32| {
             let rows = || (0..case.rows.len()).filter(|&row| case.rows[row].0 == object);
             let mass: BigRational = rows().map(|row| &existence[row]).sum();
@@ -53,7 +53,7 @@ proptest! {
         let means: Vec<_> = (0..case.objects() as u32).filter_map(mean).collect();
         let undominated = means.iter().filter(|mean| !means.iter().any(|other| dominates(&other.1, &mean.1)));
         let expected: Vec<u32> = undominated.map(|mean| mean.0).collect();
-        let (question, context) = (case.question(&region), Context::new(&Standalone));
+        let (question, context) = (case.question(), Context::new(&Standalone));
         let instances = case.instances(&question, Keep::Means, &context)?;
         for (name, algorithm) in applicable(&case) {
             let solution = arsp_core::solve(&instances, &question, algorithm, 0.0, &context)?;
@@ -82,8 +82,8 @@ fn check_dominators(case: &Case) {
     };
     let expected = case.by_object(&(0..case.rows.len()).map(beats).collect::<Vec<_>>());
 
-    let (region, census, context) = (case.region(), case.census(), Context::new(&Standalone));
-    let question = case.question(&region);
+    let (census, context) = (case.census(), Context::new(&Standalone));
+    let question = case.question();
     let subject = case.instances(&question, Keep::Only(own), &context).unwrap();
     let mut dominators = Dominators::new(&subject, census.objects(), &question, &context).unwrap();
     let suspects = dominators.suspects(&census).unwrap();

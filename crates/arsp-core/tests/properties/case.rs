@@ -1,9 +1,10 @@
 //! Random tie-heavy inputs, the pipeline that solves them, and the definition in exact fractions.
 
+use std::sync::Arc;
+
 use arsp_core::data::{Census, Collector, Instances, Keep, Row, Weighting};
-use arsp_core::preference::{Constraints, Direction, Region};
-use arsp_core::scores::Units;
-use arsp_core::{Algorithm, Context, Question, Result, Standalone};
+use arsp_core::preference::{Attribute, Constraints, Direction, Region};
+use arsp_core::{Algorithm, Context, Preference, Question, Result, Scale, Standalone};
 use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, ToPrimitive, Zero};
@@ -150,14 +151,16 @@ impl Case {
         self.rows.iter().map(|row| row.0 as usize + 1).max().unwrap_or(0)
     }
 
-    pub fn region(&self) -> Region {
-        let names = vec![""; self.directions.len()];
-        Region::new(
-            &Constraints::Texts(self.constraints.clone()),
-            &names,
-            &Context::new(&Standalone),
-        )
-        .unwrap()
+    pub fn preference(&self) -> Preference {
+        let attributes = self.directions.iter().map(|&direction| Attribute::new("", direction));
+        let scale = if self.minmax { Scale::MinMax } else { Scale::None };
+        let constraints = Constraints::Texts(self.constraints.clone());
+        Preference::new(attributes.collect(), &constraints, scale, &Context::new(&Standalone))
+            .unwrap()
+    }
+
+    pub fn region(&self) -> Arc<Region> {
+        self.preference().region
     }
 
     pub fn stream(&self) -> impl Iterator<Item = Row<'_>> {
@@ -176,14 +179,8 @@ impl Case {
         census
     }
 
-    pub fn question<'a>(&self, region: &'a Region) -> Question<'a> {
-        Question {
-            region,
-            units: Units::new(
-                &self.directions,
-                self.minmax.then(|| self.census().ranges()).as_deref(),
-            ),
-        }
+    pub fn question(&self) -> Arc<Question> {
+        self.preference().question(|| Ok(self.census().ranges())).unwrap()
     }
 
     pub fn instances(
@@ -193,7 +190,7 @@ impl Case {
         context: &Context,
     ) -> Result<Instances> {
         let scorer = question.pruning_scorer(context)?;
-        let mut collector = Collector::new(&self.census(), keep, &scorer, context)?;
+        let mut collector = Collector::new(&self.census(), keep, scorer, context)?;
         for row in self.stream() {
             if collector.wants(row.object) {
                 collector.offer(row)?;
@@ -204,8 +201,7 @@ impl Case {
 
     /// Each row's probability, by the path that the extension takes.
     pub fn solve(&self, algorithm: Algorithm, floor: f64, context: &Context) -> Result<Vec<f64>> {
-        let region = self.region();
-        let question = self.question(&region);
+        let question = self.question();
         let instances = self.instances(
             &question,
             if algorithm.prunes() { Keep::Above(floor) } else { Keep::All },

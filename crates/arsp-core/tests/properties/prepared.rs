@@ -13,10 +13,9 @@ use crate::seeded;
 const RATIOS: [f64; 8] = [0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, f64::INFINITY];
 
 fn prepared(case: &Case) -> Vec<u8> {
-    let (region, context, ranges) =
-        (case.region(), Context::new(&Standalone), case.census().ranges());
+    let (context, ranges) = (Context::new(&Standalone), case.census().ranges());
     let input = Input {
-        instances: &case.instances(&case.question(&region), Keep::All, &context).unwrap(),
+        instances: &case.instances(&case.question(), Keep::All, &context).unwrap(),
         directions: [case.directions[0], case.directions[1]],
         ranges: case.minmax.then_some(&ranges),
         keys: &vec![String::new(); case.objects()],
@@ -63,9 +62,10 @@ proptest! {
             layout.write_row(row.values, 1.0, &mut payload);
             summary.add_row(&layout.row(&payload)?);
         }
-        let scorer = case.question(&case.region()).pruning_scorer(&context)?;
+        let question = case.question();
+        let scorer = question.pruning_scorer(&context)?;
         let mut best = vec![0.0; scorer.width()];
-        StoredBounds::new(&layout, &scorer, &[0, 1, 2], &context)?.best(&summary, &mut best);
+        StoredBounds::new(&layout, scorer, &[0, 1, 2], &context)?.best(&summary, &mut best);
         for (row, (form, best)) in case.stream().flat_map(|row| scorer.forms.iter().zip(&best).map(move |pair| (row, pair))) {
             let score = form.score(row.values);
             prop_assert!(*best <= score.low.midpoint(score.high), "{best} bounds {score:?}");

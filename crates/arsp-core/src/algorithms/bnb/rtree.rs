@@ -2,11 +2,15 @@
 
 use std::ops::Range;
 
-use rstar::{AABB, ParentNode, RTree, RTreeNode, RTreeObject};
+use rstar::primitives::GeomWithData;
+use rstar::{ParentNode, RTree, RTreeNode};
 
-use crate::context::Ticker;
 use crate::data::Instances;
 use crate::{Context, Result};
+
+/// The most rows that `rstar` packs at a time. It cannot report a refused allocation, so its own
+/// stay small enough for the host's reserve.
+const SLAB: usize = 4096;
 
 /// A child of a node.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,51 +29,61 @@ pub(super) struct Tree {
     boxes: Vec<f64>,
 }
 
-struct Located<'a, const N: usize> {
-    position: [f32; N],
-    row: u32,
-    /// Bulk loading has no hook of its own for cancelling.
-    ticker: &'a Ticker<'a>,
-}
-
-impl<const N: usize> RTreeObject for Located<'_, N> {
-    type Envelope = AABB<[f32; N]>;
-
-    fn envelope(&self) -> Self::Envelope {
-        self.ticker.tick_or_unwind(4);
-        AABB::from_point(self.position)
-    }
-}
+/// A row's number, at its place.
+type Located<const N: usize> = GeomWithData<[f32; N], u32>;
 
 impl Tree {
     pub fn new(instances: &Instances, context: &Context) -> Result<Tree> {
-        match instances.dims() {
-            0..=2 => Tree::pack::<2>(instances, context),
-            3 => Tree::pack::<3>(instances, context),
-            4 | 5 => Tree::pack::<4>(instances, context),
-            _ => Tree::pack::<6>(instances, context),
+        let mut tree = Tree { dims: instances.dims(), ..Tree::default() };
+        let mut rows = context.collect(0..instances.len() as u32)?;
+        tree.halve(&mut rows, 0, instances, context).map(|_| tree)
+    }
+
+    /// Splits rows at the median of each attribute in turn, down to slabs.
+    fn halve(
+        &mut self,
+        rows: &mut [u32],
+        depth: usize,
+        instances: &Instances,
+        context: &Context,
+    ) -> Result<Entry> {
+        if rows.len() <= SLAB {
+            return match self.dims {
+                0..=2 => self.pack::<2>(rows, instances, context),
+                3 => self.pack::<3>(rows, instances, context),
+                4 | 5 => self.pack::<4>(rows, instances, context),
+                _ => self.pack::<6>(rows, instances, context),
+            };
         }
+        let (middle, axis) = (rows.len() / 2, depth % self.dims);
+        let value = |row: &u32| instances.row(*row as usize)[axis];
+        context.select_nth_by(rows, middle, |a, b| value(a).total_cmp(&value(b)))?;
+        let (lower, upper) = rows.split_at_mut(middle);
+        let halves = [
+            self.halve(lower, depth + 1, instances, context)?,
+            self.halve(upper, depth + 1, instances, context)?,
+        ];
+        self.join(&halves, instances, context)
     }
 
     /// Groups rows by their first `N` attributes. Boxes are then taken from all the true values,
     /// so the grouping affects only speed.
-    fn pack<const N: usize>(instances: &Instances, context: &Context) -> Result<Tree> {
+    fn pack<const N: usize>(
+        &mut self,
+        rows: &[u32],
+        instances: &Instances,
+        context: &Context,
+    ) -> Result<Entry> {
         // Bulk loading copies its input at each level, and holds every row in a full-sized node.
-        context.reserve(instances.len() * 4 * size_of::<RTreeNode<Located<N>>>())?;
-        context.interruptible(|ticker| {
-            let locate = |row: usize| {
-                let value = |axis| {
-                    instances
-                        .row(row)
-                        .get(axis)
-                        .map_or(0.0, |value: &f64| value.clamp(-1e30, 1e30) as f32)
-                };
-                Located::<N> { position: std::array::from_fn(value), row: row as u32, ticker }
-            };
-            let packed = RTree::bulk_load((0..instances.len()).map(locate).collect());
-            let mut tree = Tree { dims: instances.dims(), ..Tree::default() };
-            tree.flatten(packed.root(), instances, context).map(|_| tree)
-        })?
+        context.reserve(rows.len() * 4 * size_of::<RTreeNode<Located<N>>>())?;
+        let locate = |&row: &u32| {
+            let values = instances.row(row as usize);
+            let value =
+                |axis| values.get(axis).map_or(0.0, |value: &f64| value.clamp(-1e30, 1e30) as f32);
+            Located::<N>::new(std::array::from_fn(value), row)
+        };
+        let packed = RTree::bulk_load(rows.iter().map(locate).collect());
+        self.flatten(packed.root(), instances, context)
     }
 
     fn flatten<const N: usize>(
@@ -78,21 +92,32 @@ impl Tree {
         instances: &Instances,
         context: &Context,
     ) -> Result<Entry> {
-        context.check()?;
-        let (mut low, mut high) = (vec![f64::MAX; self.dims], vec![f64::MIN; self.dims]);
         let mut children = Vec::with_capacity(node.children().len());
         for child in node.children() {
-            let entry = match child {
-                RTreeNode::Leaf(leaf) => Entry::Row(leaf.row),
+            children.push(match child {
+                RTreeNode::Leaf(leaf) => Entry::Row(leaf.data),
                 RTreeNode::Parent(parent) => self.flatten(parent, instances, context)?,
-            };
-            let (least, most) = self.bounds(entry, instances);
+            });
+        }
+        self.join(&children, instances, context)
+    }
+
+    /// Adds a node above `children`.
+    fn join(
+        &mut self,
+        children: &[Entry],
+        instances: &Instances,
+        context: &Context,
+    ) -> Result<Entry> {
+        context.check()?;
+        let (mut low, mut high) = (vec![f64::MAX; self.dims], vec![f64::MIN; self.dims]);
+        for &child in children {
+            let (least, most) = self.bounds(child, instances);
             low.iter_mut().zip(least).for_each(|(low, least)| *low = low.min(*least));
             high.iter_mut().zip(most).for_each(|(high, most)| *high = high.max(*most));
-            children.push(entry);
         }
         context.push(&mut self.nodes, self.entries.len()..self.entries.len() + children.len())?;
-        context.extend(&mut self.entries, &children)?;
+        context.extend(&mut self.entries, children)?;
         context.extend(&mut self.boxes, &[low, high].concat())?;
         Ok(self.root())
     }

@@ -31,7 +31,7 @@ struct Tally {
 
 pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
     let Problem { instances, context, question, .. } = *problem;
-    let test = RatioTest::new(ratios(question.region)?, &question.units);
+    let test = RatioTest::new(ratios(&question.region)?, &question.units);
     let tree = Tree::new(&test, instances, context)?;
     let certain =
         instances.objects.iter().all(|object| object.rows().len() == 1 && object.outside == 0.0);
@@ -39,6 +39,7 @@ pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
     parallel::fill(&mut probabilities, (instances.len() / 64).max(256), |start, piece| {
         let mut tallies =
             context.filled(if certain { 0 } else { instances.objects.len() }, Tally::default())?;
+        let mut rivals = context.with_capacity(tallies.len())?;
         for (target, probability) in (start..).zip(piece) {
             context.check()?;
             let unbeaten = context.kernel.vectorised(
@@ -50,7 +51,7 @@ pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
                             tree.dominators(target, context, |_| ControlFlow::Break(()))?;
                         return Ok(f64::from(search.is_continue()));
                     }
-                    unbeaten(problem, &test, &tree, target, &mut tallies)
+                    unbeaten(problem, &test, &tree, target, &mut tallies, &mut rivals)
                 },
             )?;
             *probability = instances.existence[target] * unbeaten;
@@ -61,7 +62,8 @@ pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
     Ok(probabilities)
 }
 
-/// The probability that no other object dominates `target`. Leaves `tallies` empty again.
+/// The probability that no other object dominates `target`. Leaves `tallies` and `rivals`, which
+/// have room for every object, empty again.
 #[inline(always)]
 fn unbeaten(
     problem: &Problem,
@@ -69,9 +71,9 @@ fn unbeaten(
     tree: &Tree,
     target: usize,
     tallies: &mut [Tally],
+    rivals: &mut Vec<usize>,
 ) -> Result<f64> {
     let Problem { instances, context, floor, .. } = *problem;
-    let mut rivals = Vec::new();
     let mut unbeaten = 1.0;
     let search = tree.dominators(target, context, |row| {
         let (owner, object) = (instances.owners[row], instances.owner(row));
@@ -90,7 +92,7 @@ fn unbeaten(
         if unbeaten <= floor { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
     context.interruptible(|ticker| {
-        for rival in rivals {
+        for rival in rivals.drain(..) {
             let (object, tally) = (&instances.objects[rival], std::mem::take(&mut tallies[rival]));
             if search.is_break() || tally.rows == object.rows().len() {
                 continue;

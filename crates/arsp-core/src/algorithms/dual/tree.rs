@@ -77,12 +77,7 @@ impl<'a> Tree<'a> {
             let extent = |axis: &usize| high[*axis] - low[*axis];
             let axis = (0..dims).max_by(|a, b| extent(a).total_cmp(&extent(b))).unwrap_or(0);
             let middle = rows.len().div_ceil(BUCKET) / 2 * BUCKET;
-            context.interruptible(|ticker| {
-                rows.select_nth_unstable_by(middle, |&a, &b| {
-                    ticker.tick_or_unwind(4);
-                    at(a, axis).total_cmp(&at(b, axis))
-                });
-            })?;
+            context.select_nth_by(rows, middle, |&a, &b| at(a, axis).total_cmp(&at(b, axis)))?;
             let lower = self.build(span.start..span.start + middle, coordinates, context)?;
             lower.max(self.build(span.start + middle..span.end, coordinates, context)?)
         };

@@ -75,16 +75,7 @@ impl<'a> Space<'a> {
             .iter_mut()
             .for_each(|target| *target = pack(column[row_of(*target)], row_of(*target)));
         let middle = targets.len().div_ceil(LEAF) / 2 * LEAF;
-        if targets.len() <= 1 << 22 {
-            targets.select_nth_unstable(middle);
-        } else {
-            self.context.interruptible(|ticker| {
-                targets.select_nth_unstable_by(middle, |a, b| {
-                    ticker.tick_or_unwind(1);
-                    a.cmp(b)
-                });
-            })?;
-        }
+        self.context.select_nth_by(targets, middle, u64::cmp)?;
         let pivot = targets[middle] >> 32;
         let (lower, upper) = targets.split_at_mut(middle);
         let below = move_to_front(lower, |target| target >> 32 < pivot);

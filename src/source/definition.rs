@@ -1,13 +1,12 @@
-//! What an index's columns and options mean.
+//! The roles that an index's operator classes give its columns.
 
-use arsp_core::pages::{Layout, MOST_VERTICES};
-use arsp_core::preference::{Constraints, Direction, Region};
-use arsp_core::{Context, Error, Kind, Result};
+use arsp_core::preference::Direction;
+use arsp_core::{Error, Kind, Result};
 
-use crate::pg::catalog::{Index, IndexedValue};
-use crate::pg::numbers;
+use super::{Column, Decoder, Origin, Roles, Weight};
+use crate::pg::catalog;
+use crate::pg::index::{Index, IndexedValue};
 use crate::pg::relation::Relation;
-use crate::source::{Column, Decoder, Origin, Roles, Weight};
 
 pub struct Definition {
     pub roles: Roles,
@@ -22,15 +21,16 @@ fn bad(message: &str) -> Error {
 }
 
 impl Definition {
-    /// Without the index's `table`, columns have the right types but are not tied to the table's.
+    /// Without the index's `table`, which is then not locked, columns have the right names and types
+    /// but are not tied to the table's.
     pub fn of(index: &Index, table: Option<&Relation>) -> Result<Definition> {
         let mut columns: Vec<Column> = index.0.attributes().iter().map(Column::of).collect();
         if let Some(table) = table {
             let attributes = table.attributes();
             for (column, value) in columns.iter_mut().zip(index.values(table)) {
                 match value {
-                    IndexedValue::Expression(sql, reads) => {
-                        column.origin = Origin::Computed(sql, reads)
+                    IndexedValue::Expression(expression) => {
+                        column.origin = Origin::Computed(expression)
                     }
                     IndexedValue::Column(number) => {
                         let attribute =
@@ -41,6 +41,12 @@ impl Definition {
                     }
                 }
             }
+        } else {
+            let stored =
+                columns.iter_mut().zip(index.table_columns()).filter(|&(_, number)| number != 0);
+            stored.for_each(|(column, number)| {
+                column.name = catalog::column_name(index.table(), number)
+            });
         }
         let (mut roles, mut places) = (Roles::default(), [Vec::new(), Vec::new(), Vec::new()]);
         for (place, (column, class)) in
@@ -78,7 +84,8 @@ impl Definition {
         if roles.attributes.is_empty() {
             return Err(bad("an arsp index needs an attribute: a column marked min or max"));
         }
-        Ok(Definition { roles, places: places.concat() })
+        let definition = Definition { roles, places: places.concat() };
+        definition.decoder().map(|_| definition)
     }
 
     /// Reads the values of an index entry.
@@ -86,43 +93,17 @@ impl Definition {
         Decoder::new(&self.roles, self.places.iter().copied())
     }
 
-    /// The layout for a new build. This checks the whole definition.
-    pub fn layout(&self, index: &Index, context: &Context) -> Result<Layout> {
-        self.decoder()?;
+    /// Refuses an attribute that stands twice. The definition was read with its table.
+    pub fn check_distinct(&self) -> Result<()> {
         let attributes = &self.roles.attributes;
         for (place, (column, _)) in attributes.iter().enumerate() {
             if attributes[..place].iter().any(|(earlier, _)| earlier.same_as(column)) {
+                let name = &column.name;
                 return Err(bad(&format!(
-                    "column \"{}\" is an attribute of the arsp index twice",
-                    column.name
+                    "column \"{name}\" is an attribute of the arsp index twice"
                 )));
             }
         }
-        let region = Region::new(
-            &Constraints::Texts(vec![index.constraints()]),
-            &self.roles.attribute_names(),
-            context,
-        )?;
-        if region.vertex_count() > MOST_VERTICES as u64 {
-            return Err(Kind::LimitExceeded
-                .error(format!("the index's constraints have {} vertices, but it can store scores for at most {MOST_VERTICES}", region.vertex_count()))
-                .hint("Give the index looser constraints, or none. It serves any query's constraints."));
-        }
-        Ok(Layout::new(
-            &self.roles.directions(),
-            &region.weights(context)?,
-            self.roles.weight.is_some(),
-            numbers::money_digits(),
-        ))
-    }
-
-    /// Refuses a stored layout that is not for these columns.
-    pub fn check(&self, layout: &Layout) -> Result<()> {
-        if (layout.dims, layout.weighted)
-            == (self.roles.attributes.len(), self.roles.weight.is_some())
-        {
-            return Ok(());
-        }
-        Err(arsp_core::pages::damaged("the metapage does not match the index's columns"))
+        Ok(())
     }
 }

@@ -1,0 +1,88 @@
+//! What is asked of the data: the attributes, their units and the region, put together once.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::preference::{Attribute, Constraints, Region};
+use crate::scores::{Scorer, Units};
+use crate::{Context, Result, error};
+
+/// The `scale` argument.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scale {
+    None,
+    MinMax,
+}
+
+impl Scale {
+    pub fn parse(text: Option<&str>) -> Result<Scale> {
+        let choices = [("none", Scale::None), ("minmax", Scale::MinMax)];
+        error::choose("scale", text.unwrap_or("none"), &choices)
+    }
+}
+
+/// A question before any row is read.
+pub struct Preference {
+    pub attributes: Vec<Attribute>,
+    pub scale: Scale,
+    pub region: Arc<Region>,
+    unscaled: Arc<Question>,
+}
+
+impl Preference {
+    pub fn new(
+        attributes: Vec<Attribute>,
+        constraints: &Constraints,
+        scale: Scale,
+        context: &Context,
+    ) -> Result<Preference> {
+        let names: Vec<&str> = attributes.iter().map(|attribute| attribute.name.as_str()).collect();
+        let region = Arc::new(Region::new(constraints, &names, context)?);
+        let unscaled = Arc::new(Question::new(region.clone(), Units::new(&attributes, None)));
+        Ok(Preference { attributes, scale, region, unscaled })
+    }
+
+    /// Whether the question depends on the attributes' ranges.
+    pub fn needs_ranges(&self) -> bool {
+        self.scale == Scale::MinMax
+    }
+
+    /// The question about rows whose attributes have these lowest and highest values. They are asked
+    /// for only if they are needed.
+    pub fn question(
+        &self,
+        ranges: impl FnOnce() -> Result<Vec<(f64, f64)>>,
+    ) -> Result<Arc<Question>> {
+        if !self.needs_ranges() {
+            return Ok(self.unscaled.clone());
+        }
+        let units = Units::new(&self.attributes, Some(&ranges()?));
+        Ok(Arc::new(Question::new(self.region.clone(), units)))
+    }
+
+    /// The question as it is where nothing is scaled.
+    pub fn unscaled(&self) -> &Question {
+        &self.unscaled
+    }
+}
+
+/// What decides whether one row dominates another.
+pub struct Question {
+    pub region: Arc<Region>,
+    pub units: Units,
+    pruning: OnceLock<Scorer>,
+}
+
+impl Question {
+    fn new(region: Arc<Region>, units: Units) -> Question {
+        Question { region, units, pruning: OnceLock::new() }
+    }
+
+    /// A scorer whose dominance implies the region's, for pruning.
+    pub fn pruning_scorer(&self, context: &Context) -> Result<&Scorer> {
+        if let Some(scorer) = self.pruning.get() {
+            return Ok(scorer);
+        }
+        let scorer = Scorer::new(&self.region.pruning_vertices(context)?, &self.units, context)?;
+        Ok(self.pruning.get_or_init(|| scorer))
+    }
+}

@@ -1,0 +1,89 @@
+//! Memory that the system refuses is an error, never a crash. A cap on a backend's address space
+//! stands in for `vm.overcommit_memory = 2`.
+
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use arsp_tests::{Db, SYNTHETIC, Server, synthetic};
+
+/// Lets the connection's backend take so many more kB of address space.
+fn cap(db: &mut Db, kilobytes: u64) {
+    let (pid, size) = (db.text("SELECT pg_backend_pid()"), db.backend_status("VmSize"));
+    let limit = format!("--as={}", 1024 * (size + kilobytes));
+    // Another user's limits take a privilege that root may lack in a container.
+    let process = std::fs::metadata(format!("/proc/{pid}")).unwrap();
+    let mut command = Command::new("prlimit");
+    command.uid(process.uid()).gid(process.gid());
+    assert!(command.args(["--pid", &pid, &limit]).status().unwrap().success());
+}
+
+/// Every function, and every algorithm.
+fn calls() -> Vec<String> {
+    let ratios = "'a / c between 0.5 and 2, b / c between 0.5 and 2'";
+    let solved = |source: &str, algorithm: &str| {
+        format!("rskyline_prob('{source}', {ratios}, {SYNTHETIC}, algorithm => '{algorithm}')")
+    };
+    let mut calls: Vec<String> =
+        ["auto", "kdtt", "qdtt+", "bnb", "dual"].map(|name| solved("t", name)).into();
+    calls.extend([
+        solved("v", "auto"),
+        solved("indexed", "auto"),
+        solved("small", "loop"),
+        solved("tiny", "enum"),
+    ]);
+    calls.extend([
+        format!("rskyline_instance_prob('t', {SYNTHETIC}, include_zero => true)"),
+        format!("rskyline('t', {SYNTHETIC})"),
+        format!("rskyline_dominators('t', '', '1', {SYNTHETIC})"),
+        format!("rskyline_explain('t', {SYNTHETIC}, top_k => 3)"),
+        "rskyline_lookup(rskyline_prepare('small', 'k', 'a, b', 'p'), 1, 2)".into(),
+        "rskyline_prob('long_keys', '', 'k', 'a')".into(),
+        "rskyline_vertices(rskyline_generate_constraints('im', 10, 15), 'a, b, c, d, e, f, g, h, i, j')".into(),
+        "rskyline_generate('anti', 50)".into(),
+        "(SELECT rskyline_prob_over(k, ARRAY[a, b, c], 'a, b, c', '', p) OVER () FROM t)".into(),
+    ]);
+    let mut statements: Vec<String> =
+        calls.iter().map(|call| format!("SELECT count(x) FROM {call} x")).collect();
+    statements.extend([
+        "BEGIN; CREATE INDEX ON t USING arsp (k, a min, b min); ROLLBACK".into(),
+        "BEGIN; CREATE INDEX ON long_keys USING arsp (k, a min); INSERT INTO long_keys TABLE long_keys; ROLLBACK".into(),
+    ]);
+    statements
+}
+
+#[test]
+fn no_cap_on_address_space_crashes_a_backend() {
+    let server = Server::start(&[]);
+    let mut db = server.database();
+    for (name, objects, instances) in [("t", 500, 100), ("small", 40, 30), ("tiny", 6, 4)] {
+        db.run(&synthetic(name, objects, instances, 1.0));
+    }
+    db.run(
+        "CREATE VIEW v AS TABLE t; CREATE TABLE indexed AS TABLE t; CREATE INDEX ON indexed USING arsp (k, a min, b min, c min, p prob);
+         CREATE TABLE long_keys AS SELECT repeat('x', 10000000) AS k, 1 AS a",
+    );
+    let (mut answered, mut refused) = (0, 0);
+    // From less than any call needs, in steps of 13%, to enough for threads.
+    for step in 0..50 {
+        let kilobytes = (500.0 * 1.135f64.powi(step)) as u64;
+        for statement in calls() {
+            let mut capped = db.another();
+            capped.run("SELECT rskyline_vertices('', 'a'); SET arsp.max_threads = 2");
+            cap(&mut capped, kilobytes);
+            match capped.client.batch_execute(&statement) {
+                Ok(()) => answered += 1,
+                Err(error) => {
+                    assert_eq!(
+                        error.code().map(|code| code.code()),
+                        Some("53200"),
+                        "{kilobytes} kB: {statement}\n{error:?}"
+                    );
+                    refused += 1;
+                }
+            }
+            assert_eq!(capped.text("ROLLBACK; SELECT 1"), "1");
+        }
+    }
+    assert!(answered > 200 && refused > 100, "{answered} were answered and {refused} refused");
+}

@@ -1,0 +1,53 @@
+//! What a call holds is counted first, and freed afterwards.
+
+use arsp_tests::Db;
+
+#[test]
+fn a_long_key_is_counted_before_it_is_fetched() {
+    let mut db = Db::with("CREATE TABLE t AS SELECT repeat('x', 60000000) AS k, 1 AS a").another();
+    db.run("SELECT rskyline_vertices('', 'a'); SET arsp.memory_limit = '8MB'");
+    let before = db.backend_status("VmHWM");
+    db.refuses("SELECT rskyline_prob('t', '', 'k', 'a')", "53400", &["arsp.memory_limit"]);
+    assert!(db.backend_status("VmHWM") < before + 8_000);
+}
+
+/// How far a statement raises the peak of a new backend's address space, in MB.
+fn growth(db: &Db, statement: &str) -> u64 {
+    let mut fresh = db.another();
+    fresh.run("SELECT rskyline_vertices('', 'a'); SET arsp.max_threads = 1; SET work_mem = '1MB'");
+    let before = fresh.backend_status("VmPeak");
+    fresh.run(statement);
+    (fresh.backend_status("VmPeak") - before) / 1024
+}
+
+#[test]
+fn many_calls_in_one_statement_hold_nothing() {
+    let db = Db::with("CREATE TABLE t AS SELECT 1 AS k, 1 AS a, 2 AS b; CREATE VIEW v AS TABLE t");
+    for call in [
+        "rskyline_vertices(left('', i), 'a, b')",
+        "rskyline_prob('t', left('', i), 'k', 'a')",
+        "rskyline_instance_prob('v', left('', i), 'k', 'a')",
+        "rskyline_generate('ind', 1, 1, seed => i)",
+    ] {
+        let grown = growth(
+            &db,
+            &format!("SELECT count(*) FROM generate_series(1, 40000) i, LATERAL {call}"),
+        );
+        assert!(grown < 8, "{call} took {grown} MB");
+    }
+}
+
+#[test]
+fn printing_and_sorting_keys_leaves_no_garbage() {
+    let db = Db::with(
+        "CREATE TYPE pair AS (x int, y text); CREATE TABLE t AS SELECT (i, 'y')::pair AS k, i AS a, i AS b FROM generate_series(1, 100000) i",
+    );
+    for call in [
+        "rskyline_dominators('t', '', '(100000,y)', 'k', 'a')",
+        "rskyline_prepare('t', 'k', 'a, b')",
+    ] {
+        let grown =
+            growth(&db, &format!("SET arsp.memory_limit = '64MB'; SELECT count(*) FROM {call}"));
+        assert!(grown < 64, "{call} took {grown} MB");
+    }
+}

@@ -1,0 +1,105 @@
+//! What release 0.1.0 stored opens whole today. That release is built from the git history.
+
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+use arsp_tests::load::{self, CALLS, SCHEMA};
+use arsp_tests::{Db, Server, repository};
+use rand::SeedableRng;
+use rand_pcg::Pcg64;
+
+const RELEASE: &str = "0.1.0";
+
+/// Everything that the catalogs say of the extension's objects, without OIDs.
+const CATALOG: &str = "
+    SELECT pg_describe_object(classid, objid, 0),
+           (SELECT description FROM pg_description WHERE (classoid, objoid) = (classid, objid)),
+           (SELECT pg_get_functiondef(oid) FROM pg_proc WHERE (tableoid, oid) = (classid, objid)),
+           (SELECT (evtevent, evtenabled, evttags)::text FROM pg_event_trigger WHERE (tableoid, oid) = (classid, objid)),
+           (SELECT array_agg(amproc::text ORDER BY amprocnum) FROM pg_amproc p WHERE classid = 'pg_opfamily'::regclass AND amprocfamily = objid)
+    FROM pg_depend WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'arsp')
+    ORDER BY 1";
+
+/// What each stored view returns.
+fn answers(db: &mut Db) -> Vec<(String, String)> {
+    let views = "SELECT relname FROM pg_class WHERE relkind IN ('v', 'm') AND relnamespace = 'public'::regnamespace ORDER BY 1";
+    let names = db.text(views);
+    names.split("; ").map(|name| (name.to_owned(), db.text(&format!("TABLE {name}")))).collect()
+}
+
+#[track_caller]
+fn check(db: &mut Db, expected: &[(String, String)]) {
+    for refresh in ["", "REFRESH MATERIALIZED VIEW ranking"] {
+        db.run(refresh);
+        answers(db).iter().zip(expected).for_each(|(found, expected)| assert_eq!(found, expected));
+    }
+    for call in CALLS.iter().chain(&["'cars'", "'parted'", "'odd', nulls => 'skip'"]) {
+        assert!(!db.index_agrees(call).is_empty(), "{call}");
+    }
+    assert_eq!(db.text("SET LOCAL ROLE analyst; SELECT count(*) FROM by_text"), "7");
+    db.refuses("SET LOCAL ROLE stranger; TABLE by_text", "42501", &["function rskyline_prob"]);
+}
+
+fn churn(db: &mut Db, random: &mut Pcg64, writes: u32) {
+    (0..writes).for_each(|count| db.run(&load::write(random, count % 2)));
+}
+
+/// Leaves indexes with clustered rows, cleared ones, logged ones and dead ones.
+fn store(db: &mut Db, random: &mut Pcg64) {
+    db.run(include_str!("../../examples/cars.sql"));
+    db.run(SCHEMA);
+    db.run(&load::insert(random, 6000));
+    db.run("VACUUM t");
+    db.run("DELETE FROM t WHERE k = 5");
+    db.run("VACUUM t");
+    churn(db, random, 12);
+    db.run(include_str!("stored.sql"));
+}
+
+#[test]
+fn what_the_first_release_stored_opens_at_every_step_of_an_upgrade() {
+    let built = Command::new(repository("scripts/release"))
+        .arg(RELEASE)
+        .stderr(Stdio::inherit())
+        .output()
+        .unwrap();
+    assert!(built.status.success());
+    if built.stdout.is_empty() {
+        writeln!(std::io::stderr(), "SKIPPED: the git history does not hold release {RELEASE}")
+            .unwrap();
+        return;
+    }
+    let (server, random) = (Server::start(&[]), &mut Pcg64::seed_from_u64(9));
+    server.install(Some(RELEASE));
+    let mut db = server.database();
+    store(&mut db, random);
+    let version = "SELECT extversion FROM pg_extension WHERE extname = 'arsp'";
+    let (stored, old_dump) = (answers(&mut db), server.dump(&db.name));
+    assert!(stored.len() >= 14 && stored.iter().all(|(_, rows)| !rows.is_empty()));
+    check(&mut db, &stored);
+
+    // The new library, under the old catalog.
+    server.install(None);
+    let mut db = db.another();
+    assert_eq!(db.text(version), RELEASE);
+    check(&mut db, &stored);
+
+    db.run("ALTER EXTENSION arsp UPDATE");
+    assert_eq!(db.text(version), env!("CARGO_PKG_VERSION"));
+    check(&mut db, &stored);
+    assert_eq!(db.text(CATALOG), server.database().text(CATALOG));
+
+    for dump in [old_dump, server.dump(&db.name)] {
+        check(&mut server.restore(&dump), &stored);
+    }
+
+    for maintenance in ["", "VACUUM", "VACUUM", "REINDEX TABLE t"] {
+        churn(&mut db, random, 30);
+        db.run("INSERT INTO odd SELECT k || 'x', a + 1 FROM odd WHERE a < 2; UPDATE parted SET hp = hp + 30");
+        db.run(maintenance);
+        db.run("SET arsp.enable_index = off; REFRESH MATERIALIZED VIEW ranking");
+        let from_the_tables = answers(&mut db);
+        db.run("RESET arsp.enable_index");
+        check(&mut db, &from_the_tables);
+    }
+}
