@@ -48,7 +48,7 @@ lint: setup
 	@scripts/lint
 
 bench: private
-	cargo run --release --locked --package arsp-bench -- $(BENCH)
+	@scripts/bench $(BENCH)
 
 picture: private
 	cargo run --release --locked --package arsp-bench -- picture

@@ -49,19 +49,6 @@ fn small(db: &mut Db) {
         "100 rows, new constraints each time",
         &[yardstick * 1e3, call * 1e3, call / yardstick],
     );
-
-    Shape { objects: 50_000, instances: 7, ..Shape::DEFAULT }.load(db);
-    let over = |function: &str| {
-        format!("SELECT sum(x) FROM (SELECT {function} OVER (PARTITION BY k / 5) AS x FROM t) s")
-    };
-    let ours = over(
-        "rskyline_prob_over(k, ARRAY[a1, a2, a3, a4], 'a1, a2, a3, a4', 'a1 >= a2 >= a3 >= a4', p)",
-    );
-    let [plain, window] = seconds(db, 3, [&over("max(a1 + a2 + a3 + a4)"), &ours]);
-    table.row(
-        "10,000 window partitions of 20 rows, against `max() OVER`",
-        &[plain * 1e3, window * 1e3, window / plain],
-    );
 }
 
 fn lookup(db: &mut Db) {

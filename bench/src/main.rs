@@ -9,6 +9,8 @@ mod measure;
 mod peer;
 mod picture;
 mod plot;
+mod python;
+mod questions;
 mod soak;
 mod sweep;
 
@@ -19,6 +21,8 @@ use clap::{Parser, ValueEnum};
 enum Suite {
     /// The paper's default size, from the table and through the index
     Queries,
+    /// Filters, scenarios, window partitions and levels
+    Questions,
     /// Builds, inserts and VACUUM
     Index,
     /// No object certain, small calls, lookups, skylines and plain SQL
@@ -35,7 +39,7 @@ enum Suite {
 
 #[derive(Parser)]
 struct Options {
-    #[arg(default_values = ["queries", "index", "extras"])]
+    #[arg(default_values = ["queries", "questions", "index", "extras"])]
     suites: Vec<Suite>,
     /// Objects at the sweep's base point; the paper has 16000
     #[arg(long, default_value_t = 2000)]
@@ -69,6 +73,7 @@ fn main() {
         let (_server, mut db) = server(if *suite == Suite::Limits { "6GB" } else { "2GB" });
         match suite {
             Suite::Queries => headline::run(&mut db),
+            Suite::Questions => questions::run(&mut db),
             Suite::Index => index::run(&mut db),
             Suite::Extras => extras::run(&mut db),
             Suite::Limits => limits::run(&mut db),

@@ -1,7 +1,7 @@
 //! The arguments that several functions share.
 
 use arsp_core::preference::Constraints;
-use arsp_core::ranking::Filter;
+use arsp_core::ranking::Cutoff;
 use arsp_core::{Algorithm, Context, Kind, Result, Scale, limits};
 use pgrx::pg_sys;
 
@@ -9,7 +9,7 @@ use super::hint;
 use crate::pg::call::{Arguments, Call};
 use crate::pg::value::Value;
 use crate::query::{self, Input, Request};
-use crate::source::{Nulls, Reading, Resolution, RoleArguments, Source};
+use crate::source::{Filter, Nulls, Reading, Resolution, RoleArguments, Source};
 
 /// Reads any of the three forms of `constraints`.
 pub fn constraints(value: Option<Value>, context: &Context) -> Result<Constraints> {
@@ -79,20 +79,21 @@ pub fn request(call: &Call, context: &Context) -> Result<Request<'static>> {
     let constraints = constraints(call.get("constraints"), context)?;
     let (nulls, scale) =
         (Nulls::parse(text("nulls")?.as_deref())?, Scale::parse(text("scale")?.as_deref())?);
-    let source = match source(call)? {
+    let mut source = match source(call)? {
         Resolution::Complete(source) => source,
         Resolution::Incomplete(source) => return Err(hint::incomplete(call, source, &constraints)),
         Resolution::Ambiguous(source, indexes) => {
             return Err(hint::ambiguous(call, &source, &indexes));
         }
     };
-    let preference = query::preference(source.roles.criteria(), constraints, scale, context)?;
+    source.filter = call.optional("filter", |value| Filter::parse(value, &source.table))?.flatten();
+    let preference = query::preference(source.roles.criteria(), &constraints, scale, context)?;
     algorithm.check_region(&preference.region, context)?;
     let reading = Reading { nulls, locations: false, sorted: true };
-    Ok(Request { input: Input::Relation(source), preference, reading, algorithm })
+    Ok(Request { input: Input::Relation(Box::new(source)), preference, reading, algorithm })
 }
 
 /// Reads `min_prob` and `top_k`.
-pub fn filter(call: &Call) -> Result<Filter> {
-    Filter::new(call.optional("min_prob", Value::float)?, call.optional("top_k", Value::int)?)
+pub fn cutoff(call: &Call) -> Result<Cutoff> {
+    Cutoff::new(call.optional("min_prob", Value::float)?, call.optional("top_k", Value::int)?)
 }

@@ -1,8 +1,7 @@
 //! `rskyline_dominators`: who beats one object, and how often.
 
-use arsp_core::data::Keep;
-use arsp_core::ranking::{Filter, SMALLEST};
-use arsp_core::{Dominators, Kind, Result};
+use arsp_core::ranking::{Cutoff, SMALLEST, Tally};
+use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
@@ -18,20 +17,23 @@ pub fn run(call: &Call) -> Result<Datum> {
         let request = arguments::request(call, context)?;
         // A rival that is itself always beaten still counts here, so an index has nothing to prune.
         let mut query = Query::open(&request, None, resources)?;
-        let object = query.loaded.dataset.keys.search(&key, context)?.ok_or_else(|| {
+        let object = query.keys().search(&key, context)?.ok_or_else(|| {
             Kind::UnknownKey
                 .error(format!("no object has the key \"{}\"", text::excerpt(&key)))
                 .hint("Give the key as the object_key column of rskyline_prob prints it.")
         })?;
-        let subject = query.instances(Keep::Only(object))?;
 
         resources.enter(Phase::Solve);
-        let question = query.loaded.question.clone();
-        let mut dominators =
-            Dominators::new(&subject, query.loaded.dataset.keys.len(), &question, context)?;
-        let suspects = dominators.suspects(&query.loaded.dataset.census)?;
-        query.replay(&suspects, |census, row| dominators.offer(census, row))?;
-        let rivals = Filter::new(Some(SMALLEST), None)?.rank(&dominators.finish()?, context)?;
+        let mut tally = Tally::new(query.keys().len(), context)?;
+        query.each_scenario(
+            |scenario, question| arsp_core::dominators(scenario, object, question, context),
+            |rivals, _| Ok(rivals),
+            |rivals| {
+                tally.add(&rivals);
+                Ok(())
+            },
+        )?;
+        let rivals = Cutoff::new(Some(SMALLEST), None)?.rank(&tally.means(context)?, context)?;
 
         resources.enter(Phase::Output);
         call.rows(rivals, |rival| {

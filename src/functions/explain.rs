@@ -21,6 +21,7 @@ struct Explanation<'a> {
     vertices: u64,
     weight_ratios: bool,
     objects: usize,
+    scenarios: usize,
     rows_read: u64,
     survivors: usize,
     rows_returned: usize,
@@ -32,9 +33,9 @@ struct Explanation<'a> {
 pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
         let context = &resources.context;
-        let filter = arguments::filter(call)?;
+        let cutoff = arguments::cutoff(call)?;
         let request = arguments::request(call, context)?;
-        let (query, ranking) = Query::rank(&request, filter, resources)?;
+        let (query, ranking) = Query::rank(&request, cutoff, resources)?;
         resources.enter(Phase::Output);
         let total = ("total", resources.timings().map(|(_, time)| time).sum());
         let (index, index_skipped) = match &query.loaded.access {
@@ -42,15 +43,16 @@ pub fn run(call: &Call) -> Result<Datum> {
             Access::Table(reason) => (None, Some(reason.as_str())),
         };
         let explanation = Explanation {
-            algorithm: query.solved.0.name(),
+            algorithm: query.effort.algorithm.name(),
             kernel: context.kernel.name(),
             index,
             index_skipped,
             vertices: request.preference.region.vertex_count(),
             weight_ratios: request.preference.region.ratios().is_some(),
-            objects: query.loaded.dataset.keys.len(),
+            objects: query.keys().len(),
+            scenarios: query.loaded.dataset.scenario_count(),
             rows_read: query.loaded.dataset.rows_read,
-            survivors: query.solved.1,
+            survivors: query.effort.survivors,
             rows_returned: ranking.len(),
             threads: context.threads_used(),
             peak_memory_bytes: resources.peak_memory(),

@@ -7,7 +7,7 @@ use crate::pg::call::{Arguments, Call};
 use crate::pg::keys::KeyType;
 use crate::pg::numbers::NumberType;
 use crate::pg::text;
-use crate::source::{Column, Roles, Source, Weight, by_name};
+use crate::source::{Column, Roles, Scored, Source, Weight, by_name};
 
 /// Arguments that are left out of a call when they have these values.
 const DEFAULTS: [&str; 7] = [
@@ -81,9 +81,13 @@ fn mend(call: &Call, source: &str, roles: Option<&Roles>) -> String {
 fn spell(roles: &Roles) -> Vec<String> {
     let argument =
         |name: &str, items: Vec<String>| format!("{name} => {}", text::literal(&items.join(", ")));
+    let scenario = roles.scenario.iter().map(|column| format!("{} scenario", quote(&column.name)));
     let mut arguments = vec![
         argument("key", roles.key.iter().map(|column| quote(&column.name)).collect()),
-        argument("attributes", roles.criteria().iter().map(ToString::to_string).collect()),
+        argument(
+            "attributes",
+            roles.criteria().iter().map(ToString::to_string).chain(scenario).collect(),
+        ),
     ];
     let weight =
         roles.weight.iter().map(|(column, kind)| argument(kind.name(), vec![quote(&column.name)]));
@@ -116,12 +120,14 @@ fn propose(source: &mut Source, constraints: &Constraints, most: usize) {
         Constraints::Matrix(rows) => (Vec::new(), rows.first().map_or(most, |row| row.len() - 1)),
     };
     let is_named = |column: &Column| named.contains(&column.name);
-    let is_numeric = |column: &Column| NumberType::of(column.type_id).is_some();
+    let is_numeric = |column: &Column| {
+        NumberType::of(column.type_id).is_some_and(|number| !number.is_enum() || is_named(column))
+    };
     let is_id = |column: &Column| column.name.to_lowercase().rsplit('_').next() == Some("id");
 
     if roles.key.is_empty() {
         let is_sortable =
-            |column: &Column| KeyType::new([("", column.type_id, column.collation)]).is_ok();
+            |column: &Column| KeyType::new("key", [("", column.type_id, column.collation)]).is_ok();
         let unlikeliness = |column: &Column| (is_named(column), is_numeric(column), !is_id(column));
         let sortable = (0..spare.len()).filter(|&place| is_sortable(&spare[place]));
         let likeliest = sortable.min_by_key(|&place| unlikeliness(&spare[place]));
@@ -130,18 +136,19 @@ fn propose(source: &mut Source, constraints: &Constraints, most: usize) {
     if !roles.attributes.is_empty() {
         return;
     }
+    let minimised = |column| Scored { column, direction: Direction::Min, per: None };
     for column in spare.into_iter().filter(is_numeric) {
         match weight_by_name(&column.name) {
-            _ if is_named(&column) => roles.attributes.push((column, Direction::Min)),
+            _ if is_named(&column) => roles.attributes.push(minimised(column)),
             Some(kind) if column.number_type(kind.name()).is_ok() => {
                 roles.weight.get_or_insert((column, kind));
             }
             _ if is_id(&column) => {}
-            _ => roles.attributes.push((column, Direction::Min)),
+            _ => roles.attributes.push(minimised(column)),
         }
     }
     while roles.attributes.len() > most
-        && let Some(place) = roles.attributes.iter().rposition(|(column, _)| !is_named(column))
+        && let Some(place) = roles.attributes.iter().rposition(|scored| !is_named(&scored.column))
     {
         roles.attributes.remove(place);
     }

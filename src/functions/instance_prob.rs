@@ -1,22 +1,75 @@
 //! `rskyline_instance_prob`: each row's probability of existing and being unbeaten.
 
-use arsp_core::Result;
-use arsp_core::data::Keep;
+use std::cmp::Ordering;
+
+use arsp_core::data::{Instances, Keep, Row, RowBuffer};
 use arsp_core::ranking::{self, FLOOR};
+use arsp_core::{Context, Result};
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
 use crate::pg::call::{Arguments, Call};
 use crate::pg::output;
 use crate::pg::value::Value;
-use crate::query::{Query, needs};
+use crate::query::Query;
 use crate::resources;
 
 /// One row of the result.
 struct Line {
+    /// Its place in [`Listing::rows`].
     row: usize,
     probability: f64,
     origin: u64,
+}
+
+/// The result, gathered scenario by scenario.
+struct Listing {
+    /// Each has its existence as its weight.
+    rows: RowBuffer,
+    lines: Vec<Line>,
+    scenarios: f64,
+    include_zero: bool,
+}
+
+impl Listing {
+    fn add(
+        &mut self,
+        instances: &Instances,
+        probabilities: &[f64],
+        context: &Context,
+    ) -> Result<()> {
+        let solved = probabilities.iter().enumerate().map(|(row, &probability)| {
+            let (object, values) = (instances.owner(row).number, instances.row(row));
+            (
+                Row::new(object, values, instances.existence[row], instances.origins[row]),
+                probability,
+            )
+        });
+        let ticker = context.ticker();
+        for (row, probability) in solved.chain(instances.failed.iter().map(|row| (row, 0.0))) {
+            ticker.tick(16)?;
+            let probability = ranking::round(probability / self.scenarios);
+            if self.include_zero || probability > 0.0 {
+                context.push(
+                    &mut self.lines,
+                    Line { row: self.rows.len(), probability, origin: row.origin },
+                )?;
+                self.rows.push(Row { weight: row.weight / self.scenarios, ..row }, context)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Best first. The later keys only make the order independent of how the rows were read.
+fn order(a: &Line, b: &Line, rows: &RowBuffer) -> Ordering {
+    b.probability.total_cmp(&a.probability).then_with(|| {
+        let (one, other) = (rows.get(a.row), rows.get(b.row));
+        let pairs =
+            one.values.iter().chain([&one.weight]).zip(other.values.iter().chain([&other.weight]));
+        let by_numbers = pairs.map(|(a, b)| a.total_cmp(b)).find(|order| order.is_ne());
+        one.object.cmp(&other.object).then(by_numbers.unwrap_or(a.origin.cmp(&b.origin)))
+    })
 }
 
 pub fn run(call: &Call) -> Result<Datum> {
@@ -25,33 +78,30 @@ pub fn run(call: &Call) -> Result<Datum> {
         let include_zero = call.optional("include_zero", Value::bool)?.unwrap_or(false);
         let mut request = arguments::request(call, context)?;
         request.reading.locations = true;
-        let keep = if include_zero { Keep::All } else { needs(request.algorithm, FLOOR) };
+        let keep = if include_zero { Keep::All } else { request.needs(FLOOR) };
         let mut query = Query::open(&request, Some(keep), resources)?;
-        let (instances, probabilities) = query.solve(keep, FLOOR)?;
 
-        let line = |(row, probability)| Line {
-            row,
-            probability: ranking::round(probability),
-            origin: instances.origins[row],
-        };
-        let mut lines = context.collect(probabilities.into_iter().enumerate().map(line))?;
-        lines.retain(|line| include_zero || line.probability > 0.0);
-        query.settle_origins(lines.iter_mut().map(|line| &mut line.origin))?;
-        // The later keys only make the order independent of how the rows were read.
-        let rest = |&Line { row, origin, .. }: &Line| {
-            (instances.owners[row], instances.row(row), instances.existence[row], origin)
-        };
-        context.sort_by(&mut lines, |a, b| {
-            let by_the_rest = || rest(a).partial_cmp(&rest(b)).expect("values are finite");
-            b.probability.total_cmp(&a.probability).then_with(by_the_rest)
+        let (rows, scenarios) = (
+            RowBuffer::new(request.preference.attributes.len()),
+            query.loaded.dataset.scenario_count(),
+        );
+        let mut listing =
+            Listing { rows, lines: Vec::new(), scenarios: scenarios as f64, include_zero };
+        let whole = |instances, probabilities| Ok((instances, probabilities));
+        query.solve(keep, FLOOR, whole, |(instances, probabilities)| {
+            listing.add(&instances, &probabilities, context)
         })?;
-        call.rows(lines, |Line { row, probability, origin }| {
-            let location = query.locate(origin);
+
+        let Listing { rows, mut lines, .. } = listing;
+        query.settle_origins(lines.iter_mut().map(|line| &mut line.origin))?;
+        context.sort_by(&mut lines, |a, b| order(a, b, &rows))?;
+        call.rows(lines, |line| {
+            let (row, location) = (rows.get(line.row), query.locate(line.origin));
             Ok([
-                Some(query.key(instances.owner(row).number)?),
-                Some(output::floats(instances.row(row))),
-                Some(output::float(instances.existence[row])),
-                Some(output::float(probability)),
+                Some(query.key(row.object)?),
+                Some(output::floats(row.values)),
+                Some(output::float(row.weight)),
+                Some(output::float(line.probability)),
                 location.map(|(table, _)| table.into()),
                 location.map(|(_, tid)| output::tid(tid)),
             ])

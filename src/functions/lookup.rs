@@ -13,7 +13,7 @@ pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
         let context = &resources.context;
         let (low, high) = (call.required("low")?.float()?, call.required("high")?.float()?);
-        let filter = arguments::filter(call)?;
+        let cutoff = arguments::cutoff(call)?;
         let stored = call.required("prepared")?;
         context.reserve(stored.bytea_length()?)?;
         resources.enter(Phase::Read);
@@ -22,7 +22,7 @@ pub fn run(call: &Call) -> Result<Datum> {
         resources.enter(Phase::Solve);
         let (totals, keys) = (prepared.lookup(low, high, context)?, prepared.keys(context)?);
         resources.enter(Phase::Output);
-        call.rows(filter.rank(&totals, context)?, |entry| {
+        call.rows(cutoff.rank(&totals, context)?, |entry| {
             Ok([
                 output::string(keys[entry.object as usize]),
                 output::float(entry.probability),

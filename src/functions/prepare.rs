@@ -8,7 +8,7 @@ use pgrx::pg_sys::Datum;
 use super::arguments;
 use crate::pg::call::Call;
 use crate::pg::text;
-use crate::query::Query;
+use crate::query::{self, Query};
 use crate::resources::{self, Phase};
 
 pub fn run(call: &Call) -> Result<Datum> {
@@ -23,6 +23,12 @@ pub fn run(call: &Call) -> Result<Datum> {
                     "For other numbers of attributes, call rskyline_prob with ratio constraints.",
                 ));
         };
+        if matches!(&request.input, query::Input::Relation(source) if !source.roles.scenario.is_empty())
+        {
+            return Err(Kind::Unsupported
+                .error("rskyline_prepare cannot be used with scenarios")
+                .hint("Call rskyline_prob with ratio constraints."));
+        }
         let mut query = Query::open(&request, None, resources)?;
         let instances = query.instances(Keep::All)?;
         let dataset = &query.loaded.dataset;
@@ -34,9 +40,9 @@ pub fn run(call: &Call) -> Result<Datum> {
 
         resources.enter(Phase::Solve);
         let ranges = request.preference.needs_ranges().then(|| dataset.census.ranges());
-        let directions = [first.direction, second.direction];
+        let attributes = [first, second];
         let bytes = prepare(
-            &Input { instances: &instances, directions, ranges: ranges.as_deref(), keys: &keys },
+            &Input { instances: &instances, attributes, ranges: ranges.as_deref(), keys: &keys },
             context,
         )?;
         context.reserve(bytes.len())?;

@@ -11,9 +11,9 @@ use crate::resources;
 
 pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
-        let filter = arguments::filter(call)?;
+        let cutoff = arguments::cutoff(call)?;
         let request = arguments::request(call, &resources.context)?;
-        let (mut query, ranking) = Query::rank(&request, filter, resources)?;
+        let (mut query, ranking) = Query::rank(&request, cutoff, resources)?;
         call.rows(ranking, |entry| {
             Ok([
                 Some(query.key(entry.object)?),

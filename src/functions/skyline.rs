@@ -8,7 +8,7 @@ use super::arguments;
 use crate::pg::call::Call;
 use crate::pg::output;
 use crate::query::Query;
-use crate::resources;
+use crate::resources::{self, Phase};
 
 pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
@@ -17,15 +17,16 @@ pub fn run(call: &Call) -> Result<Datum> {
         // Few objects are returned, so it is cheaper to sort those.
         request.reading.sorted = false;
         let mut query = Query::open(&request, Some(Keep::Means), resources)?;
+        let means = query.instances(Keep::Means)?;
+        resources.enter(Phase::Solve);
         // Means are certain, so each probability is 0 or 1.
-        let (means, probabilities) = query.solve(Keep::Means, 0.0)?;
+        let probabilities =
+            arsp_core::solve(&means, &query.loaded.question, request.algorithm, 0.0, context)?
+                .probabilities;
+        resources.enter(Phase::Output);
         let mut undominated = context.collect(0..means.len())?;
         undominated.retain(|&row| probabilities[row] > 0.0);
-        query.loaded.dataset.keys.sort(
-            &mut undominated,
-            |&row| means.owner(row).number,
-            context,
-        )?;
+        query.keys().sort(&mut undominated, |&row| means.owner(row).number, context)?;
         call.rows(undominated, |row| {
             Ok([Some(query.key(means.owner(row).number)?), Some(output::floats(means.row(row)))])
         })

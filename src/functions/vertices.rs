@@ -14,7 +14,7 @@ pub fn run(call: &Call) -> Result<Datum> {
         let context = &resources.context;
         let attributes = parse_attributes(&call.required("attributes")?.text()?)?;
         let constraints = arguments::constraints(call.get("constraints"), context)?;
-        let preference = query::preference(attributes, constraints, Scale::None, context)?;
+        let preference = query::preference(attributes, &constraints, Scale::None, context)?;
         call.rows(preference.region.weights(context)?, |weights| {
             Ok([Some(output::floats(&weights))])
         })

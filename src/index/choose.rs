@@ -9,7 +9,7 @@ use crate::pg::buffers::Pages;
 use crate::pg::index::Index;
 use crate::pg::numbers;
 use crate::pg::relation::Relation;
-use crate::source::{Definition, Roles, Source};
+use crate::source::{Definition, Roles, Scored, Source};
 
 /// An index that holds all the columns of a call, for one heap.
 pub struct Serving {
@@ -80,7 +80,8 @@ fn examine(index: Index, heap: &Relation, source: &Source) -> Result<Choice> {
     let meta = read_meta(&Pages::new(&index.0))
         .and_then(|meta| layout::check(stored, &meta.layout).map(|()| meta))
         .map_err(blame(&index.0))?;
-    if definition.decoder()?.reads_money() && meta.layout.money_digits != numbers::money_digits() {
+    let reads_money = definition.decoder()?.number_types().any(|number| number.is_money());
+    if reads_money && meta.layout.money_digits != numbers::money_digits() {
         return unfit("was built under another lc_monetary");
     }
     Ok(Choice::Serves(Serving { index, meta, attributes, uses_all }))
@@ -94,8 +95,8 @@ fn places(stored: &Roles, wanted: &Roles) -> Option<Vec<usize>> {
         .weight
         .iter()
         .all(|(column, _)| stored.weight.iter().any(|(other, _)| other.same_as(column)));
-    let place = |(column, _): &(_, _)| {
-        stored.attributes.iter().position(|(other, _)| other.same_as(column))
+    let place = |scored: &Scored| {
+        stored.attributes.iter().position(|other| other.column.same_as(&scored.column))
     };
     (same_key && has_weight).then(|| wanted.attributes.iter().map(place).collect())?
 }

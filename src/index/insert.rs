@@ -26,7 +26,7 @@ impl Encoder {
     pub fn new(definition: &Definition, layout: Layout) -> Result<Encoder> {
         layout::check(&definition.roles, &layout)?;
         let mut decoder = definition.decoder()?;
-        decoder.fix_money_digits(layout.money_digits);
+        decoder.number_types().for_each(|number| number.fix_money_digits(layout.money_digits));
         Ok(Encoder { decoder, layout, payload: Vec::new() })
     }
 

@@ -14,10 +14,11 @@ use super::choose::{Choice, Serving, choose};
 use super::contents::Contents;
 use super::select::Selection;
 use crate::pg::buffers::Pages;
+use crate::pg::numbers::NumberType;
 use crate::pg::relation::Relation;
 use crate::pg::{process, visibility};
 use crate::settings;
-use crate::source::{Dataset, Keys, Nulls, Scan, Source, Spool};
+use crate::source::{Dataset, Keys, Nulls, Scan, Scored, Source, Spool};
 
 /// From this size on, a log that holds most of the rows is slower to read than the table.
 const LONG_LOG_PAGES: u64 = 4096;
@@ -61,9 +62,16 @@ fn skipped(reason: impl Into<String>) -> Result<Outcome> {
 }
 
 pub fn read(wanted: &Wanted, scan: &Scan, context: &Context) -> Result<Outcome> {
+    let Source { roles, filter, .. } = wanted.source;
+    let is_enum = |scored: &Scored| {
+        NumberType::of(scored.column.type_id).is_some_and(|number| number.is_enum())
+    };
     let heaps = match scan.heaps() {
         _ if !settings::index_enabled() => return skipped("arsp.enable_index is off"),
         _ if process::snapshots_expire() => return skipped("old_snapshot_threshold is set"),
+        _ if !roles.scenario.is_empty() => return skipped("the call has scenarios"),
+        _ if roles.attributes.iter().any(is_enum) => return skipped("an attribute is an enum"),
+        _ if filter.is_some() => return skipped("the call has a filter"),
         Ok([]) => return skipped("the table has no partitions"),
         Ok(heaps) => heaps,
         Err(reason) => return skipped(reason),
@@ -172,7 +180,17 @@ fn attempt(
         member.serving.index.0.count_reads(1, rows as i64);
     }
     let (spool, rows_read) = (Spool::holding(census.dims(), rows), contents.rows_read.iter().sum());
-    let dataset = Dataset { keys, census, spool, rescan: None, rows_read };
+    let (weighting, weight_name) = (census.weighting, String::new());
+    let dataset = Dataset {
+        keys,
+        census,
+        scenarios: None,
+        weighting,
+        weight_name,
+        spool,
+        rescan: None,
+        rows_read,
+    };
     let indexes = members.iter().map(|member| member.serving.index.0.name()).collect();
     Ok(Outcome::Read(Box::new(Found { dataset, question, indexes })))
 }

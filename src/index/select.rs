@@ -98,13 +98,8 @@ impl<'a, 'c> Selection<'a, 'c> {
                     .zip(attributes)
                     .for_each(|(value, &attribute)| *value = stored.values[attribute].get());
                 let weight = if self.weighted { stored.weight } else { 1.0 };
-                let row = Row {
-                    object: object as u32,
-                    values: &values,
-                    weight,
-                    origin: origin(piece.leaf.into(), tid),
-                };
-                self.census.add(row);
+                let row = Row::new(object as u32, &values, weight, origin(piece.leaf.into(), tid));
+                self.census.add(row, self.context)?;
                 self.rows.push(Row { object: piece.image, ..row }, self.context).map(|()| true)
             })?;
         }
@@ -192,7 +187,7 @@ impl<'a, 'c> Selection<'a, 'c> {
             let (_, worst) = context.interruptible(|ticker| {
                 projection.bounds(points.inspect(|_| ticker.tick_or_unwind(4)))
             })?;
-            screen.admit(worst, keep.absent(self.census.mass(object)?), context)?;
+            screen.admit(worst, keep.absent(&self.census, object)?, context)?;
         }
         Ok(())
     }

@@ -15,7 +15,7 @@ use crate::pg::index::Index;
 use crate::pg::relation::{Relation, RelationKind};
 use crate::pg::{catalog, errors, executor};
 use crate::resources;
-use crate::source::{Column, Definition, VIEWS_ON_INDEXES, by_name};
+use crate::source::{Definition, Scored, VIEWS_ON_INDEXES, by_name};
 
 pub fn after_ddl(call: &Call) -> Result<Datum> {
     match finished_command(call) {
@@ -84,7 +84,7 @@ struct Named {
 fn attributes(index: &Index) -> Vec<Named> {
     let Ok(definition) = Definition::of(index, None) else { return Vec::new() };
     let numbers = index.table_columns();
-    let named = |((column, _), position): (&(Column, _), usize)| Named {
+    let named = |(Scored { column, .. }, position): (&Scored, usize)| Named {
         name: column.name.clone(),
         is_expression: numbers[column.reads()[0] as usize - 1] == 0,
         position: format!("w[{position}]"),

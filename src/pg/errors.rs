@@ -31,6 +31,9 @@ pub(super) fn report(error: &Error) -> ErrorData {
 
 /// The report for a panic: PostgreSQL's own error as it was raised, or else an internal error.
 pub(super) fn report_panic(panic: &(dyn Any + Send)) -> ErrorData {
+    if let Some(report) = panic.downcast_ref::<Amended>() {
+        return report.0;
+    }
     if let Some(original) = witness::original(panic) {
         // SAFETY: a kept error is whole.
         return unsafe { *original };
@@ -66,6 +69,22 @@ impl Passing {
     }
 }
 
+/// Runs `work`. If PostgreSQL raises an error in it, its message starts with what it is part of.
+pub fn within<T>(whole: impl FnOnce() -> String, work: impl FnOnce() -> T) -> T {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        if let Some(original) = witness::original(&*panic) {
+            // SAFETY: a kept error is whole. The new message is in the memory context that holds it.
+            unsafe {
+                let message =
+                    text::to_c(&format!("{}: {}", whole(), text::from_c((*original).message)));
+                let message = pg_sys::MemoryContextStrdup((*original).assoc_context, message);
+                resume_unwind(Box::new(Amended(ErrorData { message, ..*original })));
+            }
+        }
+        resume_unwind(panic)
+    })
+}
+
 /// Runs `work`. If PostgreSQL raises an error in it, `reword` may give one to raise in its place.
 /// That unwinds as the original would have, so the transaction still ends.
 pub fn rewording<T>(work: impl FnOnce() -> T, reword: impl FnOnce(&Passing) -> Option<Error>) -> T {
@@ -78,6 +97,12 @@ pub fn rewording<T>(work: impl FnOnce() -> T, reword: impl FnOnce(&Passing) -> O
         }
     })
 }
+
+/// The panic that carries the result of [`within`].
+struct Amended(ErrorData);
+
+// SAFETY: a panic must be `Send`, but this one is raised and caught on the backend's thread.
+unsafe impl Send for Amended {}
 
 /// The panic that carries the result of [`rewording`].
 pub(super) struct Reworded(pub Error);

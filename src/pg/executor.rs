@@ -10,6 +10,7 @@ use arsp_core::pages::Tid;
 use arsp_core::{Error, Result};
 use pgrx::pg_sys::{self, Oid};
 
+use super::condition::{Clause, analyse};
 use super::entry::enter;
 use super::index::Expression;
 use super::relation::Relation;
@@ -79,8 +80,8 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Selects `outputs` from the rows of `table` that meet `condition`, which is SQL.
-    pub fn select(table: &Relation, outputs: &[Output], condition: &str) -> Plan {
+    /// Selects `outputs` from the rows of `table` that meet `clause`.
+    pub fn select(table: &Relation, outputs: &[Output], clause: &Clause) -> Plan {
         let attributes = table.attributes();
         let column = |number: &i16| {
             let found = attributes.iter().find(|attribute| attribute.number == *number);
@@ -97,12 +98,10 @@ impl Plan {
                 }
             }
         }
-        let (columns, name) = ([shown, checked].concat().join(", "), table.qualified_name());
-        let sql = text::to_c(&format!("SELECT {columns} FROM {name} AS source WHERE {condition}"));
+        let (query, sql) = clause.analyse(&[shown, checked].concat().join(", "), table);
         // SAFETY: the query has a target for each output, and reads the table as relation number 1,
         // which is what an index's expression is over.
         unsafe {
-            let query = analyse(sql);
             (*query).targetList = pg_sys::list_truncate((*query).targetList, outputs.len() as i32);
             for (cell, output) in super::cells((*query).targetList).iter().zip(outputs) {
                 if let Output::Expression(expression) = output {
@@ -129,6 +128,28 @@ impl Plan {
     pub fn relations(&self) -> Vec<Oid> {
         // SAFETY: this is a list of OIDs.
         unsafe { super::oids((*self.statement).relationOids) }
+    }
+
+    /// Whether it reads every row of whatever it reads, so that no index serves it.
+    pub fn is_sequential(&self) -> bool {
+        /// # Safety
+        /// `node` is null or a plan.
+        unsafe fn is_sequential(node: *mut pg_sys::Plan) -> bool {
+            // SAFETY: the tag is checked before the cast, and the children of a plan are plans.
+            unsafe {
+                match node.as_ref().map(|node| node.type_) {
+                    None | Some(pg_sys::NodeTag::T_SeqScan) => true,
+                    Some(pg_sys::NodeTag::T_Result) => is_sequential((*node).lefttree),
+                    Some(pg_sys::NodeTag::T_Append) => {
+                        let parts = super::cells((*node.cast::<pg_sys::Append>()).appendplans);
+                        parts.iter().all(|part| is_sequential(part.ptr_value.cast()))
+                    }
+                    Some(_) => false,
+                }
+            }
+        }
+        // SAFETY: a statement has a plan.
+        unsafe { is_sequential((*self.statement).planTree) }
     }
 
     /// Runs it under the active snapshot, with the current role's privileges and policies.
@@ -181,21 +202,6 @@ impl Plan {
     }
 }
 
-/// # Safety
-/// `sql` is one `SELECT`, as a C string.
-unsafe fn analyse(sql: *const c_char) -> *mut pg_sys::Query {
-    /// The user never sees this text, so an error must not point into it.
-    unsafe extern "C-unwind" fn set_up(state: *mut pg_sys::ParseState, _: *mut std::ffi::c_void) {
-        // SAFETY: the parser passes its state.
-        unsafe { (*state).p_sourcetext = std::ptr::null() };
-    }
-    // SAFETY: as the caller promises.
-    unsafe {
-        let statement = super::cells(pg_sys::pg_parse_query(sql))[0].ptr_value.cast();
-        pg_sys::parse_analyze_withcb(statement, sql, Some(set_up), null_mut(), null_mut())
-    }
-}
-
 /// Runs a `SELECT` on the catalogs as they are now, and returns its `N` columns of OIDs.
 /// It runs as the bootstrap superuser, since a site may have revoked access to the catalogs: `sql`
 /// must hold nothing that a user wrote.
@@ -203,9 +209,9 @@ pub fn catalog_query<const N: usize>(sql: &str) -> Result<Vec<[Oid; N]>> {
     let mut rows = Vec::new();
     let _newest = Newest::push(None);
     let run = || {
-        let sql = text::to_c(sql);
+        let (query, sql) = analyse(sql, &Vec::new());
         // SAFETY: callers pass one SELECT.
-        let plan = unsafe { Plan::of(analyse(sql), sql) };
+        let plan = unsafe { Plan::of(query, sql) };
         plan.run(&mut |cells| {
             let id = |column| cells.get(column).and_then(|value| value.regclass().ok());
             rows.push(std::array::from_fn(|column| id(column).unwrap_or(Oid::INVALID)));

@@ -91,8 +91,11 @@ pub enum Spelling {
 }
 
 impl KeyType {
-    /// `columns` gives each one's name, type and collation.
-    pub fn new<'a>(columns: impl IntoIterator<Item = (&'a str, Oid, Oid)>) -> Result<KeyType> {
+    /// `columns` gives each one's name, type and collation, and `role` what they are for.
+    pub fn new<'a>(
+        role: &str,
+        columns: impl IntoIterator<Item = (&'a str, Oid, Oid)>,
+    ) -> Result<KeyType> {
         let part = |(name, declared, collation): (&str, Oid, Oid)| {
             // SAFETY: the type exists, and type cache entries are never freed.
             let (entry, base) = unsafe {
@@ -104,7 +107,7 @@ impl KeyType {
             if entry.lt_opr == Oid::INVALID || entry.typlen < -1 {
                 return Err(Kind::NoOrdering
                     .error(format!(
-                        "key column \"{name}\" is of type {}, which cannot be sorted",
+                        "{role} column \"{name}\" is of type {}, which cannot be sorted",
                         type_name(declared)
                     ))
                     .hint("Cast it to a type such as text or jsonb."));

@@ -1,7 +1,9 @@
 //! Every supported column type as a `float8`. Nothing here raises an error, so no write can fail.
 
 use std::ffi::c_char;
+use std::rc::Rc;
 
+use arsp_core::Result;
 use pgrx::pg_sys::{self, Oid};
 
 use super::value::Value;
@@ -16,6 +18,12 @@ const MICROSECONDS_PER_DAY: i128 = 86_400_000_000;
 const EPOCH_DAYS: i128 = 10_957;
 /// What a `numeric` too large or too small for `float8` becomes: a NaN that can be told apart.
 const OUT_OF_RANGE: f64 = f64::from_bits(0x7FF8_0000_0000_0A59);
+/// What stands for NULL among floats, likewise.
+pub const NULL: f64 = f64::from_bits(0x7FF8_0000_0000_0011);
+
+pub fn is_null(value: f64) -> bool {
+    value.to_bits() == NULL.to_bits()
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Storage {
@@ -31,13 +39,17 @@ enum Storage {
     Time,
     Timestamp,
     Interval,
+    /// Of this enum type.
+    Label(Oid),
 }
 
 /// A way to read one column type.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct NumberType {
     declared: Oid,
     storage: Storage,
+    /// An enum's labels by OID, each with its place in the type's order, once they are loaded.
+    labels: Option<Rc<[(u32, f64)]>>,
 }
 
 /// The decimal places of `money` under the current `lc_monetary`.
@@ -50,10 +62,15 @@ pub fn money_digits() -> u8 {
     if (0..=10).contains(&digits) { digits as u8 } else { 2 }
 }
 
+/// Whether [`NumberType::read`] gave this for a finite `numeric`.
+pub fn is_out_of_range(value: f64) -> bool {
+    value.to_bits() == OUT_OF_RANGE.to_bits()
+}
+
 /// How to name a value that [`NumberType::read`] gave, and that is not finite.
 pub fn describe(value: f64) -> &'static str {
     match value {
-        _ if value.to_bits() == OUT_OF_RANGE.to_bits() => "a number outside the range of float8",
+        _ if is_out_of_range(value) => "a number outside the range of float8",
         _ if value.is_nan() => "NaN",
         _ => "infinity",
     }
@@ -76,35 +93,63 @@ impl NumberType {
             pg_sys::TIMEOID => Storage::Time,
             pg_sys::TIMESTAMPOID | pg_sys::TIMESTAMPTZOID => Storage::Timestamp,
             pg_sys::INTERVALOID => Storage::Interval,
+            // SAFETY: the type exists.
+            base if unsafe { pg_sys::type_is_enum(base) } => Storage::Label(base),
             _ => return None,
         };
-        Some(NumberType { declared, storage })
+        Some(NumberType { declared, storage, labels: None })
     }
 
-    pub fn is_real(self) -> bool {
+    pub fn is_real(&self) -> bool {
         self.storage == Storage::Float4
     }
 
-    pub fn is_money(self) -> bool {
+    pub fn is_money(&self) -> bool {
         matches!(self.storage, Storage::Money(_))
     }
 
     /// Whether it can be a probability or a count, which a date cannot.
-    pub fn is_quantity(self) -> bool {
+    pub fn is_quantity(&self) -> bool {
         !matches!(
             self.storage,
-            Storage::Date | Storage::Time | Storage::Timestamp | Storage::Interval
+            Storage::Date
+                | Storage::Time
+                | Storage::Timestamp
+                | Storage::Interval
+                | Storage::Label(_)
         )
     }
 
-    /// The same type, with `money` read as having so many decimal places.
-    pub fn with_money_digits(self, digits: u8) -> NumberType {
-        if self.is_money() { NumberType { storage: Storage::Money(digits), ..self } } else { self }
+    pub fn is_enum(&self) -> bool {
+        matches!(self.storage, Storage::Label(_))
+    }
+
+    /// From now on, `money` is read as having so many decimal places.
+    pub fn fix_money_digits(&mut self, digits: u8) {
+        if self.is_money() {
+            self.storage = Storage::Money(digits);
+        }
+    }
+
+    /// Lets an enum's labels count 1, 2, 3 and so on. Until then each reads as 0, which is what an index
+    /// stores, since a label that is added changes the others' places.
+    pub fn load_labels(&mut self) -> Result<()> {
+        let Storage::Label(base) = self.storage else { return Ok(()) };
+        let sql = format!(
+            "SELECT oid FROM pg_enum WHERE enumtypid = {} ORDER BY enumsortorder",
+            base.to_u32()
+        );
+        let in_order = super::executor::catalog_query(&sql)?.into_iter().zip(1..);
+        let mut labels: Vec<(u32, f64)> =
+            in_order.map(|([label], place)| (label.to_u32(), f64::from(place))).collect();
+        labels.sort_unstable_by_key(|&(label, _)| label);
+        self.labels = Some(labels.into());
+        Ok(())
     }
 
     /// The value as a float; not finite for NaN, infinity and numbers out of range.
     #[inline(always)]
-    pub fn read(self, value: Value) -> f64 {
+    pub fn read(&self, value: Value) -> f64 {
         assert!(value.declared == self.declared, "a column changed its type during a scan");
         let word = value.datum.value() as i64;
         match self.storage {
@@ -114,7 +159,7 @@ impl NumberType {
         }
     }
 
-    fn read_other(self, value: Value, word: i64) -> f64 {
+    fn read_other(&self, value: Value, word: i64) -> f64 {
         let seconds = |microseconds: i128| shifted(microseconds, -6);
         match self.storage {
             Storage::Boolean => f64::from(word as u8 != 0),
@@ -126,10 +171,16 @@ impl NumberType {
             // SAFETY: `numeric` has variable length.
             Storage::Numeric => numeric(&unsafe { value.contents() }),
             Storage::Money(digits) => shifted(word.into(), -i32::from(digits)),
-            Storage::Date if [i32::MIN, i32::MAX].contains(&(word as i32)) => f64::INFINITY,
+            Storage::Date if [i32::MIN, i32::MAX].contains(&(word as i32)) => {
+                infinity(word as i32 > 0)
+            }
             Storage::Date => seconds((i128::from(word as i32) + EPOCH_DAYS) * MICROSECONDS_PER_DAY),
+            Storage::Label(_) => self.labels.as_ref().map_or(0.0, |labels| {
+                let found = labels.binary_search_by_key(&(word as u32), |&(label, _)| label);
+                found.map_or(f64::NAN, |index| labels[index].1)
+            }),
             Storage::Time => seconds(word.into()),
-            Storage::Timestamp if [i64::MIN, i64::MAX].contains(&word) => f64::INFINITY,
+            Storage::Timestamp if [i64::MIN, i64::MAX].contains(&word) => infinity(word > 0),
             Storage::Timestamp => seconds(i128::from(word) + EPOCH_DAYS * MICROSECONDS_PER_DAY),
             Storage::Interval => {
                 // SAFETY: an `interval` datum points to this structure.
@@ -138,7 +189,7 @@ impl NumberType {
                 let extreme = [(i64::MIN, i32::MIN, i32::MIN), (i64::MAX, i32::MAX, i32::MAX)]
                     .contains(&(time, day, month));
                 if extreme && cfg!(any(feature = "pg17", feature = "pg18")) {
-                    return f64::INFINITY;
+                    return infinity(time > 0);
                 }
                 // A year is 365.25 days and a month 30.
                 let quarter_days = 1461 * i128::from(month / 12)
@@ -148,6 +199,10 @@ impl NumberType {
             }
         }
     }
+}
+
+fn infinity(is_positive: bool) -> f64 {
+    if is_positive { f64::INFINITY } else { f64::NEG_INFINITY }
 }
 
 /// The float nearest to `digits × 10^exponent`.
@@ -180,7 +235,7 @@ fn numeric(bytes: &[u8]) -> f64 {
     let mut words = bytes.as_chunks::<2>().0.iter().map(|&word| u16::from_ne_bytes(word));
     let header = words.next().unwrap_or(0xC000);
     let (negative, weight) = match header >> 14 {
-        3 => return if header & 0x1000 == 0 { f64::NAN } else { f64::INFINITY },
+        3 => return if header & 0x1000 == 0 { f64::NAN } else { infinity(header & 0x2000 == 0) },
         2 => (header & 0x2000 != 0, i32::from((header << 9) as i16 >> 9)),
         sign => (sign == 1, i32::from(words.next().unwrap_or(0) as i16)),
     };

@@ -6,19 +6,25 @@ use pgrx::pg_sys::{self, Datum};
 
 use super::call::Call;
 use super::memory::Scratch;
-use super::{process, text};
+use super::{numbers, process, text};
 
 pub fn float(value: f64) -> Datum {
     Datum::from(value.to_bits())
 }
 
+/// A `float8[]`, with NULL for [`numbers::NULL`].
 pub fn floats(values: &[f64]) -> Datum {
     let mut datums: Vec<Datum> = values.iter().copied().map(float).collect();
-    // SAFETY: the datums are `float8`s, described as such.
+    let mut nulls: Vec<bool> = values.iter().copied().map(numbers::is_null).collect();
+    let (datums, nulls) = (datums.as_mut_ptr(), nulls.as_mut_ptr());
+    // SAFETY: there is a datum and a flag for each of the one dimension's `float8`s, described as such.
     Datum::from(unsafe {
-        pg_sys::construct_array(
-            datums.as_mut_ptr(),
-            datums.len() as i32,
+        pg_sys::construct_md_array(
+            datums,
+            nulls,
+            1,
+            &mut (values.len() as i32),
+            &mut 1,
             pg_sys::FLOAT8OID,
             8,
             true,

@@ -141,7 +141,11 @@ pub(super) fn encode(text: &str) -> &[u8] {
 
 /// A palloc'ed C string in the database's encoding.
 pub(super) fn to_c(text: &str) -> *mut c_char {
-    let bytes = encode(text);
+    bytes_to_c(encode(text))
+}
+
+pub(super) fn bytes_to_c(bytes: &[u8]) -> *mut c_char {
+    let bytes = if bytes.is_empty() { b"\0" } else { bytes };
     // SAFETY: reads at most `len` bytes.
     unsafe { pg_sys::pnstrdup(bytes.as_ptr().cast(), bytes.len()) }
 }

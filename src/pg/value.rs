@@ -62,6 +62,11 @@ impl<'a> Value<'a> {
         Value { datum, declared, lifetime: PhantomData }
     }
 
+    pub fn of_float(value: f64) -> Value<'static> {
+        // SAFETY: a `float8` is passed by value.
+        unsafe { Value::new(super::output::float(value), pg_sys::FLOAT8OID) }
+    }
+
     pub fn type_id(self) -> Oid {
         self.declared
     }
@@ -128,7 +133,7 @@ impl<'a> Value<'a> {
     }
 
     /// The datum of an argument of a variable-length type, unless it is far longer than any may be.
-    fn of_bounded(self, expected: Oid) -> Result<Datum> {
+    pub(super) fn of_bounded(self, expected: Oid) -> Result<Datum> {
         let datum = self.of(expected)?;
         // SAFETY: callers name types of variable length.
         if unsafe { self.full_length() } > 4 * limits::TEXT_BYTES {
@@ -192,6 +197,33 @@ impl<'a> Value<'a> {
         self.of_bounded(pg_sys::FLOAT8ARRAYOID)?;
         // SAFETY: it is an array of `float8`, stored as described.
         unsafe { self.array(pg_sys::FLOAT8OID, (8, true, b'd'), Value::float, context) }
+    }
+
+    /// Replaces `values` by the elements of a `float8[]`, with [`numbers::NULL`](super::numbers::NULL)
+    /// for NULL, and returns whether it has one dimension. This is [`Value::floats`] made fast.
+    pub fn flat_floats(self, values: &mut Vec<f64>, context: &Context) -> Result<bool> {
+        values.clear();
+        let array: *const pg_sys::ArrayType = self.of(pg_sys::FLOAT8ARRAYOID)?.cast_mut_ptr();
+        // SAFETY: a plain array of one dimension and no NULLs has its length and its lower bound after
+        // its header, and then its elements.
+        unsafe {
+            if pgrx::varatt_is_4b_u(array.cast())
+                && array.is_aligned()
+                && ((*array).ndim, (*array).dataoffset) == (1, 0)
+            {
+                let bounds = array.add(1).cast::<i32>();
+                context.grow(values, *bounds as usize)?;
+                values.extend(
+                    (0..*bounds as usize)
+                        .map(|index| bounds.add(2).cast::<f64>().add(index).read_unaligned()),
+                );
+                return Ok(true);
+            }
+        }
+        let Array { elements, lengths } = self.floats(context)?;
+        context.grow(values, elements.len())?;
+        values.extend(elements.into_iter().map(|element| element.unwrap_or(super::numbers::NULL)));
+        Ok(lengths.len() == 1)
     }
 
     /// Reads this `text` as a constant of an array type.

@@ -93,16 +93,40 @@ impl<'a> Partition<'a> {
         Ok(values[position as usize])
     }
 
+    /// What the function keeps from one partition to the next. Dropping it must call nothing in
+    /// PostgreSQL.
+    pub fn memory<T: Default + 'static>(&self) -> &'a T {
+        // SAFETY: `fn_extra` is this function's own and always has this type. It is dropped with the
+        // function's memory context, which outlives every call.
+        unsafe {
+            let function = &mut *(*self.call.info).flinfo;
+            if function.fn_extra.is_null() {
+                let kept: Box<dyn std::any::Any> = Box::new(T::default());
+                function.fn_extra = pgrx::PgMemoryContexts::For(function.fn_mcxt)
+                    .leak_and_drop_on_delete(kept)
+                    .cast();
+            }
+            (*function.fn_extra.cast::<Box<dyn std::any::Any>>())
+                .downcast_ref()
+                .expect("a function keeps one type")
+        }
+    }
+
     /// The argument of this name.
     pub fn parameter(&self, name: &str) -> Result<Parameter> {
-        let index = self.call.position(name).ok_or_else(super::value::outdated)?;
+        self.optional(name).ok_or_else(super::value::outdated)
+    }
+
+    /// The argument of this name, if the function has one.
+    pub fn optional(&self, name: &str) -> Option<Parameter> {
+        let index = self.call.position(name)?;
         // SAFETY: a window function is called from a `WindowFunc`, which has an expression for each
         // argument.
         unsafe {
             let function = (*self.call.info).flinfo;
             let arguments = super::cells((*(*function).fn_expr.cast::<pg_sys::WindowFunc>()).args);
             let expression = arguments[index].ptr_value.cast();
-            Ok(Parameter {
+            Some(Parameter {
                 index,
                 type_id: pg_sys::exprType(expression),
                 collation: pg_sys::exprCollation(expression),

@@ -1,35 +1,30 @@
-//! The one path from a request to solved instances: load from a table, an index or a window, prune,
-//! and solve.
+//! The one path from a request to solved instances: load from a table, an index or a window, and then
+//! prune and solve each scenario. A source with no scenario column is one scenario.
 
+mod load;
 mod request;
 
-use std::sync::Arc;
-
-use arsp_core::data::{Census, Collector, Instances, Keep, Row};
+use arsp_core::data::{Batch, Instances, Keep, Outcome, Replay, Row, Scenario, Weighting};
 use arsp_core::pages::Tid;
-use arsp_core::ranking::{self, Filter, Ranked};
+use arsp_core::ranking::{self, Cutoff, Ranked, Tally};
 use arsp_core::{Algorithm, Context, Question, Result, Solution};
+pub use load::Access;
+use load::{Loaded, load};
 use pgrx::pg_sys::{Datum, Oid};
 pub use request::{Input, Request, preference};
 
-use crate::index::{self, Outcome};
 use crate::pg::text;
 use crate::resources::{Phase, Resources};
-use crate::source::{Dataset, Scan};
+use crate::source::{Keys, Scan};
 
-/// Where the rows came from.
-pub enum Access {
-    /// These indexes, which were read for this selection of rows only.
-    Index(Vec<String>, Keep),
-    /// The table, and why no index was used.
-    Table(String),
-}
-
-/// The rows of a request, after the first pass.
-pub struct Loaded {
-    pub dataset: Dataset,
-    pub access: Access,
-    pub question: Arc<Question>,
+/// What the last solving took.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// The algorithm that ran on the largest scenario, and that scenario's instances.
+    pub algorithm: Algorithm,
+    largest: usize,
+    /// The instances left after pruning, in all scenarios.
+    pub survivors: usize,
 }
 
 pub struct Query<'a> {
@@ -37,45 +32,8 @@ pub struct Query<'a> {
     resources: &'a Resources<'a>,
     pub loaded: Loaded,
     scan: Option<Scan<'a>>,
-    /// The algorithm that last ran, and the instances that it was given.
-    pub solved: (Algorithm, usize),
+    pub effort: Effort,
     printed: Vec<u8>,
-}
-
-/// Reads through an index as far as `keep` needs, if there is one; or else every row.
-fn load(
-    request: &Request,
-    scan: Option<&mut Scan>,
-    keep: Option<Keep>,
-    resources: &Resources,
-) -> Result<Loaded> {
-    resources.enter(Phase::Read);
-    let Request { preference, reading, .. } = request;
-    let mut reason = "every row is needed".to_owned();
-    let dataset = match (&request.input, scan) {
-        (Input::Relation(source), Some(scan)) => {
-            if let Some(keep) = keep {
-                let wanted = index::Wanted { source, preference, nulls: reading.nulls, keep };
-                match index::read(&wanted, scan, &resources.context)? {
-                    Outcome::Read(found) => {
-                        resources.report_rows(found.dataset.rows_read);
-                        let access = Access::Index(found.indexes, keep);
-                        return Ok(Loaded {
-                            dataset: found.dataset,
-                            access,
-                            question: found.question,
-                        });
-                    }
-                    Outcome::Skipped(why) => reason = why,
-                }
-            }
-            Dataset::scan(scan, &source.roles, *reading, resources)?
-        }
-        (Input::Window(rows, partition), _) => rows.scan(partition, *reading, resources)?,
-        (Input::Relation(_), None) => unreachable!("a relation has a scan"),
-    };
-    let question = preference.question(|| Ok(dataset.census.ranges()))?;
-    Ok(Loaded { dataset, access: Access::Table(reason), question })
 }
 
 impl<'a> Query<'a> {
@@ -90,75 +48,153 @@ impl<'a> Query<'a> {
             Input::Window(..) => None,
         };
         let loaded = load(request, scan.as_mut(), keep, resources)?;
-        Ok(Query {
-            request,
-            resources,
-            loaded,
-            scan,
-            solved: (Algorithm::Auto, 0),
-            printed: Vec::new(),
-        })
+        let effort = Effort { algorithm: request.algorithm, largest: 0, survivors: 0 };
+        Ok(Query { request, resources, loaded, scan, effort, printed: Vec::new() })
     }
 
     fn context(&self) -> &'a Context<'a> {
         &self.resources.context
     }
 
-    /// The second pass, over the rows of the objects marked in `wanted`.
-    pub fn replay(
-        &mut self,
-        wanted: &[bool],
-        visit: impl FnMut(&Census, Row) -> Result<()>,
-    ) -> Result<()> {
-        let context = self.context();
-        self.loaded.dataset.replay(self.scan.as_mut(), wanted, context, visit)
+    pub fn keys(&self) -> &Keys {
+        &self.loaded.dataset.keys
     }
 
-    /// The rows that `keep` asks for.
-    pub fn instances(&mut self, keep: Keep) -> Result<Instances> {
+    /// Reads the index again, if it was read for other rows.
+    fn ensure(&mut self, keep: Keep) -> Result<()> {
         if matches!(self.loaded.access, Access::Index(_, loaded) if loaded != keep) {
             let earlier = self.loaded.dataset.rows_read;
             self.loaded = load(self.request, self.scan.as_mut(), Some(keep), self.resources)?;
             self.loaded.dataset.rows_read += earlier;
         }
         self.resources.enter(Phase::Prune);
-        let (Loaded { dataset, question, .. }, context) = (&self.loaded, self.context());
-        let mut collector =
-            Collector::new(&dataset.census, keep, question.pruning_scorer(context)?, context)?;
-        let wanted = context
-            .collect((0..dataset.keys.len() as u32).map(|object| collector.wants(object)))?;
-        self.replay(&wanted, |_, row| collector.offer(row))?;
-        if keep == Keep::Means { collector.finish_means() } else { collector.finish() }
+        Ok(())
     }
 
-    /// The instances that `keep` selects, each with its probability to within `floor`.
-    pub fn solve(&mut self, keep: Keep, floor: f64) -> Result<(Instances, Vec<f64>)> {
-        let algorithm = self.request.algorithm;
-        if keep != Keep::Means {
-            algorithm.check_census(&self.loaded.dataset.census)?;
+    /// Calls `visit` on every row that was loaded.
+    pub fn replay(&mut self, visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+        let context = self.context();
+        let everyone = context.filled(self.keys().len(), true)?;
+        self.loaded.dataset.second_pass(self.scan.as_mut(), context).1.replay(&everyone, visit)
+    }
+
+    /// The rows that `keep` asks for, of a source that is one scenario; or the means of any source.
+    pub fn instances(&mut self, keep: Keep) -> Result<Instances> {
+        self.ensure(keep)?;
+        let (weighting, context) = (self.loaded.dataset.weighting, self.context());
+        if self.loaded.dataset.scenarios.is_some() && weighting != Weighting::Relative {
+            // Only a look at each scenario finds an object whose probabilities sum to too much.
+            self.each_scenario(|_, _| Ok(()), |_, _| Ok(()), Ok)?;
         }
-        let instances = self.instances(keep)?;
-        self.resources.enter(Phase::Solve);
-        let Solution { probabilities, algorithm, survivors } =
-            arsp_core::solve(&instances, &self.loaded.question, algorithm, floor, self.context())?;
-        self.solved = (algorithm, survivors);
-        self.resources.enter(Phase::Output);
-        Ok((instances, probabilities))
+        let (census, mut rows) = self.loaded.dataset.second_pass(self.scan.as_mut(), context);
+        Scenario::new(census, &mut rows).collect(keep, weighting, &self.loaded.question, context)
     }
 
-    /// The objects that pass `filter`, best first.
+    /// Runs `prune` and then `solve` on each scenario, maybe on other threads, and gives `take` their
+    /// outcomes in order.
+    pub fn each_scenario<P, T: Send>(
+        &mut self,
+        prune: impl Fn(&mut Scenario, &Question) -> Result<P> + Sync,
+        solve: impl Fn(P, &Question) -> Result<T> + Sync,
+        mut take: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        let (question, context) = (self.loaded.question.clone(), self.context());
+        if self.loaded.dataset.scenarios.is_none() {
+            let (census, mut rows) = self.loaded.dataset.second_pass(self.scan.as_mut(), context);
+            let pruned = prune(&mut Scenario::new(census, &mut rows), &question)?;
+            self.resources.enter(Phase::Solve);
+            return take(solve(pruned, &question)?);
+        }
+        let mut next = 0;
+        while next < self.loaded.dataset.scenario_count() {
+            self.resources.enter(Phase::Prune);
+            let mut batch = self.batch_from(next)?;
+            self.replay(&mut |row| batch.offer(row))?;
+            self.resources.enter(Phase::Solve);
+            let dataset = &self.loaded.dataset;
+            let work = |scenario: &mut Scenario| solve(prune(scenario, &question)?, &question);
+            for outcome in batch.map(dataset.keys.len(), dataset.weighting, context, work)? {
+                match outcome {
+                    Outcome::Done(outcome) => take(outcome)?,
+                    Outcome::Overweight(found) => {
+                        return Err(dataset.overweight(found, Some(next as u32), context)?);
+                    }
+                }
+                next += 1;
+            }
+        }
+        Ok(())
+    }
+
+    /// Room for the scenarios from `first` on, as many as fit a quarter of the memory limit.
+    fn batch_from(&self, first: usize) -> Result<Batch> {
+        let (dataset, context) = (&self.loaded.dataset, self.context());
+        let sizes = dataset.scenarios.as_ref().map_or(&[][..], |all| &all.sizes[first..]);
+        let (dims, mut rows) = (dataset.census.dims(), 0);
+        let most_rows = (context.memory_limit / 4 / Batch::row_bytes(dims)) as u64;
+        let fitting = sizes.iter().take_while(|&&size| {
+            rows += size;
+            rows <= most_rows
+        });
+        Batch::new(dims, first as u32, &sizes[..fitting.count().max(1)], context)
+    }
+
+    /// Solves each scenario for the instances that `keep` selects, to within `floor`. `digest` is given
+    /// them with their probabilities, maybe on another thread, and `take` what it makes of them.
+    pub fn solve<T: Send>(
+        &mut self,
+        keep: Keep,
+        floor: f64,
+        digest: impl Fn(Instances, Vec<f64>) -> Result<T> + Sync,
+        mut take: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        self.ensure(keep)?;
+        let (named, context) = (self.request.algorithm, self.context());
+        let mut effort = Effort { algorithm: named, largest: 0, survivors: 0 };
+        let prune = |scenario: &mut Scenario, question: &Question| {
+            named.check_census(scenario.census)?;
+            scenario.instances(keep, question, context)
+        };
+        let solve = |instances: Instances, question: &Question| {
+            let Solution { probabilities, algorithm, survivors } =
+                arsp_core::solve(&instances, question, named, floor, context)?;
+            Ok((digest(instances, probabilities)?, algorithm, survivors))
+        };
+        self.each_scenario(prune, solve, |(outcome, algorithm, survivors)| {
+            if survivors >= effort.largest {
+                (effort.algorithm, effort.largest) = (algorithm, survivors);
+            }
+            effort.survivors += survivors;
+            take(outcome)
+        })?;
+        self.effort = effort;
+        self.resources.enter(Phase::Output);
+        Ok(())
+    }
+
+    /// Each object's probability, to within `floor`.
+    pub fn probabilities(&mut self, floor: f64) -> Result<Vec<f64>> {
+        let (keep, context) = (self.request.needs(floor), self.context());
+        self.ensure(keep)?;
+        let mut tally = Tally::new(self.keys().len(), context)?;
+        let by_object = |instances, probabilities: Vec<f64>| {
+            ranking::by_object(&instances, &probabilities, context)
+        };
+        self.solve(keep, floor, by_object, |totals| {
+            tally.add(&totals);
+            Ok(())
+        })?;
+        tally.means(context)
+    }
+
+    /// The objects down to `cutoff`, best first.
     pub fn rank(
         request: &'a Request,
-        filter: Filter,
+        cutoff: Cutoff,
         resources: &'a Resources,
     ) -> Result<(Self, Vec<Ranked>)> {
-        let (context, algorithm) = (&resources.context, request.algorithm);
-        let mut query =
-            Query::open(request, Some(needs(algorithm, filter.first_floor())), resources)?;
-        let ranking = filter.search(context, |floor| {
-            let (instances, probabilities) = query.solve(needs(algorithm, floor), floor)?;
-            ranking::by_object(&instances, &probabilities, query.loaded.dataset.keys.len(), context)
-        })?;
+        let mut query = Query::open(request, Some(request.needs(cutoff.first_floor())), resources)?;
+        let ranking = cutoff.search(&resources.context, |floor| query.probabilities(floor))?;
         Ok((query, ranking))
     }
 
@@ -186,9 +222,4 @@ impl<'a> Query<'a> {
     pub fn locate(&self, origin: u64) -> Option<(Oid, Tid)> {
         self.scan.as_ref()?.locate(origin)
     }
-}
-
-/// The rows that an algorithm needs for probabilities that are right to within `floor`.
-pub fn needs(algorithm: Algorithm, floor: f64) -> Keep {
-    if algorithm.prunes() { Keep::Above(floor) } else { Keep::All }
 }

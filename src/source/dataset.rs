@@ -1,19 +1,30 @@
 //! A source after its first pass: its objects are known, and its rows can be seen again.
 
-use arsp_core::data::{Census, Row};
-use arsp_core::{Context, Result};
+use arsp_core::data::{Census, Overweight, Replay, Row, Weighting};
+use arsp_core::{Context, Error, Kind, Result};
 
-use super::{Decoder, Intake, KeyTable, Keys, Nulls, Reading, Roles, Scan, Spool};
+use super::verdict::Verdict;
+use super::{Decoder, Intake, KeyTable, Keys, Nulls, Reading, Roles, Scan, Schema, Spool};
 use crate::resources::Resources;
+
+pub struct Scenarios {
+    pub keys: Keys,
+    /// The rows of each.
+    pub sizes: Vec<u64>,
+}
 
 pub struct Dataset {
     pub keys: Keys,
-    /// Through an index, objects that were ruled out unopened have no rows here.
+    /// Over all scenarios. Through an index, objects that were ruled out unopened have no rows here.
     pub census: Census,
+    pub scenarios: Option<Scenarios>,
+    /// What weights mean within a scenario, and what to call them in an error.
+    pub weighting: Weighting,
+    pub weight_name: String,
     /// Rows by image.
     pub spool: Spool,
     /// What reads the rows again, if the spool has given them up.
-    pub rescan: Option<Decoder>,
+    pub rescan: Option<(Decoder, Nulls)>,
     pub rows_read: u64,
 }
 
@@ -26,45 +37,104 @@ impl Dataset {
         resources: &Resources,
     ) -> Result<Self> {
         let (mut decoder, context) = (Decoder::new(roles, 0..)?, &resources.context);
-        let mut intake =
-            Intake::new(roles.attributes.len(), roles.weighting(), scan.is_repeatable(), resources);
+        decoder.number_types().try_for_each(|number| number.load_labels())?;
+        let schema = Schema {
+            key_type: decoder.key_type.clone(),
+            scenario_type: decoder.scenario_type.clone(),
+            dims: roles.attributes.len(),
+            weighting: roles.weighting(),
+            weight_name: roles
+                .weight
+                .iter()
+                .map(|(column, _)| format!("column \"{}\"", column.name))
+                .collect(),
+        };
+        let mut intake = Intake::new(schema, scan.is_repeatable(), resources);
         scan.run(
             #[inline(always)]
-            |cells, origin| {
-                if decoder.read_key(&cells, context)? && decoder.read_numbers(&cells) {
-                    intake.add(&decoder.image, decoder.values(), decoder.weight(), origin)
-                } else if reading.nulls == Nulls::Skip && decoder.has_null(&cells) {
-                    Ok(())
-                } else {
-                    Err(decoder.complain(&cells, context)?)
+            |mut row| {
+                if !row.passes_filter() {
+                    return Ok(());
                 }
+                let has_key = decoder.read_key(&row.cells, context)?;
+                let verdict = decoder.read_rest(&row.cells, has_key, reading.nulls, context)?;
+                intake.add(
+                    decoder.identity(),
+                    decoder.values(),
+                    decoder.weight(),
+                    row.origin,
+                    verdict,
+                )
             },
         )?;
-        let weight = roles
-            .weight
-            .as_ref()
-            .map_or(String::new(), |(column, _)| format!("column \"{}\"", column.name));
-        let dataset = intake.finish(decoder.key_type.clone(), &weight, reading.sorted)?;
-        Ok(Dataset { rescan: Some(decoder), ..dataset })
+        Ok(Dataset { rescan: Some((decoder, reading.nulls)), ..intake.finish(reading.sorted)? })
     }
 
-    /// The second pass, over the rows of the objects marked in `wanted`.
-    pub fn replay(
-        &mut self,
-        scan: Option<&mut Scan>,
-        wanted: &[bool],
+    /// The number of scenarios. A source that has no scenario column is one.
+    pub fn scenario_count(&self) -> usize {
+        self.scenarios.as_ref().map_or(1, |scenarios| scenarios.sizes.len())
+    }
+
+    /// The error for an object whose weights sum to too much, in this scenario if there is one.
+    pub fn overweight(
+        &self,
+        found: Overweight,
+        scenario: Option<u32>,
         context: &Context,
-        mut visit: impl FnMut(&Census, Row) -> Result<()>,
-    ) -> Result<()> {
-        let Dataset { keys, census, spool, rescan, .. } = self;
+    ) -> Result<Error> {
+        let (weight, total) = (&self.weight_name, found.total);
+        let mut place = format!("for key \"{}\"", self.keys.excerpt(found.object, context)?);
+        if let Some((scenarios, scenario)) = self.scenarios.as_ref().zip(scenario) {
+            place += &format!(" in scenario \"{}\"", scenarios.keys.excerpt(scenario, context)?);
+        }
+        Ok(match self.weighting {
+            Weighting::Absolute { .. } if total.is_finite() => Kind::OutOfRange
+                .error(format!("the probabilities in {weight} sum to {total:?} {place}, which is more than 1"))
+                .hint("An object takes at most one of its rows. For counts or weights, use frequency instead of prob."),
+            _ => Kind::OutOfRange.error(format!("the sum of {weight} overflows {place}")),
+        })
+    }
+
+    /// The census, and a way to see the rows again. `scan` is the one that read them, if any did.
+    pub fn second_pass<'a, 's>(
+        &'a mut self,
+        scan: Option<&'a mut Scan<'s>>,
+        context: &'a Context,
+    ) -> (&'a Census, SecondPass<'a, 's>) {
+        let Dataset { keys, census, scenarios, spool, rescan, .. } = self;
+        let rescan = scan.zip(rescan.as_mut()).filter(|_| !spool.is_complete());
+        (
+            census,
+            SecondPass {
+                keys,
+                scenarios: scenarios.as_ref().map(|all| &all.keys),
+                spool,
+                rescan,
+                context,
+            },
+        )
+    }
+}
+
+pub struct SecondPass<'a, 's> {
+    keys: &'a Keys,
+    scenarios: Option<&'a Keys>,
+    spool: &'a mut Spool,
+    rescan: Option<(&'a mut Scan<'s>, &'a mut (Decoder, Nulls))>,
+    context: &'a Context<'a>,
+}
+
+impl Replay for SecondPass<'_, '_> {
+    fn replay(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+        let SecondPass { keys, scenarios, context, .. } = *self;
         let objects = context.collect(keys.objects.iter().map(|&object| {
             wanted.get(object as usize).is_some_and(|&wanted| wanted).then_some(object)
         }))?;
-        let Some((scan, decoder)) = scan.zip(rescan.as_mut()).filter(|_| !spool.is_complete())
-        else {
-            return spool.replay(context, |row| {
-                objects[row.object as usize]
-                    .map_or(Ok(()), |object| visit(census, Row { object, ..row }))
+        let scenario = |image: u32| scenarios.map_or(0, |all| all.objects[image as usize]);
+        let Some((scan, (decoder, nulls))) = &mut self.rescan else {
+            return self.spool.replay(context, |row| match objects[row.object as usize] {
+                Some(object) => visit(Row { object, scenario: scenario(row.scenario), ..row }),
+                None => Ok(()),
             });
         };
         // A table of just the wanted keys is usually small enough to stay in the cache.
@@ -78,17 +148,26 @@ impl Dataset {
         }
         scan.run(
             #[inline(always)]
-            |cells, origin| {
-                if decoder.has_null(&cells) || !decoder.read_key(&cells, context)? {
+            |mut row| {
+                let has_key = decoder.read_key(&row.cells, context)?;
+                let image = images.find(&decoder.image).filter(|_| has_key && row.passes_filter());
+                let Some(image) = image else { return Ok(()) };
+                let verdict = decoder.read_rest(&row.cells, true, *nulls, context)?;
+                if verdict == Verdict::Skipped {
                     return Ok(());
                 }
-                let Some(image) = images.find(&decoder.image) else { return Ok(()) };
-                let object = owners[image as usize];
-                decoder.read_numbers(&cells);
-                visit(
-                    census,
-                    Row { object, values: decoder.values(), weight: decoder.weight(), origin },
-                )
+                visit(Row {
+                    scenario: scenario(
+                        scenarios.and_then(|all| all.table.find(&decoder.scenario)).unwrap_or(0),
+                    ),
+                    failed: verdict == Verdict::Failed,
+                    ..Row::new(
+                        owners[image as usize],
+                        decoder.values(),
+                        decoder.weight(),
+                        row.origin,
+                    )
+                })
             },
         )
     }

@@ -3,7 +3,7 @@
 use arsp_core::preference::Direction;
 use arsp_core::{Error, Kind, Result};
 
-use super::{Column, Decoder, Origin, Roles, Weight};
+use super::{Column, Decoder, Origin, Roles, Scored, Weight};
 use crate::pg::catalog;
 use crate::pg::index::{Index, IndexedValue};
 use crate::pg::relation::Relation;
@@ -58,10 +58,8 @@ impl Definition {
                     0
                 }
                 "min" | "max" => {
-                    roles.attributes.push((
-                        column,
-                        if class == "min" { Direction::Min } else { Direction::Max },
-                    ));
+                    let direction = if class == "min" { Direction::Min } else { Direction::Max };
+                    roles.attributes.push(Scored { column, direction, per: None });
                     1
                 }
                 "prob" | "frequency" if roles.weight.is_none() => {
@@ -96,8 +94,8 @@ impl Definition {
     /// Refuses an attribute that stands twice. The definition was read with its table.
     pub fn check_distinct(&self) -> Result<()> {
         let attributes = &self.roles.attributes;
-        for (place, (column, _)) in attributes.iter().enumerate() {
-            if attributes[..place].iter().any(|(earlier, _)| earlier.same_as(column)) {
+        for (place, Scored { column, .. }) in attributes.iter().enumerate() {
+            if attributes[..place].iter().any(|earlier| earlier.column.same_as(column)) {
                 let name = &column.name;
                 return Err(bad(&format!(
                     "column \"{name}\" is an attribute of the arsp index twice"

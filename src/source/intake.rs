@@ -1,9 +1,10 @@
-//! The first pass over rows: numbers the keys and summarises the objects.
+//! The first pass over rows: numbers the keys and the scenarios, and summarises the objects.
 
 use arsp_core::data::{Census, Row, Weighting};
-use arsp_core::{Kind, Result};
+use arsp_core::{Context, Result};
 
-use super::{Dataset, KeyTable, Keys, Spool};
+use super::verdict::Verdict;
+use super::{Dataset, KeyTable, Keys, Scenarios, Spool};
 use crate::pg::keys::KeyType;
 use crate::resources::Resources;
 
@@ -12,46 +13,92 @@ use crate::resources::Resources;
 const BATCH_ROWS: usize = 128;
 const BATCH_WORDS: usize = 4096;
 
+/// The images of a row's key and of its scenario, which is empty if there are none.
+#[derive(Clone, Copy)]
+pub struct Identity<'a> {
+    pub key: &'a [u64],
+    pub scenario: &'a [u64],
+}
+
+/// What the rows of a source are like.
+pub struct Schema {
+    pub key_type: KeyType,
+    pub scenario_type: KeyType,
+    pub dims: usize,
+    pub weighting: Weighting,
+    /// What to call the weights in an error.
+    pub weight_name: String,
+}
+
+/// A row of the batch.
+struct Pending {
+    /// Where its key's image ends, and where its scenario's does, which follows it.
+    ends: [usize; 2],
+    weight: f64,
+    origin: u64,
+    failed: bool,
+}
+
 pub struct Intake<'a> {
     resources: &'a Resources<'a>,
-    table: KeyTable,
+    schema: Schema,
+    keys: KeyTable,
+    /// The scenarios' images, and the rows of each.
+    scenarios: KeyTable,
+    sizes: Vec<u64>,
     /// By image, until the images are merged into objects.
     census: Census,
     spool: Spool,
     rows: u64,
-    /// The batch: key images, values, and for each row where its image ends, its weight and its origin.
+    /// The batch.
     images: Vec<u64>,
     values: Vec<f64>,
-    pending: Vec<(usize, f64, u64)>,
+    pending: Vec<Pending>,
 }
 
 impl<'a> Intake<'a> {
-    pub fn new(
-        dims: usize,
-        weighting: Weighting,
-        repeatable: bool,
-        resources: &'a Resources,
-    ) -> Self {
+    pub fn new(schema: Schema, repeatable: bool, resources: &'a Resources) -> Self {
+        // With scenarios, weights have their meaning within each, and this census only adds them up.
+        let weighting =
+            if schema.scenario_type.columns() > 0 { Weighting::Relative } else { schema.weighting };
         Intake {
             resources,
-            table: KeyTable::default(),
-            census: Census::new(dims, weighting),
-            spool: Spool::new(dims, repeatable, &resources.context),
+            keys: KeyTable::default(),
+            scenarios: KeyTable::default(),
+            sizes: Vec::new(),
+            census: Census::new(schema.dims, weighting),
+            spool: Spool::new(schema.dims, repeatable, &resources.context),
             rows: 0,
             images: Vec::new(),
-            values: Vec::new(),
-            pending: Vec::new(),
+            values: Vec::with_capacity(BATCH_ROWS * schema.dims),
+            pending: Vec::with_capacity(BATCH_ROWS),
+            schema,
         }
     }
 
     #[inline(always)]
-    pub fn add(&mut self, image: &[u64], values: &[f64], weight: f64, origin: u64) -> Result<()> {
-        match image {
-            [word] => self.images.push(*word),
-            _ => self.resources.context.extend(&mut self.images, image)?,
+    pub fn add(
+        &mut self,
+        identity: Identity,
+        values: &[f64],
+        weight: f64,
+        origin: u64,
+        verdict: Verdict,
+    ) -> Result<()> {
+        if verdict == Verdict::Skipped {
+            return Ok(());
+        }
+        let mut ends = [0; 2];
+        for (end, image) in ends.iter_mut().zip([identity.key, identity.scenario]) {
+            match image {
+                [] => {}
+                [word] => self.images.push(*word),
+                _ => self.resources.context.extend(&mut self.images, image)?,
+            }
+            *end = self.images.len();
         }
         values.iter().for_each(|&value| self.values.push(value));
-        self.pending.push((self.images.len(), weight, origin));
+        self.pending.push(Pending { ends, weight, origin, failed: verdict == Verdict::Failed });
         if self.pending.len() < BATCH_ROWS && self.images.len() < BATCH_WORDS {
             Ok(())
         } else {
@@ -64,16 +111,21 @@ impl<'a> Intake<'a> {
         let context = &self.resources.context;
         let (mut ids, mut start) = ([0; BATCH_ROWS], 0);
         let ids = &mut ids[..self.pending.len()];
-        for (id, &(end, ..)) in ids.iter_mut().zip(&self.pending) {
-            *id = self.table.intern(&self.images[start..end], context)?;
-            start = end;
+        for (id, pending) in ids.iter_mut().zip(&self.pending) {
+            *id = self.keys.intern(&self.images[start..pending.ends[0]], context)?;
+            start = pending.ends[1];
         }
-        self.census.include(self.table.len(), context)?;
+        self.census.include(self.keys.len(), context)?;
         self.census.warm(ids);
         let values = self.values.chunks_exact(self.census.dims());
-        for ((&object, &(_, weight, origin)), values) in ids.iter().zip(&self.pending).zip(values) {
-            let row = Row { object, values, weight, origin };
-            self.census.add(row);
+        for ((&object, pending), values) in ids.iter().zip(&self.pending).zip(values) {
+            let Pending { ends: [start, end], weight, origin, failed } = *pending;
+            let mut row = Row { object, values, weight, origin, scenario: 0, failed };
+            if start < end {
+                row.scenario = self.scenarios.intern(&self.images[start..end], context)?;
+                count(&mut self.sizes, row.scenario, context)?;
+            }
+            self.census.add(row, context)?;
             self.spool.push(row, context)?;
         }
         self.rows += ids.len() as u64;
@@ -84,28 +136,44 @@ impl<'a> Intake<'a> {
         context.check()
     }
 
-    /// `weight` names the weights in an error. Without `sorted`, objects may be numbered in any order.
-    pub fn finish(mut self, key_type: KeyType, weight: &str, sorted: bool) -> Result<Dataset> {
+    /// Without `sorted`, objects and scenarios may be numbered in any order.
+    pub fn finish(mut self, sorted: bool) -> Result<Dataset> {
         self.flush()?;
-        let context = &self.resources.context;
-
-        let keys = if !sorted && key_type.has_unique_images() {
-            Keys::unsorted(key_type, self.table, context)?
-        } else {
-            let images = context.collect(0..self.table.len() as u32)?;
-            Keys::new(key_type, self.table, images, context)?
-        };
+        let (context, schema) = (&self.resources.context, self.schema);
+        let keys = Keys::of_all(schema.key_type, self.keys, sorted, context)?;
         let census = self.census.regrouped(&keys.objects, keys.len(), context)?;
-        if let Some(object) = census.overweight() {
-            let (key, total) =
-                (keys.excerpt(object as u32, context)?, census.total(object).value());
-            return Err(match census.weighting {
-                Weighting::Absolute { .. } if total.is_finite() => Kind::OutOfRange
-                    .error(format!("the probabilities in {weight} sum to {total:?} for key \"{key}\", which is more than 1"))
-                    .hint("An object takes at most one of its rows. For counts or weights, use frequency instead of prob."),
-                _ => Kind::OutOfRange.error(format!("the sum of {weight} overflows for key \"{key}\"")),
-            });
+        let mut scenarios = None;
+        if schema.scenario_type.columns() > 0 {
+            let keys = Keys::of_all(schema.scenario_type, self.scenarios, sorted, context)?;
+            let mut sizes = context.filled(keys.len(), 0)?;
+            keys.objects
+                .iter()
+                .zip(self.sizes)
+                .for_each(|(&scenario, rows)| sizes[scenario as usize] += rows);
+            scenarios = Some(Scenarios { keys, sizes });
         }
-        Ok(Dataset { keys, census, spool: self.spool, rescan: None, rows_read: self.rows })
+        let dataset = Dataset {
+            keys,
+            census,
+            scenarios,
+            weighting: schema.weighting,
+            weight_name: schema.weight_name,
+            spool: self.spool,
+            rescan: None,
+            rows_read: self.rows,
+        };
+        match dataset.census.overweight() {
+            Some(found) => Err(dataset.overweight(found, None, context)?),
+            None => Ok(dataset),
+        }
     }
+}
+
+#[inline]
+fn count(sizes: &mut Vec<u64>, scenario: u32, context: &Context) -> Result<()> {
+    match sizes.get_mut(scenario as usize) {
+        Some(size) => *size += 1,
+        None => context.push(sizes, 1)?,
+    }
+    Ok(())
 }

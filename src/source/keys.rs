@@ -74,7 +74,7 @@ impl KeyTable {
     }
 }
 
-/// The objects of a source, numbered in key order unless made by [`Keys::unsorted`].
+/// The objects of a source, or its scenarios, numbered in key order unless that was not asked for.
 pub struct Keys {
     key_type: KeyType,
     pub table: KeyTable,
@@ -123,8 +123,17 @@ impl Keys {
         Ok(Keys { key_type, table, objects, representatives: ids })
     }
 
-    /// Each image as an object, which is right if [`KeyType::has_unique_images`].
-    pub fn unsorted(key_type: KeyType, table: KeyTable, context: &Context) -> Result<Keys> {
+    /// The keys of all the images. Without `sorted`, they may be numbered in any order.
+    pub fn of_all(
+        key_type: KeyType,
+        table: KeyTable,
+        sorted: bool,
+        context: &Context,
+    ) -> Result<Keys> {
+        if sorted || !key_type.has_unique_images() {
+            let images = context.collect(0..table.len() as u32)?;
+            return Keys::new(key_type, table, images, context);
+        }
         let objects = context.collect(0..table.len() as u32)?;
         Ok(Keys {
             key_type,
@@ -147,6 +156,19 @@ impl Keys {
 
     fn image(&self, object: u32) -> &[u64] {
         self.table.image(self.representatives[object as usize])
+    }
+
+    /// The object that has a key equal to this one.
+    pub fn find(&self, image: &[u64]) -> Option<u32> {
+        if let Some(id) = self.table.find(image) {
+            return Some(self.objects[id as usize]);
+        }
+        // Keys whose images are not unique are always sorted.
+        (!self.key_type.has_unique_images()).then_some(())?;
+        let place = self.key_type.ordering(|order| {
+            self.representatives.binary_search_by(|&id| order(self.table.image(id), image))
+        });
+        place.ok().map(|object| object as u32)
     }
 
     /// The number of objects.

@@ -1,8 +1,9 @@
-//! From a relation to instances: roles, privileges, the scan, keys and values.
+//! From a relation to instances: roles, privileges, the filter, the scan, keys and values.
 
 mod dataset;
 mod decoder;
 mod definition;
+mod filter;
 mod intake;
 mod keys;
 mod named_index;
@@ -10,18 +11,19 @@ mod resolve;
 mod roles;
 mod scan;
 mod spool;
+mod verdict;
 mod window;
 
 use arsp_core::{Result, error};
-pub use dataset::Dataset;
+pub use dataset::{Dataset, Scenarios};
 pub use decoder::Decoder;
-use decoder::Fault;
 pub use definition::Definition;
-use intake::Intake;
+pub use filter::Filter;
+use intake::{Identity, Intake, Schema};
 pub use keys::{KeyTable, Keys};
 pub use named_index::{VIEWS_ON_INDEXES, by_name};
 pub use resolve::{Resolution, RoleArguments, Source};
-pub use roles::{Column, Origin, Roles, Weight};
+pub use roles::{Column, Origin, Roles, Scored, Weight};
 pub use scan::{Scan, origin};
 pub use spool::Spool;
 pub use window::WindowRows;
@@ -31,6 +33,8 @@ pub use window::WindowRows;
 pub enum Nulls {
     Error,
     Skip,
+    /// A row with an attribute that is NULL or not finite is an outcome in which its object is absent.
+    Absent,
 }
 
 impl Nulls {
@@ -38,7 +42,7 @@ impl Nulls {
         error::choose(
             "nulls",
             text.unwrap_or("error"),
-            &[("error", Nulls::Error), ("skip", Nulls::Skip)],
+            &[("error", Nulls::Error), ("skip", Nulls::Skip), ("absent", Nulls::Absent)],
         )
     }
 }

@@ -1,10 +1,10 @@
 //! Resolves the `source` argument and the role arguments against the catalog. Roles are never guessed.
 
-use arsp_core::preference::{parse_attributes, parse_names};
+use arsp_core::preference::{Attribute, Item, parse_items, parse_names};
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Oid;
 
-use super::{Column, Definition, Roles, Weight, named_index};
+use super::{Column, Definition, Filter, Roles, Scored, Weight, named_index};
 use crate::pg::catalog;
 use crate::pg::index::Index;
 use crate::pg::relation::{Relation, RelationKind};
@@ -21,6 +21,7 @@ pub struct RoleArguments {
 pub struct Source {
     pub table: Relation,
     pub roles: Roles,
+    pub filter: Option<Filter>,
     /// The index that was given as the source.
     pub named_index: Option<Oid>,
 }
@@ -41,8 +42,13 @@ impl Source {
         let find = |name: &String| Column::find(name, &columns, table);
         let mut disagreeing = Vec::new();
         if let Some(attributes) = &arguments.attributes {
-            for attribute in parse_attributes(attributes)? {
-                roles.attributes.push((find(&attribute.name)?, attribute.direction));
+            for item in parse_items(attributes)? {
+                match item {
+                    Item::Attribute(Attribute { name, direction, per }) => {
+                        roles.attributes.push(Scored { column: find(&name)?, direction, per })
+                    }
+                    Item::Scenario(name) => roles.scenario.push(find(&name)?),
+                }
             }
         } else {
             let mut found = roles_of_indexes(table, source.named_index)?;
@@ -66,6 +72,16 @@ impl Source {
         })
     }
 
+    /// The role columns, and then the filter's.
+    pub fn columns(&self) -> impl Iterator<Item = &Column> {
+        self.roles.columns().chain(self.filter.iter().flat_map(|filter| &filter.columns))
+    }
+
+    /// The relation's columns that reading those takes.
+    pub fn reads(&self) -> Vec<i16> {
+        self.columns().flat_map(Column::reads).copied().collect()
+    }
+
     /// The relation, with no roles yet.
     fn open(id: Oid) -> Result<Source> {
         let named_index = catalog::is_arsp_index(id).then_some(id);
@@ -85,7 +101,7 @@ impl Source {
                 .error(format!("\"{}\" cannot be a source", table.name()))
                 .hint("Give a table, view, materialized view, foreign table or arsp index."));
         }
-        Ok(Source { table, roles: Roles::default(), named_index })
+        Ok(Source { table, roles: Roles::default(), filter: None, named_index })
     }
 }
 

@@ -1,7 +1,7 @@
 //! Which columns play which part.
 
 use arsp_core::data::Weighting;
-use arsp_core::preference::{self, Direction, find_name, suggest};
+use arsp_core::preference::{self, Direction, Per, find_name, suggest};
 use arsp_core::{Kind, Result, error};
 use pgrx::pg_sys::Oid;
 
@@ -86,7 +86,7 @@ impl Column {
         NumberType::of(self.type_id).filter(suitable).ok_or_else(|| {
             Kind::WrongType
                 .error(format!("{role} column \"{}\" is of type {}, which is not numeric", self.name, type_name(self.type_id)))
-                .hint("Use an integer, floating-point, numeric, money or boolean column, or cast it in a view. An attribute may also be a date, time, timestamp or interval.")
+                .hint("Use an integer, floating-point, numeric, money or boolean column, or cast it in a view. An attribute may also be a date, time, timestamp, interval or enum.")
         })
     }
 }
@@ -108,34 +108,59 @@ impl Weight {
     }
 }
 
+/// A column that is an attribute.
+#[derive(Clone, Debug)]
+pub struct Scored {
+    pub column: Column,
+    pub direction: Direction,
+    pub per: Option<Per>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Roles {
     pub key: Vec<Column>,
-    pub attributes: Vec<(Column, Direction)>,
+    pub scenario: Vec<Column>,
+    pub attributes: Vec<Scored>,
     pub weight: Option<(Column, Weight)>,
 }
 
+fn key_type(role: &str, columns: &[Column]) -> Result<KeyType> {
+    KeyType::new(
+        role,
+        columns.iter().map(|column| (column.name.as_str(), column.type_id, column.collation)),
+    )
+}
+
 impl Roles {
-    /// The key, the attributes, then the weight.
+    /// The key, the scenario, the attributes, then the weight.
     pub fn columns(&self) -> impl Iterator<Item = &Column> {
-        let attributes = self.attributes.iter().map(|(column, _)| column);
-        self.key.iter().chain(attributes).chain(self.weight.iter().map(|(column, _)| column))
+        let attributes = self.attributes.iter().map(|scored| &scored.column);
+        self.key
+            .iter()
+            .chain(&self.scenario)
+            .chain(attributes)
+            .chain(self.weight.iter().map(|(column, _)| column))
     }
 
     pub fn key_type(&self) -> Result<KeyType> {
-        KeyType::new(
-            self.key.iter().map(|column| (column.name.as_str(), column.type_id, column.collation)),
-        )
+        key_type("key", &self.key)
+    }
+
+    /// It has no columns if there are no scenarios.
+    pub fn scenario_type(&self) -> Result<KeyType> {
+        key_type("scenario", &self.scenario)
     }
 
     pub fn directions(&self) -> Vec<Direction> {
-        self.attributes.iter().map(|&(_, direction)| direction).collect()
+        self.attributes.iter().map(|scored| scored.direction).collect()
     }
 
     /// The attributes, as the core knows them.
     pub fn criteria(&self) -> Vec<preference::Attribute> {
-        let attribute = |(column, direction): &(Column, Direction)| {
-            preference::Attribute::new(&column.name, *direction)
+        let attribute = |Scored { column, direction, per }: &Scored| preference::Attribute {
+            name: column.name.clone(),
+            direction: *direction,
+            per: per.clone(),
         };
         self.attributes.iter().map(attribute).collect()
     }
@@ -143,7 +168,7 @@ impl Roles {
     pub fn weighting(&self) -> Weighting {
         match &self.weight {
             Some((column, Weight::Probability)) => {
-                let real = NumberType::of(column.type_id).is_some_and(NumberType::is_real);
+                let real = NumberType::of(column.type_id).is_some_and(|number| number.is_real());
                 Weighting::Absolute { tolerance: if real { 1e-6 } else { 1e-9 } }
             }
             _ => Weighting::Relative,
@@ -154,6 +179,7 @@ impl Roles {
         let kind = |roles: &Roles| roles.weight.as_ref().map(|&(_, kind)| kind);
         (self.key.len(), self.directions(), kind(self))
             == (other.key.len(), other.directions(), kind(other))
+            && self.attributes.iter().zip(&other.attributes).all(|(a, b)| a.per == b.per)
             && self.columns().zip(other.columns()).all(|(a, b)| a.same_as(b))
     }
 

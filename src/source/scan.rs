@@ -7,7 +7,8 @@ use arsp_core::pages::Tid;
 use arsp_core::{Context, Result, limits};
 use pgrx::pg_sys::{self, Oid};
 
-use super::{Column, Source};
+use super::{Column, Filter, Source};
+use crate::pg::condition::{Clause, Condition};
 use crate::pg::executor::{self, Output, Plan};
 use crate::pg::relation::{Relation, RelationKind};
 use crate::pg::snapshot::{self, Newest};
@@ -26,6 +27,23 @@ fn split(origin: u64) -> (usize, Tid) {
 
 const MOST_TABLES: usize = 1 << 16;
 
+/// A row as the scan finds it.
+pub struct Scanned<'a> {
+    /// The role columns.
+    pub cells: Cells<'a>,
+    pub origin: u64,
+    /// The filter, if it is yet to be applied, and the first of its columns among the cells.
+    untested: Option<(&'a mut Condition, usize)>,
+}
+
+impl Scanned<'_> {
+    /// A row that does not must be ignored. This is left to the visitor, who may have a cheaper reason.
+    #[inline(always)]
+    pub fn passes_filter(&mut self) -> bool {
+        self.untested.as_mut().is_none_or(|(condition, first)| condition.holds(&self.cells, *first))
+    }
+}
+
 pub struct Scan<'a> {
     source: &'a Source,
     /// The heaps that may be read without the executor.
@@ -35,6 +53,8 @@ pub struct Scan<'a> {
     /// Whether [`Scan::run`] reads `heaps` itself, and the query that gives the other rows.
     direct: bool,
     plan: Option<Plan>,
+    /// The filter, for the rows that are read directly.
+    condition: Option<Condition>,
     /// Whether the query returns `tableoid` and `ctid` too.
     plan_locates: bool,
     /// The tables that origins refer to; none if locations are not to be shown.
@@ -50,7 +70,15 @@ impl<'a> Scan<'a> {
             [pg_sys::SelfItemPointerAttributeNumber as i16, pg_sys::TableOidAttributeNumber as i16];
         let locations =
             locations && table.kind() != RelationKind::Computed && table.may_select(&system);
-        let members = table.family();
+        let mut outputs: Vec<Output> = source.roles.columns().map(Column::output).collect();
+        let clause =
+            source.filter.as_ref().map_or_else(Clause::default, |filter| filter.clause.clone());
+        // The planner says which partitions a filter leaves, and whether an ordinary index serves it.
+        let filtered = source.filter.as_ref().map(|_| Plan::select(table, &outputs, &clause));
+        let members = match &filtered {
+            Some(plan) if table.kind() != RelationKind::Computed => open_once(plan.relations()),
+            _ => table.family(),
+        };
         let ids: Vec<Oid> = members.iter().map(Relation::id).collect();
         let (foreign, mut heaps): (Vec<Relation>, Vec<Relation>) = members
             .into_iter()
@@ -62,24 +90,34 @@ impl<'a> Scan<'a> {
         }
 
         // A foreign table may have no `ctid` to give, so locations need the local rows read apart.
-        let readable = barrier.is_none() && source.roles.columns().all(Column::is_stored);
-        let direct = readable && (foreign.is_empty() || locations);
+        let readable = barrier.is_none() && source.columns().all(Column::is_stored);
+        let direct = readable
+            && if foreign.is_empty() {
+                filtered.as_ref().is_none_or(Plan::is_sequential)
+            } else {
+                locations
+            };
         let plan_locates = locations && !direct && foreign.is_empty();
-        let mut outputs: Vec<Output> = source.roles.columns().map(Column::output).collect();
         if plan_locates {
             outputs.extend([Output::Column("tableoid"), Output::Column("ctid")]);
         }
         let plan = match (direct, &foreign[..]) {
             (true, []) => None,
-            (true, _) => Some(Plan::select(table, &outputs, &rows_of(&foreign))),
-            (false, _) => Some(Plan::select(table, &outputs, "true")),
+            (true, _) => Some(Plan::select(table, &outputs, &only_in(&foreign, clause.clone()))),
+            (false, _) => Some(
+                filtered
+                    .filter(|_| !plan_locates)
+                    .unwrap_or_else(|| Plan::select(table, &outputs, &clause)),
+            ),
         };
+        let compiled = |filter: &Filter| Condition::new(table, &filter.clause, &filter.reads());
+        let condition = source.filter.as_ref().filter(|_| direct).map(compiled);
         let obstacle = barrier.or((!foreign.is_empty()).then_some(NOT_A_HEAP));
         // A read of heaps or indexes shows nothing to auditing hooks, and checks no function's privileges.
         match &plan {
             Some(plan) if obstacle.is_none() => plan.authorise()?,
             None if process::access_is_audited() => {
-                Plan::select(table, &outputs, "true").authorise()?
+                Plan::select(table, &outputs, &clause).authorise()?
             }
             _ => {}
         }
@@ -93,6 +131,7 @@ impl<'a> Scan<'a> {
             obstacle,
             direct,
             plan,
+            condition,
             plan_locates,
         })
     }
@@ -107,20 +146,24 @@ impl<'a> Scan<'a> {
         self.plan.is_none()
     }
 
-    /// Calls `visit` with the role columns and the origin of each row.
-    pub fn run(&mut self, mut visit: impl FnMut(Cells, u64) -> Result<()>) -> Result<()> {
+    /// Calls `visit` on each row.
+    pub fn run(&mut self, mut visit: impl FnMut(Scanned) -> Result<()>) -> Result<()> {
+        let count = self.source.roles.columns().count();
         for (index, heap) in self.heaps.iter().enumerate().filter(|_| self.direct) {
+            let (columns, condition) = (self.column_numbers(heap)?, &mut self.condition);
             heap::scan(
                 heap,
-                &self.column_numbers(heap)?,
+                &columns,
                 #[inline(always)]
-                |cells, tid| visit(cells, origin(index, tid)),
+                |cells, tid| {
+                    let untested = condition.as_mut().map(|condition| (condition, count));
+                    visit(Scanned { cells, origin: origin(index, tid), untested })
+                },
             )?;
         }
-        let (Some(plan), count) = (&self.plan, self.source.roles.columns().count()) else {
-            return Ok(());
-        };
+        let Some(plan) = &self.plan else { return Ok(()) };
         plan.run(&mut |cells| {
+            let mut visit = |cells, origin| visit(Scanned { cells, origin, untested: None });
             let location = self.plan_locates.then(|| cells.get(count).zip(cells.get(count + 1)));
             let Some((table, row)) = location.flatten() else { return visit(cells, 0) };
             let (table, tid) = executor::location(table, row);
@@ -135,12 +178,11 @@ impl<'a> Scan<'a> {
 
     /// A partition or a child has its parent's columns, but maybe in other places.
     fn column_numbers(&self, heap: &Relation) -> Result<Vec<i16>> {
-        let Source { table, roles, .. } = self.source;
-        if heap.id() == table.id() {
-            return Ok(roles.reads());
+        if heap.id() == self.source.table.id() {
+            return Ok(self.source.reads());
         }
         let attributes = heap.attributes();
-        roles
+        self.source
             .columns()
             .map(|column| Ok(Column::find(&column.name, &attributes, heap)?.reads()[0]))
             .collect()
@@ -169,10 +211,17 @@ impl<'a> Scan<'a> {
 
 const NOT_A_HEAP: &str = "some rows are not in an ordinary heap";
 
-/// The condition that a row is in one of these tables.
-fn rows_of(tables: &[Relation]) -> String {
+fn open_once(mut ids: Vec<Oid>) -> Vec<Relation> {
+    ids.sort_unstable_by_key(|id| id.to_u32());
+    ids.dedup();
+    ids.into_iter().filter_map(Relation::open).collect()
+}
+
+/// Adds the condition that a row is in one of these tables.
+fn only_in(tables: &[Relation], mut clause: Clause) -> Clause {
     let ids: Vec<String> = tables.iter().map(|table| table.id().to_u32().to_string()).collect();
-    format!("tableoid OPERATOR(pg_catalog.=) ANY ('{{{}}}')", ids.join(","))
+    clause.terms.push(format!("tableoid OPERATOR(pg_catalog.=) ANY ('{{{}}}')", ids.join(",")));
+    clause
 }
 
 /// Why none of the source's `heaps` may be read without the executor, if that is so.
@@ -183,7 +232,7 @@ fn barrier(source: &Source, heaps: &[Relation]) -> Option<&'static str> {
     };
     if table.kind() == RelationKind::Computed {
         Some("the source is a view or a foreign table")
-    } else if !(table.may_select(&source.roles.reads()) && table.may_use_schema()) {
+    } else if !(table.may_select(&source.reads()) && table.may_use_schema()) {
         Some("the role's privileges must be checked by the executor")
     } else if table.has_row_security() {
         Some("row security applies")

@@ -1,6 +1,6 @@
 //! Keeps rows for the second pass, in bounded memory.
 
-use arsp_core::data::{Row, RowBuffer};
+use arsp_core::data::{Label, Row, RowBuffer};
 use arsp_core::{Context, Result};
 use zerocopy::IntoBytes;
 
@@ -8,8 +8,8 @@ use crate::pg::temp_file::{TempFile, TempSpace};
 
 /// Rows beyond this go to a file, or are read from the table again.
 const MOST_BYTES: usize = 16 << 20;
-/// A row in the file is its object, weight and origin, then its values.
-const HEAD: usize = 3;
+/// A row in the file is its label, then its values.
+const HEAD: usize = size_of::<Label>() / 8;
 
 pub struct Spool {
     dims: usize,
@@ -69,7 +69,7 @@ impl Spool {
         };
         let (file, mut words) = (file.get_or_insert_with(|| space.create()), Vec::new());
         for row in self.rows.iter() {
-            words.extend([f64::from(row.object), row.weight, f64::from_bits(row.origin)]);
+            words.extend(row.label().map(f64::from_bits));
             words.extend(row.values);
             if words.len() >= 512 {
                 file.write(words.as_bytes());
@@ -93,12 +93,10 @@ impl Spool {
             while let count @ 1.. = file.read(words.as_mut_bytes()) / 8 {
                 ticker.tick(count)?;
                 for row in words[..count].chunks_exact(HEAD + self.dims) {
-                    visit(Row {
-                        object: row[0] as u32,
-                        weight: row[1],
-                        origin: row[2].to_bits(),
-                        values: &row[HEAD..],
-                    })?;
+                    visit(Row::labelled(
+                        std::array::from_fn(|word| row[word].to_bits()),
+                        &row[HEAD..],
+                    ))?;
                 }
             }
         }

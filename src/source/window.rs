@@ -1,33 +1,65 @@
 //! The rows of a window partition as a source.
 
 use arsp_core::data::Weighting;
-use arsp_core::preference::Attribute;
-use arsp_core::{Context, Error, Kind, Result};
+use arsp_core::preference::Item;
+use arsp_core::{Context, Kind, Result};
+use pgrx::pg_sys::{self, Oid};
 
-use super::{Dataset, Fault, Intake, Reading};
+use super::verdict::{Fault, Objection, Verdict, judge};
+use super::{Dataset, Identity, Intake, Keys, Nulls, Reading, Schema};
 use crate::pg::keys::KeyType;
+use crate::pg::numbers;
 use crate::pg::value::Value;
-use crate::pg::window::{Parameter, Partition};
+use crate::pg::window::{Cursor, Parameter, Partition};
 use crate::resources::Resources;
 
 /// How to read any partition of one window function.
 pub struct WindowRows {
     key_type: KeyType,
-    attributes: Vec<Attribute>,
+    scenario_type: KeyType,
+    items: Vec<Item>,
+    /// The places in `vals` of the scenario's entries, and then of the attributes.
+    places: Vec<usize>,
     key: Parameter,
     values: Parameter,
     prob: Parameter,
 }
 
+/// One row's arguments.
+#[derive(Default)]
+struct Arguments {
+    /// Empty if the key is NULL.
+    key: Vec<u64>,
+    /// `vals` as given; empty if it is NULL.
+    given: Vec<f64>,
+    /// The scenario's entries, the attributes, then the weight.
+    numbers: Vec<f64>,
+    scenario: Vec<u64>,
+}
+
 impl WindowRows {
-    pub fn new(partition: &Partition, attributes: Vec<Attribute>) -> Result<WindowRows> {
+    pub fn new(partition: &Partition, items: Vec<Item>) -> Result<WindowRows> {
         let (key, values, prob) = (
             partition.parameter("key")?,
             partition.parameter("vals")?,
             partition.parameter("prob")?,
         );
-        let key_type = KeyType::new([("key", key.type_id, key.collation)])?;
-        Ok(WindowRows { key_type, attributes, key, values, prob })
+        let key_type = KeyType::new("key", [("key", key.type_id, key.collation)])?;
+        let (scenario, attributes): (Vec<usize>, Vec<usize>) =
+            (0..items.len()).partition(|&place| items[place].attribute().is_none());
+        let scenario_type = KeyType::new(
+            "scenario",
+            scenario.iter().map(|_| ("", pg_sys::FLOAT8OID, Oid::INVALID)),
+        )?;
+        Ok(WindowRows {
+            key_type,
+            scenario_type,
+            items,
+            places: [scenario, attributes].concat(),
+            key,
+            values,
+            prob,
+        })
     }
 
     /// Reads every row. A row's origin is its position in the partition.
@@ -37,82 +69,126 @@ impl WindowRows {
         reading: Reading,
         resources: &Resources,
     ) -> Result<Dataset> {
-        let context = &resources.context;
-        let weighted = partition.cursor().get(0, &self.prob).is_some();
-        let weighting =
-            if weighted { Weighting::Absolute { tolerance: 1e-9 } } else { Weighting::Relative };
-        let mut intake = Intake::new(self.attributes.len(), weighting, false, resources);
-        let (mut cursor, mut image, mut values) = (partition.cursor(), Vec::new(), Vec::new());
-        for row in 0..partition.rows() {
-            image.clear();
-            let Some(key) = cursor.get(row, &self.key) else {
-                return Err(self.refuse(Fault::Null, "key", None, context)?);
-            };
-            self.key_type.append(0, key, &mut image, context)?;
-            let refuse = |fault, place: &str| self.refuse(fault, place, Some(&image), context);
-
-            let Some(array) = cursor.get(row, &self.values) else {
-                return Err(refuse(Fault::Null, "vals")?);
-            };
-            if let Some((fault, attribute)) = self.read_values(array, &mut values, context)? {
-                return Err(refuse(fault, &format!("attribute \"{}\"", attribute.name))?);
-            }
-
-            // A partition has probabilities on all of its rows or on none.
-            let weight = cursor.get(row, &self.prob).map(Value::float).transpose()?;
-            match weight {
-                Some(_) if !weighted => {
-                    return Err(self.refuse(Fault::Null, "prob", None, context)?);
-                }
-                None if weighted => return Err(refuse(Fault::Null, "prob")?),
-                _ => {}
-            }
-            if let Some(fault) = weight.and_then(|weight| Fault::of(weight, true)) {
-                return Err(refuse(fault, "prob")?);
-            }
-            intake.add(&image, &values, weight.unwrap_or(1.0), row as u64)?;
+        let (context, rows) = (&resources.context, partition.rows());
+        // A partition has probabilities if any of its rows has one.
+        let mut cursor = partition.cursor();
+        let weighted = (0..if self.prob.is_constant { 1 } else { rows })
+            .any(|row| cursor.get(row, &self.prob).is_some());
+        drop(cursor);
+        let (first, last) = (self.scenario_type.columns(), self.places.len());
+        let schema = Schema {
+            key_type: self.key_type.clone(),
+            scenario_type: self.scenario_type.clone(),
+            dims: last - first,
+            weighting: if weighted {
+                Weighting::Absolute { tolerance: 1e-9 }
+            } else {
+                Weighting::Relative
+            },
+            weight_name: "prob".into(),
+        };
+        let mut intake = Intake::new(schema, false, resources);
+        let (mut cursor, mut arguments) = (partition.cursor(), Arguments::default());
+        for row in 0..rows {
+            self.read(&mut cursor, row, weighted, &mut arguments, context)?;
+            let verdict = self.judge(&arguments, reading.nulls, context)?;
+            let Arguments { key, numbers, scenario, .. } = &arguments;
+            intake.add(
+                Identity { key, scenario },
+                &numbers[first..last],
+                numbers[last],
+                row as u64,
+                verdict,
+            )?;
         }
         drop(cursor);
-        intake.finish(self.key_type.clone(), "prob", reading.sorted)
+        intake.finish(reading.sorted)
     }
 
-    /// Replaces `values` by those of `array`, and returns the first fault among them.
-    fn read_values(
+    /// The object of a row that was skipped, if it has one.
+    pub fn object_of(
         &self,
-        array: Value,
-        values: &mut Vec<f64>,
+        cursor: &mut Cursor,
+        row: usize,
+        keys: &Keys,
         context: &Context,
-    ) -> Result<Option<(Fault, &Attribute)>> {
-        let array = array.floats(context)?;
-        if array.lengths != [self.attributes.len()] {
-            let (given, named) = (array.elements.len(), self.attributes.len());
+    ) -> Result<Option<u32>> {
+        let mut image = Vec::new();
+        let Some(key) = cursor.get(row, &self.key) else { return Ok(None) };
+        self.key_type.append(0, key, &mut image, context)?;
+        Ok(keys.find(&image))
+    }
+
+    fn read(
+        &self,
+        cursor: &mut Cursor,
+        row: usize,
+        weighted: bool,
+        arguments: &mut Arguments,
+        context: &Context,
+    ) -> Result<()> {
+        let Arguments { key, given, numbers, scenario } = arguments;
+        key.clear();
+        if let Some(value) = cursor.get(row, &self.key) {
+            self.key_type.append(0, value, key, context)?;
+        }
+        given.clear();
+        if let Some(array) = cursor.get(row, &self.values)
+            && !(array.flat_floats(given, context)? && given.len() == self.items.len())
+        {
             return Err(Kind::InvalidArgument
-                .error(format!("vals has {given} values, but attributes names {named}"))
+                .error(format!(
+                    "vals has {} values, but attributes names {}",
+                    given.len(),
+                    self.items.len()
+                ))
                 .hint("Give a flat array with one value per attribute, in the same order."));
         }
-        values.clear();
-        for (value, attribute) in array.elements.into_iter().zip(&self.attributes) {
-            if let Some(fault) = value.map_or(Some(Fault::Null), |value| Fault::of(value, false)) {
-                return Ok(Some((fault, attribute)));
-            }
-            values.extend(value);
+        numbers.clear();
+        numbers.extend(
+            self.places.iter().map(|&place| given.get(place).copied().unwrap_or(numbers::NULL)),
+        );
+        let weight = if weighted {
+            cursor.get(row, &self.prob).map(Value::float).transpose()?
+        } else {
+            Some(1.0)
+        };
+        numbers.push(weight.unwrap_or(numbers::NULL));
+        scenario.clear();
+        for (column, &value) in numbers[..self.scenario_type.columns()].iter().enumerate() {
+            self.scenario_type.append(column, Value::of_float(value), scenario, context)?;
         }
-        Ok(None)
+        Ok(())
     }
 
-    fn refuse(
-        &self,
-        fault: Fault,
-        place: &str,
-        key: Option<&[u64]>,
-        context: &Context,
-    ) -> Result<Error> {
-        let key = key.map(|image| self.key_type.excerpt(image, context)).transpose()?;
-        let error = fault.error(place, key);
-        Ok(if matches!(fault, Fault::Null) {
-            error.hint("Leave such rows out with WHERE.")
-        } else {
-            error
+    #[inline]
+    fn judge(&self, arguments: &Arguments, nulls: Nulls, context: &Context) -> Result<Verdict> {
+        let Arguments { key, given, numbers, .. } = arguments;
+        let (first, last) = (self.scenario_type.columns(), self.places.len());
+        // Any float can name a scenario.
+        let fault = |(number, &value): (usize, &f64)| {
+            Fault::of(value, number == last)
+                .filter(|fault| number >= first || matches!(fault, Fault::Null))
+        };
+        let faults = [key.is_empty().then_some(Fault::Null)]
+            .into_iter()
+            .chain(numbers.iter().enumerate().map(fault));
+        if faults.clone().all(|fault| fault.is_none()) {
+            return Ok(Verdict::Usable);
+        }
+        let attributes = 1 + first..1 + last;
+        judge(faults, attributes.clone(), nulls).or_else(|Objection { column, fault }| {
+            let place = match column.checked_sub(1).map(|number| self.places.get(number)) {
+                None => "key".to_owned(),
+                Some(None) => "prob".into(),
+                Some(_) if given.is_empty() => "vals".into(),
+                Some(Some(&place)) if column <= first => {
+                    format!("scenario \"{}\"", self.items[place].name())
+                }
+                Some(Some(&place)) => format!("attribute \"{}\"", self.items[place].name()),
+            };
+            let key = (!key.is_empty()).then(|| self.key_type.excerpt(key, context)).transpose()?;
+            Err(fault.error(&place, attributes.contains(&column), key))
         })
     }
 }

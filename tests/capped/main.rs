@@ -35,6 +35,8 @@ fn calls() -> Vec<String> {
     calls.extend([
         format!("rskyline_instance_prob('t', {SYNTHETIC}, include_zero => true)"),
         format!("rskyline('t', {SYNTHETIC})"),
+        format!("rskyline_levels('t', {SYNTHETIC})"),
+        r#"rskyline_prob('t', '', '{"a": {"<": 0.9}}'::jsonb, 'k', 'a, b, p scenario', nulls => 'absent')"#.into(),
         format!("rskyline_dominators('t', '', '1', {SYNTHETIC})"),
         format!("rskyline_explain('t', {SYNTHETIC}, top_k => 3)"),
         "rskyline_lookup(rskyline_prepare('small', 'k', 'a, b', 'p'), 1, 2)".into(),

@@ -59,20 +59,20 @@ fn a_definition_that_a_concurrent_build_refused_blocks_nothing() {
         (
             "(model, hp max, mpg max, p prob) WITH (constraints = 'mgp >= hp')",
             "42703",
-            "ALTER INDEX typo",
+            "ALTER INDEX",
         ),
-        ("(model, hp, mpg)", "42P17", "DROP INDEX typo"),
-        ("(hp, model max)", "42804", "DROP INDEX typo"),
+        ("(model, hp, mpg)", "42P17", "DROP INDEX"),
+        ("(hp, model max)", "42804", "DROP INDEX"),
     ] {
         let mut db = Db::with_cars();
         db.run("CREATE TABLE saved AS TABLE cars");
         db.refuses(
             &format!("CREATE INDEX CONCURRENTLY typo ON cars USING arsp {definition}"),
             code,
-            &["index typo"],
+            &["typo"],
         );
         for command in ["VACUUM FULL cars", "REINDEX TABLE cars", "TRUNCATE cars"] {
-            db.warns(command, &["index typo", remedy]);
+            db.warns(command, &["typo", remedy]);
         }
         db.run("INSERT INTO cars TABLE saved");
         db.run("VACUUM cars");

@@ -162,11 +162,7 @@ fn sixteen_attributes_with_ratio_ranges() {
     let names: Vec<String> = (1..=16).map(|i| format!("a{i}")).collect();
     let ranges: Vec<String> = (1..16).map(|i| format!("a{i} / a16 between 0.8 and 1.25")).collect();
     let call = format!("'t', '{}', 'k', '{}'", ranges.join(", "), names.join(", "));
-    let explanation = db.explain(&call);
-    assert_eq!(
-        (&explanation["algorithm"], &explanation["vertices"]),
-        (&"dual".into(), &32768.into())
-    );
+    assert_eq!(db.explain(&call)["vertices"], 32768);
 
     let worst: Vec<String> = (1..16)
         .map(|i| format!("greatest(0.8 * (s.a{i} - t.a{i}), 1.25 * (s.a{i} - t.a{i}))"))
@@ -179,7 +175,9 @@ fn sixteen_attributes_with_ratio_ranges() {
         "SELECT CASE WHEN min(share) = 0 THEN 0 ELSE exp(sum(ln(nullif(share, 0)))) END FROM ({spared}) f"
     );
     let expected = db.pairs(&format!("SELECT k::text, avg(({product}))::float8 FROM t GROUP BY k"));
-    assert_same(&db.prob(&call), &expected, "dual");
+    for algorithm in ["auto", "loop", "dual"] {
+        assert_same(&db.prob(&format!("{call}, algorithm => '{algorithm}'")), &expected, algorithm);
+    }
     db.refuses(
         &format!("SELECT rskyline_prob({call}, algorithm => 'kdtt+')"),
         "54000",

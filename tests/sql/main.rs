@@ -2,10 +2,13 @@
 
 mod bad_input;
 mod cases;
+mod combinations;
 mod ddl;
+mod definition;
 mod errors;
 mod estimates;
 mod examples;
+mod filters;
 mod functions;
 mod hints;
 mod index_definition;
@@ -14,6 +17,7 @@ mod index_history;
 mod index_life;
 mod locations;
 mod memory;
+mod questions;
 mod real_cases;
 mod reloads;
 mod resources;

@@ -59,3 +59,28 @@ fn bad_rows_and_arguments() {
         );
     }
 }
+
+#[test]
+fn each_row_gets_the_very_probability_of_its_object() {
+    let mut db = Db::with(&synthetic("t", 200, 30, 0.5));
+    let over = "rskyline_object_prob_over(k, ARRAY[a, b, c], 'a, b, c', 'a >= b', p) OVER (PARTITION BY k % 2)";
+    let expected = format!(
+        "SELECT object_key::int, probability FROM generate_series(0, 1) part,
+         rskyline_prob('v', 'a >= b', {SYNTHETIC}, filter => jsonb_build_object('part', part)) ORDER BY 1"
+    );
+    db.run("CREATE VIEW v AS SELECT *, k % 2 AS part FROM t");
+    assert_eq!(
+        db.text(&format!("SELECT DISTINCT k, {over} FROM t ORDER BY 1")),
+        db.text(&expected)
+    );
+}
+
+#[test]
+fn a_skipped_row_has_no_probability_but_its_object_has() {
+    let arguments = "k, ARRAY[a], 'a', '', NULL, 'none', 'skip'";
+    let query = format!(
+        "SELECT rskyline_prob_over({arguments}) OVER (), rskyline_object_prob_over({arguments}) OVER ()
+         FROM (VALUES (1.0, 1), (1.00, NULL), (2, 2), (3, NULL), (NULL, 0)) v (k, a)"
+    );
+    assert_eq!(Db::with("").text(&query), "1|1; NULL|1; 0|0; NULL|NULL; NULL|NULL");
+}

@@ -60,6 +60,8 @@ pub struct Context<'a> {
     pub(crate) threads_used: AtomicUsize,
     done: AtomicU64,
     total: AtomicU64,
+    /// Whether progress is counted by [`Context::advance_in_bulk`] alone.
+    is_in_bulk: AtomicBool,
 }
 
 impl<'a> Context<'a> {
@@ -75,6 +77,7 @@ impl<'a> Context<'a> {
             threads_used: AtomicUsize::new(1),
             done: AtomicU64::new(0),
             total: AtomicU64::new(0),
+            is_in_bulk: AtomicBool::new(false),
         }
     }
 
@@ -95,12 +98,29 @@ impl<'a> Context<'a> {
 
     /// Starts the progress count again.
     pub fn expect(&self, instances: usize) {
-        self.done.store(0, Relaxed);
-        self.total.store(instances as u64, Relaxed);
+        if !self.is_in_bulk.load(Relaxed) {
+            self.done.store(0, Relaxed);
+            self.total.store(instances as u64, Relaxed);
+        }
     }
 
     /// Counts solved instances.
     pub fn advance(&self, instances: usize) {
+        if !self.is_in_bulk.load(Relaxed) {
+            self.advance_in_bulk(instances);
+        }
+    }
+
+    /// Runs `work`, which solves many problems of so many instances in all, with one count for them.
+    pub(crate) fn in_bulk<T>(&self, instances: usize, work: impl FnOnce() -> T) -> T {
+        self.expect(instances);
+        self.is_in_bulk.store(true, Relaxed);
+        let outcome = work();
+        self.is_in_bulk.store(false, Relaxed);
+        outcome
+    }
+
+    pub(crate) fn advance_in_bulk(&self, instances: usize) {
         self.done.fetch_add(instances as u64, Relaxed);
     }
 

@@ -1,12 +1,36 @@
 //! Who beats one object, and how often.
 
-use crate::data::{Census, Instances, Row};
+use crate::data::{Census, Instances, Keep, Row, Scenario};
 use crate::decimal::Sum;
 use crate::scores::{Interval, Point, RatioTest, Scorer};
 use crate::{Context, Question, Result};
 
+/// Each rival of the object `number`, with the probability that both exist and the rival dominates.
+pub fn dominators(
+    scenario: &mut Scenario,
+    number: u32,
+    question: &Question,
+    context: &Context,
+) -> Result<Vec<(u32, f64)>> {
+    let Some(own) = scenario.find(number) else { return Ok(Vec::new()) };
+    let (census, subject) =
+        (scenario.census, scenario.instances(Keep::Only(own), question, context)?);
+    let mut dominators = Dominators::new(&subject, census.objects(), question, context)?;
+    let suspects = dominators.suspects(census, own as usize)?;
+    scenario.replay(&suspects, &mut |row| {
+        if row.failed { Ok(()) } else { dominators.offer(census, row) }
+    })?;
+    let mut rivals = Vec::new();
+    for (total, object) in
+        dominators.totals.iter().zip(0..).filter(|(total, _)| total.value() > 0.0)
+    {
+        context.push(&mut rivals, (scenario.number(object), total.value()))?;
+    }
+    Ok(rivals)
+}
+
 /// Compares rivals' rows, as they stream past, with the instances of one object.
-pub struct Dominators<'a> {
+struct Dominators<'a> {
     context: &'a Context<'a>,
     subject: &'a Instances,
     test: Test<'a>,
@@ -25,7 +49,7 @@ struct Test<'a> {
 
 impl<'a> Dominators<'a> {
     /// `subject` holds the instances of the one object asked about.
-    pub fn new(
+    fn new(
         subject: &'a Instances,
         objects: usize,
         question: &'a Question,
@@ -56,19 +80,18 @@ impl<'a> Dominators<'a> {
     }
 
     /// Which objects have a row that might dominate the subject.
-    pub fn suspects(&self, census: &Census) -> Result<Vec<bool>> {
-        let own = self.subject.objects.first().map(|object| object.number as usize);
+    fn suspects(&self, census: &Census, own: usize) -> Result<Vec<bool>> {
         self.context.collect((0..census.objects()).map(|object| {
             let (low, high) = census.bounds(object);
             let mut pairs = self.test.scorer.forms.iter().zip(&self.worst);
-            Some(object) != own
+            object != own
                 && (self.test.ratios.is_some()
                     || pairs.all(|(form, &worst)| form.least(low, high) <= worst))
         }))
     }
 
     /// Takes one row of a suspect.
-    pub fn offer(&mut self, census: &Census, row: Row) -> Result<()> {
+    fn offer(&mut self, census: &Census, row: Row) -> Result<()> {
         let Test { scorer, ratios } = &self.test;
         self.rival.clear();
         scorer.score(row.values, &mut self.rival);
@@ -88,10 +111,5 @@ impl<'a> Dominators<'a> {
         let existence = row.weight / census.mass(row.object as usize)?.divisor;
         self.totals[row.object as usize].add(existence * beaten.value());
         self.context.check()
-    }
-
-    /// By object: the probability that it and the subject both exist, and it dominates.
-    pub fn finish(self) -> Result<Vec<f64>> {
-        self.context.collect(self.totals.into_iter().map(Sum::value))
     }
 }

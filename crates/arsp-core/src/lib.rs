@@ -15,6 +15,7 @@ pub mod error;
 pub mod generate;
 #[allow(unsafe_code)]
 mod kernels;
+mod levels;
 pub mod limits;
 pub mod pages;
 mod parallel;
@@ -26,8 +27,9 @@ pub mod scores;
 
 pub use algorithms::{Algorithm, Solution, solve};
 pub use context::{Context, Host, Standalone, Ticker};
-pub use dominators::Dominators;
+pub use dominators::dominators;
 pub use error::{Error, Kind, Result};
 pub use kernels::Kernel;
+pub use levels::levels;
 pub use parallel::WORKER_STACK;
 pub use question::{Preference, Question, Scale};

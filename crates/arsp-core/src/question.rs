@@ -35,8 +35,7 @@ impl Preference {
         scale: Scale,
         context: &Context,
     ) -> Result<Preference> {
-        let names: Vec<&str> = attributes.iter().map(|attribute| attribute.name.as_str()).collect();
-        let region = Arc::new(Region::new(constraints, &names, context)?);
+        let region = Arc::new(Region::new(constraints, &attributes, scale, context)?);
         let unscaled = Arc::new(Question::new(region.clone(), Units::new(&attributes, None)));
         Ok(Preference { attributes, scale, region, unscaled })
     }
@@ -44,6 +43,7 @@ impl Preference {
     /// Whether the question depends on the attributes' ranges.
     pub fn needs_ranges(&self) -> bool {
         self.scale == Scale::MinMax
+            && self.attributes.iter().any(|attribute| attribute.per.is_none())
     }
 
     /// The question about rows whose attributes have these lowest and highest values. They are asked

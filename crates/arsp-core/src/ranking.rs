@@ -1,4 +1,4 @@
-//! From raw probabilities to the result: rounding, ranks, and how much a filter lets us prune.
+//! From raw probabilities to the result: rounding, ranks, and how much a cut-off lets us prune.
 
 use std::fmt::Write;
 
@@ -34,18 +34,45 @@ pub fn round(probability: f64) -> f64 {
     text.parse().unwrap_or(nudged)
 }
 
-/// Sums instance probabilities into one per object number, of `objects` in all.
+/// Sums the probabilities of `instances` into one for each object that has a chance, by number.
 pub fn by_object(
     instances: &Instances,
     probabilities: &[f64],
-    objects: usize,
     context: &Context,
-) -> Result<Vec<f64>> {
-    let mut totals = context.filled(objects, 0.0)?;
+) -> Result<Vec<(u32, f64)>> {
+    let mut totals = Vec::new();
     for object in &instances.objects {
-        totals[object.number as usize] = Sum::of(probabilities[object.rows()].iter().copied());
+        let total = Sum::of(probabilities[object.rows()].iter().copied());
+        if total > 0.0 {
+            context.push(&mut totals, (object.number, total))?;
+        }
     }
     Ok(totals)
+}
+
+/// Each object's mean probability over some scenarios.
+pub struct Tally {
+    sums: Vec<Sum>,
+    scenarios: u32,
+}
+
+impl Tally {
+    pub fn new(objects: usize, context: &Context) -> Result<Tally> {
+        Ok(Tally { sums: context.filled(objects, Sum::default())?, scenarios: 0 })
+    }
+
+    /// Takes one scenario's objects and their probabilities. The others have 0 in it.
+    pub fn add(&mut self, probabilities: &[(u32, f64)]) {
+        probabilities
+            .iter()
+            .for_each(|&(object, probability)| self.sums[object as usize].add(probability));
+        self.scenarios += 1;
+    }
+
+    pub fn means(self, context: &Context) -> Result<Vec<f64>> {
+        let scenarios = f64::from(self.scenarios.max(1));
+        context.collect(self.sums.into_iter().map(|sum| sum.value() / scenarios))
+    }
 }
 
 /// One row of a ranking.
@@ -58,13 +85,13 @@ pub struct Ranked {
 
 /// The `min_prob` and `top_k` arguments.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Filter {
+pub struct Cutoff {
     min_prob: f64,
     top_k: Option<usize>,
 }
 
-impl Filter {
-    pub fn new(min_prob: Option<f64>, top_k: Option<i32>) -> Result<Filter> {
+impl Cutoff {
+    pub fn new(min_prob: Option<f64>, top_k: Option<i32>) -> Result<Cutoff> {
         let min_prob = min_prob.unwrap_or(0.0);
         if !(0.0..=1.0).contains(&min_prob) {
             return Err(Kind::InvalidArgument
@@ -75,10 +102,10 @@ impl Filter {
                 Kind::InvalidArgument.error(format!("top_k must not be negative, but is {k}"))
             })
         });
-        Ok(Filter { min_prob, top_k: top_k.transpose()? })
+        Ok(Cutoff { min_prob, top_k: top_k.transpose()? })
     }
 
-    /// Rounds, orders (best first, then by object number) and filters.
+    /// Rounds, orders (best first, then by object number) and cuts off.
     pub fn rank(self, totals: &[f64], context: &Context) -> Result<Vec<Ranked>> {
         let entry = |(object, &total): (usize, &f64)| Ranked {
             object: object as u32,
@@ -103,17 +130,17 @@ impl Filter {
     }
 
     /// The smallest probability to get right at first. The k-th is not known in advance, so this
-    /// is a guess that [`Filter::search`] checks.
+    /// is a guess that [`Cutoff::search`] checks.
     fn first_wanted(self) -> f64 {
         self.min_prob.max(if self.top_k.is_some() { 1e-3 } else { SMALLEST })
     }
 
-    /// The floor that [`Filter::search`] asks for first.
+    /// The floor that [`Cutoff::search`] asks for first.
     pub fn first_floor(self) -> f64 {
         self.first_wanted() * NEGLIGIBLE
     }
 
-    /// The filtered ranking, from as little work as gives it. `totals` computes each object's
+    /// The ranking down to the cut-off, from as little work as gives it. `totals` computes each object's
     /// probability to within a floor, and may be called again with a lower one.
     pub fn search(
         self,

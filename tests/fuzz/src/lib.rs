@@ -2,13 +2,13 @@
 //!
 //! The decoders' inputs get a right checksum first, or the fuzzer would never get past it.
 
-use arsp_core::data::{Census, Collector, Keep, Row, Weighting};
+use arsp_core::data::{Census, Keep, Row, RowBuffer, Scenario, Weighting};
 use arsp_core::pages::{
     self, Chain, Layout, Meta, Page, PageMut, Record, RecordKind, StoredBounds, Summary, Tid,
 };
-use arsp_core::preference::{self, Constraints, Direction, Region};
+use arsp_core::preference::{self, Constraints, Direction, Item, Region};
 use arsp_core::prepared::{Input, Prepared, prepare};
-use arsp_core::ranking::Filter;
+use arsp_core::ranking::Cutoff;
 use arsp_core::{Context, Preference, Result, Scale, Standalone};
 
 pub struct Target {
@@ -32,10 +32,24 @@ pub static TARGETS: [Target; 4] = [
 
 const DIRECTIONS: [Direction; 2] = [Direction::Min, Direction::Max];
 
+fn two_attributes(context: &Context) -> Result<Preference> {
+    let constraints = Constraints::Texts(vec!["a >= b".into()]);
+    Preference::new(
+        preference::parse_attributes("a min, b max")?,
+        &constraints,
+        Scale::None,
+        context,
+    )
+}
+
 fn constraints(input: &[u8]) -> Result<()> {
     let (text, context) = (String::from_utf8_lossy(input), Context::new(&Standalone));
-    let region = |text: &str, first| {
-        Region::new(&Constraints::Texts(vec![text.into()]), &[first, "b", "w", "É x"], &context)?
+    let region = |text: &str, first: &str| {
+        let attributes = preference::parse_attributes(&format!(
+            "{}, b per 2.5, w, \"É x\", to, worth",
+            preference::quote(first)
+        ))?;
+        Region::new(&Constraints::Texts(vec![text.into()]), &attributes, Scale::None, &context)?
             .weights(&context)
     };
     let vertices = region(&text, "a")?;
@@ -52,6 +66,7 @@ fn constraints(input: &[u8]) -> Result<()> {
 fn constraint_seeds() -> Vec<Vec<u8>> {
     let seeds = [
         "a >= b >= w",
+        ", a worth 2 to (1 + 3) b,, worth worth 1e3 to, w[3] <= 5000,",
         "a / b between 0.5 and 2, w[3] <= 2/3",
         "-(2e-1*a + b) / \"É x\" + 3 > 1 and A = .5*w",
     ];
@@ -59,8 +74,14 @@ fn constraint_seeds() -> Vec<Vec<u8>> {
 }
 
 fn attributes(input: &[u8]) -> Result<()> {
-    let parsed = preference::parse_attributes(&String::from_utf8_lossy(input))?;
-    let names: Vec<String> = parsed.into_iter().map(|attribute| attribute.name).collect();
+    let items = preference::parse_items(&String::from_utf8_lossy(input))?;
+    let spell = |item: &Item| match item {
+        Item::Attribute(attribute) => attribute.to_string(),
+        Item::Scenario(name) => format!("{} scenario", preference::quote(name)),
+    };
+    let spelled: Vec<String> = items.iter().map(spell).collect();
+    assert_eq!(preference::parse_items(&spelled.join(",")).ok().as_ref(), Some(&items));
+    let names: Vec<String> = items.iter().take(64).map(|item| item.name().to_owned()).collect();
     let quoted: Vec<String> = names.iter().map(|name| preference::quote(name)).collect();
     assert_eq!(preference::parse_names("key", &quoted.join(",")).ok().as_ref(), Some(&names));
     assert!(!preference::suggest(&names[0], &["price", "Größe"]).is_empty());
@@ -68,7 +89,12 @@ fn attributes(input: &[u8]) -> Result<()> {
 }
 
 fn attribute_seeds() -> Vec<Vec<u8>> {
-    ["price min, hp MAX, x$1", "\"Größe \"\"m\"\"\" max, min min"].map(Vec::from).into()
+    [
+        "price min per 1e3, hp DESC, x$1, day scenario, per per .5",
+        "\"Größe \"\"m\"\"\" max, min min",
+    ]
+    .map(Vec::from)
+    .into()
 }
 
 /// The input is the length of a metapage's body, that body, and then another page's records.
@@ -92,9 +118,7 @@ fn page(input: &[u8]) -> Result<()> {
             _ => summary.add_row(&layout.row(record.payload)?),
         }
     }
-    let (attributes, constraints) =
-        (preference::parse_attributes("a min, b max")?, Constraints::Texts(vec!["a >= b".into()]));
-    let preference = Preference::new(attributes, &constraints, Scale::None, &context)?;
+    let preference = two_attributes(&context)?;
     let scorer = preference.unscaled().pruning_scorer(&context)?;
     StoredBounds::new(&layout, scorer, &[0, layout.dims - 1], &context)?
         .best(&summary, &mut [0.0; 2]);
@@ -124,7 +148,7 @@ fn prepared(input: &[u8]) -> Result<()> {
     let prepared = Prepared::open(&bytes, &context)?;
     let keys = prepared.keys(&context)?;
     for (low, high) in [(0.5, 2.0), (1.0, 1.0), (0.0, f64::INFINITY)] {
-        for entry in Filter::default().rank(&prepared.lookup(low, high, &context)?, &context)? {
+        for entry in Cutoff::default().rank(&prepared.lookup(low, high, &context)?, &context)? {
             assert!(
                 (0.0..=1.0).contains(&entry.probability) && (entry.object as usize) < keys.len()
             );
@@ -137,23 +161,22 @@ fn prepared_seeds() -> Vec<Vec<u8>> {
     let build = || {
         let context = Context::new(&Standalone);
         let points = [[1.0, 1.0], [3.0, 4.0], [2.0, 2.0], [0.5, 0.0], [2.0, 3.0]];
-        let rows = points.iter().zip([0, 0, 1, 1, 2]).map(|(values, object)| Row {
-            object,
-            values,
-            weight: 0.4,
-            origin: 0,
-        });
-        let mut census = Census::new(2, Weighting::Absolute { tolerance: 1e-9 });
+        let (mut census, mut rows) =
+            (Census::new(2, Weighting::Absolute { tolerance: 1e-9 }), RowBuffer::new(2));
         census.include(3, &context)?;
-        rows.clone().for_each(|row| census.add(row));
-        let scorer = arsp_core::scores::Scorer { forms: Vec::new() };
-        let mut collector = Collector::new(&census, Keep::All, &scorer, &context)?;
-        { rows }.try_for_each(|row| collector.offer(row))?;
-        let (instances, keys) = (&collector.finish()?, &["a", "é", ""].map(String::from));
-        prepare(
-            &Input { instances, directions: DIRECTIONS, ranges: Some(&census.ranges()), keys },
+        for (values, object) in points.iter().zip([0, 0, 1, 1, 2]) {
+            census.add(Row::new(object, values, 0.4, 0), &context)?;
+            rows.push(Row::new(object, values, 0.4, 0), &context)?;
+        }
+        let preference = two_attributes(&context)?;
+        let instances = &Scenario::new(&census, &mut rows).instances(
+            Keep::All,
+            preference.unscaled(),
             &context,
-        )
+        )?;
+        let (attributes, keys) =
+            ([0, 1].map(|axis| &preference.attributes[axis]), &["a", "é", ""].map(String::from));
+        prepare(&Input { instances, attributes, ranges: Some(&census.ranges()), keys }, &context)
     };
     vec![build().expect("five rows can be prepared")]
 }

@@ -2,7 +2,7 @@
 
 use super::Problem;
 use crate::decimal::Sum;
-use crate::scores::ScoreTable;
+use crate::scores::PairTable;
 use crate::{Kind, Result};
 
 /// The most dominance tests allowed: possible worlds times pairs of objects.
@@ -33,8 +33,7 @@ pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
     let choices =
         |object: usize| objects[object].rows().len() + usize::from(objects[object].outside > 0.0);
     check_size((0..objects.len()).map(|object| choices(object) as u64))?;
-    let scorer = problem.scorer()?;
-    let table = ScoreTable::new(&scorer, instances, context)?;
+    let table = PairTable::new(problem.question, instances, context)?;
     let mut totals = context.filled(instances.len(), Sum::default())?;
     let mut world = vec![0; objects.len()];
     let mut present = Vec::new();
@@ -48,7 +47,7 @@ pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
             present.extend(row);
         }
         for &row in &present {
-            ticker.tick(present.len() * scorer.width())?;
+            ticker.tick(present.len() * 8)?;
             if !present.iter().any(|&other| table.dominates(other, row)) {
                 totals[row].add(chance);
             }

@@ -55,7 +55,7 @@ impl Algorithm {
     /// Refuses a region that this algorithm cannot serve, before any row is read.
     pub fn check_region(self, region: &Region, context: &Context) -> Result<()> {
         match self {
-            Algorithm::Auto => Ok(()),
+            Algorithm::Auto | Algorithm::Loop | Algorithm::Enum => Ok(()),
             Algorithm::Dual => dual::ratios(region).map(drop),
             _ => region.vertices(context).map(drop),
         }
@@ -76,6 +76,7 @@ impl Algorithm {
             && instances.len() == instances.objects.len()
             && instances.objects.iter().all(|object| object.outside == 0.0);
         match self {
+            Algorithm::Auto if region.are_few(instances.len()) => Algorithm::Loop,
             Algorithm::Auto if region.ratios().is_none() => Algorithm::KdttPlus,
             Algorithm::Auto if certain || region.vertex_count() > DUAL_ABOVE => Algorithm::Dual,
             Algorithm::Auto => Algorithm::KdttPlus,

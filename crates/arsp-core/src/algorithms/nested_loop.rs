@@ -1,30 +1,32 @@
 //! LOOP: the defining product, with every pair of instances tested.
 
 use super::Problem;
-use crate::scores::ScoreTable;
+use crate::scores::PairTable;
 use crate::{Result, parallel};
 
 pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
-    let Problem { instances, context, .. } = *problem;
-    let scorer = problem.scorer()?;
-    let table = ScoreTable::new(&scorer, instances, context)?;
+    let Problem { instances, question, context, .. } = *problem;
+    let table = PairTable::new(question, instances, context)?;
     let mut probabilities = context.filled(instances.len(), 0.0)?;
     parallel::fill(&mut probabilities, 64, |start, piece| {
         context.interruptible(|ticker| {
-            for (target, probability) in (start..).zip(piece) {
+            for (target, probability) in (start..).zip(piece.iter_mut()) {
                 let dominates = |row| {
-                    ticker.tick_or_unwind(scorer.width());
+                    ticker.tick_or_unwind(8);
                     table.dominates(row, target)
                 };
+                *probability = instances.existence[target];
                 let own = instances.owner(target).number;
-                let rivals = instances.objects.iter().filter(|rival| rival.number != own);
-                let unbeaten: f64 =
-                    rivals.map(|rival| instances.spares(rival, dominates)).product();
-                *probability = instances.existence[target] * unbeaten;
-                context.advance(1);
+                for rival in instances.objects.iter().filter(|rival| rival.number != own) {
+                    *probability *= instances.spares(rival, dominates);
+                    if *probability == 0.0 {
+                        break;
+                    }
+                }
             }
         })?;
-        context.check()
+        context.advance(piece.len());
+        Ok(())
     })?;
     Ok(probabilities)
 }

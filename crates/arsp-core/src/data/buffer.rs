@@ -2,7 +2,7 @@
 
 use crate::{Context, Result, limits};
 
-/// One valid row.
+/// One row that is not an error.
 #[derive(Clone, Copy, Debug)]
 pub struct Row<'a> {
     pub object: u32,
@@ -11,13 +11,46 @@ pub struct Row<'a> {
     pub weight: f64,
     /// The source's own name for the row.
     pub origin: u64,
+    /// 0 in a source without scenarios. It is under 2^31.
+    pub scenario: u32,
+    /// Whether it stands for an outcome in which the object is absent. Its values need not be finite.
+    pub failed: bool,
 }
 
+impl<'a> Row<'a> {
+    pub fn new(object: u32, values: &'a [f64], weight: f64, origin: u64) -> Self {
+        Row { object, values, weight, origin, scenario: 0, failed: false }
+    }
+
+    /// All but the values, as words.
+    #[inline]
+    pub fn label(&self) -> Label {
+        let identity =
+            u64::from(self.object) | u64::from(self.scenario) << 32 | u64::from(self.failed) << 63;
+        [identity, self.weight.to_bits(), self.origin]
+    }
+
+    #[inline]
+    pub fn labelled([identity, weight, origin]: Label, values: &'a [f64]) -> Self {
+        let (scenario, failed) = ((identity << 1 >> 33) as u32, identity >> 63 == 1);
+        Row {
+            object: identity as u32,
+            values,
+            weight: f64::from_bits(weight),
+            origin,
+            scenario,
+            failed,
+        }
+    }
+}
+
+pub type Label = [u64; 3];
+
 /// Rows in memory.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct RowBuffer {
     dims: usize,
-    labels: Vec<(u32, f64, u64)>,
+    labels: Vec<Label>,
     values: Vec<f64>,
 }
 
@@ -48,13 +81,35 @@ impl RowBuffer {
     pub fn push(&mut self, row: Row, context: &Context) -> Result<()> {
         limits::enforce("instances in memory", self.len() + 1, limits::ITEMS)?;
         context.extend(&mut self.values, row.values)?;
-        context.push(&mut self.labels, (row.object, row.weight, row.origin))
+        context.push(&mut self.labels, row.label())
     }
 
     #[inline]
     pub fn get(&self, index: usize) -> Row<'_> {
-        let (object, weight, origin) = self.labels[index];
-        Row { object, weight, origin, values: &self.values[index * self.dims..][..self.dims] }
+        Row::labelled(self.labels[index], &self.values[index * self.dims..][..self.dims])
+    }
+
+    /// So many rows, each to be given by [`RowBuffer::set`].
+    pub(super) fn blank(dims: usize, rows: usize, context: &Context) -> Result<Self> {
+        limits::enforce("instances in memory", rows, limits::ITEMS)?;
+        Ok(RowBuffer {
+            dims,
+            labels: context.filled(rows, [0; 3])?,
+            values: context.filled(rows * dims, 0.0)?,
+        })
+    }
+
+    #[inline]
+    pub(super) fn set(&mut self, index: usize, row: Row) {
+        self.labels[index] = row.label();
+        self.values[index * self.dims..][..self.dims].copy_from_slice(row.values);
+    }
+
+    /// Changes each row's object.
+    pub(super) fn renumber(&mut self, number: impl Fn(u32) -> u32) {
+        for [identity, ..] in &mut self.labels {
+            *identity = *identity >> 32 << 32 | u64::from(number(*identity as u32));
+        }
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Row<'_>> {
@@ -67,7 +122,7 @@ impl RowBuffer {
         objects: usize,
         context: &Context,
     ) -> Result<(Vec<u32>, Vec<u32>)> {
-        group(self.labels.iter().map(|&(object, ..)| object), objects, context)
+        group(self.labels.iter().map(|label| label[0] as u32), objects, context)
     }
 }
 

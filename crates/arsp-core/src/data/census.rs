@@ -20,22 +20,34 @@ pub struct Mass {
     pub divisor: f64,
     /// The probability that the object takes no instance, to within about 1e-16.
     pub absent: f64,
+    /// The probability that it takes a failed row, which `absent` leaves out.
+    pub failed: f64,
+    /// Whether the weights were scaled to sum to 1.
+    pub is_scaled: bool,
 }
 
 impl Weighting {
     /// The meaning of a total weight, or `None` if it is too large.
     pub fn mass(self, total: Sum) -> Option<Mass> {
         let (sum, absent) = (total.value(), (1.0 - total.rounded) - total.error);
+        let as_given = |absent| Mass { divisor: 1.0, absent, failed: 0.0, is_scaled: false };
         match self {
             _ if !sum.is_finite() => None,
-            _ if sum == 0.0 => Some(Mass { divisor: 1.0, absent: 1.0 }),
+            _ if sum == 0.0 => Some(as_given(1.0)),
             // The epsilon lets decimals that are exactly one tolerance away pass as floats.
             Weighting::Absolute { tolerance } if absent.abs() > tolerance + f64::EPSILON => {
-                (absent > 0.0).then_some(Mass { divisor: 1.0, absent })
+                (absent > 0.0).then_some(as_given(absent))
             }
-            _ => Some(Mass { divisor: sum, absent: 0.0 }),
+            _ => Some(Mass { divisor: sum, absent: 0.0, failed: 0.0, is_scaled: true }),
         }
     }
+}
+
+/// An object whose weights sum to more than they may.
+#[derive(Clone, Copy, Debug)]
+pub struct Overweight {
+    pub object: u32,
+    pub total: f64,
 }
 
 /// Count, and the two halves of the total weight, come before the box.
@@ -47,11 +59,13 @@ pub struct Census {
     dims: usize,
     pub weighting: Weighting,
     cells: Vec<f64>,
+    /// The total weight of each object's failed rows, which the cells leave out. Empty if there are none.
+    failed: Vec<Sum>,
 }
 
 impl Census {
     pub fn new(dims: usize, weighting: Weighting) -> Self {
-        Census { dims, weighting, cells: Vec::new() }
+        Census { dims, weighting, cells: Vec::new(), failed: Vec::new() }
     }
 
     pub fn dims(&self) -> usize {
@@ -95,8 +109,21 @@ impl Census {
 
     /// Counts a row of an object that is already included.
     #[inline]
-    pub fn add(&mut self, row: Row) {
+    pub fn add(&mut self, row: Row, context: &Context) -> Result<()> {
+        if row.failed {
+            return self.add_failed(row.object as usize, row.weight, context);
+        }
         self.absorb(row.object as usize, 1.0, row.weight, row.values, row.values);
+        Ok(())
+    }
+
+    fn add_failed(&mut self, object: usize, weight: f64, context: &Context) -> Result<()> {
+        if let Some(missing) = (object + 1).checked_sub(self.failed.len()) {
+            context.grow(&mut self.failed, missing)?;
+            self.failed.resize(object + 1, Sum::default());
+        }
+        self.failed[object].add(weight);
+        Ok(())
     }
 
     #[inline(always)]
@@ -123,19 +150,35 @@ impl Census {
         let ticker = context.ticker();
         for (object, &number) in numbers.iter().enumerate() {
             ticker.tick(self.dims)?;
-            let (total, (low, high)) = (self.total(object), self.bounds(object));
+            let (total, (low, high)) = (self.present(object), self.bounds(object));
             merged.absorb(number as usize, self.rows(object) as f64, total.rounded, low, high);
             merged.absorb(number as usize, 0.0, total.error, &[], &[]);
+        }
+        for (failed, &number) in self.failed.iter().zip(numbers) {
+            merged.add_failed(number as usize, failed.rounded, context)?;
+            merged.add_failed(number as usize, failed.error, context)?;
         }
         Ok(merged)
     }
 
+    /// An object's rows, without the failed ones.
     pub fn rows(&self, object: usize) -> u64 {
         self.summary(object)[0] as u64
     }
 
-    pub fn total(&self, object: usize) -> Sum {
+    /// The total weight of those rows.
+    pub fn present(&self, object: usize) -> Sum {
         Sum { rounded: self.summary(object)[1], error: self.summary(object)[2] }
+    }
+
+    /// The total weight of all an object's rows.
+    pub fn total(&self, object: usize) -> Sum {
+        let mut total = self.present(object);
+        if let Some(failed) = self.failed.get(object) {
+            total.add(failed.rounded);
+            total.add(failed.error);
+        }
+        total
     }
 
     /// The lowest and the highest value of each attribute.
@@ -144,14 +187,19 @@ impl Census {
     }
 
     /// The first object whose total weight is too large.
-    pub fn overweight(&self) -> Option<usize> {
-        (0..self.objects()).find(|&object| self.weighting.mass(self.total(object)).is_none())
+    pub fn overweight(&self) -> Option<Overweight> {
+        let object = (0..self.objects())
+            .find(|&object| self.weighting.mass(self.total(object)).is_none())?;
+        Some(Overweight { object: object as u32, total: self.total(object).value() })
     }
 
     /// An object's mass. Callers rule out [`Census::overweight`] first, to name the key at fault.
     pub fn mass(&self, object: usize) -> Result<Mass> {
         let mass = self.weighting.mass(self.total(object));
-        mass.ok_or_else(|| Kind::OutOfRange.error("an object's total probability is too large"))
+        let mass = mass
+            .ok_or_else(|| Kind::OutOfRange.error("an object's total probability is too large"))?;
+        let failed = self.failed.get(object).map_or(0.0, |failed| failed.value() / mass.divisor);
+        Ok(Mass { failed, ..mass })
     }
 
     /// Each attribute's lowest and highest value over all objects.

@@ -1,10 +1,10 @@
 //! The second look at the rows: keeps those that can matter, and accounts for the rest.
 
 use super::screen::covers;
-use super::{Census, Instances, Mass, Row, RowBuffer, Screen, best_first};
+use super::{Census, Instances, Mass, Row, RowBuffer, Screen, Weighting, best_first};
 use crate::decimal::{Decimal, Sum};
 use crate::scores::{Projection, Scorer};
-use crate::{Context, Result};
+use crate::{Context, Question, Result};
 
 /// Which rows a computation needs.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,21 +16,30 @@ pub enum Keep {
     Above(f64),
     /// All rows of each object whose mean may be undominated.
     Means,
+    /// All rows, for every object's mean.
+    AllMeans,
 }
 
 impl Keep {
     /// The floor to screen objects with, if they are screened.
     pub fn floor(self) -> Option<f64> {
         match self {
-            Keep::All | Keep::Only(_) => None,
+            Keep::All | Keep::Only(_) | Keep::AllMeans => None,
             Keep::Above(floor) => Some(floor),
             Keep::Means => Some(0.0),
         }
     }
 
-    /// The chance that an object does not prune. One with any mass always has a mean.
-    pub fn absent(self, mass: Mass) -> f64 {
-        if self == Keep::Means && mass.absent < 1.0 { 0.0 } else { mass.absent }
+    /// The chance that an object does not prune. One with any weight present always has a mean.
+    pub fn absent(self, census: &Census, object: usize) -> Result<f64> {
+        if self == Keep::Means {
+            return Ok(f64::from(census.present(object).value() == 0.0));
+        }
+        census.mass(object).map(|mass| mass.absent + mass.failed)
+    }
+
+    pub fn is_for_means(self) -> bool {
+        matches!(self, Keep::Means | Keep::AllMeans)
     }
 }
 
@@ -58,30 +67,44 @@ impl Account {
 }
 
 /// Gathers [`Instances`] from the rows that a [`Census`] counted.
-pub struct Collector<'a> {
+pub(super) struct Collector<'a> {
     context: &'a Context<'a>,
     /// Each object's place in `accounts`.
     slots: Vec<u32>,
     accounts: Vec<Account>,
     rows: RowBuffer,
+    /// The failed rows, if all rows are kept.
+    failed: RowBuffer,
+    keep: Keep,
     dims: usize,
     /// What single rows are tested against, if anything.
     screen: Option<(Screen, Projection)>,
 }
 
 impl<'a> Collector<'a> {
-    /// `scorer` comes from [`Question::pruning_scorer`](crate::Question::pruning_scorer).
-    pub fn new(census: &Census, keep: Keep, scorer: &Scorer, context: &'a Context) -> Result<Self> {
+    pub fn new(
+        census: &Census,
+        keep: Keep,
+        question: &Question,
+        context: &'a Context,
+    ) -> Result<Self> {
         let mut slots = context.filled(census.objects(), UNWANTED)?;
-        let screen = match keep.floor() {
-            Some(floor) => Some(select(census, keep, floor, scorer, &mut slots, context)?),
-            None => None,
-        };
+        let rows: u64 = (0..census.objects()).map(|object| census.rows(object)).sum();
+        let floor = keep.floor().filter(|_| !question.region.are_few(rows as usize));
+        let mut screen = None;
+        if let Some(floor) = floor {
+            let scorer = question.pruning_scorer(context)?;
+            let corners = select(census, keep, floor, scorer, &mut slots, context)?;
+            if keep != Keep::Means && corners.certain().len() > 0 {
+                screen = Some((corners, Projection::new(scorer, context)?));
+            }
+        }
         let mut accounts = Vec::new();
         for (object, slot) in slots.iter_mut().enumerate() {
-            let asked = keep == Keep::All || keep == Keep::Only(object as u32);
-            if *slot != UNWANTED || (asked && census.rows(object) > 0) {
-                let Mass { divisor, absent } = census.mass(object)?;
+            let asked =
+                if let Keep::Only(only) = keep { only as usize == object } else { floor.is_none() };
+            if *slot != UNWANTED || asked {
+                let Mass { divisor, absent, .. } = census.mass(object)?;
                 let decimal_total = (absent > 0.0 && absent < CANCELLATION).then_some(0);
                 let (object, dropped) = (object as u32, Sum::default());
                 *slot = accounts.len() as u32;
@@ -91,10 +114,8 @@ impl<'a> Collector<'a> {
                 )?;
             }
         }
-        let screen = screen.filter(|screen| keep != Keep::Means && screen.certain().len() > 0);
-        let projected = |screen| Ok((screen, Projection::new(scorer, context)?));
-        let (dims, screen) = (census.dims(), screen.map(projected).transpose()?);
-        Ok(Collector { context, slots, accounts, rows: RowBuffer::new(dims), dims, screen })
+        let (dims, rows) = (census.dims(), RowBuffer::new(census.dims()));
+        Ok(Collector { context, slots, accounts, failed: rows.clone(), rows, keep, dims, screen })
     }
 
     /// Whether any row of the object is needed. If so, all of its rows must be offered.
@@ -115,6 +136,15 @@ impl<'a> Collector<'a> {
                 power => power.map_or(0, |power| i128::from(digits) / power),
             };
         }
+        if row.failed && !self.keep.is_for_means() {
+            account.dropped.add(row.weight);
+            let share = Row { weight: row.weight / account.divisor, ..row };
+            return if self.keep == Keep::All {
+                self.failed.push(share, self.context)
+            } else {
+                Ok(())
+            };
+        }
         if let Some((screen, projection)) = &mut self.screen {
             let best = projection.best(row.values);
             if screen.certain().take(8).any(|corner| covers(corner, best)) {
@@ -125,14 +155,21 @@ impl<'a> Collector<'a> {
         self.rows.push(Row { object: slot, ..row }, self.context)
     }
 
-    /// The rows kept, as instances.
-    pub fn finish(self) -> Result<Instances> {
-        Instances::group(self.dims, &self.rows, &self.accounts, self.context)
-    }
-
-    /// One certain instance per object: the mean of the rows kept.
-    pub fn finish_means(self) -> Result<Instances> {
-        super::means::of(self.dims, &self.rows, &self.accounts, self.context)
+    /// The rows kept, as instances; or for means, one certain instance per object. `weighting` says
+    /// what weights mean within one scenario.
+    pub fn finish(self, weighting: Weighting) -> Result<Instances> {
+        if self.keep.is_for_means() {
+            return super::means::of(
+                self.dims,
+                &self.rows,
+                &self.accounts,
+                weighting,
+                self.context,
+            );
+        }
+        let mut instances = Instances::group(self.dims, &self.rows, &self.accounts, self.context)?;
+        instances.failed = self.failed;
+        Ok(instances)
     }
 }
 
@@ -167,13 +204,13 @@ fn select(
             .iter_mut()
             .zip(&scorer.forms)
             .for_each(|(score, form)| *score = form.most(low, high));
-        screen.admit(corner, keep.absent(census.mass(object)?), context).map(|()| true)
+        screen.admit(corner, keep.absent(census, object)?, context).map(|()| true)
     };
 
     // A first round in any order, by certain objects alone, leaves far fewer to sort.
     let (mut screen, mut remaining) = (Screen::new(scorer.width(), 0.0), Vec::new());
     let ticker = context.ticker();
-    for object in (0..census.objects()).filter(|&object| census.total(object).value() > 0.0) {
+    for object in (0..census.objects()).filter(|&object| census.present(object).value() > 0.0) {
         ticker.tick(64 * scorer.width())?;
         best(object, &mut corner);
         if passes(&mut screen, object, &mut corner)? {

@@ -40,6 +40,8 @@ pub struct Instances {
     /// Each row's place in `objects`.
     pub owners: Vec<u32>,
     pub objects: Vec<Object>,
+    /// Where all rows were kept, the failed ones, each with its probability as its weight.
+    pub failed: RowBuffer,
 }
 
 impl Instances {
@@ -57,6 +59,7 @@ impl Instances {
             origins: context.with_capacity(rows)?,
             owners: context.with_capacity(rows)?,
             objects: context.with_capacity(objects)?,
+            failed: RowBuffer::default(),
         })
     }
 
@@ -104,7 +107,6 @@ impl Instances {
     }
 
     /// The rows marked in `kept`, without their origins; the mass of the others moves outside.
-    /// Means are never pruned this way, so there are no fractions to carry over.
     pub(crate) fn subset(&self, kept: &[bool], context: &Context) -> Result<Instances> {
         let mut rows = context.with_capacity(kept.iter().filter(|&&kept| kept).count())?;
         let mut subset = Instances { dims: self.dims, ..Instances::default() };
@@ -129,6 +131,11 @@ impl Instances {
         };
         let existence = || context.collect(rows.iter().map(|&row| self.existence[row as usize]));
         (subset.values, subset.existence) = parallel::join(values, existence)?;
+        for (row, exact) in self.fractions.iter().filter(|(row, _)| kept[*row]) {
+            let place = rows.partition_point(|&other| (other as usize) < *row);
+            context.push(&mut subset.fractions, (place, exact.clone()))?;
+            context.check()?;
+        }
         Ok(subset)
     }
 

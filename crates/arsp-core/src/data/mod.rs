@@ -1,18 +1,22 @@
 //! From a stream of rows to the instances that can matter.
 //!
-//! Rows are seen twice. A [`Census`] summarises every object; a [`Collector`] then keeps only the
+//! Rows are seen twice. A [`Census`] summarises every object; a collector then keeps only the
 //! rows that the summaries cannot rule out, so memory follows objects and survivors.
 
+mod batch;
 mod buffer;
 mod census;
 mod collector;
 mod instances;
 mod means;
 pub(crate) mod refine;
+mod scenario;
 mod screen;
 
-pub use buffer::{Row, RowBuffer, group};
-pub use census::{Census, Mass, Weighting};
-pub use collector::{Collector, Keep};
+pub use batch::{Batch, Outcome};
+pub use buffer::{Label, Row, RowBuffer, group};
+pub use census::{Census, Mass, Overweight, Weighting};
+pub use collector::Keep;
 pub use instances::{Instances, Object};
+pub use scenario::{Replay, Scenario};
 pub use screen::{Screen, best_first};

@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
+use num_rational::BigRational;
 use winnow::ascii::{digit0, digit1};
 use winnow::combinator::{alt, delimited, opt, repeat};
 use winnow::prelude::*;
 use winnow::token::{any, one_of, take_till, take_while};
 
-use super::columns::find_name;
+use crate::decimal::scaled;
 use crate::error::excerpt;
 use crate::{Error, Kind, Result, limits};
 
@@ -101,6 +102,31 @@ impl<'a> Cursor<'a> {
         Some(name)
     }
 
+    /// Moves past a number, if one comes next.
+    pub fn number(&mut self) -> Result<Option<BigRational>> {
+        let Token::Number(text) = self.token else { return Ok(None) };
+        let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+        let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+        let exponent = exponent.parse::<i32>().ok();
+        let exponent = exponent.filter(|value| value.unsigned_abs() as usize <= limits::EXPONENT);
+        let Some(exponent) = exponent.filter(|_| whole.len() + fraction.len() <= limits::DIGITS)
+        else {
+            let (digits, exponent) = (limits::DIGITS, limits::EXPONENT);
+            let error = self.error_at(Kind::LimitExceeded, self.span.start, "number too long");
+            return Err(error.detail(format!(
+                "The limit is {digits} digits and an exponent of {exponent} either way."
+            )));
+        };
+        self.advance();
+        let digits = format!("{whole}{fraction}").parse().expect("the lexer took only digits");
+        Ok(Some(scaled(digits, exponent - fraction.len() as i32)))
+    }
+
+    /// Whether a number or a parenthesis comes next, or the sign of one.
+    pub fn is_at_amount(&self) -> bool {
+        matches!(self.token, Token::Number(_) | Token::Symbol("(" | "+" | "-"))
+    }
+
     /// The text from `start` up to the current token.
     pub fn since(&self, start: usize) -> &'a str {
         self.text[start..self.span.start].trim_end()
@@ -129,40 +155,4 @@ pub fn quote(name: &str) -> String {
         && name.chars().all(|c| continues_word(c) && !c.is_ascii_uppercase())
         && !["and", "between"].contains(&name);
     if plain { name.to_owned() } else { format!("\"{}\"", name.replace('"', "\"\"")) }
-}
-
-/// `constraints` with every mention of the attribute `old` changed to the text `new`.
-pub fn rename(constraints: &str, old: &str, new: &str) -> Result<String> {
-    let mut cursor = Cursor::new("constraint", constraints)?;
-    let (mut renamed, mut copied) = (String::new(), 0);
-    let is_old = |name: &str| find_name(name, &[old]).is_some();
-    while cursor.token != Token::End {
-        let span = cursor.span.clone();
-        let matches = match cursor.advance() {
-            Token::Word(word) => is_old(&word) && quote(old) == old,
-            Token::Quoted(name) => is_old(&name),
-            _ => false,
-        };
-        if matches && cursor.token != Token::Symbol("[") {
-            renamed += &constraints[copied..span.start];
-            renamed += new;
-            copied = span.end;
-        }
-    }
-    Ok(renamed + &constraints[copied..])
-}
-
-/// The identifiers in `constraints`, in order, each once. Some may be keywords.
-pub fn mentions(constraints: &str) -> Result<Vec<String>> {
-    let mut cursor = Cursor::new("constraint", constraints)?;
-    let mut names = Vec::new();
-    while cursor.token != Token::End && names.len() <= 2 * limits::ATTRIBUTES {
-        if let Token::Word(name) | Token::Quoted(name) = cursor.advance()
-            && cursor.token != Token::Symbol("[")
-            && !names.contains(&name)
-        {
-            names.push(name);
-        }
-    }
-    Ok(names)
 }

@@ -93,7 +93,27 @@ impl Value {
         Value { dividend: Linear { terms, constant: BigRational::zero() }, divisor: None }
     }
 
-    fn as_constant(&self) -> Option<&BigRational> {
+    /// The attribute, if this is just its weight.
+    pub fn as_weight(&self) -> Option<usize> {
+        let [(attribute, factor)] = &self.dividend.terms[..] else { return None };
+        (factor.is_one() && self.dividend.constant.is_zero() && self.divisor.is_none())
+            .then_some(*attribute)
+    }
+
+    /// Whether this is a sum of weights less a bound above 1, or the reverse, and the bound is beyond
+    /// any such sum.
+    pub fn is_out_of_reach(&self) -> bool {
+        let Linear { terms, constant } = &self.dividend;
+        let falls_short = |(_, factor): &(usize, BigRational)| {
+            factor.is_positive() != constant.is_positive() && factor.abs() < constant.abs()
+        };
+        self.divisor.is_none()
+            && !terms.is_empty()
+            && constant.abs() > BigRational::one()
+            && terms.iter().all(falls_short)
+    }
+
+    pub fn as_constant(&self) -> Option<&BigRational> {
         self.dividend.as_constant().filter(|_| self.divisor.is_none())
     }
 

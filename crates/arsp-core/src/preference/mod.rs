@@ -4,6 +4,8 @@ mod columns;
 mod effort;
 mod lexer;
 mod linear;
+mod mentions;
+mod outline;
 mod parser;
 mod ratio;
 mod vertices;
@@ -15,16 +17,23 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::ToPrimitive;
 
-pub use columns::{Attribute, Direction, find_name, parse_attributes, parse_names, suggest};
-pub use lexer::{mentions, quote, rename};
+pub use columns::{
+    Attribute, Direction, Item, Per, find_name, parse_attributes, parse_items, parse_names, suggest,
+};
+pub use lexer::quote;
+pub use mentions::{mentions, rename};
+pub(crate) use outline::{Node, Outline, PROBES, Shape};
 pub use parser::Constraints;
 pub use ratio::RatioBox;
 
 use self::effort::Effort;
-use crate::{Context, Result, limits};
+use crate::{Context, Error, Kind, Result, Scale, limits};
 
 /// A weighting, as non-negative integers in the right proportions.
 pub type Vertex = Vec<BigInt>;
+
+const NAMES_ARE_WEIGHTS: &str =
+    "In constraints, a name stands for its weight. A limit on values belongs in filter.";
 
 /// A non-empty region of weights.
 #[derive(Debug)]
@@ -32,19 +41,52 @@ pub struct Region {
     ratios: Option<RatioBox>,
     /// Filled on first use for a ratio box, which may have far too many to list.
     vertices: OnceLock<Vec<Vertex>>,
+    outline: OnceLock<Outline>,
+    /// The first constraint whose bound no weight can reach.
+    out_of_reach: Option<String>,
 }
 
 impl Region {
-    /// The region that `constraints` leave for the attributes called `names`.
-    pub fn new(constraints: &Constraints, names: &[&str], context: &Context) -> Result<Region> {
-        let (dims, effort) = (names.len(), &Effort::new(context));
-        let constraints = parser::parse(constraints, names, effort)?;
-        if let Some(ratios) = ratio::recognise(&constraints, dims, None, effort)? {
-            return Ok(Region { ratios: Some(ratios), vertices: OnceLock::new() });
+    /// The region that `constraints` leave for these attributes.
+    pub fn new(
+        constraints: &Constraints,
+        attributes: &[Attribute],
+        scale: Scale,
+        context: &Context,
+    ) -> Result<Region> {
+        let (dims, effort) = (attributes.len(), &Effort::new(context));
+        let constraints = parser::parse(constraints, attributes, scale, effort)?;
+        let (mut ratios, mut listed) =
+            (ratio::recognise(&constraints, dims, None, effort)?, OnceLock::new());
+        if ratios.is_none() {
+            let vertices = vertices::enumerate(&constraints, dims, effort)?;
+            ratios = ratio::recognise(&constraints, dims, Some(&vertices), effort)?;
+            listed = vertices.into();
         }
-        let vertices = vertices::enumerate(&constraints, dims, effort)?;
-        let ratios = ratio::recognise(&constraints, dims, Some(&vertices), effort)?;
-        Ok(Region { ratios, vertices: vertices.into() })
+        let out_of_reach =
+            constraints.into_iter().find(|each| each.is_out_of_reach).map(|each| each.text);
+        Ok(Region { ratios, vertices: listed, outline: OnceLock::new(), out_of_reach })
+    }
+
+    /// What to tell whoever seems to have written a limit on values as a constraint.
+    pub fn warning(&self) -> Option<Error> {
+        let message =
+            format!("no weight can reach the bound in \"{}\"", self.out_of_reach.as_ref()?);
+        Some(
+            Kind::InvalidArgument
+                .error(message)
+                .detail("Weights sum to 1, so that bound has no effect.")
+                .hint(NAMES_ARE_WEIGHTS),
+        )
+    }
+
+    /// The region in floats.
+    pub(crate) fn outline(&self, context: &Context) -> Result<&Outline> {
+        if let Some(outline) = self.outline.get() {
+            return Ok(outline);
+        }
+        let outline = Outline::of(self, context)?;
+        Ok(self.outline.get_or_init(|| outline))
     }
 
     /// The region as ratio ranges, if it is one.
@@ -56,6 +98,11 @@ impl Region {
     pub fn vertex_count(&self) -> u64 {
         let listed = || self.vertices.get().map_or(0, |vertices| vertices.len() as u64);
         self.ratios.as_ref().map_or_else(listed, RatioBox::corner_count)
+    }
+
+    /// Whether so many rows are compared pair by pair sooner than they are scored at every vertex.
+    pub(crate) fn are_few(&self, rows: usize) -> bool {
+        rows <= if self.vertex_count() <= 32 { 128 } else { 384 }
     }
 
     /// The vertices, in no particular order.
@@ -80,16 +127,18 @@ impl Region {
 
     /// The vertices as weights that sum to 1, in ascending order.
     pub fn weights(&self, context: &Context) -> Result<Vec<Vec<f64>>> {
-        let normalised = |vertex: &Vertex| {
-            context.check()?;
-            let total: BigInt = vertex.iter().sum();
-            Ok(vertex.iter().map(|part| quotient(part, &total)).collect())
-        };
+        let normalised = |vertex: &Vertex| context.check().map(|()| normalised(vertex));
         let mut weights: Vec<Vec<f64>> =
             self.vertices(context)?.iter().map(normalised).collect::<Result<_>>()?;
         weights.sort_by(|a, b| a.partial_cmp(b).expect("weights are finite"));
         Ok(weights)
     }
+}
+
+/// A vertex as weights that sum to 1.
+fn normalised(vertex: &[BigInt]) -> Vec<f64> {
+    let total: BigInt = vertex.iter().sum();
+    vertex.iter().map(|part| quotient(part, &total)).collect()
 }
 
 /// The float nearest to `a / b`, for `b` other than zero.

@@ -1,26 +1,28 @@
 //! The constraint language, from text or a matrix to half-spaces.
 //!
 //! ```text
-//! list       = constraint { ("," | "and") constraint }
+//! list       = { "," } [ constraint { ("," { "," } | "and") constraint } { "," } ]
 //! constraint = sum ( "between" sum "and" sum | comparison sum { comparison sum } )
+//!            | attribute "worth" sum [ "to" sum ] attribute
 //! sum        = product { ("+" | "-") product }
 //! product    = factor { ("*" | "/") factor }
-//! factor     = { "+" | "-" } ( number | name | "w" "[" number "]" | "(" sum ")" )
+//! factor     = { "+" | "-" } ( number | attribute | "(" sum ")" )
+//! attribute  = name | "w" "[" number "]"
 //! ```
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
+use num_traits::Signed;
 
-use super::columns::{find_name, suggest};
+use super::columns::{Attribute, find_name, suggest};
 use super::effort::{Effort, longest, product_steps};
 use super::lexer::{Cursor, Token};
 use super::linear::{Fault, Value};
-use crate::decimal::{Decimal, reduced, scaled};
+use crate::decimal::{Decimal, reduced};
 use crate::error::excerpt;
-use crate::{Error, Kind, Result, limits};
+use crate::{Error, Kind, Result, Scale, limits};
 
-const EXAMPLES: &str =
-    "Constraints look like 'a >= b', '0.5*a <= b + c', 'a >= 0.2' or 'a / b between 0.5 and 2'.";
+const EXAMPLES: &str = "Constraints look like 'a >= b', '0.5*a <= b + c', 'a >= 0.2', 'a / b between 0.5 and 2' or 'a worth 10 to 20 b'.";
 
 /// The `constraints` argument.
 #[derive(Clone, Debug, PartialEq)]
@@ -31,21 +33,38 @@ pub enum Constraints {
     Matrix(Vec<Vec<f64>>),
 }
 
+impl Constraints {
+    /// Whether a copy takes only some kilobytes.
+    pub fn is_short(&self) -> bool {
+        let bytes: usize = match self {
+            Constraints::Texts(texts) => {
+                texts.iter().map(|text| size_of_val(text) + text.len()).sum()
+            }
+            Constraints::Matrix(rows) => rows.iter().map(|row| size_of_val(&row[..])).sum(),
+        };
+        bytes <= 1 << 16
+    }
+}
+
 /// One constraint as the user wrote it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Constraint {
     pub text: String,
     /// Allowed weights have `normal · w <= 0` for each.
     pub normals: Vec<Vec<BigInt>>,
     /// Sets of attributes that make a ratio meaningless if all their weights are zero.
     pub ratios: Vec<Vec<usize>>,
+    /// Whether it compares weights with a bound above any that they can reach.
+    pub is_out_of_reach: bool,
 }
 
 pub(super) fn parse(
     constraints: &Constraints,
-    names: &[&str],
+    attributes: &[Attribute],
+    scale: Scale,
     effort: &Effort,
 ) -> Result<Vec<Constraint>> {
+    let names: &Vec<&str> = &attributes.iter().map(|attribute| attribute.name.as_str()).collect();
     match constraints {
         Constraints::Matrix(rows) => {
             limits::enforce("constraints", rows.len(), limits::CONSTRAINTS)?;
@@ -59,7 +78,8 @@ pub(super) fn parse(
             let (mut parsed, mut comparisons) = (Vec::new(), 0);
             for text in texts {
                 let cursor = Cursor::new("constraint", text)?;
-                let mut parser = Parser { cursor, names, effort, depth: 0, comparisons };
+                let mut parser =
+                    Parser { cursor, attributes, names, scale, effort, depth: 0, comparisons };
                 parser.list(&mut parsed)?;
                 comparisons = parser.comparisons;
             }
@@ -88,12 +108,17 @@ fn matrix_row(number: usize, row: &[f64], dims: usize, effort: &Effort) -> Resul
     effort.spend(2 * product_steps(&normal, longest(&normal)))?;
     let normal = effort.gcds(|on_gcd| reduced(normal, on_gcd))?;
     let text = format!("row {number} {row:?}");
-    Ok(Constraint { text, normals: vec![normal], ratios: Vec::new() })
+    let (factors, bound) = (row[..dims].iter().filter(|&&factor| factor != 0.0), row[dims]);
+    let is_out_of_reach = factors.clone().count() > 0 && bound.abs() > 1.0 && { factors }
+        .all(|factor| (factor / bound) > 0.0 && factor.abs() < bound.abs());
+    Ok(Constraint { text, normals: vec![normal], ratios: Vec::new(), is_out_of_reach })
 }
 
 struct Parser<'a> {
     cursor: Cursor<'a>,
+    attributes: &'a [Attribute],
     names: &'a [&'a str],
+    scale: Scale,
     effort: &'a Effort<'a>,
     depth: usize,
     comparisons: usize,
@@ -101,24 +126,23 @@ struct Parser<'a> {
 
 impl Parser<'_> {
     fn list(&mut self, parsed: &mut Vec<Constraint>) -> Result<()> {
-        if self.cursor.token == Token::End {
-            return Ok(());
-        }
         loop {
-            parsed.push(self.constraint()?);
+            while self.cursor.accept(",") {}
             if self.cursor.token == Token::End {
                 return Ok(());
             }
-            if !self.cursor.accept(",") && !self.cursor.accept("and") {
+            parsed.push(self.constraint()?);
+            while self.cursor.accept("and") {
+                parsed.push(self.constraint()?);
+            }
+            if !matches!(self.cursor.token, Token::End | Token::Symbol(",")) {
                 return Err(self.unexpected("an operator, a comma or the end"));
             }
         }
     }
 
     fn constraint(&mut self) -> Result<Constraint> {
-        let start = self.cursor.span.start;
-        let mut constraint =
-            Constraint { text: String::new(), normals: Vec::new(), ratios: Vec::new() };
+        let (start, mut constraint) = (self.cursor.span.start, Constraint::default());
         let mut left = self.sum()?;
         let at = self.cursor.span.start;
         if self.cursor.accept("between") {
@@ -127,6 +151,10 @@ impl Parser<'_> {
             let high = self.sum()?;
             self.require(&mut constraint, at, &low, "<=", &left)?;
             self.require(&mut constraint, at, &left, "<=", &high)?;
+        } else if let Some(first) = left.as_weight()
+            && self.cursor.accept("worth")
+        {
+            self.worth(&mut constraint, at, first)?;
         } else {
             while let Token::Symbol(sign @ ("<" | "<=" | "=" | "==" | ">=" | ">")) =
                 self.cursor.token
@@ -139,10 +167,71 @@ impl Parser<'_> {
             }
         }
         if constraint.normals.is_empty() {
-            return Err(self.unexpected("<=, >=, = or between"));
+            return Err(self.unexpected("<=, >=, =, between or worth"));
         }
         constraint.text = excerpt(self.cursor.since(start));
         Ok(constraint)
+    }
+
+    /// The rest of `first worth 10 to 20 second`, which is about units as they are stored.
+    fn worth(&mut self, constraint: &mut Constraint, at: usize, first: usize) -> Result<()> {
+        let low = self.amount()?;
+        // A column may be called "to".
+        let mut name_at = self.cursor.span.start;
+        let (mut high, mut name) = (low.clone(), None);
+        if self.cursor.accept("to") {
+            if self.cursor.is_at_amount() {
+                high = self.amount()?;
+                name_at = self.cursor.span.start;
+            } else {
+                name = Some("to".to_owned());
+            }
+        }
+        let name =
+            name.or_else(|| self.cursor.name()).ok_or_else(|| self.unexpected("an attribute"))?;
+        let second = self.attribute(name_at, &name)?;
+        if first == second {
+            return Err(self.cursor.error_at(
+                Kind::InvalidArgument,
+                at,
+                "the same attribute on both sides of worth",
+            ));
+        }
+        let (one, other) = (self.stored_unit(at, first)?, self.stored_unit(at, second)?);
+        let ratio = one.over(other, self.effort).map_err(|fault| self.fault(at, fault))?;
+        self.require(constraint, at, &low, "<=", &ratio)?;
+        self.require(constraint, at, &ratio, "<=", &high)
+    }
+
+    /// A number of units.
+    fn amount(&mut self) -> Result<Value> {
+        let at = self.cursor.span.start;
+        if !self.cursor.is_at_amount() {
+            return Err(self.unexpected("a number"));
+        }
+        let amount = self.sum()?;
+        if amount.as_constant().is_none_or(Signed::is_negative) {
+            let problem = "worth needs a number that is not negative";
+            return Err(self.cursor.error_at(Kind::InvalidArgument, at, problem).hint(EXAMPLES));
+        }
+        Ok(amount)
+    }
+
+    /// What one stored unit of an attribute adds to a score.
+    fn stored_unit(&self, at: usize, attribute: usize) -> Result<Value> {
+        let (weight, Attribute { name, per, .. }) =
+            (Value::weight(attribute), &self.attributes[attribute]);
+        match per {
+            Some(per) => weight
+                .over(Value::number(per.exact.clone()), self.effort)
+                .map_err(|fault| self.fault(at, fault)),
+            None if self.scale == Scale::MinMax => {
+                let problem = format!("worth cannot be used on \"{name}\", which minmax scales,");
+                let error = self.cursor.error_at(Kind::InvalidArgument, at, &problem);
+                Err(error.hint("Leave out scale, or give both attributes a unit with per."))
+            }
+            None => Ok(weight),
+        }
     }
 
     fn require(
@@ -168,6 +257,7 @@ impl Parser<'_> {
         if !sign.starts_with('>') {
             constraint.normals.push(normal);
         }
+        constraint.is_out_of_reach |= difference.is_out_of_reach();
         constraint.ratios.extend(difference.ratio_attributes());
         Ok(())
     }
@@ -208,9 +298,9 @@ impl Parser<'_> {
             self.cursor.advance();
         }
         let at = self.cursor.span.start;
-        let value = if let Token::Number(text) = self.cursor.token {
-            self.cursor.advance();
-            Value::number(self.number(at, text)?)
+        let value = if let Some(number) = self.cursor.number()? {
+            self.effort.fractions(&[&number])?;
+            Value::number(number)
         } else if self.cursor.accept("(") {
             self.depth += 1;
             limits::enforce("nested parentheses in a constraint", self.depth, limits::NESTING)?;
@@ -229,25 +319,6 @@ impl Parser<'_> {
         Value::number(BigRational::default())
             .plus(-1, value, self.effort)
             .map_err(|fault| self.fault(at, fault))
-    }
-
-    fn number(&self, at: usize, text: &str) -> Result<BigRational> {
-        let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-        let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-        let exponent = exponent.parse::<i32>().ok();
-        let exponent = exponent.filter(|value| value.unsigned_abs() as usize <= limits::EXPONENT);
-        let Some(exponent) = exponent.filter(|_| whole.len() + fraction.len() <= limits::DIGITS)
-        else {
-            let (digits, exponent) = (limits::DIGITS, limits::EXPONENT);
-            let error = self.cursor.error_at(Kind::LimitExceeded, at, "number too long");
-            return Err(error.detail(format!(
-                "The limit is {digits} digits and an exponent of {exponent} either way."
-            )));
-        };
-        let digits = format!("{whole}{fraction}").parse().expect("the lexer took only digits");
-        let number = scaled(digits, exponent - fraction.len() as i32);
-        self.effort.fractions(&[&number])?;
-        Ok(number)
     }
 
     fn attribute(&mut self, at: usize, name: &str) -> Result<usize> {

@@ -148,6 +148,18 @@ impl RatioBox {
         !worst.sum::<BigInt>().is_positive()
     }
 
+    /// Whether an exact difference in attributes, where lower is better, scores at most 0 in the whole
+    /// box and less somewhere. Each ratio is free, so the extremes are at the ends of each range.
+    pub(crate) fn favours(&self, gap: &[BigInt]) -> bool {
+        let (mut least, mut most) = (BigInt::zero(), BigInt::zero());
+        for (gap, (low, high)) in gap.iter().zip(self.low.iter().zip(&self.high)) {
+            let (a, b) = (gap * low, gap * high);
+            least += (&a).min(&b);
+            most += a.max(b);
+        }
+        !most.is_positive() && least.is_negative()
+    }
+
     /// The attributes whose range is more than a point.
     fn free(&self) -> Vec<usize> {
         (0..self.low.len()).filter(|&i| self.low[i] < self.high[i]).collect()

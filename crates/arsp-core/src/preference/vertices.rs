@@ -6,6 +6,7 @@
 use num_bigint::{BigInt, Sign};
 use num_traits::{One, Zero};
 
+use super::NAMES_ARE_WEIGHTS;
 use super::effort::{Effort, longest, product_steps};
 use super::parser::Constraint;
 use crate::decimal::{dot, reduced};
@@ -52,7 +53,11 @@ pub(super) fn enumerate(
             texts.join(" and ")
         ))
         .detail("Weights are never negative and sum to 1.")
-        .hint("Loosen or remove one of these constraints."))
+        .hint(if suspects.iter().any(|suspect| suspect.is_out_of_reach) {
+            NAMES_ARE_WEIGHTS
+        } else {
+            "Loosen or remove one of these constraints."
+        }))
 }
 
 fn is_equality(constraint: &Constraint) -> bool {

@@ -3,7 +3,8 @@
 use super::fan::{Fan, Plane};
 use super::format::{Header, Instance, MOST_BYTES, Sections, Site};
 use crate::data::Instances;
-use crate::preference::Direction;
+use crate::decimal::rational;
+use crate::preference::{Attribute, Direction};
 use crate::scores::sortable;
 use crate::{Context, Kind, Result, parallel};
 
@@ -16,7 +17,7 @@ const SHARED: u32 = u32::MAX;
 pub struct Input<'a> {
     /// All rows, with two attributes.
     pub instances: &'a Instances,
-    pub directions: [Direction; 2],
+    pub attributes: [&'a Attribute; 2],
     /// Each attribute's range, if the attributes are scaled.
     pub ranges: Option<&'a [(f64, f64)]>,
     /// Every object's key, by object number.
@@ -25,7 +26,7 @@ pub struct Input<'a> {
 
 /// The bytes that [`Prepared::open`](super::Prepared::open) reads.
 pub fn prepare(input: &Input, context: &Context) -> Result<Vec<u8>> {
-    let instances = input.instances;
+    let (instances, header) = (input.instances, header(input)?);
     let own = |row: u32| {
         if instances.owner(row as usize).rows().len() > 1 {
             instances.owners[row as usize]
@@ -36,7 +37,11 @@ pub fn prepare(input: &Input, context: &Context) -> Result<Vec<u8>> {
     let place = |row: u32| [0, 1].map(|axis| sortable(instances.row(row as usize)[axis]));
     let mut rows = context.collect((0..instances.len()).map(|row| row as u32))?;
     context.sort_by(&mut rows, |&a, &b| (place(a), own(a), a).cmp(&(place(b), own(b), b)))?;
-    let mut plane = Plane { instances, directions: input.directions, points: Vec::new() };
+    let mut plane = Plane {
+        instances,
+        directions: input.attributes.map(|attribute| attribute.direction),
+        points: Vec::new(),
+    };
     let mut places: Vec<(u32, &[u32])> = Vec::new();
     for rows in rows.chunk_by(|&a, &b| place(a) == place(b)) {
         context.check()?;
@@ -85,14 +90,6 @@ pub fn prepare(input: &Input, context: &Context) -> Result<Vec<u8>> {
         context.extend(&mut terms, &fan.terms)?;
         steps.extend(fan.steps);
     }
-    let mut header = Header {
-        maximised: input.directions.map(|direction| u8::from(direction == Direction::Max)),
-        ..Header::default()
-    };
-    if let Some(ranges) = input.ranges.filter(|_| !instances.is_empty()) {
-        header.scaled = 1;
-        header.ranges = [0, 1].map(|axis| [ranges[axis].0.into(), ranges[axis].1.into()]);
-    }
     let mut keys = Vec::new();
     input.keys.iter().try_for_each(|key| context.extend(&mut keys, key.as_bytes()))?;
     Sections {
@@ -107,6 +104,29 @@ pub fn prepare(input: &Input, context: &Context) -> Result<Vec<u8>> {
         steps: &steps,
     }
     .encode(context)
+}
+
+/// The format knows only ranges, so `per` is stored as the range from 0 to it.
+fn header(input: &Input) -> Result<Header> {
+    let scaled = input.ranges.filter(|_| !input.instances.is_empty());
+    let mut header = Header::default();
+    for (axis, Attribute { name, direction, per }) in input.attributes.into_iter().enumerate() {
+        let (low, high) = match per {
+            Some(per) if per.nearest.is_finite() && rational(per.nearest) == per.exact => {
+                (0.0, per.nearest)
+            }
+            Some(_) => {
+                return Err(Kind::Unsupported
+                    .error(format!("rskyline_prepare cannot store the per of \"{name}\""))
+                    .hint("Give a number that a float8 holds, with at most 15 digits."));
+            }
+            None => scaled.map_or((0.0, 1.0), |ranges| ranges[axis]),
+        };
+        header.maximised[axis] = u8::from(*direction == Direction::Max);
+        header.ranges[axis] = [low.into(), high.into()];
+        header.scaled |= u8::from(per.is_some() || scaled.is_some());
+    }
+    Ok(header)
 }
 
 /// The structure is held twice while it is assembled, and again while it is returned.

@@ -4,26 +4,28 @@
 //! values are always kept as stored.
 
 mod form;
+mod judge;
 mod projection;
 mod ranks;
 mod ratio_test;
 mod table;
+mod units;
 
 use std::cmp::Ordering;
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
-use num_traits::Zero;
 
 pub use form::{Form, Interval};
 pub use projection::Projection;
 pub(crate) use ranks::{Ranks, pack, row_of};
 pub(crate) use ratio_test::RatioTest;
-pub(crate) use table::ScoreTable;
+pub(crate) use table::PairTable;
+pub use units::Units;
 
 use crate::data::Instances;
 use crate::decimal::{Decimal, rational, to_integers};
-use crate::preference::{Attribute, Direction, Vertex};
+use crate::preference::Vertex;
 use crate::{Context, Result};
 
 /// An integer in the same order as the float, with both zeros equal.
@@ -31,30 +33,6 @@ use crate::{Context, Result};
 pub(crate) fn sortable(value: f64) -> i64 {
     let bits = (value + 0.0).to_bits() as i64;
     if bits < 0 { bits ^ i64::MAX } else { bits }
-}
-
-/// What one unit of each attribute adds to a score at weight 1.
-#[derive(Clone, Debug)]
-pub struct Units(Vec<BigRational>);
-
-impl Units {
-    /// With `ranges`, each attribute's `(lowest, highest)` is stretched to span 1.
-    pub fn new(attributes: &[Attribute], ranges: Option<&[(f64, f64)]>) -> Units {
-        let unit = |(attribute, Attribute { direction, .. }): (usize, &Attribute)| {
-            let sign = BigInt::from(if *direction == Direction::Min { 1 } else { -1 });
-            match ranges.map(|ranges| ranges[attribute]) {
-                None => BigRational::from(sign),
-                Some((low, high)) if low < high => (rational(high) - rational(low)).recip() * sign,
-                Some(_) => BigRational::zero(),
-            }
-        };
-        Units(attributes.iter().enumerate().map(unit).collect())
-    }
-
-    /// The units in integer proportions.
-    pub(crate) fn integers(&self) -> Vec<BigInt> {
-        to_integers(&self.0)
-    }
 }
 
 /// The attribute values of one instance.
@@ -127,7 +105,7 @@ impl Scorer {
         let units = units.integers();
         let forms = vertices.iter().map(|vertex| {
             context.check()?;
-            Ok(form(vertex.iter().zip(&units).map(|(weight, unit)| weight * unit).collect()))
+            Ok(form(vertex.iter().zip(units).map(|(weight, unit)| weight * unit).collect()))
         });
         Ok(Scorer { forms: forms.collect::<Result<_>>()? })
     }

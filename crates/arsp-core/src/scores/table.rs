@@ -1,33 +1,30 @@
-//! Every instance's scores, for algorithms that test dominance pair by pair.
+//! Instances made ready for algorithms that test dominance pair by pair.
 
-use super::{Interval, Scorer};
+use super::judge::{Judge, Probed};
 use crate::data::Instances;
-use crate::{Context, Result};
+use crate::{Context, Question, Result};
 
-pub(crate) struct ScoreTable<'a> {
-    scorer: &'a Scorer,
+pub(crate) struct PairTable<'a> {
+    judge: Judge<'a>,
     instances: &'a Instances,
-    scores: Vec<Interval>,
+    probed: Vec<Probed>,
 }
 
-impl<'a> ScoreTable<'a> {
-    pub fn new(scorer: &'a Scorer, instances: &'a Instances, context: &Context) -> Result<Self> {
-        let mut scores = context.with_capacity(instances.len() * scorer.width())?;
-        let (ticker, cost) = (context.ticker(), scorer.cost());
-        for row in 0..instances.len() {
-            ticker.tick(cost)?;
-            scorer.score(instances.point(row).values, &mut scores);
-        }
-        Ok(ScoreTable { scorer, instances, scores })
-    }
-
-    pub fn scores(&self, row: usize) -> &[Interval] {
-        &self.scores[row * self.scorer.width()..][..self.scorer.width()]
+impl<'a> PairTable<'a> {
+    pub fn new(
+        question: &'a Question,
+        instances: &'a Instances,
+        context: &Context,
+    ) -> Result<Self> {
+        let judge = Judge::new(question, context)?;
+        let probed =
+            context.collect((0..instances.len()).map(|row| judge.probe(instances.row(row))))?;
+        Ok(PairTable { judge, instances, probed })
     }
 
     #[inline]
     pub fn dominates(&self, a: usize, b: usize) -> bool {
-        let points = || (self.instances.point(a), self.instances.point(b));
-        self.scorer.dominates((self.scores(a), self.scores(b)), points)
+        let in_full = || self.judge.dominates(self.instances.point(a), self.instances.point(b));
+        self.judge.by_probes(&self.probed[a], &self.probed[b]).unwrap_or_else(in_full)
     }
 }

@@ -1,8 +1,8 @@
 //! Every algorithm, kernel and thread count gives the probabilities of the definition.
 
-use arsp_core::data::Keep;
-use arsp_core::ranking::{FLOOR, Filter};
-use arsp_core::{Algorithm, Context, Dominators, Kernel, Kind, Standalone};
+use arsp_core::data::{Keep, Scenario};
+use arsp_core::ranking::{Cutoff, FLOOR};
+use arsp_core::{Algorithm, Context, Kernel, Kind, Standalone};
 use num_rational::BigRational;
 use num_traits::{ToPrimitive, Zero};
 use proptest::prelude::*;
@@ -42,29 +42,53 @@ proptest! {
     #![proptest_config(seeded(100))]
 
     #[test]
-    fn the_skyline_of_means_is_exact(case in cases(1..=3, 8, 20)) {
-        let (scores, existence) = (case.scores(), case.existence());
-        let mean = |object: u32| {
-            let rows = || (0..case.rows.len()).filter(|&row| case.rows[row].0 == object);
-            let mass: BigRational = rows().map(|row| &existence[row]).sum();
-            let score = |vertex: usize| rows().map(|row| &scores[row][vertex] * &existence[row]).sum::<BigRational>() / &mass;
-            (!mass.is_zero()).then(|| (object, (0..scores[0].len()).map(score).collect::<Vec<_>>()))
-        };
-        let means: Vec<_> = (0..case.objects() as u32).filter_map(mean).collect();
-        let undominated = means.iter().filter(|mean| !means.iter().any(|other| dominates(&other.1, &mean.1)));
-        let expected: Vec<u32> = undominated.map(|mean| mean.0).collect();
-        let (question, context) = (case.question(), Context::new(&Standalone));
-        let instances = case.instances(&question, Keep::Means, &context)?;
-        for (name, algorithm) in applicable(&case) {
-            let solution = arsp_core::solve(&instances, &question, algorithm, 0.0, &context)?;
-            let found = (0..instances.len()).filter(|&row| solution.probabilities[row] > 0.0);
-            prop_assert_eq!(found.map(|row| instances.owner(row).number).collect::<Vec<_>>(), &expected[..], "{}", name);
-        }
+    fn the_levels_of_means_are_exact(case in prop_oneof![4 => cases(1..=3, 8, 20), 1 => cases(2..=3, 150, 170)], deepest in 0..6u32) {
+        check_levels(&case, deepest);
     }
 
     #[test]
     fn dominators_follow_the_definition(case in cases(1..=4, 5, 16)) {
         check_dominators(&case);
+    }
+}
+
+fn check_levels(case: &Case, deepest: u32) {
+    let (scores, existence) = (case.scores(), case.existence());
+    let mean = |object: u32| {
+        let rows = || {
+            (0..case.rows.len()).filter(|&row| case.rows[row].0 == object && !case.is_failed(row))
+        };
+        let mass: BigRational = rows().map(|row| &existence[row]).sum();
+        let score = |vertex: usize| {
+            rows().map(|row| &scores[row][vertex] * &existence[row]).sum::<BigRational>() / &mass
+        };
+        (!mass.is_zero()).then(|| {
+            (object, (0..scores[rows().next().unwrap()].len()).map(score).collect::<Vec<_>>())
+        })
+    };
+    let mut left: Vec<_> = (0..case.objects() as u32).filter_map(mean).collect();
+    let mut expected = Vec::new();
+    for level in 1..=deepest {
+        let (beaten, best) = left
+            .iter()
+            .cloned()
+            .partition(|mean| left.iter().any(|other| dominates(&other.1, &mean.1)));
+        left = beaten;
+        expected.extend(best.into_iter().map(|(object, _): (u32, _)| (object, level)));
+    }
+    expected.sort();
+
+    let (question, context) = (case.question(), Context::new(&Standalone));
+    let keep = if deepest <= 1 { Keep::Means } else { Keep::AllMeans };
+    let means = case.instances(&question, keep, &context).unwrap();
+    for (name, algorithm) in applicable(case) {
+        let levels = arsp_core::levels(&means, &question, algorithm, deepest, &context).unwrap();
+        let found = levels.into_iter().enumerate().filter(|&(_, level)| level <= deepest);
+        assert_eq!(
+            found.map(|(row, level)| (means.owner(row).number, level)).collect::<Vec<_>>(),
+            expected,
+            "{name}"
+        );
     }
 }
 
@@ -82,15 +106,18 @@ fn check_dominators(case: &Case) {
     };
     let expected = case.by_object(&(0..case.rows.len()).map(beats).collect::<Vec<_>>());
 
-    let (census, context) = (case.census(), Context::new(&Standalone));
-    let question = case.question();
-    let subject = case.instances(&question, Keep::Only(own), &context).unwrap();
-    let mut dominators = Dominators::new(&subject, census.objects(), &question, &context).unwrap();
-    let suspects = dominators.suspects(&census).unwrap();
-    case.stream()
-        .filter(|row| suspects[row.object as usize])
-        .for_each(|row| dominators.offer(&census, row).unwrap());
-    assert_close(&dominators.finish().unwrap(), &expected, "dominators");
+    let (census, mut rows, mut found) = (case.census(), case.buffer(), vec![0.0; case.objects()]);
+    let rivals = arsp_core::dominators(
+        &mut Scenario::new(&census, &mut rows),
+        own,
+        &case.question(),
+        &Context::new(&Standalone),
+    );
+    rivals
+        .unwrap()
+        .into_iter()
+        .for_each(|(rival, probability)| found[rival as usize] = probability);
+    assert_close(&found, &expected, "dominators");
 }
 
 proptest! {
@@ -118,7 +145,7 @@ proptest! {
         min_prob in prop::option::of(prop::sample::select(&[0.5, 0.01, 1e-20][..])),
         top_k in prop::option::of(0..60),
     ) {
-        let (filter, context) = (Filter::new(min_prob, top_k)?, Context::new(&Standalone));
+        let (filter, context) = (Cutoff::new(min_prob, top_k)?, Context::new(&Standalone));
         let expected = filter.rank(&case.by_object(&case.solve(Algorithm::Auto, FLOOR, &context)?), &context)?;
         for (name, algorithm) in applicable(&case).filter(|(_, algorithm)| algorithm.prunes()) {
             let found = filter.search(&context, |floor| Ok(case.by_object(&case.solve(algorithm, floor, &context)?)))?;
@@ -140,6 +167,20 @@ proptest! {
             assert_close(&case.solve(algorithm, FLOOR, &Context::new(&Standalone))?, &expected, algorithm.name());
         }
         check_dominators(&case);
+        check_levels(&case, 3);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    /// So many vertices that a pair is tested through a tree of them.
+    #[test]
+    fn pairs_in_a_region_of_many_vertices_follow_the_definition(mut case in cases(5..=5, 6, 14), bounds in 0..3usize) {
+        let bounds = ["0.1 and 0.3", "0 and 0.4", "0.15 and 0.22"][bounds];
+        case.constraints = (1..=5).map(|i| format!("w[{i}] between {bounds}")).chain(["w[1] + w[2] <= 0.42".into()]).collect();
+        prop_assert!(case.region().vertex_count() > 16);
+        assert_close(&case.solve(Algorithm::Loop, FLOOR, &Context::new(&Standalone))?, &case.definition(), "loop");
     }
 }
 
@@ -149,6 +190,7 @@ fn products_that_underflow_leave_the_rest_right() {
     let case = Case {
         directions: vec![arsp_core::preference::Direction::Min; 2],
         constraints: vec!["w[1] / w[2] between 0.5 and 2".into()],
+        pers: Vec::new(),
         minmax: false,
         weighting: arsp_core::data::Weighting::Absolute { tolerance: 1e-9 },
         rows: (0..3000).map(|object| (object, vec![f64::from(object); 2], 0.5)).collect(),

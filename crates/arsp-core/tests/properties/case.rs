@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use arsp_core::data::{Census, Collector, Instances, Keep, Row, Weighting};
-use arsp_core::preference::{Attribute, Constraints, Direction, Region};
+use arsp_core::data::{Census, Instances, Keep, Row, RowBuffer, Scenario, Weighting};
+use arsp_core::preference::{Attribute, Constraints, Direction, Per, Region};
 use arsp_core::{Algorithm, Context, Preference, Question, Result, Scale, Standalone};
 use num_bigint::BigInt;
 use num_rational::BigRational;
@@ -13,10 +13,12 @@ use proptest::prelude::*;
 #[derive(Clone, Debug)]
 pub struct Case {
     pub directions: Vec<Direction>,
+    /// By attribute, as far as it goes.
+    pub pers: Vec<Option<f64>>,
     pub constraints: Vec<String>,
     pub minmax: bool,
     pub weighting: Weighting,
-    /// Object, values and weight.
+    /// Object, values and weight. A failed row's values are NaN.
     pub rows: Vec<(u32, Vec<f64>, f64)>,
 }
 
@@ -81,12 +83,20 @@ pub fn cases(
             constraints(dims),
             prop::bool::weighted(0.3),
             0..5,
+            prop::collection::vec(
+                prop::option::weighted(0.2, prop::sample::select(&[3.0, 0.1, 1e-300][..])),
+                dims,
+            ),
+            prop::sample::select(&[usize::MAX, usize::MAX, 3, 7][..]),
         );
         (shape, prop::collection::vec(row, 1..=rows)).prop_map(
-            move |((directions, constraints, minmax, style), rows)| {
+            move |((directions, constraints, minmax, style, pers, failing), rows)| {
                 let mut totals = vec![0.0; objects as usize];
                 rows.iter().for_each(|row| totals[row.0 as usize] += f64::from(row.2));
-                let row = |(object, mut values, share): (u32, Vec<f64>, u8)| {
+                let row = |(index, (object, mut values, share)): (usize, (u32, Vec<f64>, u8))| {
+                    if index % failing == failing - 1 {
+                        values.fill(f64::NAN);
+                    }
                     if palette > PALETTES.len() {
                         // Objects that keep to a place of their own, so that some prune others.
                         values
@@ -114,7 +124,8 @@ pub fn cases(
                     constraints,
                     minmax,
                     weighting,
-                    rows: rows.into_iter().map(row).collect(),
+                    pers,
+                    rows: rows.into_iter().enumerate().map(row).collect(),
                 }
             },
         )
@@ -132,7 +143,7 @@ pub fn exact(value: f64) -> BigRational {
 }
 
 pub fn dominates(a: &[BigRational], b: &[BigRational]) -> bool {
-    a != b && a.iter().zip(b).all(|(a, b)| a <= b)
+    !a.is_empty() && !b.is_empty() && a != b && a.iter().zip(b).all(|(a, b)| a <= b)
 }
 
 #[track_caller]
@@ -151,8 +162,20 @@ impl Case {
         self.rows.iter().map(|row| row.0 as usize + 1).max().unwrap_or(0)
     }
 
+    fn per(&self, attribute: usize) -> Option<f64> {
+        self.pers.get(attribute).copied().flatten()
+    }
+
+    pub fn is_failed(&self, row: usize) -> bool {
+        self.rows[row].1[0].is_nan()
+    }
+
     pub fn preference(&self) -> Preference {
-        let attributes = self.directions.iter().map(|&direction| Attribute::new("", direction));
+        let attribute = |(place, &direction): (usize, &Direction)| Attribute {
+            per: self.per(place).map(|per| Per::parse(&format!("{per:e}"), "").unwrap()),
+            ..Attribute::new("", direction)
+        };
+        let attributes = self.directions.iter().enumerate().map(attribute);
         let scale = if self.minmax { Scale::MinMax } else { Scale::None };
         let constraints = Constraints::Texts(self.constraints.clone());
         Preference::new(attributes.collect(), &constraints, scale, &Context::new(&Standalone))
@@ -164,18 +187,16 @@ impl Case {
     }
 
     pub fn stream(&self) -> impl Iterator<Item = Row<'_>> {
-        self.rows.iter().zip(0..).map(|((object, values, weight), origin)| Row {
-            object: *object,
-            values,
-            weight: *weight,
-            origin,
+        self.rows.iter().enumerate().map(|(row, (object, values, weight))| Row {
+            failed: self.is_failed(row),
+            ..Row::new(*object, values, *weight, row as u64)
         })
     }
 
     pub fn census(&self) -> Census {
         let mut census = Census::new(self.directions.len(), self.weighting);
         census.include(self.objects(), &Context::new(&Standalone)).unwrap();
-        self.stream().for_each(|row| census.add(row));
+        self.stream().for_each(|row| census.add(row, &Context::new(&Standalone)).unwrap());
         census
     }
 
@@ -189,14 +210,13 @@ impl Case {
         keep: Keep,
         context: &Context,
     ) -> Result<Instances> {
-        let scorer = question.pruning_scorer(context)?;
-        let mut collector = Collector::new(&self.census(), keep, scorer, context)?;
-        for row in self.stream() {
-            if collector.wants(row.object) {
-                collector.offer(row)?;
-            }
-        }
-        if keep == Keep::Means { collector.finish_means() } else { collector.finish() }
+        Scenario::new(&self.census(), &mut self.buffer()).instances(keep, question, context)
+    }
+
+    pub fn buffer(&self) -> RowBuffer {
+        let mut rows = RowBuffer::new(self.directions.len());
+        self.stream().for_each(|row| rows.push(row, &Context::new(&Standalone)).unwrap());
+        rows
     }
 
     /// Each row's probability, by the path that the extension takes.
@@ -226,14 +246,22 @@ impl Case {
         totals
     }
 
-    /// Each row's exact scores.
+    /// Each row's exact scores. A failed row has none.
     pub fn scores(&self) -> Vec<Vec<BigRational>> {
         let unit = |attribute: usize| {
-            let column = || self.rows.iter().map(|row| exact(row.1[attribute]));
-            let range = if self.minmax {
-                column().max().unwrap() - column().min().unwrap()
-            } else {
-                One::one()
+            let column = || {
+                self.rows
+                    .iter()
+                    .map(|row| row.1[attribute])
+                    .filter(|value| !value.is_nan())
+                    .map(exact)
+            };
+            let range = match self.per(attribute) {
+                Some(per) => exact(per),
+                None if self.minmax => {
+                    column().max().unwrap_or_default() - column().min().unwrap_or_default()
+                }
+                None => One::one(),
             };
             let unit = if range.is_zero() { range } else { range.recip() };
             if self.directions[attribute] == Direction::Min { unit } else { -unit }
@@ -249,7 +277,10 @@ impl Case {
                 .map(|vertex| values.iter().zip(vertex).map(|(value, weight)| value * weight).sum())
                 .collect()
         };
-        self.rows.iter().map(|row| scores(&row.1)).collect()
+        self.rows
+            .iter()
+            .map(|row| if row.1[0].is_nan() { Vec::new() } else { scores(&row.1) })
+            .collect()
     }
 
     /// Each row's exact probability of existing.
@@ -268,6 +299,9 @@ impl Case {
     pub fn definition(&self) -> Vec<f64> {
         let (scores, existence) = (self.scores(), self.existence());
         let probability = |target: usize| {
+            if self.is_failed(target) {
+                return 0.0;
+            }
             let mut spared = vec![BigRational::one(); self.objects()];
             for (row, (object, ..)) in self.rows.iter().enumerate() {
                 if *object != self.rows[target].0 && dominates(&scores[row], &scores[target]) {

@@ -14,9 +14,10 @@ const RATIOS: [f64; 8] = [0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, f64::INFINITY];
 
 fn prepared(case: &Case) -> Vec<u8> {
     let (context, ranges) = (Context::new(&Standalone), case.census().ranges());
+    let attributes = case.preference().attributes;
     let input = Input {
         instances: &case.instances(&case.question(), Keep::All, &context).unwrap(),
-        directions: [case.directions[0], case.directions[1]],
+        attributes: [&attributes[0], &attributes[1]],
         ranges: case.minmax.then_some(&ranges),
         keys: &vec![String::new(); case.objects()],
     };
@@ -57,7 +58,7 @@ proptest! {
         let vertices = Case { constraints: stored, ..case.clone() }.region().weights(&context)?;
         let layout = Layout::new(&case.directions, &vertices, false, 2);
         let mut summary = Summary::new(&layout);
-        for row in case.stream() {
+        for row in case.stream().filter(|row| !row.failed) {
             let mut payload = Vec::new();
             layout.write_row(row.values, 1.0, &mut payload);
             summary.add_row(&layout.row(&payload)?);
@@ -66,7 +67,7 @@ proptest! {
         let scorer = question.pruning_scorer(&context)?;
         let mut best = vec![0.0; scorer.width()];
         StoredBounds::new(&layout, scorer, &[0, 1, 2], &context)?.best(&summary, &mut best);
-        for (row, (form, best)) in case.stream().flat_map(|row| scorer.forms.iter().zip(&best).map(move |pair| (row, pair))) {
+        for (row, (form, best)) in case.stream().filter(|row| !row.failed).flat_map(|row| scorer.forms.iter().zip(&best).map(move |pair| (row, pair))) {
             let score = form.score(row.values);
             prop_assert!(*best <= score.low.midpoint(score.high), "{best} bounds {score:?}");
         }

@@ -1,7 +1,7 @@
 //! The constraint language, and vertex enumeration against brute force.
 
-use arsp_core::preference::{Constraints, Region, parse_attributes};
-use arsp_core::{Context, Kind, Result, Standalone};
+use arsp_core::preference::{Attribute, Constraints, Direction, Region, parse_attributes, rename};
+use arsp_core::{Context, Kind, Result, Scale, Standalone};
 use num_rational::BigRational;
 use num_traits::{Signed, ToPrimitive, Zero};
 use proptest::prelude::*;
@@ -10,7 +10,16 @@ use crate::case::exact;
 use crate::seeded;
 
 fn region(text: &str, names: &[&str]) -> Result<Region> {
-    Region::new(&Constraints::Texts(vec![text.into()]), names, &Context::new(&Standalone))
+    Region::new(
+        &Constraints::Texts(vec![text.into()]),
+        &named(names),
+        Scale::None,
+        &Context::new(&Standalone),
+    )
+}
+
+fn named(names: &[&str]) -> Vec<Attribute> {
+    names.iter().map(|name| Attribute::new(name, Direction::Min)).collect()
 }
 
 fn vertices(text: &str) -> Result<Vec<Vec<f64>>> {
@@ -81,7 +90,7 @@ proptest! {
             matrix.push(first.iter().map(|value| -value).collect());
         }
         let context = Context::new(&Standalone);
-        let found = Region::new(&Constraints::Matrix(matrix.clone()), &vec![""; dims], &context);
+        let found = Region::new(&Constraints::Matrix(matrix.clone()), &named(&vec![""; dims]), Scale::None, &context);
         let found = found.and_then(|region| region.weights(&context)).unwrap_or_else(|error| {
             assert!(error.message.contains("region is empty"), "{error}");
             Vec::new()
@@ -95,7 +104,7 @@ proptest! {
 
     #[test]
     fn arbitrary_text_gives_a_region_or_a_user_error(
-        text in prop_oneof!["\\PC{0,30}", r#"( ?([abcw]|[0-9.]{1,3}|e9|[-+*/()\[\],"]|[<>=]=?| between | and )){0,14}"#],
+        text in prop_oneof!["\\PC{0,30}", r#"( ?([abcw]|[0-9.]{1,3}|e9|[-+*/()\[\],"]|[<>=]=?| between | and | worth | to | per )){0,14}"#],
     ) {
         use Kind::*;
         match vertices(&text) {
@@ -103,7 +112,7 @@ proptest! {
             Err(error) => prop_assert!([Syntax, UnknownColumn, InvalidArgument, DivisionByZero, LimitExceeded].contains(&error.kind)),
         }
         if let Err(error) = parse_attributes(&text) {
-            prop_assert!([Syntax, DuplicateColumn].contains(&error.kind));
+            prop_assert!([Syntax, DuplicateColumn, InvalidArgument].contains(&error.kind));
         }
     }
 }
@@ -123,6 +132,8 @@ fn different_spellings_give_one_region() {
         "a / (2*b) + 1 between 1.25 and 2",
         "-a / -b >= .5, a / -b >= -2",
         "(a + b) / b between 1.5 and 3, c <= 1",
+        "a worth 0.5 to 2 b",
+        ", w[2] WORTH 1/2 TO (1 + 1) w[1],, ",
     ] {
         assert_eq!(vertices(text).unwrap(), expected, "{text}");
     }
@@ -161,4 +172,72 @@ fn a_ratio_box_needs_no_vertices() {
     let region = region(&ranges.join(", "), &[""; 64]).unwrap();
     assert_eq!(region.vertex_count(), 1 << 63);
     assert_eq!(region.vertices(&Context::new(&Standalone)).unwrap_err().kind, Kind::LimitExceeded);
+}
+
+#[test]
+fn worth_is_about_stored_units_and_its_words_may_be_names() {
+    let context = Context::new(&Standalone);
+    let corners = |text: &str, attributes: &str, scale| {
+        Region::new(
+            &Constraints::Texts(vec![text.into()]),
+            &parse_attributes(attributes)?,
+            scale,
+            &context,
+        )?
+        .weights(&context)
+    };
+    // One a is 1/10 of its unit, and 30 of b are 3/10 of theirs.
+    for scale in [Scale::None, Scale::MinMax] {
+        assert_eq!(
+            corners("a worth 30 b", "a per 10, b desc per 100", scale).unwrap(),
+            [[0.75, 0.25]]
+        );
+    }
+    assert!(
+        corners("a worth 30 b", "a per 10, b", Scale::MinMax)
+            .unwrap_err()
+            .message
+            .contains("\"b\", which minmax scales")
+    );
+    assert_eq!(corners("worth worth 3 to", "worth, to", Scale::None).unwrap(), [[0.75, 0.25]]);
+    assert_eq!(
+        corners("per worth 1 to 3 to", "per per 1, to, scenario scenario", Scale::None).unwrap(),
+        [[0.5, 0.5], [0.75, 0.25]]
+    );
+    assert_eq!(
+        rename("to worth 1 to 3 to, worth >= to", "to", "x").unwrap(),
+        "x worth 1 to 3 x, worth >= x"
+    );
+    assert_eq!(
+        rename("worth worth 3 to, worth >= to", "worth", "x").unwrap(),
+        "x worth 3 to, x >= to"
+    );
+}
+
+#[test]
+fn only_a_bound_that_no_weight_can_reach_draws_a_warning() {
+    let warns = |text: &str| region(text, &["a", "b"]).unwrap().warning().is_some();
+    for text in ["a <= 5000", "5000 > a", "a between 0 and 2", "a + 2*b <= 3", "b >= a, -a >= -1.5"]
+    {
+        assert!(warns(text), "{text}");
+    }
+    for text in [
+        "a <= 1",
+        "a >= -5",
+        "100*a <= 30",
+        "a / b <= 5000",
+        "a <= 5000*b",
+        "a worth 5000 b",
+        "a - b <= 5",
+    ] {
+        assert!(!warns(text), "{text}");
+    }
+    assert!(
+        region("a >= 5000", &["a", "b"])
+            .unwrap_err()
+            .hint
+            .as_ref()
+            .unwrap()
+            .contains("belongs in filter")
+    );
 }

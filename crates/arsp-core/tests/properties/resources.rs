@@ -25,6 +25,7 @@ fn case() -> Case {
     Case {
         directions: vec![Direction::Min; 3],
         constraints: vec!["w[1] / w[3] between 0.5 and 2, w[2] / w[3] between 0.5 and 2".into()],
+        pers: Vec::new(),
         minmax: false,
         weighting: Weighting::Absolute { tolerance: 1e-9 },
         rows: Generator::new(shape)

@@ -1,0 +1,42 @@
+//! `rskyline_levels`: the skyline of the means, then that of the objects left, and so on.
+
+use arsp_core::data::Keep;
+use arsp_core::{Kind, Result};
+use pgrx::pg_sys::Datum;
+
+use super::arguments;
+use crate::pg::call::{Arguments, Call};
+use crate::pg::output;
+use crate::pg::value::Value;
+use crate::query::Query;
+use crate::resources::{self, Phase};
+
+pub fn run(call: &Call) -> Result<Datum> {
+    resources::for_call(|resources| {
+        let context = &resources.context;
+        let max_level = call.optional("max_level", Value::int)?.unwrap_or(i32::MAX);
+        let deepest = u32::try_from(max_level).map_err(|_| {
+            Kind::InvalidArgument
+                .error(format!("max_level must not be negative, but is {max_level}"))
+        })?;
+        let request = arguments::request(call, context)?;
+        let keep = if deepest <= 1 { Keep::Means } else { Keep::AllMeans };
+        let mut query = Query::open(&request, Some(keep).filter(|_| deepest <= 1), resources)?;
+        let means = query.instances(keep)?;
+
+        resources.enter(Phase::Solve);
+        let levels =
+            arsp_core::levels(&means, &query.loaded.question, request.algorithm, deepest, context)?;
+
+        resources.enter(Phase::Output);
+        // Means are in key order.
+        let mut lines = context
+            .collect(levels.into_iter().enumerate().map(|(row, level)| (level, row as u32)))?;
+        lines.retain(|&(level, _)| level <= deepest);
+        context.sort(&mut lines)?;
+        call.rows(lines, |(level, row)| {
+            let key = query.key(means.owner(row as usize).number)?;
+            Ok([key, (level as i32).into(), output::floats(means.row(row as usize))].map(Some))
+        })
+    })
+}
