@@ -390,3 +390,46 @@ AS 'MODULE_PATHNAME' LANGUAGE c WINDOW STABLE PARALLEL RESTRICTED COST 100;
 COMMENT ON FUNCTION rskyline_prob_over(
     anyelement, float8[], text, float8[], float8, text, text)
 IS 'Each row''s probability of existing and being unbeaten within its window partition';
+
+------------------------------------------------------------------------------------------------
+-- The best
+------------------------------------------------------------------------------------------------
+
+CREATE FUNCTION rskyline_best(
+    source regclass, constraints text DEFAULT NULL, key text DEFAULT NULL,
+    attributes text DEFAULT NULL, prob text DEFAULT NULL, frequency text DEFAULT NULL,
+    nulls text DEFAULT 'error', scale text DEFAULT 'none', filter jsonb DEFAULT NULL,
+    ranks int DEFAULT 1, tolerance float8 DEFAULT 0.001, seed bigint DEFAULT 0)
+RETURNS TABLE (object_key text, probability float8, rank bigint, std_error float8, weights float8[],
+               rank_probabilities float8[])
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000
+SUPPORT arsp_row_estimate;
+COMMENT ON FUNCTION rskyline_best(
+    regclass, text, text, text, text, text, text, text, jsonb, int, float8, bigint)
+IS 'Each object''s probability of being the best, and the weights under which it is';
+
+CREATE FUNCTION rskyline_best(
+    source regclass, constraints text[], key text DEFAULT NULL, attributes text DEFAULT NULL,
+    prob text DEFAULT NULL, frequency text DEFAULT NULL, nulls text DEFAULT 'error',
+    scale text DEFAULT 'none', filter jsonb DEFAULT NULL, ranks int DEFAULT 1,
+    tolerance float8 DEFAULT 0.001, seed bigint DEFAULT 0)
+RETURNS TABLE (object_key text, probability float8, rank bigint, std_error float8, weights float8[],
+               rank_probabilities float8[])
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000
+SUPPORT arsp_row_estimate;
+COMMENT ON FUNCTION rskyline_best(
+    regclass, text[], text, text, text, text, text, text, jsonb, int, float8, bigint)
+IS 'Each object''s probability of being the best, and the weights under which it is';
+
+CREATE FUNCTION rskyline_best(
+    source regclass, constraints float8[], key text DEFAULT NULL, attributes text DEFAULT NULL,
+    prob text DEFAULT NULL, frequency text DEFAULT NULL, nulls text DEFAULT 'error',
+    scale text DEFAULT 'none', filter jsonb DEFAULT NULL, ranks int DEFAULT 1,
+    tolerance float8 DEFAULT 0.001, seed bigint DEFAULT 0)
+RETURNS TABLE (object_key text, probability float8, rank bigint, std_error float8, weights float8[],
+               rank_probabilities float8[])
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000
+SUPPORT arsp_row_estimate;
+COMMENT ON FUNCTION rskyline_best(
+    regclass, float8[], text, text, text, text, text, text, jsonb, int, float8, bigint)
+IS 'Each object''s probability of being the best, and the weights under which it is';

@@ -43,6 +43,60 @@ impl Shape {
     }
 }
 
+/// Objects with standard normal centres. A row is its centre plus `spread` times standard normal noise.
+#[derive(Clone, Copy)]
+pub struct Workload {
+    pub objects: u32,
+    pub rows: u32,
+    pub dims: usize,
+    pub spread: f64,
+    /// Whether 3 is added to each value, which is then rounded and held to 1..5.
+    pub are_ratings: bool,
+    pub prob: Option<f64>,
+}
+
+impl Workload {
+    pub const NOISY: Workload =
+        Workload { objects: 5000, rows: 200, dims: 4, spread: 1.5, are_ratings: false, prob: None };
+    pub const FEW: Workload =
+        Workload { objects: 20, rows: 50_000, dims: 3, spread: 2.0, ..Workload::NOISY };
+    pub const WIDE: Workload = Workload { objects: 2000, dims: 8, spread: 1.0, ..Workload::NOISY };
+    pub const RANGES: Workload = Workload { objects: 500, rows: 100, ..Workload::WIDE };
+    pub const RATINGS: Workload =
+        Workload { objects: 10_000, dims: 5, are_ratings: true, ..Workload::RANGES };
+    pub const PLAIN: Workload =
+        Workload { objects: 1_000_000, rows: 1, spread: 0.0, ..Workload::NOISY };
+    pub const RARE: Workload = Workload { prob: Some(0.001), ..Workload::PLAIN };
+
+    /// As [`Shape::load`].
+    pub fn load(self, db: &mut Db) -> Question {
+        const NORMAL: &str = "sqrt(-2 * ln(1 - random())) * cos(2 * pi() * random())";
+        let Workload { objects, rows, dims, spread, are_ratings, prob } = self;
+        let centres: String = (1..=dims).map(|i| format!(", {NORMAL} AS c{i}")).collect();
+        let column = |i: usize| {
+            let value =
+                if spread == 0.0 { format!("c{i}") } else { format!("c{i} + {spread} * {NORMAL}") };
+            let value = if are_ratings {
+                format!("least(5, greatest(1, round(3 + {value})))")
+            } else {
+                value
+            };
+            format!(", {value} AS a{i}")
+        };
+        let columns: String = (1..=dims)
+            .map(column)
+            .chain(prob.map(|prob| format!(", {prob}::float8 AS p")))
+            .collect();
+        db.run(&format!(
+            "DROP TABLE IF EXISTS t; SELECT setseed(0);
+             CREATE TABLE t AS WITH centres AS MATERIALIZED (SELECT k{centres} FROM generate_series(1, {objects}) k)
+             SELECT k{columns} FROM centres, generate_series(1, {rows}) ORDER BY random()"
+        ));
+        warm(db, "t");
+        Question::ranked((1..=dims).map(|i| format!("a{i}")).collect(), prob.is_some())
+    }
+}
+
 pub fn warm(db: &mut Db, table: &str) {
     db.run(&format!("VACUUM (ANALYZE) {table}"));
     db.run(&format!("SELECT pg_prewarm('{table}')"));

@@ -1,11 +1,13 @@
 //! `make bench BENCH='…'`. Each suite prints Markdown tables; `docs/performance.md` has the method.
 
+mod best;
 mod data;
 mod extras;
 mod headline;
 mod index;
 mod limits;
 mod measure;
+mod overlap;
 mod peer;
 mod picture;
 mod plot;
@@ -23,6 +25,14 @@ enum Suite {
     Queries,
     /// Filters, scenarios, window partitions and levels
     Questions,
+    /// Objects that overlap, as real ones do
+    Overlap,
+    /// `rskyline_best`
+    Best,
+    /// The heaviest calls on overlapping objects
+    Heavy,
+    /// `auto` against the named algorithms, on overlapping objects
+    Algorithms,
     /// Builds, inserts and VACUUM
     Index,
     /// No object certain, small calls, lookups, skylines and plain SQL
@@ -39,7 +49,7 @@ enum Suite {
 
 #[derive(Parser)]
 struct Options {
-    #[arg(default_values = ["queries", "questions", "index", "extras"])]
+    #[arg(default_values = ["queries", "overlap", "questions", "best"])]
     suites: Vec<Suite>,
     /// Objects at the sweep's base point; the paper has 16000
     #[arg(long, default_value_t = 2000)]
@@ -74,6 +84,10 @@ fn main() {
         match suite {
             Suite::Queries => headline::run(&mut db),
             Suite::Questions => questions::run(&mut db),
+            Suite::Overlap => overlap::run(&mut db),
+            Suite::Best => best::run(&mut db),
+            Suite::Heavy => overlap::heavy(&mut db),
+            Suite::Algorithms => overlap::algorithms(&mut db),
             Suite::Index => index::run(&mut db),
             Suite::Extras => extras::run(&mut db),
             Suite::Limits => limits::run(&mut db),

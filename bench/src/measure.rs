@@ -11,6 +11,22 @@ pub fn once(db: &mut Db, sql: &str) -> f64 {
     start.elapsed().as_secs_f64()
 }
 
+/// Seconds, or NaN if the statement is refused or runs past its timeout.
+pub fn attempt(db: &mut Db, sql: &str) -> f64 {
+    let start = Instant::now();
+    match db.client.batch_execute(sql) {
+        Ok(()) => start.elapsed().as_secs_f64(),
+        Err(error)
+            if error.code().is_some_and(|code| {
+                ["57014", "0A000", "54000", "53400"].contains(&code.code())
+            }) =>
+        {
+            f64::NAN
+        }
+        Err(error) => panic!("{sql}: {error:?}"),
+    }
+}
+
 pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]

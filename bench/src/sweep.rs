@@ -3,7 +3,7 @@
 use arsp_tests::Db;
 
 use crate::data::{DISTRIBUTIONS, Shape};
-use crate::measure::{Table, median};
+use crate::measure::{Table, attempt, median};
 use crate::plot;
 
 /// `auto` is first. `enum` cannot run at any of these sizes.
@@ -57,22 +57,6 @@ fn plan(base: Shape) -> Vec<(&'static str, Settings)> {
             }),
         ),
     ]
-}
-
-/// Seconds, or NaN if the algorithm refuses the call or runs past the cap.
-fn attempt(db: &mut Db, sql: &str) -> f64 {
-    let start = std::time::Instant::now();
-    match db.client.batch_execute(sql) {
-        Ok(()) => start.elapsed().as_secs_f64(),
-        Err(error)
-            if error.code().is_some_and(|code| {
-                ["57014", "0A000", "54000", "53400"].contains(&code.code())
-            }) =>
-        {
-            f64::NAN
-        }
-        Err(error) => panic!("{sql}: {error:?}"),
-    }
 }
 
 fn measure(

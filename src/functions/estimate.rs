@@ -1,4 +1,4 @@
-//! The planner support function of `rskyline_prob`: it returns one row per distinct key.
+//! The planner support function of the functions that return one row per distinct key.
 
 use arsp_core::Result;
 use pgrx::pg_sys::Datum;
@@ -6,10 +6,11 @@ use pgrx::pg_sys::Datum;
 use super::arguments;
 use crate::pg::call::{Arguments, Call};
 use crate::pg::catalog::distinct_values;
+use crate::pg::executor::Plan;
 use crate::pg::planner::{self, Planned};
 use crate::pg::relation::{Relation, RelationKind};
 use crate::pg::value::Value;
-use crate::source::{Column, Origin, Resolution, Source};
+use crate::source::{Column, Filter, Origin, Resolution, Source};
 
 /// What the planner itself assumes of a column without statistics.
 const DEFAULT_DISTINCT: f64 = 200.0;
@@ -32,7 +33,16 @@ fn objects(planned: &Planned) -> Option<f64> {
         return None;
     };
     let columns: Vec<i16> = roles.key.iter().flat_map(Column::reads).copied().collect();
-    let members = table.may_select(&columns).then(|| table.family())?;
+    if !table.may_select(&columns) {
+        return None;
+    }
+    let filter = planned.optional("filter", |value| Filter::parse(value, &table)).ok()?.flatten();
+    // A partition that the filter rules out must not even be locked.
+    let plan = filter
+        .filter(|_| table.kind() != RelationKind::Computed && !table.has_row_security())
+        .map(|filter| Plan::select(&table, &[], &filter.clause));
+    let members =
+        plan.as_ref().map_or_else(|| table.family(), |plan| table.with_planned(plan.relations()));
     let sizes: Vec<f64> = members.iter().map(own_rows).collect();
     let rows = Some(sizes.iter().sum()).filter(|&rows: &f64| rows > 0.0)?;
     let distinct = |column: &Column| match column.origin {
@@ -47,7 +57,7 @@ fn objects(planned: &Planned) -> Option<f64> {
         .map(distinct)
         .fold((1.0, 1.0f64), |(product, largest), count| (product * count, largest.max(count)));
     // Key columns tend to be correlated, so the product is held back as the planner does for GROUP BY.
-    Some(product.min(largest.max(rows / 10.0)).min(rows))
+    Some(product.min(largest.max(rows / 10.0)).min(plan.map_or(rows, |plan| plan.estimated_rows())))
 }
 
 fn own_rows(member: &Relation) -> f64 {

@@ -1,6 +1,7 @@
 //! One file per SQL function: arguments in, rows out. `sql/` declares them.
 
 mod arguments;
+mod best;
 mod dominators;
 mod estimate;
 mod explain;
@@ -23,6 +24,7 @@ sql_function!(arsp_after_ddl, crate::index::after_ddl);
 sql_function!(arsp_handler, crate::pg::access_method::routine::<crate::index::Arsp>);
 sql_function!(arsp_row_estimate, estimate::run);
 sql_function!(rskyline, skyline::run);
+sql_function!(rskyline_best, best::run);
 sql_function!(rskyline_dominators, dominators::run);
 sql_function!(rskyline_explain, explain::run);
 sql_function!(rskyline_generate, generate::rows);

@@ -130,6 +130,12 @@ impl Plan {
         unsafe { super::oids((*self.statement).relationOids) }
     }
 
+    /// The rows that the planner expects.
+    pub fn estimated_rows(&self) -> f64 {
+        // SAFETY: the statement of a SELECT has a plan.
+        unsafe { (*(*self.statement).planTree).plan_rows }
+    }
+
     /// Whether it reads every row of whatever it reads, so that no index serves it.
     pub fn is_sequential(&self) -> bool {
         /// # Safety

@@ -176,6 +176,14 @@ impl Relation {
         [self.id()].into_iter().chain(self.descendants()).filter_map(Relation::open).collect()
     }
 
+    /// Itself, then each other relation that a plan for it reads, all locked for reading.
+    pub fn with_planned(&self, mut ids: Vec<Oid>) -> Vec<Relation> {
+        ids.retain(|&id| id != self.id());
+        ids.sort_unstable_by_key(|id| id.to_u32());
+        ids.dedup();
+        [self.id()].into_iter().chain(ids).filter_map(Relation::open).collect()
+    }
+
     fn descendants(&self) -> Vec<Oid> {
         unsafe extern "C-unwind" {
             fn find_all_inheritors(

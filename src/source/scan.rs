@@ -76,7 +76,9 @@ impl<'a> Scan<'a> {
         // The planner says which partitions a filter leaves, and whether an ordinary index serves it.
         let filtered = source.filter.as_ref().map(|_| Plan::select(table, &outputs, &clause));
         let members = match &filtered {
-            Some(plan) if table.kind() != RelationKind::Computed => open_once(plan.relations()),
+            Some(plan) if table.kind() != RelationKind::Computed => {
+                table.with_planned(plan.relations())
+            }
             _ => table.family(),
         };
         let ids: Vec<Oid> = members.iter().map(Relation::id).collect();
@@ -210,12 +212,6 @@ impl<'a> Scan<'a> {
 }
 
 const NOT_A_HEAP: &str = "some rows are not in an ordinary heap";
-
-fn open_once(mut ids: Vec<Oid>) -> Vec<Relation> {
-    ids.sort_unstable_by_key(|id| id.to_u32());
-    ids.dedup();
-    ids.into_iter().filter_map(Relation::open).collect()
-}
 
 /// Adds the condition that a row is in one of these tables.
 fn only_in(tables: &[Relation], mut clause: Clause) -> Clause {

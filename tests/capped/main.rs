@@ -36,6 +36,7 @@ fn calls() -> Vec<String> {
         format!("rskyline_instance_prob('t', {SYNTHETIC}, include_zero => true)"),
         format!("rskyline('t', {SYNTHETIC})"),
         format!("rskyline_levels('t', {SYNTHETIC})"),
+format!("rskyline_best('t', 'a >= b', {SYNTHETIC}, ranks => 3, tolerance => 0.01)"),
         r#"rskyline_prob('t', '', '{"a": {"<": 0.9}}'::jsonb, 'k', 'a, b, p scenario', nulls => 'absent')"#.into(),
         format!("rskyline_dominators('t', '', '1', {SYNTHETIC})"),
         format!("rskyline_explain('t', {SYNTHETIC}, top_k => 3)"),

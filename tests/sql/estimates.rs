@@ -16,6 +16,8 @@ fn one_row_per_key_of_a_table() {
     assert_eq!(estimate(db, &format!("'t', {SYNTHETIC}")), 3000.0);
     assert_eq!(estimate(db, &format!("'t', {SYNTHETIC}, top_k => 10")), 10.0);
     assert!(estimate(db, &format!("'t', {SYNTHETIC}, min_prob => 0.1")) < 300.0);
+    let filtered = estimate(db, &format!(r#"'t', '', {SYNTHETIC}, filter => '{{"k": 7}}'"#));
+    assert!(filtered < 20.0, "{filtered}");
     assert_eq!(estimate(db, "'t', key => 'nothing', attributes => 'a'"), 1000.0);
 }
 

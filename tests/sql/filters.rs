@@ -101,6 +101,7 @@ fn every_reader_takes_a_filter_after_any_form_of_constraints() {
         "rskyline_prob",
         "rskyline",
         "rskyline_levels",
+        "rskyline_best",
         "rskyline_dominators",
         "rskyline_instance_prob",
         "rskyline_explain",

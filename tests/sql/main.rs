@@ -1,6 +1,7 @@
 //! Tests of the extension through SQL, against real servers.
 
 mod bad_input;
+mod best;
 mod cases;
 mod combinations;
 mod ddl;

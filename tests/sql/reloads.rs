@@ -34,6 +34,7 @@ fn every_reader_sees_the_rows_of_a_reload_that_it_waited_for() {
             "EXECUTE ranking".to_owned(),
             format!("SELECT object_key FROM rskyline({call})"),
             format!("SELECT object_key FROM rskyline_instance_prob({call})"),
+ format!("SELECT object_key FROM rskyline_best({call}) WHERE rank = 1"),
             format!("SELECT object_key FROM rskyline_dominators({call}, object_key => 'other')"),
             format!("SELECT object_key FROM rskyline_lookup(rskyline_prepare({call}), 1, 2, top_k => 1)"),
             format!("SELECT 'new' WHERE rskyline_explain({call}) -> 'objects' = '2'"),

@@ -126,6 +126,8 @@ fn every_reader_keeps_to_the_memory_limit_or_names_it() {
         format!("SELECT rskyline_instance_prob({call}, include_zero => true)"),
         "SELECT rskyline('t', '', 'a', 'b, c')".into(),
         "SELECT rskyline_dominators('t', '', '1', 'a', 'b, c')".into(),
+        format!("SELECT rskyline_best({call}, ranks => 5)"),
+        "SELECT rskyline_levels('t', '', 'a', 'b, c')".into(),
         "SELECT rskyline_prepare('t', 'k', 'a, b')".into(),
         "SELECT rskyline_lookup(repeat('x', 100000)::bytea, 1, 2)".into(),
         "SELECT rskyline_prob_over(k, ARRAY[a, b], 'a, b', '', p / 2) OVER () FROM t".into(),

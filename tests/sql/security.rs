@@ -12,7 +12,7 @@ fn with_role(indexed: bool) -> (Db, String) {
     (db, role)
 }
 
-fn readers(source: &str) -> [String; 6] {
+fn readers(source: &str) -> [String; 8] {
     let call = |function: &str, middle: &str| {
         format!("SELECT * FROM {function}('{source}', {middle}{CARS})")
     };
@@ -20,6 +20,8 @@ fn readers(source: &str) -> [String; 6] {
         call("rskyline_prob", "'mpg >= hp', "),
         call("rskyline_instance_prob", ""),
         call("rskyline", ""),
+        call("rskyline_levels", ""),
+        call("rskyline_best", ""),
         call("rskyline_explain", ""),
         call("rskyline_prepare", ""),
         call("rskyline_dominators", "'', 'Van', "),

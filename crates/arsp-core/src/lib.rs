@@ -7,6 +7,7 @@
 #![deny(unsafe_code)]
 
 mod algorithms;
+pub mod best;
 mod context;
 pub mod data;
 pub mod decimal;
@@ -23,6 +24,7 @@ pub mod preference;
 pub mod prepared;
 mod question;
 pub mod ranking;
+pub mod sampling;
 pub mod scores;
 
 pub use algorithms::{Algorithm, Solution, solve};

@@ -19,6 +19,8 @@ pub const EXPONENT: usize = 400;
 pub const COEFFICIENT_BITS: usize = 4096;
 /// Bytes in one `constraints`, `attributes` or `key` argument.
 pub const TEXT_BYTES: usize = 1 << 20;
+/// Places in one call of `rskyline_best`.
+pub const RANKS: usize = 100;
 /// Objects in a source, and instances held at once. Ranks must fit a signed 32-bit lane.
 pub const ITEMS: usize = i32::MAX as usize - 1;
 

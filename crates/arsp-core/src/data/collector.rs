@@ -14,6 +14,11 @@ pub enum Keep {
     Only(u32),
     /// Rows whose chance of being unbeaten may be above this floor.
     Above(f64),
+    /// As `Above`, where each dominator that exists lets a row off with the chance `escape`.
+    Thinned {
+        floor: f64,
+        escape: f64,
+    },
     /// All rows of each object whose mean may be undominated.
     Means,
     /// All rows, for every object's mean.
@@ -25,7 +30,7 @@ impl Keep {
     pub fn floor(self) -> Option<f64> {
         match self {
             Keep::All | Keep::Only(_) | Keep::AllMeans => None,
-            Keep::Above(floor) => Some(floor),
+            Keep::Above(floor) | Keep::Thinned { floor, .. } => Some(floor),
             Keep::Means => Some(0.0),
         }
     }
@@ -35,7 +40,12 @@ impl Keep {
         if self == Keep::Means {
             return Ok(f64::from(census.present(object).value() == 0.0));
         }
-        census.mass(object).map(|mass| mass.absent + mass.failed)
+        let absent = census.mass(object).map(|mass| mass.absent + mass.failed)?;
+        Ok(if let Keep::Thinned { escape, .. } = self {
+            absent + (1.0 - absent) * escape
+        } else {
+            absent
+        })
     }
 
     pub fn is_for_means(self) -> bool {

@@ -139,6 +139,15 @@ impl Instances {
         Ok(subset)
     }
 
+    /// Takes the share `escape` of each instance's probability, and moves it outside.
+    pub(crate) fn thin(&mut self, escape: f64) {
+        for object in &mut self.objects {
+            let existence = &mut self.existence[object.rows()];
+            object.outside += escape * Sum::of(existence.iter().copied());
+            existence.iter_mut().for_each(|existence| *existence *= 1.0 - escape);
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.existence.len()
     }

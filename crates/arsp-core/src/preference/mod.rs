@@ -41,6 +41,8 @@ pub struct Region {
     ratios: Option<RatioBox>,
     /// Filled on first use for a ratio box, which may have far too many to list.
     vertices: OnceLock<Vec<Vertex>>,
+    /// Allowed weights are not negative, and have `normal · w <= 0` for each of these.
+    pub(crate) normals: Vec<Vec<BigInt>>,
     outline: OnceLock<Outline>,
     /// The first constraint whose bound no weight can reach.
     out_of_reach: Option<String>,
@@ -64,8 +66,9 @@ impl Region {
             listed = vertices.into();
         }
         let out_of_reach =
-            constraints.into_iter().find(|each| each.is_out_of_reach).map(|each| each.text);
-        Ok(Region { ratios, vertices: listed, outline: OnceLock::new(), out_of_reach })
+            constraints.iter().find(|each| each.is_out_of_reach).map(|each| each.text.clone());
+        let normals = constraints.into_iter().flat_map(|each| each.normals).collect();
+        Ok(Region { ratios, vertices: listed, normals, outline: OnceLock::new(), out_of_reach })
     }
 
     /// What to tell whoever seems to have written a limit on values as a constraint.
@@ -136,7 +139,7 @@ impl Region {
 }
 
 /// A vertex as weights that sum to 1.
-fn normalised(vertex: &[BigInt]) -> Vec<f64> {
+pub(crate) fn normalised(vertex: &[BigInt]) -> Vec<f64> {
     let total: BigInt = vertex.iter().sum();
     vertex.iter().map(|part| quotient(part, &total)).collect()
 }

@@ -161,7 +161,7 @@ impl RatioBox {
     }
 
     /// The attributes whose range is more than a point.
-    fn free(&self) -> Vec<usize> {
+    pub(crate) fn free(&self) -> Vec<usize> {
         (0..self.low.len()).filter(|&i| self.low[i] < self.high[i]).collect()
     }
 
@@ -182,6 +182,16 @@ impl RatioBox {
             Ok(ratios)
         };
         (0..self.corner_count()).map(corner).collect()
+    }
+
+    /// Corners whose affine combinations are all the box's points: the lowest, and its neighbours.
+    pub(crate) fn frame(&self) -> Vec<Vertex> {
+        let raised = |attribute: usize| {
+            let mut corner = self.low.clone();
+            corner[attribute] = self.high[attribute].clone();
+            corner
+        };
+        [self.low.clone()].into_iter().chain(self.free().into_iter().map(raised)).collect()
     }
 
     /// A simplex that contains the box. Dominance at its few vertices implies dominance in the

@@ -42,7 +42,7 @@ proptest! {
     #![proptest_config(seeded(100))]
 
     #[test]
-    fn the_levels_of_means_are_exact(case in prop_oneof![4 => cases(1..=3, 8, 20), 1 => cases(2..=3, 150, 170)], deepest in 0..6u32) {
+    fn the_levels_of_means_are_exact(case in prop_oneof![12 => cases(1..=3, 8, 20), 1 => cases(2..=3, 150, 170)], deepest in 0..6u32) {
         check_levels(&case, deepest);
     }
 

@@ -1,6 +1,7 @@
 //! Seeded property tests of the core, against references that share no code with it.
 
 mod algorithms;
+mod best;
 mod case;
 mod prepared;
 mod regions;

@@ -1,0 +1,331 @@
+//! The mean over weightings, with its standard error.
+//!
+//! Points of one evenly spread sequence are not independent, so their variance says nothing. The error
+//! comes from several *replicates* instead, each with sequences of its own. Every round doubles the
+//! draws of each, until they agree well enough. Each scenario has its own sequence too, so that the
+//! scenarios' errors cancel.
+
+use std::ops::Range;
+
+use super::order::{Axes, Queue, Trial};
+use super::sweep::Sweep;
+use super::{Aim, Contest};
+use crate::preference::normalised;
+use crate::ranking::round;
+use crate::sampling::derive;
+use crate::{Context, Kind, Question, Result, parallel};
+
+/// With so many, two standard errors cover 94.6% of estimates.
+const REPLICATES: usize = 32;
+/// About a minute of simple steps on one thread.
+const MOST_STEPS: f64 = 6e10;
+
+/// The result for one object.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Acceptability {
+    pub object: u32,
+    /// Its chance of each place.
+    pub places: Vec<f64>,
+    /// The standard error of the first.
+    pub std_error: f64,
+    /// The mean weighting, given that it is first.
+    pub weights: Option<Vec<f64>>,
+}
+
+/// All that the replicates share.
+struct Field<'a> {
+    aim: &'a Aim,
+    contests: &'a [Contest],
+    axes: Axes,
+    /// By contest: its coordinates, and each contender's place in `objects`.
+    coordinates: Vec<Vec<f64>>,
+    slots: Vec<Vec<u32>>,
+    /// The numbers of all contenders, in order.
+    objects: Vec<u32>,
+    dims: usize,
+}
+
+/// The sums of one replicate. By object: its chance of each place, then each weight times the first.
+struct Replicate {
+    sums: Vec<f64>,
+    steps: u64,
+}
+
+impl<'a> Field<'a> {
+    fn new(
+        contests: &'a [Contest],
+        aim: &'a Aim,
+        question: &Question,
+        context: &Context,
+    ) -> Result<Self> {
+        let mut objects = Vec::new();
+        for contender in contests.iter().flat_map(|contest| &contest.contenders) {
+            context.push(&mut objects, contender.number)?;
+        }
+        context.sort(&mut objects)?;
+        objects.dedup();
+        let axes = Axes::new(contests, &question.units);
+        let (mut coordinates, mut slots) =
+            (context.with_capacity(contests.len())?, context.with_capacity(contests.len())?);
+        for contest in contests {
+            context.check()?;
+            let slot = |number: u32| objects.partition_point(|&other| other < number) as u32;
+            slots.push(
+                context
+                    .collect(contest.contenders.iter().map(|contender| slot(contender.number)))?,
+            );
+            coordinates.push(axes.coordinates(contest, context)?);
+        }
+        Ok(Field {
+            aim,
+            contests,
+            axes,
+            coordinates,
+            slots,
+            objects,
+            dims: aim.sampler.frame[0].len(),
+        })
+    }
+
+    /// The length of one object's sums.
+    fn stride(&self) -> usize {
+        self.aim.options.ranks + self.dims
+    }
+
+    fn new_sweep(&self, context: &Context) -> Result<Sweep> {
+        Sweep::new(
+            self.contests.iter().map(|contest| contest.contenders.len()).max().unwrap_or(0),
+            context,
+        )
+    }
+
+    /// Sweeps the classes that `next` gives, and adds to `replicate`.
+    #[inline(always)]
+    fn add_sweep(
+        &self,
+        contest: usize,
+        weights: &[f64],
+        sweep: &mut Sweep,
+        replicate: &mut Replicate,
+        mut next: impl FnMut() -> Result<Option<usize>>,
+    ) -> Result<()> {
+        let (ranks, stride, negligible, slots) =
+            (self.aim.options.ranks, self.stride(), self.aim.negligible(), &self.slots[contest]);
+        sweep.start(ranks);
+        while sweep.open() > negligible
+            && let Some(class) = next()?
+        {
+            sweep.take(
+                &self.contests[contest],
+                class,
+                #[inline(always)]
+                |entry, chances| {
+                    let (places, weighted) = replicate.sums
+                        [slots[entry.contender as usize] as usize * stride..][..stride]
+                        .split_at_mut(ranks);
+                    places
+                        .iter_mut()
+                        .zip(chances)
+                        .for_each(|(sum, chance)| *sum += entry.mass * chance);
+                    weighted
+                        .iter_mut()
+                        .zip(weights)
+                        .for_each(|(sum, weight)| *sum += entry.mass * chances[0] * weight);
+                    replicate.steps += (30 + 10 * ranks + self.dims) as u64;
+                },
+            );
+        }
+        Ok(())
+    }
+
+    /// Adds these draws of every scenario to one replicate.
+    #[inline(always)]
+    fn sample(
+        &self,
+        number: usize,
+        draws: Range<u64>,
+        replicate: &mut Replicate,
+        context: &Context,
+    ) -> Result<()> {
+        let seed = derive(self.aim.options.seed, number as u64);
+        let mut stream = self.aim.sampler.stream(derive(!seed, draws.start), context)?;
+        let (mut sweep, mut queue, ticker) =
+            (self.new_sweep(context)?, Queue::default(), context.ticker());
+        for (index, contest) in
+            self.contests.iter().enumerate().filter(|(_, contest)| contest.classes() > 0)
+        {
+            let (coordinates, scramble) = (&self.coordinates[index], derive(seed, index as u64));
+            for draw in draws.clone() {
+                let before = replicate.steps;
+                let trial = Trial {
+                    contest,
+                    axes: &self.axes,
+                    coordinates,
+                    weights: stream.draw(scramble, draw),
+                };
+                queue.start(trial, context)?;
+                self.add_sweep(
+                    index,
+                    trial.weights,
+                    &mut sweep,
+                    replicate,
+                    #[inline(always)]
+                    || queue.next(trial, context),
+                )?;
+                replicate.steps +=
+                    self.aim.sampler.cost() + (contest.classes() * (2 + self.dims / 4)) as u64;
+                ticker.tick((replicate.steps - before) as usize)?;
+            }
+        }
+        context.advance(self.contests.len() * (draws.end - draws.start) as usize);
+        Ok(())
+    }
+
+    /// At a single point, classes are in the order of their exact scores already.
+    fn exactly(&self, replicate: &mut Replicate, context: &Context) -> Result<()> {
+        let (mut sweep, weights, ticker) =
+            (self.new_sweep(context)?, normalised(&self.aim.sampler.frame[0]), context.ticker());
+        for (index, contest) in self.contests.iter().enumerate() {
+            let mut classes = 0..contest.classes();
+            let next = || ticker.tick(16 * self.aim.options.ranks).map(|()| classes.next());
+            self.add_sweep(index, &weights, &mut sweep, replicate, next)?;
+        }
+        Ok(())
+    }
+}
+
+/// The mean of one sum over the replicates, each of so many sweeps, and its standard error.
+fn mean_and_error(replicates: &[Replicate], cell: usize, sweeps: f64) -> (f64, f64) {
+    let (values, count) =
+        (replicates.iter().map(|replicate| replicate.sums[cell] / sweeps), replicates.len() as f64);
+    let mean = values.clone().sum::<f64>() / count;
+    let squares: f64 = values.map(|value| (value - mean).powi(2)).sum();
+    (mean, (squares / (count * (count - 1.0).max(1.0))).sqrt())
+}
+
+/// Samples until every place is within the tolerance, and returns the draws of each scenario and replicate.
+fn converge(field: &Field, replicates: &mut [Replicate], context: &Context) -> Result<u64> {
+    let (Aim { options, sampler }, scenarios) = (field.aim, field.contests.len() as f64);
+    let sweeps_per_draw = REPLICATES as f64 * scenarios;
+    // Fewer draws could miss a part of the region as large as the tolerance, and see no error.
+    let least = ((2.0 / options.tolerance / sweeps_per_draw).max(8.0 / scenarios).ceil() as u64)
+        .next_power_of_two();
+    // For a function with jumps, the error falls as the draws to the power of minus this.
+    let rate = if sampler.is_even() { 0.5 + 0.5 / sampler.dimension() as f64 } else { 0.5 };
+    let mut draws = 0..least.min(8);
+    loop {
+        context.expect((sweeps_per_draw * (draws.end - draws.start) as f64) as usize);
+        parallel::fill(replicates, 1, |number, replicate| {
+            context.kernel.vectorised(
+                #[inline(always)]
+                || field.sample(number, draws.clone(), &mut replicate[0], context),
+            )
+        })?;
+        let places = (0..field.objects.len())
+            .flat_map(|slot| slot * field.stride()..slot * field.stride() + options.ranks);
+        let error = places
+            .map(|cell| mean_and_error(replicates, cell, scenarios * draws.end as f64).1)
+            .fold(0.0, f64::max);
+        if draws.end >= least && error <= options.tolerance {
+            return Ok(draws.end);
+        }
+        let growth =
+            (error / options.tolerance).powf(1.0 / rate).max(least as f64 / draws.end as f64);
+        let steps = replicates.iter().map(|replicate| replicate.steps).sum::<u64>() as f64 * growth;
+        if steps > MOST_STEPS {
+            let enough = options.tolerance * (2.0 * steps / MOST_STEPS).powf(rate);
+            return Err(Kind::LimitExceeded
+                .error(format!("a tolerance of {} would take too long", options.tolerance))
+                .detail(format!(
+                    "It needs about {:.0e} weightings.",
+                    sweeps_per_draw * draws.end as f64 * growth
+                ))
+                .hint(format!("Try tolerance => {enough:.1e}, or fewer ranks.")));
+        }
+        draws = draws.end..2 * draws.end;
+    }
+}
+
+/// The result for each object that can take a place, by number. `contests` has one for each scenario.
+pub fn estimate(
+    contests: &[Contest],
+    aim: &Aim,
+    question: &Question,
+    context: &Context,
+) -> Result<Vec<Acceptability>> {
+    let field = Field::new(contests, aim, question, context)?;
+    if field.objects.is_empty() {
+        return Ok(Vec::new());
+    }
+    let replicate = |_| {
+        Ok(Replicate { sums: context.filled(field.objects.len() * field.stride(), 0.0)?, steps: 0 })
+    };
+    let mut replicates: Vec<Replicate> =
+        (0..if aim.is_exact() { 1 } else { REPLICATES }).map(replicate).collect::<Result<_>>()?;
+    let draws = if aim.is_exact() {
+        field.exactly(&mut replicates[0], context).map(|()| 1)?
+    } else {
+        // The least work that the tolerance calls for decides whether threads pay.
+        let classes = contests.iter().map(Contest::classes).max().unwrap_or(0) as f64;
+        let size = (classes / aim.options.tolerance).max((contests.len() * REPLICATES) as f64);
+        parallel::run(context, size as usize, || converge(&field, &mut replicates, context))?
+    };
+    report(&field, &replicates, (draws * contests.len() as u64) as f64, context)
+}
+
+/// What is left of a sum of nothing but rounding errors.
+const NOISE: f64 = 1e-13;
+
+fn report(
+    field: &Field,
+    replicates: &[Replicate],
+    sweeps: f64,
+    context: &Context,
+) -> Result<Vec<Acceptability>> {
+    let (ranks, mut results) =
+        (field.aim.options.ranks, context.with_capacity(field.objects.len())?);
+    let mut ceilings = context.filled(field.objects.len(), 0.0)?;
+    for (contest, slots) in field.contests.iter().zip(&field.slots) {
+        for (contender, &slot) in contest.contenders.iter().zip(slots) {
+            ceilings[slot as usize] += contender.ceiling / field.contests.len() as f64;
+        }
+    }
+    let cell = |slot: usize, offset: usize| {
+        mean_and_error(replicates, slot * field.stride() + offset, sweeps)
+    };
+    let shortfall: f64 = ceilings
+        .iter()
+        .enumerate()
+        .map(|(slot, ceiling)| (ceiling - cell(slot, 0).0).max(0.0))
+        .sum();
+    for (slot, &object) in field.objects.iter().enumerate() {
+        context.check()?;
+        let (first, mut std_error) = cell(slot, 0);
+        if std_error < NOISE && !field.aim.is_exact() {
+            // The draws all agree, which proves nothing unless the ceilings leave no other value.
+            let doubt = if first > 0.0 { shortfall } else { ceilings[slot] };
+            std_error = doubt.min(1.0 / (sweeps * REPLICATES as f64));
+        }
+        let clean = |value: f64| if value < NOISE { 0.0 } else { round(value) };
+        let places: Vec<f64> = (0..ranks).map(|place| clean(cell(slot, place).0)).collect();
+        let weights = (places[0] > 0.0).then(|| {
+            (0..field.dims).map(|weight| round(cell(slot, ranks + weight).0 / first)).collect()
+        });
+        results.push(Acceptability {
+            object,
+            places,
+            std_error: round_error(std_error, field.aim.options.tolerance),
+            weights,
+        });
+    }
+    Ok(results)
+}
+
+/// A standard error to three digits, which is more than is known of it.
+fn round_error(error: f64, tolerance: f64) -> f64 {
+    if error < NOISE {
+        0.0
+    } else {
+        format!("{error:.2e}").parse().map_or(error, |short: f64| short.min(tolerance))
+    }
+}

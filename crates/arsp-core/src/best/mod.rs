@@ -1,0 +1,80 @@
+//! Rank acceptability: each object's chance of each place, under a weighting drawn from the region.
+//!
+//! Only the weights are sampled. Under one weighting, a sweep over the best few rows sums the outcomes
+//! exactly.
+
+mod contest;
+mod estimate;
+mod order;
+mod sweep;
+
+pub use contest::Contest;
+pub use estimate::{Acceptability, estimate};
+
+use crate::data::Keep;
+use crate::sampling::Sampler;
+use crate::scores::Scorer;
+use crate::{Context, Kind, Question, Result, limits};
+
+/// The least and the most `tolerance`.
+const TOLERANCES: std::ops::RangeInclusive<f64> = 1e-6..=0.5;
+
+/// The `ranks`, `tolerance` and `seed` arguments.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub ranks: usize,
+    tolerance: f64,
+    seed: u64,
+}
+
+impl Options {
+    pub fn new(ranks: i32, tolerance: f64, seed: i64) -> Result<Options> {
+        let ranks = usize::try_from(ranks).ok().filter(|&ranks| ranks > 0).ok_or_else(|| {
+            Kind::InvalidArgument.error(format!("ranks must be at least 1, but is {ranks}"))
+        })?;
+        limits::enforce("ranks", ranks, limits::RANKS)?;
+        if !TOLERANCES.contains(&tolerance) {
+            let (least, most) = TOLERANCES.into_inner();
+            return Err(Kind::InvalidArgument
+                .error(format!("tolerance must be between {least} and {most}, not {tolerance}")));
+        }
+        Ok(Options { ranks, tolerance, seed: seed as u64 })
+    }
+}
+
+/// What is to be found, and how.
+pub struct Aim {
+    pub options: Options,
+    pub sampler: Sampler,
+}
+
+impl Aim {
+    /// Whether the region is one point, so that nothing is sampled.
+    pub fn is_exact(&self) -> bool {
+        self.sampler.dimension() == 0
+    }
+
+    /// A sweep ends once the chance that any place is still open is at most this.
+    fn negligible(&self) -> f64 {
+        if self.is_exact() { 1e-15 } else { self.options.tolerance * 1e-3 }
+    }
+
+    /// The rows that a sweep can reach.
+    ///
+    /// A row takes one of `k` places only with fewer than `k` dominators present. For any `z` between
+    /// 0 and 1, Markov's inequality bounds that chance by `E[z^dominators] / z^(k-1)`; and that
+    /// expectation is the chance of being unbeaten if each dominator lets it off with probability `z`.
+    pub fn keep(&self) -> Keep {
+        let (floor, spare) = (self.negligible() / 2.0, (self.options.ranks - 1) as f64);
+        if spare == 0.0 {
+            return Keep::Above(floor);
+        }
+        let escape = spare / (spare - floor.ln());
+        Keep::Thinned { floor: floor * escape.powf(spare), escape }
+    }
+
+    /// Scores at the vertices that span the region.
+    pub fn scorer(&self, question: &Question, context: &Context) -> Result<Scorer> {
+        Scorer::new(&self.sampler.frame, &question.units, context)
+    }
+}

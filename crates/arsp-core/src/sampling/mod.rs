@@ -1,0 +1,125 @@
+//! Weightings drawn uniformly from a region, in its own dimension.
+//!
+//! Rejection from the simplex fails on a thin region, so each sampler here maps the unit cube onto the
+//! region instead. Points of a scrambled Sobol sequence then keep their even spread, and a mean over
+//! them converges much faster than one over random points.
+
+mod cones;
+mod frame;
+mod ratios;
+mod walk;
+
+use cones::Cones;
+use frame::Frame;
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+use ratios::Ratios;
+use walk::{Walk, Walker};
+
+use crate::preference::{Region, Vertex};
+use crate::{Context, Result};
+
+enum Method {
+    Cones(Cones),
+    Ratios(Ratios),
+    /// For a region with too many faces to cut into cones.
+    Walk(Walk),
+}
+
+pub struct Sampler {
+    method: Method,
+    /// Vertices whose affine combinations are all the region's points. Rows that tie at these tie
+    /// everywhere.
+    pub(crate) frame: Vec<Vertex>,
+}
+
+impl Sampler {
+    pub fn new(region: &Region, context: &Context) -> Result<Sampler> {
+        if let Some(ratios) = region.ratios().filter(|ratios| ratios.free().len() > 2) {
+            return Ok(Sampler {
+                method: Method::Ratios(Ratios::new(ratios)),
+                frame: ratios.frame(),
+            });
+        }
+        Sampler::of_vertices(region, cones::MOST_STEPS, context)
+    }
+
+    /// Cuts the region into cones if that takes at most so many steps.
+    fn of_vertices(region: &Region, most_steps: u64, context: &Context) -> Result<Sampler> {
+        let vertices = region.vertices(context)?;
+        let frame = Frame::new(vertices, &region.normals, context)?;
+        let spanning = frame.spanning.iter().map(|&vertex| vertices[vertex].clone()).collect();
+        let method = match Cones::new(&frame, most_steps, context)? {
+            Some(cones) => Method::Cones(cones),
+            None => Method::Walk(Walk::new(frame)),
+        };
+        Ok(Sampler { method, frame: spanning })
+    }
+
+    /// The region's own dimension; 0 if it is a point.
+    pub fn dimension(&self) -> usize {
+        self.frame.len() - 1
+    }
+
+    /// Whether its draws are spread more evenly than random ones.
+    pub(crate) fn is_even(&self) -> bool {
+        !matches!(self.method, Method::Walk(_))
+    }
+
+    /// The simple steps that one draw takes.
+    pub(crate) fn cost(&self) -> u64 {
+        match &self.method {
+            Method::Walk(walk) => walk.cost(),
+            _ => ((self.dimension() + 1) * (40 + self.frame[0].len())) as u64,
+        }
+    }
+
+    /// A source of draws. `seed` matters only to a random walk.
+    pub fn stream(&self, seed: u64, context: &Context) -> Result<Stream<'_>> {
+        let walker = match &self.method {
+            Method::Walk(walk) => Some(Walker::new(walk, seed, context)?),
+            _ => None,
+        };
+        let cube = vec![0.0; (self.dimension() + 1).next_multiple_of(4)];
+        Ok(Stream { sampler: self, walker, cube, weights: vec![0.0; self.frame[0].len()] })
+    }
+}
+
+pub struct Stream<'a> {
+    sampler: &'a Sampler,
+    walker: Option<Walker<'a>>,
+    cube: Vec<f64>,
+    weights: Vec<f64>,
+}
+
+/// A seed for one of many `parts` of what `seed` stands for.
+pub(crate) fn derive(seed: u64, part: u64) -> u64 {
+    let base: u64 = Pcg64Mcg::seed_from_u64(seed).random();
+    Pcg64Mcg::seed_from_u64(base ^ part).random()
+}
+
+impl Stream<'_> {
+    /// The weighting at `index` in the sequence that `scramble` names. Sequences are independent, and
+    /// the first 2^n weightings of each are evenly spread.
+    pub fn draw(&mut self, scramble: u64, index: u64) -> &[f64] {
+        if let Some(walker) = &mut self.walker {
+            return walker.next();
+        }
+        // The library's sequences end after 2^16 points, so a longer one is several of them.
+        let seed = derive(scramble, index >> 16) as u32;
+        for (set, four) in self.cube.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+            // It gives multiples of 2^-23, from 0 on.
+            let centred = |value: f32| f64::from(value) + 1.0 / f64::from(1 << 24);
+            *four = sobol_burley::sample_4d(u32::from(index as u16), set as u32, seed).map(centred);
+        }
+        match &self.sampler.method {
+            Method::Cones(cones) => cones.map(&self.cube, &mut self.weights),
+            Method::Ratios(ratios) => ratios.map(&self.cube, &mut self.weights),
+            Method::Walk(_) => unreachable!("a walk has a walker"),
+        }
+        &self.weights
+    }
+}
+
+#[cfg(test)]
+mod tests;

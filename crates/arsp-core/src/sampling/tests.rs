@@ -1,0 +1,147 @@
+//! Every sampler against closed forms.
+
+use super::*;
+use crate::preference::{Attribute, Constraints, Direction};
+use crate::{Scale, Standalone};
+
+const DRAWS: u64 = 1 << 15;
+
+fn region(dims: usize, constraints: &str) -> Region {
+    let (attributes, text) = (
+        vec![Attribute::new("", Direction::Min); dims],
+        Constraints::Texts(vec![constraints.into()]),
+    );
+    Region::new(&text, &attributes, Scale::None, &Context::new(&Standalone)).unwrap()
+}
+
+fn each(range: std::ops::Range<usize>, constraint: impl Fn(usize) -> String) -> String {
+    range.map(constraint).collect::<Vec<_>>().join(", ")
+}
+
+fn mean(sampler: &Sampler, of: &dyn Fn(&[f64]) -> f64) -> f64 {
+    let mut stream = sampler.stream(1, &Context::new(&Standalone)).unwrap();
+    let value = |index| {
+        let weights = stream.draw(7, index);
+        assert!(
+            (weights.iter().sum::<f64>() - 1.0).abs() < 1e-9
+                && weights.iter().all(|&weight| weight > -1e-12)
+        );
+        of(weights)
+    };
+    (0..DRAWS).map(value).sum::<f64>() / DRAWS as f64
+}
+
+/// Checks a mean by the region's own sampler and, if it has few vertices, by cones and by a walk.
+#[track_caller]
+fn check(dims: usize, constraints: &str, of: &dyn Fn(&[f64]) -> f64, expected: f64) {
+    let (region, context) = (region(dims, constraints), &Context::new(&Standalone));
+    let mut samplers = vec![Sampler::new(&region, context).unwrap()];
+    if region.vertex_count() <= 300 && dims < 20 {
+        samplers.extend(
+            [u64::MAX, 0].map(|steps| Sampler::of_vertices(&region, steps, context).unwrap()),
+        );
+        assert!(samplers[1].is_even() && !samplers[2].is_even());
+    }
+    for (number, sampler) in samplers.iter().enumerate() {
+        let (found, allowed) = (mean(sampler, of), if sampler.is_even() { 0.004 } else { 0.02 });
+        assert!(
+            (found - expected).abs() < allowed,
+            "sampler {number} gives {found}, not {expected}"
+        );
+    }
+}
+
+fn share(holds: impl Fn(&[f64]) -> bool) -> impl Fn(&[f64]) -> f64 {
+    move |weights| f64::from(holds(weights))
+}
+
+#[test]
+fn a_weight_on_the_simplex_has_a_beta_distribution() {
+    for (dims, bound) in [(2, 0.3), (3, 0.5), (5, 0.1), (64, 0.02)] {
+        check(dims, "", &share(|w| w[1] > bound), (1.0 - bound).powi(dims as i32 - 1));
+    }
+}
+
+#[test]
+fn ranked_weights_have_the_rank_order_centroid() {
+    for dims in [3, 6, 64] {
+        let harmonic: f64 = (1..=dims).map(|i| 1.0 / i as f64).sum();
+        check(
+            dims,
+            &each(1..dims, |i| format!("w[{i}] >= w[{}]", i + 1)),
+            &|w| w[0],
+            harmonic / dims as f64,
+        );
+    }
+}
+
+/// The share of the simplex where each weight is at most its bound, by inclusion and exclusion.
+fn share_below(bounds: &[f64]) -> f64 {
+    let term = |set: u32| {
+        let taken: f64 = bounds
+            .iter()
+            .enumerate()
+            .filter(|(i, _)| set >> i & 1 == 1)
+            .map(|(_, bound)| bound)
+            .sum();
+        (-1f64).powi(set.count_ones() as i32) * (1.0 - taken).max(0.0).powi(bounds.len() as i32 - 1)
+    };
+    (0..1 << bounds.len()).map(term).sum()
+}
+
+#[test]
+fn bounded_weights_follow_inclusion_and_exclusion() {
+    for bounds in [&[0.5, 0.6, 0.7][..], &[0.5; 4], &[0.3, 0.2, 0.4, 0.35, 0.25, 0.5], &[0.2; 8]] {
+        let mut halved = bounds.to_vec();
+        halved[0] /= 2.0;
+        let constraints = each(0..bounds.len(), |i| format!("w[{}] <= {}", i + 1, bounds[i]));
+        check(
+            bounds.len(),
+            &constraints,
+            &share(|w| w[0] <= halved[0]),
+            share_below(&halved) / share_below(bounds),
+        );
+    }
+}
+
+#[test]
+fn a_face_is_uniform_in_its_own_dimension() {
+    check(4, "w[1] = w[2], w[4] = 0", &share(|w| w[2] < 0.3), 0.3);
+    check(5, "w[1] + w[2] = 0.4", &share(|w| w[0] < 0.1 && w[2] > 0.3), 0.25 * 0.25);
+}
+
+#[test]
+fn a_thin_range_is_uniform_across() {
+    let second = |ratio: f64| 1.0 / (1.0 + ratio);
+    let expected = (second(20000.0) - second(25000.0)) / (second(20000.0) - second(30000.0));
+    check(2, "w[1] worth 20000 to 30000 w[2]", &share(|w| w[0] < 25000.0 * w[1]), expected);
+    // A sliver of a triangle, a millionth of a millionth wide.
+    check(3, "w[1] / w[2] between 1 and 1.000000000001", &share(|w| w[2] > 0.5), 0.25);
+}
+
+#[test]
+fn weights_that_are_at_most_the_last_have_it_as_the_largest() {
+    // The mean of the largest weight on the simplex.
+    for dims in [4, 7, 64] {
+        let harmonic: f64 = (1..=dims).map(|i| 1.0 / i as f64).sum();
+        let constraints = each(1..dims, |i| format!("w[{i}] / w[{dims}] between 0 and 1"));
+        check(dims, &constraints, &|w| w[dims - 1], harmonic / dims as f64);
+    }
+    // Exponential variates within multiples of another: 1/(1 + Σ ends), by inclusion and exclusion.
+    let volume = |highs: [f64; 3]| -> f64 {
+        let end = |set: u32, i: usize| if set >> i & 1 == 1 { highs[i] } else { 0.5 };
+        (0..8u32)
+            .map(|set| {
+                (-1f64).powi(set.count_ones() as i32)
+                    / (1.0 + (0..3).map(|i| end(set, i)).sum::<f64>())
+            })
+            .sum()
+    };
+    let constraints = "w[1] / w[4] between 0.5 and 2, w[2] / w[4] between 0.5 and 30, w[3] / w[4] between 0.5 and 0.6";
+    check(
+        4,
+        constraints,
+        &share(|w| w[1] < 3.0 * w[3]),
+        volume([2.0, 3.0, 0.6]) / volume([2.0, 30.0, 0.6]),
+    );
+}

@@ -1,0 +1,71 @@
+//! `rskyline_best`: each object's chance of being the best, and under which weights.
+
+use arsp_core::Result;
+use arsp_core::best::{self, Aim, Contest, Options};
+use arsp_core::ranking::{Cutoff, FLOOR};
+use arsp_core::sampling::Sampler;
+use pgrx::pg_sys::Datum;
+
+use super::arguments;
+use crate::pg::call::{Arguments, Call};
+use crate::pg::output;
+use crate::pg::value::Value;
+use crate::query::Query;
+use crate::resources::{self, Phase};
+
+pub fn run(call: &Call) -> Result<Datum> {
+    resources::for_call(|resources| {
+        let context = &resources.context;
+        let options = Options::new(
+            call.optional("ranks", Value::int)?.unwrap_or(1),
+            call.optional("tolerance", Value::float)?.unwrap_or(0.001),
+            call.optional("seed", Value::bigint)?.unwrap_or(0),
+        )?;
+        let request = arguments::request(call, context)?;
+        let aim = Aim { options, sampler: Sampler::new(&request.preference.region, context)? };
+        let mut query = Query::open(&request, Some(aim.keep()), resources)?;
+
+        let question = query.loaded.question.clone();
+        let (scorer, mut contests) = (aim.scorer(&question, context)?, Vec::new());
+        resources.enter(Phase::Prune);
+        query.each_scenario(
+            |scenario, question| scenario.instances(aim.keep(), question, context),
+            |instances, question| Contest::new(instances, &aim, question, &scorer, context),
+            |contest| context.push(&mut contests, contest),
+        )?;
+        resources.enter(Phase::Solve);
+        let results = best::estimate(&contests, &aim, &question, context)?;
+        drop(contests);
+
+        // At one point, to be first is to be unbeaten, and that is known down to the smallest chances.
+        let mut firsts = if aim.is_exact() {
+            query.probabilities(FLOOR)?
+        } else {
+            context.filled(query.keys().len(), 0.0)?
+        };
+        let point = if aim.is_exact() { question.region.weights(context)?.pop() } else { None };
+        for result in results.iter().filter(|_| !aim.is_exact()) {
+            firsts[result.object as usize] = result.places[0];
+        }
+
+        resources.enter(Phase::Output);
+        call.rows(Cutoff::default().rank(&firsts, context)?, |entry| {
+            let found = results
+                .binary_search_by_key(&entry.object, |result| result.object)
+                .ok()
+                .map(|index| &results[index]);
+            let mut places =
+                found.map_or_else(|| vec![0.0; options.ranks], |result| result.places.clone());
+            places[0] = entry.probability;
+            let weights = point.as_ref().or(found.and_then(|result| result.weights.as_ref()));
+            Ok([
+                Some(query.key(entry.object)?),
+                Some(output::float(entry.probability)),
+                Some(entry.rank.into()),
+                Some(output::float(found.map_or(0.0, |result| result.std_error))),
+                weights.filter(|_| entry.probability > 0.0).map(|weights| output::floats(weights)),
+                Some(output::floats(&places)),
+            ])
+        })
+    })
+}
