@@ -25,7 +25,8 @@ fn free(question: &Question) -> Question {
 }
 
 fn dominators(question: &Question, key: &str) -> String {
-    format!("SELECT * FROM rskyline_dominators({}, object_key => '{key}')", question.arguments())
+    let arguments = question.arguments().replace("'k'", &format!("'{key}', 'k'"));
+    format!("SELECT * FROM rskyline_dominators({arguments})")
 }
 
 pub fn run(db: &mut Db) {

@@ -18,7 +18,7 @@ struct Explanation<'a> {
     kernel: &'static str,
     index: Option<String>,
     index_skipped: Option<&'a str>,
-    vertices: u64,
+    vertices: Option<u64>,
     weight_ratios: bool,
     objects: usize,
     scenarios: usize,
@@ -47,7 +47,8 @@ pub fn run(call: &Call) -> Result<Datum> {
             kernel: context.kernel.name(),
             index,
             index_skipped,
-            vertices: request.preference.region.vertex_count(),
+            vertices: Some(request.preference.region.vertex_count())
+                .filter(|&count| count < u64::MAX),
             weight_ratios: request.preference.region.ratios().is_some(),
             objects: query.keys().len(),
             scenarios: query.loaded.dataset.scenario_count(),

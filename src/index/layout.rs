@@ -13,7 +13,7 @@ pub fn plan(roles: &Roles, constraints: String, context: &Context) -> Result<Lay
     let region = Preference::new(roles.criteria(), &constraints, Scale::None, context)?.region;
     if region.vertex_count() > MOST_VERTICES as u64 {
         return Err(Kind::LimitExceeded
-            .error(format!("the index's constraints have {} vertices, but it can store scores for at most {MOST_VERTICES}", region.vertex_count()))
+            .error(format!("the index's constraints have more than {MOST_VERTICES} vertices, and it can store scores for no more"))
             .hint("Give the index looser constraints, or none. It serves any query's constraints."));
     }
     let weighted = roles.weight.is_some();

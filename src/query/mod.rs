@@ -6,7 +6,7 @@ mod request;
 
 use arsp_core::data::{Batch, Instances, Keep, Outcome, Replay, Row, Scenario, Weighting};
 use arsp_core::pages::Tid;
-use arsp_core::ranking::{self, Cutoff, Ranked, Tally};
+use arsp_core::ranking::{Cutoff, Ranked, Tally};
 use arsp_core::{Algorithm, Context, Question, Result, Solution};
 pub use load::Access;
 use load::{Loaded, load};
@@ -146,6 +146,21 @@ impl<'a> Query<'a> {
         keep: Keep,
         floor: f64,
         digest: impl Fn(Instances, Vec<f64>) -> Result<T> + Sync,
+        take: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        let (named, context) = (self.request.algorithm, self.context());
+        let solve = |instances: Instances, question: &Question| {
+            arsp_core::solve(&instances, question, named, floor, context)?
+                .try_map(|probabilities| digest(instances, probabilities))
+        };
+        self.solve_each(keep, solve, take)
+    }
+
+    /// Gives `take` what `solve` finds for each scenario's instances, and records the effort.
+    fn solve_each<T: Send>(
+        &mut self,
+        keep: Keep,
+        solve: impl Fn(Instances, &Question) -> Result<Solution<T>> + Sync,
         mut take: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
         self.ensure(keep)?;
@@ -155,17 +170,12 @@ impl<'a> Query<'a> {
             named.check_census(scenario.census)?;
             scenario.instances(keep, question, context)
         };
-        let solve = |instances: Instances, question: &Question| {
-            let Solution { probabilities, algorithm, survivors } =
-                arsp_core::solve(&instances, question, named, floor, context)?;
-            Ok((digest(instances, probabilities)?, algorithm, survivors))
-        };
-        self.each_scenario(prune, solve, |(outcome, algorithm, survivors)| {
+        self.each_scenario(prune, solve, |Solution { probabilities, algorithm, survivors }| {
             if survivors >= effort.largest {
                 (effort.algorithm, effort.largest) = (algorithm, survivors);
             }
             effort.survivors += survivors;
-            take(outcome)
+            take(probabilities)
         })?;
         self.effort = effort;
         self.resources.enter(Phase::Output);
@@ -177,10 +187,11 @@ impl<'a> Query<'a> {
         let (keep, context) = (self.request.needs(floor), self.context());
         self.ensure(keep)?;
         let mut tally = Tally::new(self.keys().len(), context)?;
-        let by_object = |instances, probabilities: Vec<f64>| {
-            ranking::by_object(&instances, &probabilities, context)
+        let named = self.request.algorithm;
+        let solve = |instances, question: &Question| {
+            arsp_core::solve_objects(instances, question, named, floor, context)
         };
-        self.solve(keep, floor, by_object, |totals| {
+        self.solve_each(keep, solve, |totals| {
             tally.add(&totals);
             Ok(())
         })?;

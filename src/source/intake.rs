@@ -61,13 +61,18 @@ impl<'a> Intake<'a> {
         // With scenarios, weights have their meaning within each, and this census only adds them up.
         let weighting =
             if schema.scenario_type.columns() > 0 { Weighting::Relative } else { schema.weighting };
+        let spool = Spool::new(schema.dims, repeatable, &resources.context);
         Intake {
             resources,
             keys: KeyTable::default(),
             scenarios: KeyTable::default(),
             sizes: Vec::new(),
             census: Census::new(schema.dims, weighting),
-            spool: Spool::new(schema.dims, repeatable, &resources.context),
+            spool: if schema.scenario_type.columns() > 0 {
+                spool.roomy(&resources.context)
+            } else {
+                spool
+            },
             rows: 0,
             images: Vec::new(),
             values: Vec::with_capacity(BATCH_ROWS * schema.dims),

@@ -39,6 +39,11 @@ impl Spool {
         }
     }
 
+    /// Keeps more in memory, for rows that will all be needed there anyway.
+    pub fn roomy(self, context: &Context) -> Spool {
+        Spool { capacity: context.memory_limit / 8, ..self }
+    }
+
     /// Rows that are in memory already.
     pub fn holding(dims: usize, rows: RowBuffer) -> Spool {
         Spool { dims, rows, capacity: usize::MAX, overflow: Overflow::Rescan(false) }

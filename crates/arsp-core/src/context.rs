@@ -13,6 +13,9 @@ use crate::error::out_of_memory;
 use crate::kernels::Kernel;
 use crate::{Error, Kind, Result, parallel};
 
+/// Items made between two checks.
+const STRIDE: usize = 1 << 16;
+
 /// The program that embeds this crate.
 pub trait Host: Sync {
     /// Called often, and only on the thread that made the call. Stops the work by returning an
@@ -145,14 +148,19 @@ impl<'a> Context<'a> {
     /// Makes room for `extra` more items, within the memory limit.
     #[inline]
     pub fn grow<T>(&self, items: &mut Vec<T>, extra: usize) -> Result<()> {
-        if items.capacity() - items.len() >= extra { Ok(()) } else { self.enlarge(items, extra) }
+        if items.capacity() - items.len() >= extra {
+            Ok(())
+        } else {
+            self.grow_exactly(items, extra.max(items.len() / 2))
+        }
     }
 
+    /// As [`Context::grow`], but takes no room beyond that.
     #[cold]
-    fn enlarge<T>(&self, items: &mut Vec<T>, extra: usize) -> Result<()> {
-        let more = extra.max(items.len() / 2);
-        self.reserve(more.saturating_mul(size_of::<T>()))?;
-        items.try_reserve_exact(more).map_err(|_| out_of_memory())
+    pub(crate) fn grow_exactly<T>(&self, items: &mut Vec<T>, extra: usize) -> Result<()> {
+        let missing = extra.saturating_sub(items.capacity() - items.len());
+        self.reserve(missing.saturating_mul(size_of::<T>()))?;
+        items.try_reserve_exact(extra).map_err(|_| out_of_memory())
     }
 
     /// Appends one item, within the memory limit.
@@ -171,6 +179,17 @@ impl<'a> Context<'a> {
         Ok(())
     }
 
+    /// Lengthens `items` to `len` with copies of `value`, and takes no room beyond that.
+    pub fn resize<T: Clone>(&self, items: &mut Vec<T>, len: usize, value: T) -> Result<()> {
+        self.grow_exactly(items, len - items.len())?;
+        while items.len() + STRIDE < len {
+            items.resize(items.len() + STRIDE, value.clone());
+            self.check()?;
+        }
+        items.resize(len, value);
+        Ok(())
+    }
+
     /// An empty vector with room for `capacity` items.
     pub fn with_capacity<T>(&self, capacity: usize) -> Result<Vec<T>> {
         let mut items = Vec::new();
@@ -180,12 +199,13 @@ impl<'a> Context<'a> {
 
     /// `len` copies of `value`.
     pub fn filled<T: Clone>(&self, len: usize, value: T) -> Result<Vec<T>> {
-        self.collect(std::iter::repeat_n(value, len))
+        let mut items = Vec::new();
+        self.resize(&mut items, len, value)?;
+        Ok(items)
     }
 
     /// Collects an iterator whose items are cheap to make, within the memory limit.
     pub fn collect<T>(&self, mut source: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
-        const STRIDE: usize = 1 << 16;
         let mut items = self.with_capacity(source.len())?;
         while source.len() > STRIDE {
             items.extend(source.by_ref().take(STRIDE));

@@ -11,7 +11,6 @@ pub mod best;
 mod context;
 pub mod data;
 pub mod decimal;
-mod dominators;
 pub mod error;
 pub mod generate;
 #[allow(unsafe_code)]
@@ -27,9 +26,8 @@ pub mod ranking;
 pub mod sampling;
 pub mod scores;
 
-pub use algorithms::{Algorithm, Solution, solve};
+pub use algorithms::{Algorithm, Solution, dominators, solve, solve_objects};
 pub use context::{Context, Host, Standalone, Ticker};
-pub use dominators::dominators;
 pub use error::{Error, Kind, Result};
 pub use kernels::Kernel;
 pub use levels::levels;

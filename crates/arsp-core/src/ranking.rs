@@ -11,7 +11,7 @@ use crate::{Context, Kind, Result};
 pub const SMALLEST: f64 = 1e-290;
 /// What may be lost to pruning, as a share of the smallest probability wanted. It is below the
 /// last digit returned.
-const NEGLIGIBLE: f64 = 1e-14;
+pub(crate) const NEGLIGIBLE: f64 = 1e-14;
 /// The floor for a full result.
 pub const FLOOR: f64 = SMALLEST * NEGLIGIBLE;
 

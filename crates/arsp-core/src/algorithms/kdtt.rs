@@ -1,7 +1,7 @@
 //! KDTT: the whole kd-tree is built first, and then walked.
 
-use super::Problem;
-use super::traversal::{Bounds, LEAF, Partition, Space, is_point, traverse};
+use super::space::{Bounds, LEAF, Space, is_point};
+use super::traversal::{Partition, Ranked, traverse};
 use crate::{Result, parallel};
 
 struct Node {
@@ -35,9 +35,7 @@ impl Partition for Built {
     }
 }
 
-pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
-    let space = Space::new(problem)?;
-    let mut targets = space.targets()?;
-    let root = build(&space, 0, &mut targets)?;
-    traverse(problem, &space, &Built, root, targets)
+pub(super) fn solve(ranked: Ranked, targets: &mut [u64]) -> Result<Vec<f64>> {
+    let root = build(&ranked.space(), 0, targets)?;
+    traverse(ranked, &Built, root, targets)
 }

@@ -1,10 +1,10 @@
 //! KDTT+: the kd-tree is split as it is walked, so a pruned subtree is never built.
 
-use super::Problem;
-use super::traversal::{Bounds, Partition, Space, traverse};
+use super::space::{Bounds, Space};
+use super::traversal::{Partition, Ranked, traverse};
 use crate::Result;
 
-struct Bisection<'a>(&'a Space<'a>);
+struct Bisection<'a>(Space<'a>);
 
 impl Partition for Bisection<'_> {
     /// A node is known by its targets and its depth alone.
@@ -25,7 +25,6 @@ impl Partition for Bisection<'_> {
     }
 }
 
-pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
-    let space = Space::new(problem)?;
-    traverse(problem, &space, &Bisection(&space), 0, space.targets()?)
+pub(super) fn solve(ranked: Ranked, targets: &mut [u64]) -> Result<Vec<f64>> {
+    traverse(ranked, &Bisection(ranked.space()), 0, targets)
 }

@@ -1,94 +1,31 @@
-//! The algorithms, behind one interface: instances in, one probability per instance out.
+//! The algorithms, behind one interface: instances in, probabilities out.
 
 mod bnb;
+mod choice;
+mod dominators;
 mod dual;
 mod enumerate;
+mod focus;
 mod kdtt;
 mod kdtt_plus;
 mod nested_loop;
+mod points;
 mod qdtt_plus;
+mod space;
 mod traversal;
 
-use crate::data::{Census, Instances, refine};
-use crate::preference::Region;
-use crate::scores::Scorer;
-use crate::{Context, Question, Result, error, parallel};
+pub use choice::Algorithm;
+pub use dominators::dominators;
+use points::Points;
+use traversal::{Candidates, Ranked};
 
-/// The `algorithm` argument.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Algorithm {
-    Auto,
-    Enum,
-    Loop,
-    Kdtt,
-    KdttPlus,
-    QdttPlus,
-    Bnb,
-    Dual,
-}
+use crate::data::Instances;
+use crate::data::refine::{self, Survivors};
+use crate::ranking::{self, NEGLIGIBLE};
+use crate::scores::{Ranks, Scorer, row_of};
+use crate::{Context, Question, Result, parallel};
 
-impl Algorithm {
-    pub const NAMES: [(&'static str, Algorithm); 8] = [
-        ("auto", Algorithm::Auto),
-        ("enum", Algorithm::Enum),
-        ("loop", Algorithm::Loop),
-        ("kdtt", Algorithm::Kdtt),
-        ("kdtt+", Algorithm::KdttPlus),
-        ("qdtt+", Algorithm::QdttPlus),
-        ("bnb", Algorithm::Bnb),
-        ("dual", Algorithm::Dual),
-    ];
-
-    pub fn parse(name: &str) -> Result<Algorithm> {
-        error::choose("algorithm", name, &Algorithm::NAMES)
-    }
-
-    pub fn name(self) -> &'static str {
-        Algorithm::NAMES[self as usize].0
-    }
-
-    /// The two references see every row, so that they check the pruning as well.
-    pub fn prunes(self) -> bool {
-        !matches!(self, Algorithm::Enum | Algorithm::Loop)
-    }
-
-    /// Refuses a region that this algorithm cannot serve, before any row is read.
-    pub fn check_region(self, region: &Region, context: &Context) -> Result<()> {
-        match self {
-            Algorithm::Auto | Algorithm::Loop | Algorithm::Enum => Ok(()),
-            Algorithm::Dual => dual::ratios(region).map(drop),
-            _ => region.vertices(context).map(drop),
-        }
-    }
-
-    /// Refuses data that this algorithm cannot serve, before any row is kept.
-    pub fn check_census(self, census: &Census) -> Result<()> {
-        if self != Algorithm::Enum {
-            return Ok(());
-        }
-        enumerate::check_size((0..census.objects()).map(|object| census.rows(object).max(1)))
-    }
-
-    /// What `auto` stands for. `docs/algorithms.md` has the measurements behind it.
-    fn resolve(self, region: &Region, instances: &Instances) -> Algorithm {
-        // DUAL-S tests rows that tie pair by pair, so it gets only what pruning has left small.
-        let certain = instances.len() <= 512
-            && instances.len() == instances.objects.len()
-            && instances.objects.iter().all(|object| object.outside == 0.0);
-        match self {
-            Algorithm::Auto if region.are_few(instances.len()) => Algorithm::Loop,
-            Algorithm::Auto if region.ratios().is_none() => Algorithm::KdttPlus,
-            Algorithm::Auto if certain || region.vertex_count() > DUAL_ABOVE => Algorithm::Dual,
-            Algorithm::Auto => Algorithm::KdttPlus,
-            named => named,
-        }
-    }
-}
-
-/// With more vertices than this, the O(d) test beats comparing ranks.
-const DUAL_ABOVE: u64 = 64;
-
-/// What an algorithm is given. There is at least one instance.
+/// What an algorithm is given.
 #[derive(Clone, Copy)]
 struct Problem<'a> {
     instances: &'a Instances,
@@ -98,35 +35,128 @@ struct Problem<'a> {
     context: &'a Context<'a>,
 }
 
+/// An algorithm that walks a tree: it gives each target's chance of being unbeaten, and reorders the
+/// targets to match.
+type Tree = fn(Ranked, &mut [u64]) -> Result<Vec<f64>>;
+
+fn tree(algorithm: Algorithm) -> Option<Tree> {
+    match algorithm {
+        Algorithm::Kdtt => Some(kdtt::solve),
+        Algorithm::KdttPlus => Some(kdtt_plus::solve),
+        Algorithm::QdttPlus => Some(qdtt_plus::solve),
+        _ => None,
+    }
+}
+
 impl Problem<'_> {
     fn scorer(&self) -> Result<Scorer> {
         let vertices = self.question.region.vertices(self.context)?;
         Scorer::fitted(vertices, &self.question.units, self.instances, self.context)
     }
 
+    fn candidates(&self) -> Result<Candidates> {
+        Candidates::all(
+            self.instances,
+            Ranks::new(&self.scorer()?, self.instances, self.context)?,
+            self.context,
+        )
+    }
+
+    /// The solution by POINTS, if that is named or suits `auto`. It needs no pruning.
+    fn by_points(&self, algorithm: Algorithm) -> Result<Option<Vec<f64>>> {
+        let Problem { instances, question: Question { region, .. }, context, .. } = *self;
+        let points = match algorithm {
+            _ if instances.is_empty() => None,
+            Algorithm::Points => Points::at_most(usize::MAX, instances, context)?,
+            Algorithm::Auto
+                if !region.are_few(instances.len())
+                    && region.vertex_count() <= choice::FEW_VERTICES =>
+            {
+                Points::if_few(instances, context)?
+            }
+            _ => None,
+        };
+        context.expect(instances.len());
+        points.map(|points| points::solve(self, &points)).transpose()
+    }
+
+    /// `small` is the least chance that the depths should tell from larger ones.
+    fn prune(&self, algorithm: Algorithm, small: f64) -> Result<Survivors> {
+        let Problem { instances, question, floor, context } = *self;
+        if !algorithm.prunes() || question.region.are_few(instances.len()) {
+            return Ok(Survivors { kept: None, depths: Vec::new() });
+        }
+        refine::survivors(
+            instances,
+            question.pruning_scorer(context)?,
+            (floor, small.max(floor)),
+            context,
+        )
+    }
+
+    /// Each instance's probability, with no more pruning. `algorithm` is resolved.
     fn solve(&self, algorithm: Algorithm) -> Result<Vec<f64>> {
         self.context.expect(self.instances.len());
-        match algorithm {
+        match (algorithm, tree(algorithm)) {
             _ if self.instances.is_empty() => Ok(Vec::new()),
-            Algorithm::Enum => enumerate::solve(self),
-            Algorithm::Loop => nested_loop::solve(self),
-            Algorithm::Kdtt => kdtt::solve(self),
-            Algorithm::Auto | Algorithm::KdttPlus => kdtt_plus::solve(self),
-            Algorithm::QdttPlus => qdtt_plus::solve(self),
-            Algorithm::Bnb => bnb::solve(self),
-            Algorithm::Dual => dual::solve(self),
+            (_, Some(tree)) => {
+                let all = self.candidates()?;
+                self.by_row(
+                    tree,
+                    all,
+                    self.context.collect((0..self.instances.len()).map(|row| row as u64))?,
+                )
+            }
+            (Algorithm::Enum, _) => enumerate::solve(self),
+            (Algorithm::Bnb, _) => bnb::solve(self),
+            (Algorithm::Dual, _) => dual::solve(self),
+            _ => nested_loop::solve(self),
         }
+    }
+
+    /// The probabilities of `targets`, which are reordered to match.
+    fn by_target(&self, tree: Tree, all: &Candidates, targets: &mut [u64]) -> Result<Vec<f64>> {
+        self.context.expect(targets.len());
+        let mut chances = tree(Ranked { problem: *self, all }, targets)?;
+        chances
+            .iter_mut()
+            .zip(targets)
+            .for_each(|(chance, target)| *chance *= self.instances.existence[row_of(*target)]);
+        Ok(chances)
+    }
+
+    /// The probabilities of `targets`, and 0 for the other rows.
+    fn by_row(&self, tree: Tree, all: Candidates, mut targets: Vec<u64>) -> Result<Vec<f64>> {
+        let solved = self.by_target(tree, &all, &mut targets)?;
+        drop(all);
+        let (mut probabilities, ticker) =
+            (self.context.filled(self.instances.len(), 0.0)?, self.context.ticker());
+        for (target, probability) in targets.into_iter().zip(solved) {
+            ticker.tick(1)?;
+            probabilities[row_of(target)] = probability;
+        }
+        Ok(probabilities)
     }
 }
 
-/// The outcome of [`solve`].
-pub struct Solution {
-    /// By instance, unrounded.
-    pub probabilities: Vec<f64>,
+/// The outcome of solving.
+pub struct Solution<T> {
+    /// Unrounded.
+    pub probabilities: T,
     /// The algorithm that ran.
     pub algorithm: Algorithm,
     /// The instances that it was given, after all pruning.
     pub survivors: usize,
+}
+
+impl<T> Solution<T> {
+    pub fn try_map<U>(self, change: impl FnOnce(T) -> Result<U>) -> Result<Solution<U>> {
+        Ok(Solution {
+            probabilities: change(self.probabilities)?,
+            algorithm: self.algorithm,
+            survivors: self.survivors,
+        })
+    }
 }
 
 /// Each instance's probability, right to within `floor` times its existence probability.
@@ -136,24 +166,74 @@ pub fn solve(
     algorithm: Algorithm,
     floor: f64,
     context: &Context,
-) -> Result<Solution> {
-    let algorithm = algorithm.resolve(&question.region, instances);
+) -> Result<Solution<Vec<f64>>> {
     let problem = Problem { instances, question, floor, context };
-    parallel::run(context, instances.len(), || {
-        // Refining pays only for objects with several rows, and for more than a leaf of them.
-        let worthwhile = instances.len() > traversal::LEAF.max(2 * instances.objects.len());
-        if !(algorithm.prunes() && worthwhile) {
-            let probabilities = problem.solve(algorithm)?;
-            return Ok(Solution { probabilities, algorithm, survivors: instances.len() });
-        }
-        let kept = refine::survivors(instances, question.pruning_scorer(context)?, floor, context)?;
-        let survivors = instances.subset(&kept, context)?;
-        let mut solved = Problem { instances: &survivors, ..problem }.solve(algorithm)?.into_iter();
-        let spread = kept.iter().map(|&kept| kept.then(|| solved.next()).flatten().unwrap_or(0.0));
+    let solve = |instances: &Instances| {
+        let algorithm = algorithm.resolve(&question.region, instances);
         Ok(Solution {
-            probabilities: context.collect(spread)?,
+            probabilities: Problem { instances, ..problem }.solve(algorithm)?,
             algorithm,
-            survivors: survivors.len(),
+            survivors: instances.len(),
         })
+    };
+    parallel::run(context, instances.len(), || {
+        if let Some(probabilities) = problem.by_points(algorithm)? {
+            return Ok(Solution {
+                probabilities,
+                algorithm: Algorithm::Points,
+                survivors: instances.len(),
+            });
+        }
+        let Some(kept) = problem.prune(algorithm, floor)?.kept else { return solve(instances) };
+        solve(&instances.subset(&kept, context)?)?.try_map(|solved| {
+            let mut solved = solved.into_iter();
+            context.collect(
+                kept.iter().map(|&kept| kept.then(|| solved.next()).flatten().unwrap_or(0.0)),
+            )
+        })
+    })
+}
+
+/// The number and the probability of each object that has a chance, right to within `floor` and to far
+/// below its last digit. This takes less work and memory than [`solve`].
+pub fn solve_objects(
+    mut instances: Instances,
+    question: &Question,
+    algorithm: Algorithm,
+    floor: f64,
+    context: &Context,
+) -> Result<Solution<Vec<(u32, f64)>>> {
+    instances.origins = Vec::new();
+    let totals = |instances: &Instances, probabilities: Vec<f64>, algorithm| {
+        Ok(Solution {
+            probabilities: ranking::by_object(instances, &probabilities, context)?,
+            algorithm,
+            survivors: instances.len(),
+        })
+    };
+    parallel::run(context, instances.len(), || {
+        let problem = Problem { instances: &instances, question, floor, context };
+        if let Some(probabilities) = problem.by_points(algorithm)? {
+            return totals(&instances, probabilities, Algorithm::Points);
+        }
+        let Survivors { kept, depths } = problem.prune(algorithm, NEGLIGIBLE)?;
+        if let Some(kept) = kept {
+            instances = instances.into_subset(&kept, context)?;
+        }
+        let (algorithm, problem) = (
+            algorithm.resolve(&question.region, &instances),
+            Problem { instances: &instances, question, floor, context },
+        );
+        let Some(tree) = tree(algorithm).filter(|_| !instances.is_empty()) else {
+            return totals(&instances, problem.solve(algorithm)?, algorithm);
+        };
+        let all = problem.candidates()?;
+        instances.forget_values();
+        let problem = Problem { instances: &instances, question, floor, context };
+        let targets = focus::targets(&instances, &depths, context, |scouts| {
+            problem.by_target(tree, &all, scouts)
+        })?;
+        drop(depths);
+        totals(&instances, problem.by_row(tree, all, targets)?, algorithm)
     })
 }

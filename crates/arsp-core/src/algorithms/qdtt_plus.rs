@@ -2,15 +2,15 @@
 
 use std::cmp::Reverse;
 
-use super::Problem;
-use super::traversal::{Bounds, Partition, Space, traverse};
+use super::space::{Bounds, Space};
+use super::traversal::{Partition, Ranked, traverse};
 use crate::Result;
 use crate::scores::{pack, row_of};
 
 /// A node is cut along at most this many vertices, the widest, or each child would hold one point.
 const MOST_CUTS: usize = 8;
 
-struct Quadrants<'a>(&'a Space<'a>);
+struct Quadrants<'a>(Space<'a>);
 
 impl Partition for Quadrants<'_> {
     type Node = ();
@@ -30,7 +30,7 @@ impl Partition for Quadrants<'_> {
             let row = row_of(*target);
             let quadrant = vertices.iter().fold(0, |quadrant, &vertex| {
                 let (low, high) = bounds[vertex];
-                quadrant << 1 | u32::from(self.0.ranks.columns[vertex][row] > low.midpoint(high))
+                quadrant << 1 | u32::from(self.0.ranks.column(vertex)[row] > low.midpoint(high))
             });
             *target = pack(quadrant, row);
         }
@@ -39,7 +39,6 @@ impl Partition for Quadrants<'_> {
     }
 }
 
-pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
-    let space = Space::new(problem)?;
-    traverse(problem, &space, &Quadrants(&space), (), space.targets()?)
+pub(super) fn solve(ranked: Ranked, targets: &mut [u64]) -> Result<Vec<f64>> {
+    traverse(ranked, &Quadrants(ranked.space()), (), targets)
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use num_rational::BigRational;
 
 use super::RowBuffer;
+use super::arrivals::{Arrivals, retain};
 use super::collector::Account;
 use crate::decimal::Sum;
 use crate::scores::Point;
@@ -45,7 +46,7 @@ pub struct Instances {
 }
 
 impl Instances {
-    pub(super) fn with_capacity(
+    pub(crate) fn with_capacity(
         dims: usize,
         rows: usize,
         objects: usize,
@@ -65,11 +66,19 @@ impl Instances {
 
     /// Adds a row to the object that the next [`Instances::close`] completes.
     #[inline]
-    pub(super) fn push(&mut self, values: &[f64], existence: f64, origin: u64) {
+    pub(crate) fn push(&mut self, values: &[f64], existence: f64, origin: u64) {
         self.values.extend_from_slice(values);
         self.existence.push(existence);
         self.origins.push(origin);
         self.owners.push(self.objects.len() as u32);
+    }
+
+    /// Removes the rows after the first `len`, which no object has been closed over.
+    pub(crate) fn truncate(&mut self, len: usize) {
+        self.values.truncate(len * self.dims);
+        self.existence.truncate(len);
+        self.origins.truncate(len);
+        self.owners.truncate(len);
     }
 
     /// Gives the last row its true values.
@@ -78,7 +87,7 @@ impl Instances {
     }
 
     /// Completes an object, unless it has no rows.
-    pub(super) fn close(&mut self, number: u32, outside: f64) {
+    pub(crate) fn close(&mut self, number: u32, outside: f64) {
         let (start, end) =
             (self.objects.last().map_or(0, |last| last.end), self.owners.len() as u32);
         if end > start {
@@ -88,39 +97,52 @@ impl Instances {
 
     pub(super) fn group(
         dims: usize,
-        rows: &RowBuffer,
+        mut rows: Arrivals,
         accounts: &[Account],
         context: &Context,
     ) -> Result<Self> {
-        let (order, starts) = rows.grouped(accounts.len(), context)?;
-        let mut instances = Instances::with_capacity(dims, rows.len(), accounts.len(), context)?;
+        let ends = rows.group(dims, accounts.len(), context)?;
+        let Arrivals { values, existence, origins, .. } = rows;
+        let (owners, objects) =
+            (context.with_capacity(existence.len())?, context.with_capacity(accounts.len())?);
+        let mut instances =
+            Instances { dims, values, existence, origins, owners, objects, ..Instances::default() };
         let ticker = context.ticker();
-        for (account, span) in accounts.iter().zip(starts.windows(2)) {
-            for &index in &order[span[0] as usize..span[1] as usize] {
-                ticker.tick(dims)?;
-                let row = rows.get(index as usize);
-                instances.push(row.values, row.weight / account.divisor, row.origin);
-            }
+        for (account, end) in accounts.iter().zip(ends) {
+            ticker.tick(1 + end as usize - instances.owners.len())?;
+            instances.owners.resize(end as usize, instances.objects.len() as u32);
             instances.close(account.object, account.outside());
         }
         Ok(instances)
     }
 
-    /// The rows marked in `kept`, without their origins; the mass of the others moves outside.
-    pub(crate) fn subset(&self, kept: &[bool], context: &Context) -> Result<Instances> {
-        let mut rows = context.with_capacity(kept.iter().filter(|&&kept| kept).count())?;
-        let mut subset = Instances { dims: self.dims, ..Instances::default() };
-        (subset.owners, subset.objects) =
-            (context.with_capacity(rows.capacity())?, context.with_capacity(self.objects.len())?);
+    /// The objects that have a row marked in `kept`, as they are without their other rows.
+    fn regrouped(&self, kept: &[bool], context: &Context) -> Result<Instances> {
+        let mut rest = Instances { dims: self.dims, ..Instances::default() };
+        rest.owners = context.with_capacity(kept.iter().filter(|&&kept| kept).count())?;
+        rest.objects = context.with_capacity(self.objects.len().min(rest.owners.capacity()))?;
         let ticker = context.ticker();
         for object in &self.objects {
             ticker.tick(object.rows().len())?;
-            rows.extend(object.rows().filter(|&row| kept[row]).map(|row| row as u32));
-            if rows.len() > subset.owners.len() {
-                subset.owners.resize(rows.len(), subset.objects.len() as u32);
-                subset.close(object.number, self.spares(object, |row| kept[row]));
+            if let count @ 1.. = kept[object.rows()].iter().filter(|&&kept| kept).count() {
+                rest.owners.resize(rest.owners.len() + count, rest.objects.len() as u32);
+                rest.close(object.number, self.spares(object, |row| kept[row]));
             }
         }
+        let (mut row, mut place) = (0, 0);
+        for (next, exact) in self.fractions.iter().filter(|(row, _)| kept[*row]) {
+            (row, place) = (*next, place + kept[row..*next].iter().filter(|&&kept| kept).count());
+            context.push(&mut rest.fractions, (place, exact.clone()))?;
+            context.check()?;
+        }
+        Ok(rest)
+    }
+
+    /// The rows marked in `kept`, without their origins; the mass of the others moves outside.
+    pub(crate) fn subset(&self, kept: &[bool], context: &Context) -> Result<Instances> {
+        let mut subset = self.regrouped(kept, context)?;
+        let mut rows = context.with_capacity(subset.owners.len())?;
+        rows.extend((0..kept.len() as u32).filter(|&row| kept[row as usize]));
         let values = || {
             let mut values = context.with_capacity(rows.len() * self.dims)?;
             for rows in rows.chunks(4096) {
@@ -131,12 +153,22 @@ impl Instances {
         };
         let existence = || context.collect(rows.iter().map(|&row| self.existence[row as usize]));
         (subset.values, subset.existence) = parallel::join(values, existence)?;
-        for (row, exact) in self.fractions.iter().filter(|(row, _)| kept[*row]) {
-            let place = rows.partition_point(|&other| (other as usize) < *row);
-            context.push(&mut subset.fractions, (place, exact.clone()))?;
-            context.check()?;
-        }
         Ok(subset)
+    }
+
+    /// As [`Instances::subset`], without a copy.
+    pub(crate) fn into_subset(mut self, kept: &[bool], context: &Context) -> Result<Instances> {
+        let regrouped = self.regrouped(kept, context)?;
+        for (column, width) in [(&mut self.values, self.dims), (&mut self.existence, 1)] {
+            retain(column, width, kept, context)?;
+            column.shrink_to_fit();
+        }
+        Ok(Instances { values: self.values, existence: self.existence, ..regrouped })
+    }
+
+    /// Frees the attribute values, for when ranks have taken their place.
+    pub(crate) fn forget_values(&mut self) {
+        (self.values, self.fractions) = Default::default();
     }
 
     /// Takes the share `escape` of each instance's probability, and moves it outside.

@@ -1,14 +1,55 @@
-//! A second round of pruning, with corners taken from the scores themselves.
+//! A second round of pruning, with the scores themselves.
 //!
 //! A census only has each object's box of raw values, whose corners in score space are looser.
 
+use super::lattice::{Cloud, Lattice};
 use super::screen::covers;
-use super::{Instances, Screen, best_first};
+use super::{Depth, Instances, Screen, best_first};
 use crate::scores::{Projection, Scorer};
 use crate::{Context, Result, parallel};
 
-/// Marks the rows whose chance of being unbeaten may be above `floor`.
-pub fn survivors(
+/// With no more rows, pruning costs more than it saves.
+const FEW_ROWS: usize = 255;
+
+/// What pruning leaves.
+pub(crate) struct Survivors {
+    /// Marks the rows whose chance of being unbeaten may be above the floor; `None` if all are.
+    pub kept: Option<Vec<bool>>,
+    /// The depth of each of those, or nothing if none can be deep.
+    pub depths: Vec<Depth>,
+}
+
+/// Depths are wanted if rows may have less than the chance `small`, which is at least `floor`.
+pub(crate) fn survivors(
+    instances: &Instances,
+    scorer: &Scorer,
+    (floor, small): (f64, f64),
+    context: &Context,
+) -> Result<Survivors> {
+    // Corners tell something new only of objects with several rows.
+    let has_boxes = instances.len() > FEW_ROWS.max(2 * instances.objects.len());
+    let mut kept = has_boxes.then(|| by_corners(instances, scorer, floor, context)).transpose()?;
+    let cloud = Cloud { values: instances.values(), existence: &instances.existence };
+    // The floats of a mean only round it.
+    let wanted_mass =
+        if instances.has_fractions() { f64::INFINITY } else { Depth::mass_for(small) };
+    let Some((_, mut depths)) = Lattice::of(cloud, wanted_mass, scorer, context)? else {
+        return Ok(Survivors {
+            kept: kept.filter(|kept| kept.contains(&false)),
+            depths: Vec::new(),
+        });
+    };
+    let (too_deep, mut kept) = (
+        Depth::of_chance(floor),
+        kept.take().map_or_else(|| context.filled(depths.len(), true), Ok)?,
+    );
+    kept.iter_mut().zip(&depths).for_each(|(kept, &depth)| *kept &= depth < too_deep);
+    super::arrivals::retain(&mut depths, 1, &kept, context)?;
+    Ok(Survivors { kept: (depths.len() < kept.len()).then_some(kept), depths })
+}
+
+/// Marks the rows that no object's worst corner rules out.
+fn by_corners(
     instances: &Instances,
     scorer: &Scorer,
     floor: f64,

@@ -73,9 +73,10 @@ impl<'a> Scenario<'a> {
         context: &Context,
     ) -> Result<Instances> {
         let mut collector = Collector::new(self.census, keep, question, context)?;
-        let wanted = context
-            .collect((0..self.census.objects() as u32).map(|object| collector.wants(object)))?;
-        self.rows.replay(&wanted, &mut |row| collector.offer(row))?;
+        let wanted = std::mem::take(&mut collector.wanted);
+        if wanted.contains(&true) {
+            self.rows.replay(&wanted, &mut |row| collector.offer(row))?;
+        }
         let mut instances = collector.finish(weighting)?;
         instances.objects.iter_mut().for_each(|object| object.number = self.number(object.number));
         instances.failed.renumber(|object| self.number(object));

@@ -10,9 +10,21 @@ pub const LANES: usize = 8 * BYTES;
 pub struct Mask(pub [u64; WORDS]);
 
 impl Mask {
+    /// A lane's bit, and its byte.
+    #[inline(always)]
+    pub fn place(lane: usize) -> (usize, usize) {
+        (lane / BYTES, lane % BYTES)
+    }
+
+    /// How many lanes are set.
+    #[inline(always)]
+    pub fn count(&self) -> u32 {
+        self.0.iter().map(|word| word.count_ones()).sum()
+    }
+
     #[inline(always)]
     pub fn set(&mut self, lane: usize) {
-        let (bit, byte) = (lane / BYTES, lane % BYTES);
+        let (bit, byte) = Mask::place(lane);
         self.0[byte / 8] |= 1 << (8 * (byte % 8) + bit);
     }
 

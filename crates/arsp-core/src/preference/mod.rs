@@ -7,6 +7,7 @@ mod linear;
 mod mentions;
 mod outline;
 mod parser;
+mod ranges;
 mod ratio;
 mod vertices;
 
@@ -22,8 +23,9 @@ pub use columns::{
 };
 pub use lexer::quote;
 pub use mentions::{mentions, rename};
-pub(crate) use outline::{Node, Outline, PROBES, Shape};
+pub(crate) use outline::{ABREAST, Bundle, Outline, PROBES, Shape, Sheaf};
 pub use parser::Constraints;
+pub(crate) use ranges::WeightRanges;
 pub use ratio::RatioBox;
 
 use self::effort::Effort;
@@ -39,6 +41,8 @@ const NAMES_ARE_WEIGHTS: &str =
 #[derive(Debug)]
 pub struct Region {
     ratios: Option<RatioBox>,
+    /// Only where there are too many vertices to list.
+    pub(crate) ranges: Option<WeightRanges>,
     /// Filled on first use for a ratio box, which may have far too many to list.
     vertices: OnceLock<Vec<Vertex>>,
     /// Allowed weights are not negative, and have `normal · w <= 0` for each of these.
@@ -58,17 +62,35 @@ impl Region {
     ) -> Result<Region> {
         let (dims, effort) = (attributes.len(), &Effort::new(context));
         let constraints = parser::parse(constraints, attributes, scale, effort)?;
-        let (mut ratios, mut listed) =
-            (ratio::recognise(&constraints, dims, None, effort)?, OnceLock::new());
+        let (mut ratios, mut ranges, mut listed) =
+            (ratio::recognise(&constraints, dims, None, effort)?, None, OnceLock::new());
         if ratios.is_none() {
-            let vertices = vertices::enumerate(&constraints, dims, effort)?;
-            ratios = ratio::recognise(&constraints, dims, Some(&vertices), effort)?;
-            listed = vertices.into();
+            let stated = ranges::recognise(&constraints, dims, effort)?;
+            match (vertices::enumerate(&constraints, dims, effort), stated) {
+                (Err(error), Some(stated)) if error.kind == Kind::LimitExceeded => {
+                    match stated.only_weighting()? {
+                        Some(point) => listed = vec![point].into(),
+                        None => ranges = Some(stated),
+                    }
+                }
+                (vertices, _) => {
+                    let vertices = vertices?;
+                    ratios = ratio::recognise(&constraints, dims, Some(&vertices), effort)?;
+                    listed = vertices.into();
+                }
+            }
         }
         let out_of_reach =
             constraints.iter().find(|each| each.is_out_of_reach).map(|each| each.text.clone());
         let normals = constraints.into_iter().flat_map(|each| each.normals).collect();
-        Ok(Region { ratios, vertices: listed, normals, outline: OnceLock::new(), out_of_reach })
+        Ok(Region {
+            ratios,
+            ranges,
+            vertices: listed,
+            normals,
+            outline: OnceLock::new(),
+            out_of_reach,
+        })
     }
 
     /// What to tell whoever seems to have written a limit on values as a constraint.
@@ -97,9 +119,9 @@ impl Region {
         self.ratios.as_ref()
     }
 
-    /// How many vertices there are, without listing them.
+    /// How many vertices there are, without listing them; `u64::MAX` if that is not known.
     pub fn vertex_count(&self) -> u64 {
-        let listed = || self.vertices.get().map_or(0, |vertices| vertices.len() as u64);
+        let listed = || self.vertices.get().map_or(u64::MAX, |vertices| vertices.len() as u64);
         self.ratios.as_ref().map_or_else(listed, RatioBox::corner_count)
     }
 
@@ -122,8 +144,11 @@ impl Region {
 
     /// The vertices of a region that contains this one and is cheap to prune with.
     pub(crate) fn pruning_vertices(&self, context: &Context) -> Result<Cow<'_, [Vertex]>> {
-        match &self.ratios {
-            Some(ratios) if ratios.corner_count() > 128 => Ok(ratios.enclosing_simplex().into()),
+        match (&self.ratios, &self.ranges) {
+            (Some(ratios), _) if ratios.corner_count() > 128 => {
+                Ok(ratios.enclosing_simplex().into())
+            }
+            (_, Some(ranges)) => Ok(ranges.enclosing_simplex().into()),
             _ => Ok(self.vertices(context)?.into()),
         }
     }

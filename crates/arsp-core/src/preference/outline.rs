@@ -1,17 +1,15 @@
 //! A region in floats, arranged so that comparing two rows need not visit every vertex.
 
-use std::ops::Range;
-
 use num_bigint::BigInt;
 use num_traits::Zero;
 
-use super::{Region, normalised, quotient};
+use super::{Region, Vertex, normalised, quotient};
 use crate::{Context, Result};
 
 /// The most weightings at which every row is scored beforehand.
 pub(crate) const PROBES: usize = 8;
-/// The most vertices in a node that has no children.
-const LEAF: usize = 8;
+/// Vertices, and bundles of them, are scored so many at a time.
+pub(crate) const ABREAST: usize = 16;
 /// Floats do not stand in for a region with a weight that is smaller, and not 0.
 const SMALLEST_WEIGHT: f64 = 1e-100;
 
@@ -28,18 +26,50 @@ pub(crate) struct Outline {
 #[derive(Debug)]
 pub(crate) enum Shape {
     /// The ends of each ratio's range, on a scale where the high ones sum to 1.
-    Ratios { low: Vec<f64>, high: Vec<f64> },
-    /// A kd-tree in pre-order, over the vertices' weights and their numbers in the region.
-    Vertices { nodes: Vec<Node>, vertices: Vec<(Vec<f64>, usize)> },
+    Ratios {
+        low: Vec<f64>,
+        high: Vec<f64>,
+    },
+    /// The ends of each weight's range.
+    Ranges {
+        low: Vec<f64>,
+        high: Vec<f64>,
+    },
+    Vertices(Vec<Sheaf>),
 }
 
+/// Vertices that are near one another. If there are too few, the first repeats.
 #[derive(Debug)]
-pub(crate) struct Node {
-    pub low: Vec<f64>,
-    pub high: Vec<f64>,
-    pub vertices: Range<usize>,
-    /// The next node that is not below this one.
-    pub skip: usize,
+pub(crate) struct Bundle {
+    /// By attribute.
+    pub weights: Vec<[f64; ABREAST]>,
+    /// Their numbers in the region.
+    pub numbers: Vec<usize>,
+}
+
+/// Some bundles, with the box around each, by attribute.
+#[derive(Debug)]
+pub(crate) struct Sheaf {
+    pub bundles: Vec<Bundle>,
+    pub low: Vec<[f64; ABREAST]>,
+    pub high: Vec<[f64; ABREAST]>,
+}
+
+impl Sheaf {
+    fn of(bundles: Vec<Bundle>) -> Sheaf {
+        let ends = |pick: fn(f64, f64) -> f64| {
+            let end = |attribute: usize, bundle: &Bundle| {
+                bundle.weights[attribute].into_iter().fold(f64::NAN, pick)
+            };
+            let lanes = |attribute| {
+                std::array::from_fn(|lane| {
+                    bundles.get(lane).map_or(0.0, |bundle| end(attribute, bundle))
+                })
+            };
+            (0..bundles[0].weights.len()).map(lanes).collect()
+        };
+        Sheaf { low: ends(f64::min), high: ends(f64::max), bundles }
+    }
 }
 
 impl Outline {
@@ -64,28 +94,55 @@ impl Outline {
                 shape: Shape::Ratios { low, high },
             });
         }
+        if let Some(ranges) = &region.ranges {
+            let (total, dims) = (ranges.total(), ranges.low.len());
+            let highs: Vec<BigInt> =
+                ranges.low.iter().zip(&ranges.width).map(|(low, width)| low + width).collect();
+            let [low, high] = [&ranges.low, &highs]
+                .map(|ends| ends.iter().map(|end| quotient(end, &total)).collect::<Vec<_>>());
+            let probes: [Vertex; PROBES] = std::array::from_fn(|probe| {
+                let (first, last): (Vec<usize>, Vec<usize>) =
+                    (0..dims).partition(|&attribute| is_high(attribute, probe));
+                ranges.vertex(first.into_iter().chain(last))
+            });
+            let floats = probes.each_ref().map(|probe| normalised(probe));
+            return Ok(Outline {
+                probes: (0..dims)
+                    .map(|attribute| floats.each_ref().map(|probe| probe[attribute]))
+                    .collect(),
+                is_probed_whole,
+                is_reliable: probes
+                    .iter()
+                    .zip(&floats)
+                    .all(|(exact, floats)| is_faithful(exact, floats)),
+                shape: Shape::Ranges { low, high },
+            });
+        }
         let (mut vertices, mut is_reliable) = (Vec::new(), true);
         for (number, vertex) in region.vertices(context)?.iter().enumerate() {
             context.check()?;
             vertices.push((normalised(vertex), number));
             is_reliable &= is_faithful(vertex, &vertices[number].0);
         }
-        let (probes, mut nodes) = (farthest_apart(&vertices), Vec::new());
-        split(&mut vertices, 0, &mut nodes, context)?;
+        let (probes, mut bundles) = (farthest_apart(&vertices), Vec::new());
+        split(&mut vertices, &mut bundles, context)?;
+        let (count, mut bundles) = (bundles.len().div_ceil(ABREAST), bundles.into_iter());
+        let sheaves = (0..count).map(|_| Sheaf::of(bundles.by_ref().take(ABREAST).collect()));
         Ok(Outline {
             probes,
             is_probed_whole,
             is_reliable,
-            shape: Shape::Vertices { nodes, vertices },
+            shape: Shape::Vertices(sheaves.collect()),
         })
     }
 }
 
-/// Corners of a box in opposite pairs, by the rows of a Hadamard matrix.
+/// Probes come in opposite pairs, by the rows of a Hadamard matrix.
+fn is_high(attribute: usize, probe: usize) -> bool {
+    (attribute & (probe / 2 + 1)).count_ones() as usize % 2 == probe % 2
+}
+
 fn spread_corners(low: &[f64], high: &[f64]) -> Vec<[f64; PROBES]> {
-    let is_high = |attribute: usize, probe: usize| {
-        (attribute & (probe / 2)).count_ones() as usize % 2 == probe % 2
-    };
     let ends = |attribute: usize| {
         std::array::from_fn(|probe| if is_high(attribute, probe) { high } else { low }[attribute])
     };
@@ -112,34 +169,42 @@ fn farthest_apart(vertices: &[(Vec<f64>, usize)]) -> Vec<[f64; PROBES]> {
         .collect()
 }
 
-/// Appends the nodes for `vertices`, which start at `start` among all.
+/// Divides `vertices` as a kd-tree does, and appends its leaves.
 fn split(
     vertices: &mut [(Vec<f64>, usize)],
-    start: usize,
-    nodes: &mut Vec<Node>,
+    bundles: &mut Vec<Bundle>,
     context: &Context,
 ) -> Result<()> {
     context.check()?;
-    let (mut low, mut high) = (vertices[0].0.clone(), vertices[0].0.clone());
-    for (weights, _) in vertices.iter() {
-        low.iter_mut().zip(weights).for_each(|(low, weight)| *low = low.min(*weight));
-        high.iter_mut().zip(weights).for_each(|(high, weight)| *high = high.max(*weight));
+    let attributes = 0..vertices[0].0.len();
+    if vertices.len() <= ABREAST {
+        let lanes = |attribute: usize| {
+            std::array::from_fn(|lane| vertices.get(lane).unwrap_or(&vertices[0]).0[attribute])
+        };
+        bundles.push(Bundle {
+            weights: attributes.map(lanes).collect(),
+            numbers: vertices.iter().map(|vertex| vertex.1).collect(),
+        });
+        return Ok(());
     }
-    let extent = |axis: &usize| high[*axis] - low[*axis];
-    let widest = (0..low.len()).max_by(|a, b| extent(a).total_cmp(&extent(b))).unwrap_or(0);
-    let (index, centre) = (nodes.len(), low[widest].midpoint(high[widest]));
-    nodes.push(Node { low, high, vertices: start..start + vertices.len(), skip: 0 });
-    if vertices.len() > LEAF {
-        vertices.sort_unstable_by(|a, b| a.0[widest].total_cmp(&b.0[widest]));
-        // Vertices gather at the ends of each range, so the middle of it parts them best.
-        let least = vertices.len().div_ceil(8);
-        let middle = vertices
-            .partition_point(|(weights, _)| weights[widest] < centre)
-            .clamp(least, vertices.len() - least);
-        let (lower, upper) = vertices.split_at_mut(middle);
-        split(lower, start, nodes, context)?;
-        split(upper, start + middle, nodes, context)?;
-    }
-    nodes[index].skip = nodes.len();
-    Ok(())
+    let range = |axis: usize| {
+        let weights = vertices.iter().map(|(weights, _)| weights[axis]);
+        (axis, weights.clone().fold(1.0, f64::min), weights.fold(0.0, f64::max))
+    };
+    let (widest, low, high) = attributes
+        .map(range)
+        .max_by(|a, b| (a.2 - a.1).total_cmp(&(b.2 - b.1)))
+        .unwrap_or_default();
+    vertices.sort_unstable_by(|a, b| a.0[widest].total_cmp(&b.0[widest]));
+    // Vertices gather at the ends of each range, so the middle of it parts them best.
+    let (below, bundle_count) = (
+        vertices.partition_point(|(weights, _)| weights[widest] < low.midpoint(high)),
+        vertices.len().div_ceil(ABREAST),
+    );
+    let least = bundle_count.div_ceil(8);
+    let (lower, upper) = vertices.split_at_mut(
+        ((below + ABREAST / 2) / ABREAST).clamp(least, bundle_count - least) * ABREAST,
+    );
+    split(lower, bundles, context)?;
+    split(upper, bundles, context)
 }

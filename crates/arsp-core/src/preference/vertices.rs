@@ -17,7 +17,7 @@ const MOST_RAYS: usize = 2 * limits::VERTICES;
 
 pub(super) fn too_many() -> Error {
     limits::exceeded("vertices in the preference region", limits::VERTICES).hint(
-        "Use fewer or simpler constraints. Ratio ranges against one attribute have no such limit.",
+        "Use fewer or simpler constraints. With algorithm => 'auto', a range on each weight, or on each ratio to one weight, needs no list of vertices.",
     )
 }
 

@@ -7,6 +7,7 @@
 mod cones;
 mod frame;
 mod ratios;
+mod tilted;
 mod walk;
 
 use cones::Cones;
@@ -14,6 +15,7 @@ use frame::Frame;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use ratios::Ratios;
+use tilted::Tilted;
 use walk::{Walk, Walker};
 
 use crate::preference::{Region, Vertex};
@@ -22,13 +24,14 @@ use crate::{Context, Result};
 enum Method {
     Cones(Cones),
     Ratios(Ratios),
+    Tilted(Tilted),
     /// For a region with too many faces to cut into cones.
     Walk(Walk),
 }
 
 pub struct Sampler {
     method: Method,
-    /// Vertices whose affine combinations are all the region's points. Rows that tie at these tie
+    /// Points of the region whose affine combinations are all its points. Rows that tie at these tie
     /// everywhere.
     pub(crate) frame: Vec<Vertex>,
 }
@@ -39,6 +42,12 @@ impl Sampler {
             return Ok(Sampler {
                 method: Method::Ratios(Ratios::new(ratios)),
                 frame: ratios.frame(),
+            });
+        }
+        if let Some(ranges) = &region.ranges {
+            return Ok(Sampler {
+                method: Method::Tilted(Tilted::new(ranges)),
+                frame: ranges.frame(),
             });
         }
         Sampler::of_vertices(region, cones::MOST_STEPS, context)
@@ -63,31 +72,39 @@ impl Sampler {
 
     /// Whether its draws are spread more evenly than random ones.
     pub(crate) fn is_even(&self) -> bool {
-        !matches!(self.method, Method::Walk(_))
+        !matches!(self.method, Method::Walk(_) | Method::Tilted(_))
     }
 
     /// The simple steps that one draw takes.
     pub(crate) fn cost(&self) -> u64 {
         match &self.method {
             Method::Walk(walk) => walk.cost(),
+            Method::Tilted(tilted) => tilted.cost(),
             _ => ((self.dimension() + 1) * (40 + self.frame[0].len())) as u64,
         }
     }
 
-    /// A source of draws. `seed` matters only to a random walk.
+    /// A source of draws. `seed` matters only where they are not evenly spread.
     pub fn stream(&self, seed: u64, context: &Context) -> Result<Stream<'_>> {
         let walker = match &self.method {
             Method::Walk(walk) => Some(Walker::new(walk, seed, context)?),
             _ => None,
         };
         let cube = vec![0.0; (self.dimension() + 1).next_multiple_of(4)];
-        Ok(Stream { sampler: self, walker, cube, weights: vec![0.0; self.frame[0].len()] })
+        Ok(Stream {
+            sampler: self,
+            walker,
+            random: Pcg64Mcg::seed_from_u64(seed),
+            cube,
+            weights: vec![0.0; self.frame[0].len()],
+        })
     }
 }
 
 pub struct Stream<'a> {
     sampler: &'a Sampler,
     walker: Option<Walker<'a>>,
+    random: Pcg64Mcg,
     cube: Vec<f64>,
     weights: Vec<f64>,
 }
@@ -105,6 +122,10 @@ impl Stream<'_> {
         if let Some(walker) = &mut self.walker {
             return walker.next();
         }
+        if let Method::Tilted(tilted) = &self.sampler.method {
+            tilted.draw(&mut self.random, &mut self.weights);
+            return &self.weights;
+        }
         // The library's sequences end after 2^16 points, so a longer one is several of them.
         let seed = derive(scramble, index >> 16) as u32;
         for (set, four) in self.cube.as_chunks_mut::<4>().0.iter_mut().enumerate() {
@@ -115,7 +136,7 @@ impl Stream<'_> {
         match &self.sampler.method {
             Method::Cones(cones) => cones.map(&self.cube, &mut self.weights),
             Method::Ratios(ratios) => ratios.map(&self.cube, &mut self.weights),
-            Method::Walk(_) => unreachable!("a walk has a walker"),
+            Method::Walk(_) | Method::Tilted(_) => unreachable!("those map no cube"),
         }
         &self.weights
     }

@@ -91,7 +91,14 @@ fn share_below(bounds: &[f64]) -> f64 {
 
 #[test]
 fn bounded_weights_follow_inclusion_and_exclusion() {
-    for bounds in [&[0.5, 0.6, 0.7][..], &[0.5; 4], &[0.3, 0.2, 0.4, 0.35, 0.25, 0.5], &[0.2; 8]] {
+    for bounds in [
+        &[0.5, 0.6, 0.7][..],
+        &[0.5; 4],
+        &[0.3, 0.2, 0.4, 0.35, 0.25, 0.5],
+        &[0.2; 8],
+        &[0.15; 16],
+        &[0.1; 16],
+    ] {
         let mut halved = bounds.to_vec();
         halved[0] /= 2.0;
         let constraints = each(0..bounds.len(), |i| format!("w[{}] <= {}", i + 1, bounds[i]));

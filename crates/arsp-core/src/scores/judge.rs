@@ -11,15 +11,19 @@ use num_bigint::BigInt;
 use super::Point;
 use crate::decimal::dot;
 use crate::limits::ATTRIBUTES;
-use crate::preference::{Node, Outline, PROBES, Shape, Vertex};
-use crate::{Context, Question, Result};
+use crate::preference::{ABREAST, Bundle, Outline, PROBES, Shape, Sheaf, Vertex};
+use crate::{Context, Kernel, Question, Result};
 
 /// Covers underflow, and stays above it when multiplied by any reliable weight.
 const LEAST_ERROR: f64 = 1e-200;
 
+/// Steps of a search after which a pair is as good as tied, and is settled exactly.
+const BISECTIONS: usize = 48;
+
 pub(crate) struct Judge<'a> {
     question: &'a Question,
     outline: &'a Outline,
+    kernel: Kernel,
     /// The region's exact vertices, if the outline lists them.
     vertices: &'a [Vertex],
     /// The error of a weighted sum, as a share of the sizes of its terms. Each value, weight, product
@@ -42,8 +46,20 @@ struct Gap<'a> {
     most: &'a [f64],
 }
 
-fn weigh(weights: &[f64], values: &[f64]) -> f64 {
-    weights.iter().zip(values).map(|(weight, value)| weight * value).sum()
+/// The weighted sum of `values` at each of a bundle's vertices.
+#[inline(always)]
+fn weigh(bundle: &Bundle, values: &[f64]) -> [f64; ABREAST] {
+    let mut sums = [0.0; ABREAST];
+    for (weights, value) in bundle.weights.iter().zip(values) {
+        sums.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight * value);
+    }
+    sums
+}
+
+/// The lanes whose values are not certainly below `limit`, as bits.
+#[inline(always)]
+fn not_below(values: &[f64; ABREAST], limit: f64) -> u32 {
+    !values.iter().rev().fold(0, |bits, &value| bits << 1 | u32::from(value < limit))
 }
 
 /// The highest weighted sum of `values - shift` for any weights between `low` and `high`.
@@ -58,13 +74,13 @@ impl<'a> Judge<'a> {
     pub fn new(question: &'a Question, context: &Context) -> Result<Self> {
         let outline = question.region.outline(context)?;
         let vertices = match outline.shape {
-            Shape::Vertices { .. } => question.region.vertices(context)?,
-            Shape::Ratios { .. } => &[],
+            Shape::Vertices(_) => question.region.vertices(context)?,
+            _ => &[],
         };
         let dims = outline.probes.len();
         let rounding =
             if outline.is_reliable { (dims + 8) as f64 * f64::EPSILON } else { f64::INFINITY };
-        Ok(Judge { question, outline, vertices, rounding })
+        Ok(Judge { question, outline, kernel: context.kernel, vertices, rounding })
     }
 
     #[inline]
@@ -123,46 +139,102 @@ impl<'a> Judge<'a> {
                 .ratios()
                 .zip(exact())
                 .is_some_and(|(ratios, gap)| ratios.favours(&gap)),
-            Shape::Vertices { nodes, vertices } => self.at_vertices(nodes, vertices, &gap, exact),
+            Shape::Ranges { low, high } => self.in_ranges(low, high, &gap).unwrap_or_else(|| {
+                self.question
+                    .region
+                    .ranges
+                    .as_ref()
+                    .zip(exact())
+                    .is_some_and(|(ranges, gap)| ranges.favours(&gap))
+            }),
+            Shape::Vertices(sheaves) => self.kernel.vectorised(
+                #[inline(always)]
+                || self.at_vertices(sheaves, &gap, &exact),
+            ),
         }
     }
 
+    /// Whether the gap scores under 0 throughout some ranges of the weights, if floats can tell.
+    ///
+    /// Weights sum to 1, so a shift of all values changes no comparison. For any shift, the highest sum
+    /// in the box of the ranges bounds that in the region. The bound is convex in the shift, and exact
+    /// at its lowest, which bisection closes in on.
+    fn in_ranges(&self, low: &[f64], high: &[f64], gap: &Gap) -> Option<bool> {
+        let (mut lower, mut upper, mut sum, mut doubt) = (f64::MAX, f64::MIN, 0.0, 0.0);
+        for (&most, &least) in gap.most.iter().zip(gap.least) {
+            (lower, upper) =
+                (if most < lower { most } else { lower }, if most > upper { most } else { upper });
+            (sum, doubt) = (sum + most, doubt + (most - least));
+        }
+        let margin = doubt + 4.0 * low.len() as f64 * self.rounding * (lower.abs() + upper.abs());
+        let mut shift = sum / low.len() as f64;
+        for _ in 0..BISECTIONS {
+            let (mut bound, mut slope) = (shift, 1.0);
+            for ((&low, &high), &value) in low.iter().zip(high).zip(gap.most) {
+                let weight = if value > shift { high } else { low };
+                (bound, slope) = (bound + weight * (value - shift), slope - weight);
+            }
+            (lower, upper) = if slope > 0.0 { (lower, shift) } else { (shift, upper) };
+            if bound < -margin || bound - slope.abs() * (upper - lower) > margin {
+                return Some(bound < 0.0);
+            }
+            shift = lower.midpoint(upper);
+        }
+        None
+    }
+
+    #[inline(always)]
     fn at_vertices(
         &self,
-        nodes: &[Node],
-        vertices: &[(Vec<f64>, usize)],
+        sheaves: &[Sheaf],
         gap: &Gap,
-        exact: impl Fn() -> Option<Vec<BigInt>>,
+        exact: &dyn Fn() -> Option<Vec<BigInt>>,
     ) -> bool {
         // Weights sum to 1, so a shift changes no score; but it brings a box's bound much closer.
         let shift = gap.most.iter().sum::<f64>() / gap.most.len() as f64;
         let slack =
             self.rounding * gap.most.iter().map(|value| value.abs() + shift.abs()).sum::<f64>();
-        let (mut index, mut is_better, mut exact_gap) = (0, false, None);
-        while let Some(node) = nodes.get(index) {
-            let is_leaf = node.skip == index + 1;
-            if nodes.len() > 1 && highest(&node.low, &node.high, gap.most, shift) + shift < -slack {
-                (index, is_better) = (node.skip, true);
-                continue;
+        let (mut is_better, mut exact_gap) = (false, None);
+        for sheaf in sheaves {
+            let mut bounds = [shift; ABREAST];
+            for ((low, high), &value) in sheaf.low.iter().zip(&sheaf.high).zip(gap.most) {
+                let weights = if value > shift { high } else { low };
+                bounds
+                    .iter_mut()
+                    .zip(weights)
+                    .for_each(|(bound, weight)| *bound += weight * (value - shift));
             }
-            for (weights, number) in if is_leaf { &vertices[node.vertices.clone()] } else { &[] } {
-                let order = match weigh(weights, gap.most) {
-                    most if most < 0.0 => Ordering::Less,
-                    most => match weigh(weights, gap.least) {
-                        least if least > 0.0 => Ordering::Greater,
-                        least if least == 0.0 && most == 0.0 => Ordering::Equal,
-                        _ => match exact_gap.get_or_insert_with(&exact) {
-                            Some(gap) => dot(&self.vertices[*number], gap).cmp(&BigInt::ZERO),
-                            None => Ordering::Equal,
-                        },
-                    },
-                };
-                if order.is_gt() {
-                    return false;
+            let all = (1 << sheaf.bundles.len()) - 1;
+            let mut open = not_below(&bounds, -slack) & all;
+            is_better |= open != all;
+            while open != 0 {
+                let bundle = &sheaf.bundles[open.trailing_zeros() as usize];
+                open &= open - 1;
+                let most = weigh(bundle, gap.most);
+                if most.iter().fold(true, |all, &most| all & (most < 0.0)) {
+                    is_better = true;
+                    continue;
                 }
-                is_better |= order.is_lt();
+                for ((&number, most), least) in
+                    bundle.numbers.iter().zip(most).zip(weigh(bundle, gap.least))
+                {
+                    let order = match (least, most) {
+                        _ if most < 0.0 => Ordering::Less,
+                        _ if least > 0.0 => Ordering::Greater,
+                        (0.0, 0.0) => Ordering::Equal,
+                        _ => exact_gap
+                            .get_or_insert_with(exact)
+                            .as_ref()
+                            .map_or(Ordering::Equal, |gap| {
+                                dot(&self.vertices[number], gap).cmp(&BigInt::ZERO)
+                            }),
+                    };
+                    if order.is_gt() {
+                        return false;
+                    }
+                    is_better |= order.is_lt();
+                }
             }
-            index += 1;
         }
         is_better
     }

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Form, Interval, Scorer};
+use super::{Form, Scorer};
 use crate::data::Instances;
 use crate::{Context, Result, parallel};
 
@@ -39,24 +39,26 @@ pub(crate) fn row_of(entry: u64) -> usize {
 }
 
 fn rank(form: &Form, instances: &Instances, context: &Context) -> Result<Vec<u32>> {
-    let rows = instances.values().chunks_exact(instances.dims());
-    let scores: Vec<Interval> = context.collect(rows.map(|values| form.score(values)))?;
     // Halved, so that the spread of values at both ends of the float range stays finite.
     let (mut least, mut most, mut widest) = (f64::MAX, f64::MIN, 0.0);
-    for score in &scores {
-        let (low, width) = (score.low / 2.0, (score.high - score.low) / 2.0);
-        least = if low < least { low } else { least };
-        most = if low > most { low } else { most };
-        widest = if width > widest { width } else { widest };
-    }
+    let mut order =
+        context.collect(instances.values().chunks_exact(instances.dims()).map(|values| {
+            let score = form.score(values);
+            let (low, width) = (score.low / 2.0, (score.high - score.low) / 2.0);
+            least = if low < least { low } else { least };
+            most = if low > most { low } else { most };
+            widest = if width > widest { width } else { widest };
+            low.to_bits()
+        }))?;
     let scale = f64::from(u32::MAX) / (most - least).max(1e-280);
-    let keys = scores.iter().map(|score| ((score.low / 2.0 - least) * scale) as u32);
-    let mut order = context.collect(keys.enumerate().map(|(row, key)| pack(key, row)))?;
+    for (row, entry) in order.iter_mut().enumerate() {
+        *entry = pack(((f64::from_bits(*entry) - least) * scale) as u32, row);
+    }
     // Keys further apart than this belong to scores whose bounds do not meet.
     let reach = ((widest * scale) as u64).saturating_add(2);
     settle(&mut order, reach, context, |a, b| {
         let exact = || form.compare(instances.point(a), instances.point(b));
-        scores[a].order(scores[b]).unwrap_or_else(exact)
+        form.score(instances.row(a)).order(form.score(instances.row(b))).unwrap_or_else(exact)
     })
 }
 
@@ -91,8 +93,8 @@ fn settle(
         };
         for run in order.chunk_by_mut(|a, b| (b >> 32) - (a >> 32) <= reach) {
             ticker.tick_or_unwind(1);
-            if let [only] = run {
-                ranks[row_of(*only)] = rank;
+            if run[1..].iter().all(|entry| compare(&run[0], entry).is_eq()) {
+                run.iter().for_each(|&entry| ranks[row_of(entry)] = rank);
                 rank += 1;
                 continue;
             }

@@ -1,0 +1,93 @@
+//! The algorithms by name, and what `auto` stands for.
+
+use super::{dual, enumerate};
+use crate::data::{Census, Instances};
+use crate::preference::Region;
+use crate::{Context, Result, error, limits};
+
+/// The `algorithm` argument.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Algorithm {
+    Auto,
+    Enum,
+    Loop,
+    Kdtt,
+    KdttPlus,
+    QdttPlus,
+    Bnb,
+    Dual,
+    Points,
+}
+
+impl Algorithm {
+    pub const NAMES: [(&'static str, Algorithm); 9] = [
+        ("auto", Algorithm::Auto),
+        ("enum", Algorithm::Enum),
+        ("loop", Algorithm::Loop),
+        ("kdtt", Algorithm::Kdtt),
+        ("kdtt+", Algorithm::KdttPlus),
+        ("qdtt+", Algorithm::QdttPlus),
+        ("bnb", Algorithm::Bnb),
+        ("dual", Algorithm::Dual),
+        ("points", Algorithm::Points),
+    ];
+
+    pub fn parse(name: &str) -> Result<Algorithm> {
+        error::choose("algorithm", name, &Algorithm::NAMES)
+    }
+
+    pub fn name(self) -> &'static str {
+        Algorithm::NAMES[self as usize].0
+    }
+
+    /// The two references see every row, so that they check the pruning as well.
+    pub fn prunes(self) -> bool {
+        !matches!(self, Algorithm::Enum | Algorithm::Loop)
+    }
+
+    /// Refuses a region that this algorithm cannot serve, before any row is read.
+    pub fn check_region(self, region: &Region, context: &Context) -> Result<()> {
+        match self {
+            Algorithm::Auto | Algorithm::Loop | Algorithm::Enum => Ok(()),
+            Algorithm::Dual => dual::ratios(region).map(drop),
+            _ => region.vertices(context).map(drop),
+        }
+    }
+
+    /// Refuses data that this algorithm cannot serve, before any row is kept.
+    pub fn check_census(self, census: &Census) -> Result<()> {
+        if self != Algorithm::Enum {
+            return Ok(());
+        }
+        enumerate::check_size((0..census.objects()).map(|object| census.rows(object).max(1)))
+    }
+
+    /// What `auto` stands for, for the instances that pruning has left.
+    pub(super) fn resolve(self, region: &Region, instances: &Instances) -> Algorithm {
+        let (rows, vertices) = (instances.len() as u64, region.vertex_count());
+        // DUAL-S tests rows that tie pair by pair, so it gets only what pruning has left small.
+        let is_certain = || {
+            rows <= 512
+                && instances
+                    .objects
+                    .iter()
+                    .all(|object| object.rows().len() == 1 && object.outside == 0.0)
+        };
+        // A tree's work for a row grows with the vertices, and DUAL's with the other rows.
+        let suits_a_tree =
+            vertices <= FEW_VERTICES.max(rows / ROWS_FOR_A_VERTEX).min(limits::VERTICES as u64);
+        match self {
+            Algorithm::Auto if region.are_few(instances.len()) => Algorithm::Loop,
+            Algorithm::Auto if region.ratios().is_some() && (is_certain() || !suits_a_tree) => {
+                Algorithm::Dual
+            }
+            Algorithm::Auto if vertices > limits::VERTICES as u64 => Algorithm::Loop,
+            Algorithm::Auto => Algorithm::KdttPlus,
+            named => named,
+        }
+    }
+}
+
+/// From the sweep in `docs/algorithms.md`.
+pub(super) const FEW_VERTICES: u64 = 64;
+const ROWS_FOR_A_VERTEX: u64 = 100;

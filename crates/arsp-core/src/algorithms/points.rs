@@ -1,0 +1,189 @@
+//! POINTS: for rows that repeat a few points, as ratings and whole numbers do.
+//!
+//! Equal points are one target. For a leaf of them at a time, one pass over the rows gives each
+//! object's factor at each point, and the product of those. A row's own object is then divided out.
+//! That is harmless: the factor includes the row's own probability, so the result is at most the product.
+
+use std::hash::{BuildHasher, Hasher};
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use super::Problem;
+use super::space::{BATCH, Columns, LEAF, Masks, Outcomes, Space};
+use crate::data::Instances;
+use crate::error::out_of_memory;
+use crate::kernels::{LANES, Mask};
+use crate::scores::Ranks;
+use crate::{Context, Result, parallel};
+
+/// The steps for one row that a tree is expected to take, where one step is a row's part in one leaf.
+const STEPS_OF_A_TREE: usize = 160;
+
+/// The distinct points among some instances, numbered in the order that they first appear.
+pub(super) struct Points {
+    /// By row: its point, and whether it is the first to have that.
+    numbers: Vec<u32>,
+    are_first: Vec<bool>,
+}
+
+impl Points {
+    /// The points, if there are so few that this algorithm beats a tree.
+    pub fn if_few(instances: &Instances, context: &Context) -> Result<Option<Points>> {
+        let steps =
+            |rows: &[f64]| 16 + rows.len() * if Outcomes::of(rows).are_even { 1 } else { 8 };
+        let per_leaf: usize =
+            instances.objects.iter().map(|object| steps(&instances.existence[object.rows()])).sum();
+        let affordable = STEPS_OF_A_TREE * instances.len() / per_leaf.max(1) * LEAF;
+        Points::at_most(affordable.min(instances.len() / 8), instances, context)
+    }
+
+    pub fn at_most(
+        most: usize,
+        instances: &Instances,
+        context: &Context,
+    ) -> Result<Option<Points>> {
+        let (state, mut firsts, ticker) =
+            (RandomState::default(), HashTable::<(u32, u32)>::new(), context.ticker());
+        let hash = |values: &[f64]| {
+            let mut hasher = state.build_hasher();
+            values.iter().for_each(|value| hasher.write_u64(value.to_bits()));
+            hasher.finish()
+        };
+        // The points again, side by side, where they stay in the cache.
+        let (dims, mut values) = (instances.dims(), Vec::<f64>::new());
+        let mut points = Points { numbers: Vec::new(), are_first: Vec::new() };
+        for row in 0..instances.len() {
+            ticker.tick(dims)?;
+            let (point, at) =
+                (instances.point(row), |number: u32| &values[number as usize * dims..][..dims]);
+            let is_same = |&(number, first): &(u32, u32)| {
+                at(number) == point.values
+                    && instances.point(first as usize).fractions == point.fractions
+            };
+            let known = firsts.find(hash(point.values), is_same).map(|&(number, _)| number);
+            context.push(&mut points.numbers, known.unwrap_or(firsts.len() as u32))?;
+            context.push(&mut points.are_first, known.is_none())?;
+            if known.is_none() {
+                if firsts.len() == most {
+                    return Ok(None);
+                }
+                let rehash = |&(number, _): &(u32, u32)| hash(at(number));
+                context.reserve(if firsts.len() == firsts.capacity() {
+                    2 * firsts.allocation_size()
+                } else {
+                    0
+                })?;
+                firsts.try_reserve(1, rehash).map_err(|_| out_of_memory())?;
+                firsts.insert_unique(hash(point.values), (firsts.len() as u32, row as u32), rehash);
+                context.extend(&mut values, point.values)?;
+            }
+        }
+        Ok(Some(points))
+    }
+}
+
+pub(super) fn solve(problem: &Problem, points: &Points) -> Result<Vec<f64>> {
+    let Problem { instances, context, .. } = *problem;
+    let distinct = instances.subset(&points.are_first, context)?;
+    let ranks =
+        Ranks::new(&Problem { instances: &distinct, ..*problem }.scorer()?, &distinct, context)?;
+    let ranks = &Columns::of(ranks, false, context)?;
+    let everyone = context.collect((0..distinct.len()).map(|point| point as u64))?;
+    let bounds = Space { ranks, context }.bounds(&everyone)?;
+    let outcomes = context.collect(
+        instances.objects.iter().map(|object| Outcomes::of(&instances.existence[object.rows()])),
+    )?;
+
+    let leaves = parallel::map(context.collect(everyone.chunks(LEAF))?, |targets| {
+        let (mut masks, mut by_point) = (Masks::default(), context.with_capacity(ranks.len())?);
+        context.kernel.vectorised(
+            #[inline(always)]
+            || {
+                masks.aim(ranks, targets, &bounds, context)?;
+                for first in (0..ranks.len()).step_by(BATCH) {
+                    context.check()?;
+                    by_point
+                        .extend_from_slice(masks.of(ranks, first..ranks.len().min(first + BATCH)));
+                }
+                Pass {
+                    problem,
+                    points,
+                    outcomes: &outcomes,
+                    by_point: &by_point,
+                    first: targets[0] as u32,
+                }
+                .run()
+            },
+        )
+    })?;
+    let mut leaves = context.collect(leaves.into_iter().map(Vec::into_iter))?;
+    context.collect(
+        points.numbers.iter().map(|&point| {
+            leaves[point as usize / LEAF].next().expect("its leaf has solved each row")
+        }),
+    )
+}
+
+/// One pass over the rows, for the leaf of points from `first` on.
+struct Pass<'a> {
+    problem: &'a Problem<'a>,
+    points: &'a Points,
+    outcomes: &'a [Outcomes],
+    by_point: &'a [Mask],
+    first: u32,
+}
+
+impl Pass<'_> {
+    /// The probabilities of the rows at those points, in order.
+    #[inline(always)]
+    fn run(&self) -> Result<Vec<f64>> {
+        let Problem { instances, context, .. } = *self.problem;
+        let (mut products, mut masks, ticker) =
+            ([1.0; LANES], [Mask::default(); BATCH], context.ticker());
+        // For each row in the leaf: its lane, and its probability divided by its own object's factor.
+        let (mut lanes, mut shares) = (Vec::<u8>::new(), Vec::new());
+        for (object, outcomes) in instances.objects.iter().zip(self.outcomes) {
+            let (numbers, existence) =
+                (&self.points.numbers[object.rows()], &instances.existence[object.rows()]);
+            let (mut factors, earlier) = ([object.outside; LANES], lanes.len());
+            for (numbers, existence) in numbers.chunks(BATCH).zip(existence.chunks(BATCH)) {
+                ticker.tick(LANES / 8 + numbers.len())?;
+                let (mut own, mut count) = ([0u8; BATCH + 1], 0);
+                for (place, (mask, &point)) in masks.iter_mut().zip(numbers).enumerate() {
+                    *mask = self.by_point[point as usize];
+                    own[count & BATCH] = place as u8;
+                    count += usize::from(point.wrapping_sub(self.first) < LEAF as u32);
+                }
+                outcomes.add_spared(
+                    context.kernel,
+                    &masks[..numbers.len()],
+                    |place| existence[place],
+                    &mut factors,
+                );
+                context.grow(&mut lanes, count)?;
+                context.grow(&mut shares, count)?;
+                lanes.extend(
+                    own[..count]
+                        .iter()
+                        .map(|&place| (numbers[usize::from(place)] - self.first) as u8),
+                );
+                shares.extend(own[..count].iter().map(|&place| existence[usize::from(place)]));
+            }
+            for (share, &lane) in shares[earlier..]
+                .iter_mut()
+                .zip(&lanes[earlier..])
+                .filter(|(share, _)| **share > 0.0)
+            {
+                *share /= factors[usize::from(lane)];
+            }
+            products.iter_mut().zip(&factors).for_each(|(product, factor)| *product *= factor);
+        }
+        shares
+            .iter_mut()
+            .zip(&lanes)
+            .for_each(|(share, &lane)| *share *= products[usize::from(lane)]);
+        context.advance(shares.len());
+        Ok(shares)
+    }
+}

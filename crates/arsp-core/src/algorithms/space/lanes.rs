@@ -1,0 +1,87 @@
+//! From masks to probabilities, one for each lane of a leaf.
+
+use crate::kernels::{BYTES, Kernel, LANES, Mask};
+
+pub type Lanes = [f64; LANES];
+
+/// The rows of one object.
+#[derive(Clone, Copy)]
+pub struct Outcomes {
+    /// The largest probability of one.
+    pub heaviest: f64,
+    /// Whether all are equally likely, so that counting them is enough.
+    pub are_even: bool,
+}
+
+impl Outcomes {
+    pub fn of(existence: &[f64]) -> Outcomes {
+        let heaviest = existence.iter().copied().fold(0.0, f64::max);
+        Outcomes { heaviest, are_even: existence.iter().all(|&p| p == heaviest) }
+    }
+
+    /// Adds the probability of each of a batch of these rows to the lanes that it spares. `existence`
+    /// gives that by place in the batch, and is asked only if they are uneven.
+    #[inline(always)]
+    pub fn add_spared(
+        self,
+        kernel: Kernel,
+        masks: &[Mask],
+        existence: impl Fn(usize) -> f64,
+        sums: &mut Lanes,
+    ) {
+        if self.are_even {
+            sums.iter_mut()
+                .zip(&kernel.count(masks))
+                .for_each(|(sum, &count)| *sum += self.heaviest * f64::from(count));
+        } else {
+            fold(
+                masks,
+                existence,
+                sums,
+                #[inline(always)]
+                |sum, existence, is_spared| sum + choose(is_spared, existence, 0.0),
+            );
+        }
+    }
+}
+
+/// Multiplies the lanes that each candidate dominates by its `factor`.
+#[inline(always)]
+pub fn multiply_dominated(masks: &[Mask], factor: impl Fn(usize) -> f64, products: &mut Lanes) {
+    fold(
+        masks,
+        factor,
+        products,
+        #[inline(always)]
+        |product, factor, is_spared| product * choose(is_spared, 1.0, factor),
+    );
+}
+
+/// On the bits, so that the compiler makes no branch of it.
+#[inline(always)]
+fn choose(condition: bool, yes: f64, no: f64) -> f64 {
+    f64::from_bits(if condition { yes.to_bits() } else { no.to_bits() })
+}
+
+/// Folds each candidate's `value`, and whether it spares a lane, into that lane. It goes through the
+/// candidates once for each bit of a byte, since that many lanes stay in registers.
+#[inline(always)]
+fn fold(
+    masks: &[Mask],
+    value: impl Fn(usize) -> f64,
+    lanes: &mut Lanes,
+    step: impl Fn(f64, f64, bool) -> f64,
+) {
+    for (bit, lanes) in lanes.as_chunks_mut::<BYTES>().0.iter_mut().enumerate() {
+        let mut totals = *lanes;
+        for (candidate, mask) in masks.iter().enumerate() {
+            let value = value(candidate);
+            for (word, totals) in mask.0.iter().zip(totals.as_chunks_mut::<8>().0) {
+                for (byte, total) in totals.iter_mut().enumerate() {
+                    *total = step(*total, value, word >> bit & 1 << (8 * byte) != 0);
+                }
+            }
+        }
+        *lanes = totals;
+    }
+}

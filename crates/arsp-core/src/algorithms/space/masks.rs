@@ -1,0 +1,141 @@
+//! For a leaf of targets, one mask per candidate: the targets that it *spares*, or does not dominate.
+//!
+//! For each vertex a table gives, by rank, the targets that a candidate of that rank spares. The OR of
+//! a candidate's table rows is its mask, at a few instructions for the whole leaf. The code is plain
+//! Rust, compiled once per instruction set.
+
+use std::ops::Range;
+
+use super::{Bounds, Columns};
+use crate::kernels::{LANES, Mask};
+use crate::scores::{pack, row_of};
+use crate::{Context, Result};
+
+/// The most targets in a leaf. One lane is left over so that a table row number fits a byte.
+pub const LEAF: usize = LANES - 1;
+/// Candidates whose masks are used at a time; their counts fit a byte, and the masks stay in cache.
+pub const BATCH: usize = 255;
+
+/// The targets spared by each rank at one vertex.
+struct Table {
+    spared: [Mask; LANES],
+    /// By rank, counted from `base` up to the node's highest: the row of `spared`. The first entry
+    /// also serves all lower ranks, and spares nobody.
+    rows: Vec<u8>,
+    base: i64,
+}
+
+impl Table {
+    /// With `strict`, a candidate must be less than a target to dominate it.
+    #[inline(always)]
+    fn fill(
+        &mut self,
+        ranks: &[u32],
+        targets: &[u64],
+        (low, high): (u32, u32),
+        strict: bool,
+        context: &Context,
+    ) -> Result<()> {
+        let mut sorted = [0; LEAF];
+        let sorted = &mut sorted[..targets.len()];
+        for (lane, (entry, &target)) in sorted.iter_mut().zip(targets).enumerate() {
+            *entry = pack(ranks[row_of(target)], lane);
+        }
+        sorted.sort_unstable();
+        self.base = i64::from(low) - i64::from(strict);
+        self.rows.clear();
+        context.grow(&mut self.rows, (high - low) as usize + 2)?;
+        let mut spared = Mask::default();
+        for (row, &entry) in sorted.iter().enumerate() {
+            self.spared[row] = spared;
+            self.rows.resize(((entry >> 32) as u32 - low) as usize + 1, row as u8);
+            spared.set(row_of(entry));
+        }
+        self.spared[sorted.len()] = spared;
+        self.rows.resize((high - low) as usize + 2, sorted.len() as u8);
+        Ok(())
+    }
+}
+
+/// One thread reuses this from leaf to leaf.
+#[derive(Default)]
+pub struct Masks {
+    tables: Vec<Table>,
+    masks: Vec<Mask>,
+    /// The candidates that `masks` is for.
+    window: Range<usize>,
+}
+
+impl Masks {
+    /// Gives each target the lane of its place in `targets`. `bounds` hold them, and no candidate has
+    /// a rank above those.
+    #[inline(always)]
+    pub fn aim(
+        &mut self,
+        ranks: &Columns,
+        targets: &[u64],
+        bounds: &Bounds,
+        context: &Context,
+    ) -> Result<()> {
+        let missing = bounds.len() - self.tables.len();
+        context.grow(&mut self.tables, missing)?;
+        let empty = || Table { spared: [Mask::default(); LANES], rows: Vec::new(), base: 0 };
+        self.tables.resize_with(bounds.len(), empty);
+        let ticker = context.ticker();
+        for (vertex, table) in self.tables.iter_mut().enumerate() {
+            ticker.tick(LANES)?;
+            table.fill(ranks.column(vertex), targets, bounds[vertex], vertex == 0, context)?;
+        }
+        self.window = 0..0;
+        self.masks.resize(2 * BATCH, Mask::default());
+        Ok(())
+    }
+
+    /// The masks of at most [`BATCH`] candidates. Each span starts where the last one ended.
+    #[inline(always)]
+    pub fn of(&mut self, candidates: &Columns, span: Range<usize>) -> &[Mask] {
+        if span.end > self.window.end {
+            // What is left of the window moves to the front, and the rest is made afresh.
+            let (done, old) = (self.window.end, self.window.start);
+            self.masks.copy_within(span.start - old..done - old, 0);
+            self.window = span.start..candidates.len().min(span.start + 2 * BATCH);
+            let fresh = &mut self.masks[done - span.start..self.window.len()];
+            let (fours, rest) = self.tables.as_chunks::<4>();
+            let mut first = 0;
+            for tables in fours {
+                look_up(tables, candidates, (first, done), fresh);
+                first += 4;
+            }
+            if let Ok(tables) = rest.try_into() {
+                look_up::<3>(tables, candidates, (first, done), fresh);
+            } else if let Ok(tables) = rest.try_into() {
+                look_up::<2>(tables, candidates, (first, done), fresh);
+            } else if let Ok(tables) = rest.try_into() {
+                look_up::<1>(tables, candidates, (first, done), fresh);
+            }
+        }
+        &self.masks[span.start - self.window.start..][..span.len()]
+    }
+}
+
+/// Adds `N` vertices, from `vertex` on, to the masks of the candidates from `first` on.
+#[inline(always)]
+fn look_up<const N: usize>(
+    tables: &[Table; N],
+    candidates: &Columns,
+    (vertex, first): (usize, usize),
+    masks: &mut [Mask],
+) {
+    let columns: [&[u32]; N] =
+        std::array::from_fn(|index| &candidates.column(vertex + index)[first..][..masks.len()]);
+    let rows = tables.each_ref().map(|table| (&table.rows[..], table.base));
+    for (candidate, mask) in masks.iter_mut().enumerate() {
+        let mut spared = if vertex == 0 { Mask::default() } else { *mask };
+        for index in 0..N {
+            let (rows, base) = rows[index];
+            let offset = (i64::from(columns[index][candidate]) - base).max(0) as usize;
+            spared = spared.or(tables[index].spared[usize::from(rows[offset])]);
+        }
+        *mask = spared;
+    }
+}

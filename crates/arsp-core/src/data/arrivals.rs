@@ -1,0 +1,126 @@
+//! The rows that a collector keeps, by column, until they are grouped by object.
+
+use super::lattice::Cloud;
+use crate::{Context, Result, limits};
+
+/// Columns are apart so that each can be put in order, and its old copy freed, by itself.
+#[derive(Default)]
+pub(super) struct Arrivals {
+    pub values: Vec<f64>,
+    pub existence: Vec<f64>,
+    pub origins: Vec<u64>,
+    /// Each row's account.
+    pub owners: Vec<u32>,
+}
+
+impl Arrivals {
+    pub fn len(&self) -> usize {
+        self.owners.len()
+    }
+
+    pub fn cloud(&self) -> Cloud<'_> {
+        Cloud { values: &self.values, existence: &self.existence }
+    }
+
+    /// `expected` is the most rows that can still come, this one included.
+    #[inline]
+    pub fn push(
+        &mut self,
+        owner: u32,
+        values: &[f64],
+        (existence, origin): (f64, u64),
+        expected: usize,
+        context: &Context,
+    ) -> Result<()> {
+        if self.len() == self.owners.capacity() {
+            self.make_room(expected.clamp(1, (self.len() / 2).max(4096)), values.len(), context)?;
+        }
+        values.iter().for_each(|&value| self.values.push(value));
+        self.existence.push(existence);
+        self.origins.push(origin);
+        self.owners.push(owner);
+        Ok(())
+    }
+
+    #[cold]
+    fn make_room(&mut self, rows: usize, dims: usize, context: &Context) -> Result<()> {
+        limits::enforce("instances in memory", self.len() + rows, limits::ITEMS)?;
+        context.grow_exactly(&mut self.values, rows * dims)?;
+        context.grow_exactly(&mut self.existence, rows)?;
+        context.grow_exactly(&mut self.origins, rows)?;
+        context.grow_exactly(&mut self.owners, rows)
+    }
+
+    pub fn retain(&mut self, kept: &[bool], dims: usize, context: &Context) -> Result<()> {
+        retain(&mut self.values, dims, kept, context)?;
+        retain(&mut self.existence, 1, kept, context)?;
+        retain(&mut self.origins, 1, kept, context)?;
+        retain(&mut self.owners, 1, kept, context)
+    }
+
+    /// Puts the rows in the order of their owners, and returns where the rows of each owner end.
+    /// `owners` is left empty.
+    pub fn group(&mut self, dims: usize, owners: usize, context: &Context) -> Result<Vec<u32>> {
+        let (mut places, mut next) =
+            (std::mem::take(&mut self.owners), context.filled(owners, 0u32)?);
+        places.iter().for_each(|&owner| next[owner as usize] += 1);
+        let is_in_order = places.is_sorted();
+        let mut end = 0;
+        for next in &mut next {
+            (*next, end) = (end, end + *next);
+        }
+        context.check()?;
+        for place in &mut places {
+            let next = &mut next[*place as usize];
+            (*place, *next) = (*next, *next + 1);
+        }
+        self.values.shrink_to_fit();
+        self.existence.shrink_to_fit();
+        self.origins.shrink_to_fit();
+        if !is_in_order {
+            self.values = scatter(&self.values, dims, &places, context)?;
+            self.existence = scatter(&self.existence, 1, &places, context)?;
+            self.origins = scatter(&self.origins, 1, &places, context)?;
+        }
+        Ok(next)
+    }
+}
+
+/// Moves each row of `width` items to its place.
+fn scatter<T: Copy + Default>(
+    items: &[T],
+    width: usize,
+    places: &[u32],
+    context: &Context,
+) -> Result<Vec<T>> {
+    let mut ordered = context.filled(items.len(), T::default())?;
+    for (items, places) in items.chunks(width << 14).zip(places.chunks(1 << 14)) {
+        context.check()?;
+        for (row, &place) in items.chunks_exact(width).zip(places) {
+            match row {
+                [only] => ordered[place as usize] = *only,
+                _ => ordered[place as usize * width..][..width].copy_from_slice(row),
+            }
+        }
+    }
+    Ok(ordered)
+}
+
+/// Keeps the marked rows of `width` items.
+pub(super) fn retain<T: Copy>(
+    items: &mut Vec<T>,
+    width: usize,
+    kept: &[bool],
+    context: &Context,
+) -> Result<()> {
+    let (mut end, ticker) = (0, context.ticker());
+    for (row, &is_kept) in kept.iter().enumerate().take(items.len()) {
+        ticker.tick(width)?;
+        for item in 0..width {
+            items[end + item] = items[row * width + item];
+        }
+        end += width * usize::from(is_kept);
+    }
+    items.truncate(end);
+    Ok(())
+}

@@ -1,0 +1,235 @@
+//! Pruning by the probability that lies ahead of a row, for objects that overlap.
+//!
+//! If the rows that dominate a point have the total probability `m`, its chance of being unbeaten is at
+//! most `e^(1 - m)`: each object's factor `1 - x` is at most `e^-x`, and its own object has at most 1 of
+//! the total. A lattice in score space, with running sums over its cells, bounds `m` from below at one
+//! look. With many vertices, similar ones share an axis.
+
+use crate::scores::{Projection, Scorer};
+use crate::{Context, Result, parallel};
+
+const MOST_AXES: usize = 4;
+/// The most cells along an axis.
+const MOST_STEPS: usize = 32;
+/// With fewer rows, solving them all costs less.
+const LEAST_ROWS: usize = 1024;
+/// Probability is counted in these parts, rounded down, and up to 2,048 in all.
+const PARTS: f64 = (1 << 21) as f64;
+/// The cells are finest where about so much probability lies ahead.
+const FIRST_MASS: f64 = 12.0;
+
+/// How far behind the others a row is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Depth {
+    /// At least so many 32nds of probability dominate it.
+    mass: u16,
+    /// The sum of its steps at all vertices, which orders the rows of equal mass.
+    level: u16,
+}
+
+impl Depth {
+    /// A row this deep, or deeper, has at most this chance of being unbeaten.
+    pub fn of_chance(chance: f64) -> Depth {
+        Depth::of_mass(Depth::mass_for(chance))
+    }
+
+    /// A row this deep has at least so much probability ahead of it.
+    pub fn of_mass(mass: f64) -> Depth {
+        let mass = mass * 32.0;
+        if mass < f64::from(u16::MAX) {
+            Depth { mass: mass.ceil() as u16, level: 0 }
+        } else {
+            Depth { mass: u16::MAX, level: u16::MAX }
+        }
+    }
+
+    /// The probability that must lie ahead to leave at most this chance, with a margin for rounding.
+    pub fn mass_for(chance: f64) -> f64 {
+        1.01 - chance.ln()
+    }
+}
+
+/// The cell that a row looks back from, the first that it dominates all of, and its level.
+#[derive(Clone, Copy, Default)]
+struct Place {
+    own: u32,
+    shaded: u32,
+    level: u16,
+}
+
+/// Maps scores to cells.
+struct Axes {
+    count: usize,
+    steps: usize,
+    /// By vertex: its axis, and the score at which each step after the first begins.
+    vertices: Vec<(usize, [f64; MOST_STEPS])>,
+}
+
+pub(crate) struct Lattice {
+    axes: Axes,
+    /// The probability that dominates all of each cell, in [`PARTS`]. The last is no cell's.
+    ahead: Vec<u32>,
+}
+
+/// Rows in memory, in any order.
+#[derive(Clone, Copy)]
+pub(crate) struct Cloud<'a> {
+    pub values: &'a [f64],
+    pub existence: &'a [f64],
+}
+
+impl Cloud<'_> {
+    fn dims(&self) -> usize {
+        self.values.len() / self.existence.len()
+    }
+}
+
+impl Lattice {
+    /// The lattice of some rows and the depth of each, unless too few of them could reach `wanted_mass`.
+    pub fn of(
+        cloud: Cloud,
+        wanted_mass: f64,
+        scorer: &Scorer,
+        context: &Context,
+    ) -> Result<Option<(Lattice, Vec<Depth>)>> {
+        let (rows, mass) = (cloud.existence.len(), cloud.existence.iter().sum::<f64>());
+        if rows < LEAST_ROWS || mass < 2.0 * wanted_mass.max(FIRST_MASS) {
+            return Ok(None);
+        }
+        let (axes, dims) = (Axes::fit(cloud, FIRST_MASS / mass, scorer, context)?, cloud.dims());
+        let mut places = context.filled(rows, Place::default())?;
+        parallel::fill(&mut places, 4096, |start, piece| {
+            let (mut projection, ticker) = (Projection::new(scorer, context)?, context.ticker());
+            for (place, values) in
+                piece.iter_mut().zip(cloud.values[start * dims..].chunks_exact(dims))
+            {
+                ticker.tick(scorer.width() * dims)?;
+                *place = axes.place(projection.bounds(std::iter::once(values)));
+            }
+            Ok(())
+        })?;
+        let (mut ahead, ticker) = (context.filled(axes.cells() + 1, 0u32)?, context.ticker());
+        for (place, existence) in places.iter().zip(cloud.existence) {
+            ticker.tick(1)?;
+            let cell = &mut ahead[place.shaded as usize];
+            *cell = cell.saturating_add((existence * PARTS) as u32);
+        }
+        axes.accumulate(&mut ahead[..axes.cells()]);
+        let lattice = Lattice { axes, ahead };
+        let depths = context.collect(places.iter().map(|&place| lattice.depth_at(place)))?;
+        Ok(Some((lattice, depths)))
+    }
+
+    /// The depth of any row with these bounds on its scores.
+    #[inline]
+    pub fn depth(&self, scores: (&[f64], &[f64])) -> Depth {
+        self.depth_at(self.axes.place(scores))
+    }
+
+    #[inline]
+    fn depth_at(&self, place: Place) -> Depth {
+        Depth { mass: (self.ahead[place.own as usize] >> 16) as u16, level: place.level }
+    }
+}
+
+impl Axes {
+    /// Steps at quantiles of a sample, which grow by one factor from `first_share` on.
+    fn fit(cloud: Cloud, first_share: f64, scorer: &Scorer, context: &Context) -> Result<Axes> {
+        let (rows, width, dims) = (cloud.existence.len(), scorer.width(), cloud.dims());
+        let count = width.min(MOST_AXES);
+        let steps = ((4.0 * rows as f64).powf(1.0 / count as f64) as usize).min(MOST_STEPS);
+        let size = (rows / 32).clamp(LEAST_ROWS / 2, 8192);
+        let samples = parallel::map(scorer.forms.iter().collect(), |form| {
+            context.check()?;
+            let score =
+                |index: usize| form.score(&cloud.values[index * rows / size * dims..][..dims]).low;
+            let mut scores = context.collect((0..size).map(score))?;
+            let profile: [f64; PROFILE] =
+                std::array::from_fn(|index| scores[index * size / PROFILE]);
+            scores.sort_unstable_by(f64::total_cmp);
+            let start = |step: usize| {
+                scores[(first_share.powf(1.0 - step as f64 / (steps - 1) as f64) * size as f64)
+                    as usize]
+            };
+            let starts =
+                std::array::from_fn(
+                    |step| if step + 1 < steps { start(step) } else { f64::INFINITY },
+                );
+            Ok((profile.map(|score| scores.partition_point(|&other| other < score) as f32), starts))
+        })?;
+        let axes =
+            group(&samples.iter().map(|(profile, _)| profile).collect::<Vec<_>>(), count, context)?;
+        Ok(Axes {
+            count,
+            steps,
+            vertices: context
+                .collect(axes.into_iter().zip(&samples).map(|(axis, sample)| (axis, sample.1)))?,
+        })
+    }
+
+    fn cells(&self) -> usize {
+        self.steps.pow(self.count as u32)
+    }
+
+    /// On a shared axis, a row is taken at its best vertex when it looks back, and at its worst when it
+    /// shades others.
+    #[inline(always)]
+    fn place(&self, (low, high): (&[f64], &[f64])) -> Place {
+        let (mut own, mut shaded, mut level) = ([self.steps - 1; MOST_AXES], [0; MOST_AXES], 0);
+        for ((axis, starts), (&low, &high)) in self.vertices.iter().zip(low.iter().zip(high)) {
+            let mut step = 0;
+            for stride in [16, 8, 4, 2, 1] {
+                step += stride * usize::from(starts[step + stride - 1] <= low);
+            }
+            (own[*axis], level) = (own[*axis].min(step), level + step);
+            while starts[step] <= high {
+                step += 1;
+            }
+            shaded[*axis] = shaded[*axis].max(step + 1);
+        }
+        let cell = |steps: &[usize]| {
+            steps[..self.count].iter().fold(0, |cell, step| cell * self.steps + step)
+        };
+        let shaded = if shaded.contains(&self.steps) { self.cells() } else { cell(&shaded) };
+        Place {
+            own: cell(&own) as u32,
+            shaded: shaded as u32,
+            level: level.min(usize::from(u16::MAX - 1)) as u16,
+        }
+    }
+
+    /// Adds to each cell all that are at or before it on every axis.
+    fn accumulate(&self, cells: &mut [u32]) {
+        for stride in (0..self.count).map(|axis| self.steps.pow(axis as u32)) {
+            for slab in cells.chunks_exact_mut(stride * self.steps) {
+                for start in (stride..slab.len()).step_by(stride) {
+                    let (before, after) = slab[start - stride..start + stride].split_at_mut(stride);
+                    after
+                        .iter_mut()
+                        .zip(before)
+                        .for_each(|(sum, before)| *sum = sum.saturating_add(*before));
+                }
+            }
+        }
+    }
+}
+
+/// The rows of the sample whose ranks show how alike two vertices are.
+const PROFILE: usize = 64;
+
+/// Each vertex's axis. Vertices far apart found the axes, and the others join the nearest.
+fn group(profiles: &[&[f32; PROFILE]], axes: usize, context: &Context) -> Result<Vec<usize>> {
+    let distance = |a: usize, b: usize| {
+        profiles[a].iter().zip(profiles[b]).map(|(a, b)| (a - b).abs()).sum::<f32>()
+    };
+    let mut nearest = context.filled(profiles.len(), (f32::INFINITY, 0))?;
+    for axis in 0..axes {
+        let founder =
+            (0..profiles.len()).max_by(|&a, &b| nearest[a].0.total_cmp(&nearest[b].0)).unwrap_or(0);
+        for (vertex, nearest) in nearest.iter_mut().enumerate() {
+            let distance = if vertex == founder { -1.0 } else { distance(vertex, founder) };
+            *nearest = if distance < nearest.0 { (distance, axis) } else { *nearest };
+        }
+    }
+    context.collect(nearest.into_iter().map(|(_, axis)| axis))
+}
