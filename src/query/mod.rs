@@ -109,7 +109,7 @@ impl<'a> Query<'a> {
         while next < self.loaded.dataset.scenario_count() {
             self.resources.enter(Phase::Prune);
             let mut batch = self.batch_from(next)?;
-            self.replay(&mut |row| batch.offer(row))?;
+            self.replay(&mut |row| batch.offer(row, context))?;
             self.resources.enter(Phase::Solve);
             let dataset = &self.loaded.dataset;
             let work = |scenario: &mut Scenario| solve(prune(scenario, &question)?, &question);

@@ -116,6 +116,7 @@ impl<'a> Intake<'a> {
         let context = &self.resources.context;
         let (mut ids, mut start) = ([0; BATCH_ROWS], 0);
         let ids = &mut ids[..self.pending.len()];
+        std::hint::black_box(self.images.iter().fold(0, |all, &word| all ^ self.keys.warm(word)));
         for (id, pending) in ids.iter_mut().zip(&self.pending) {
             *id = self.keys.intern(&self.images[start..pending.ends[0]], context)?;
             start = pending.ends[1];

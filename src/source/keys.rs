@@ -1,78 +1,10 @@
-//! Numbers the keys: first by image as rows arrive, then by equality and order once all are known.
+//! Numbers the keys by equality and order, once all their images are known.
 
-use std::hash::BuildHasher;
+use arsp_core::{Context, Result};
 
-use arsp_core::{Context, Result, error, limits};
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
-
+use super::KeyTable;
 use crate::pg::keys::{KeyType, Spelling};
 use crate::pg::{memory, text};
-
-/// Distinct key images, numbered in order of arrival.
-#[derive(Default)]
-pub struct KeyTable {
-    /// A one-word image is its own tag, and needs no further comparison; a longer one's is its hash.
-    entries: HashTable<(u64, u32, bool)>,
-    hasher: RandomState,
-    words: Vec<u64>,
-    ends: Vec<usize>,
-}
-
-impl KeyTable {
-    pub fn len(&self) -> usize {
-        self.ends.len()
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.entries.allocation_size() + 8 * (self.words.capacity() + self.ends.capacity())
-    }
-
-    pub fn image(&self, id: u32) -> &[u64] {
-        let start = id.checked_sub(1).map_or(0, |previous| self.ends[previous as usize]);
-        &self.words[start..self.ends[id as usize]]
-    }
-
-    #[inline(always)]
-    fn tag(&self, image: &[u64]) -> (u64, bool) {
-        if let [word] = image { (*word, true) } else { (self.hasher.hash_one(image), false) }
-    }
-
-    #[inline(always)]
-    pub fn find(&self, image: &[u64]) -> Option<u32> {
-        let (tag, short) = self.tag(image);
-        let matches = |entry: &(u64, u32, bool)| {
-            (entry.0, entry.2) == (tag, short) && (short || self.image(entry.1) == image)
-        };
-        self.entries.find(self.hasher.hash_one(tag), matches).map(|entry| entry.1)
-    }
-
-    /// The image's number, which is [`KeyTable::len`] if it is new.
-    #[inline(always)]
-    pub fn intern(&mut self, image: &[u64], context: &Context) -> Result<u32> {
-        self.find(image).map_or_else(|| self.insert(image, context), Ok)
-    }
-
-    fn insert(&mut self, image: &[u64], context: &Context) -> Result<u32> {
-        limits::enforce("objects", self.len() + 1, limits::ITEMS)?;
-        let (id, (tag, short)) = (self.len() as u32, self.tag(image));
-        let hash = |entry: &(u64, u32, bool)| self.hasher.hash_one(entry.0);
-        if self.entries.len() == self.entries.capacity() {
-            context.reserve(2 * self.entries.allocation_size())?;
-            let grown = context.interruptible(|ticker| {
-                self.entries.try_reserve(1, |entry| {
-                    ticker.tick_or_unwind(1);
-                    hash(entry)
-                })
-            })?;
-            grown.map_err(|_| error::out_of_memory())?;
-        }
-        context.extend(&mut self.words, image)?;
-        context.push(&mut self.ends, self.words.len())?;
-        self.entries.insert_unique(hash(&(tag, id, short)), (tag, id, short), hash);
-        Ok(id)
-    }
-}
 
 /// The objects of a source, or its scenarios, numbered in key order unless that was not asked for.
 pub struct Keys {

@@ -1,32 +1,55 @@
 //! LOOP: the defining product, with every pair of instances tested.
 
 use super::Problem;
+use crate::data::Instances;
+use crate::decimal::Sum;
 use crate::scores::PairTable;
-use crate::{Result, parallel};
+use crate::{Result, Ticker, parallel};
 
 pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
     let Problem { instances, question, context, .. } = *problem;
     let table = PairTable::new(question, instances, context)?;
     let mut probabilities = context.filled(instances.len(), 0.0)?;
-    parallel::fill(&mut probabilities, 64, |start, piece| {
+    parallel::fill(&mut probabilities, 128, |start, piece| {
         context.interruptible(|ticker| {
-            for (target, probability) in (start..).zip(piece.iter_mut()) {
-                let dominates = |row| {
-                    ticker.tick_or_unwind(8);
-                    table.dominates(row, target)
-                };
-                *probability = instances.existence[target];
-                let own = instances.owner(target).number;
-                for rival in instances.objects.iter().filter(|rival| rival.number != own) {
-                    *probability *= instances.spares(rival, dominates);
-                    if *probability == 0.0 {
-                        break;
+            context.kernel.vectorised(
+                #[inline(always)]
+                || {
+                    for (target, probability) in (start..).zip(piece.iter_mut()) {
+                        *probability = probability_of(target, instances, &table, ticker);
                     }
-                }
-            }
+                },
+            )
         })?;
         context.advance(piece.len());
         Ok(())
     })?;
     Ok(probabilities)
+}
+
+#[inline(always)]
+fn probability_of(target: usize, instances: &Instances, table: &PairTable, ticker: &Ticker) -> f64 {
+    let (own, mut dominators) =
+        (instances.owner(target).rows(), table.dominators(target, 0, ticker));
+    let mut probability = instances.existence[target];
+    // The rival that is being summed: its next row, where its rows end, and its chance so far of sparing
+    // the target.
+    let (mut next, mut end, mut spares) = (0, 0, Sum { rounded: 1.0, error: 0.0 });
+    loop {
+        let dominator = dominators.next_but(|row| own.contains(&row));
+        let row = dominator.unwrap_or(usize::MAX);
+        instances.existence[next..row.min(end)].iter().for_each(|&existence| spares.add(existence));
+        if row >= end {
+            probability *= spares.value();
+            let Some(rival) = dominator.map(|row| instances.owner(row)) else { return probability };
+            (end, spares) = (rival.rows().end, Sum { rounded: rival.outside, error: 0.0 });
+            instances.existence[rival.rows().start..row]
+                .iter()
+                .for_each(|&existence| spares.add(existence));
+        }
+        next = row + 1;
+        if probability == 0.0 || (next == end && spares.value() == 0.0) {
+            return 0.0;
+        }
+    }
 }

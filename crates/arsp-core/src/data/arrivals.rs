@@ -18,8 +18,13 @@ impl Arrivals {
         self.owners.len()
     }
 
-    pub fn cloud(&self) -> Cloud<'_> {
-        Cloud { values: &self.values, existence: &self.existence }
+    fn dims(&self) -> usize {
+        self.values.len() / self.len().max(1)
+    }
+
+    /// The rows from `first` on.
+    pub fn cloud(&self, first: usize) -> Cloud<'_> {
+        Cloud { values: &self.values[first * self.dims()..], existence: &self.existence[first..] }
     }
 
     /// `expected` is the most rows that can still come, this one included.
@@ -51,11 +56,13 @@ impl Arrivals {
         context.grow_exactly(&mut self.owners, rows)
     }
 
-    pub fn retain(&mut self, kept: &[bool], dims: usize, context: &Context) -> Result<()> {
-        retain(&mut self.values, dims, kept, context)?;
-        retain(&mut self.existence, 1, kept, context)?;
-        retain(&mut self.origins, 1, kept, context)?;
-        retain(&mut self.owners, 1, kept, context)
+    /// Of the rows from `first` on, keeps those marked.
+    pub fn retain(&mut self, first: usize, kept: &[bool], context: &Context) -> Result<()> {
+        let (dims, rows) = (self.dims(), marked(kept, context)?);
+        retain(&mut self.values, (first, dims), &rows, context)?;
+        retain(&mut self.existence, (first, 1), &rows, context)?;
+        retain(&mut self.origins, (first, 1), &rows, context)?;
+        retain(&mut self.owners, (first, 1), &rows, context)
     }
 
     /// Puts the rows in the order of their owners, and returns where the rows of each owner end.
@@ -106,21 +113,31 @@ fn scatter<T: Copy + Default>(
     Ok(ordered)
 }
 
-/// Keeps the marked rows of `width` items.
+/// The places that are marked.
+pub(super) fn marked(marks: &[bool], context: &Context) -> Result<Vec<u32>> {
+    let (mut places, mut count) =
+        (context.filled(marks.iter().filter(|&&mark| mark).count() + 1, 0)?, 0);
+    for (&mark, place) in marks.iter().zip(0..) {
+        places[count] = place;
+        count += usize::from(mark);
+    }
+    places.pop();
+    Ok(places)
+}
+
+/// Of the rows of `width` items from `first` on, keeps these, counted from there.
 pub(super) fn retain<T: Copy>(
     items: &mut Vec<T>,
-    width: usize,
-    kept: &[bool],
+    (first, width): (usize, usize),
+    rows: &[u32],
     context: &Context,
 ) -> Result<()> {
-    let (mut end, ticker) = (0, context.ticker());
-    for (row, &is_kept) in kept.iter().enumerate().take(items.len()) {
+    let (later, ticker) = (&mut items[first * width..], context.ticker());
+    for (place, &row) in rows.iter().enumerate() {
         ticker.tick(width)?;
-        for item in 0..width {
-            items[end + item] = items[row * width + item];
-        }
-        end += width * usize::from(is_kept);
+        (0..width)
+            .for_each(|item| later[place * width + item] = later[row as usize * width + item]);
     }
-    items.truncate(end);
+    items.truncate((first + rows.len()) * width);
     Ok(())
 }

@@ -14,7 +14,9 @@ pub struct Batch {
     /// The number of the first scenario.
     first: u32,
     rows: RowBuffer,
-    /// By scenario: its part of `rows`, and where its next row goes.
+    /// The places of the rows, by scenario.
+    order: Vec<u32>,
+    /// By scenario: its part of `order`, and where its next row goes.
     spans: Vec<Range<usize>>,
     next: Vec<usize>,
 }
@@ -28,7 +30,7 @@ pub enum Outcome<T> {
 /// One scenario's rows, with its objects numbered from 0.
 struct Local<'a> {
     rows: &'a RowBuffer,
-    span: Range<usize>,
+    places: &'a [u32],
     /// By the source's number, that in the scenario.
     objects: &'a [u32],
 }
@@ -36,9 +38,9 @@ struct Local<'a> {
 impl Local<'_> {
     fn rows(&self) -> impl Iterator<Item = Row<'_>> {
         let local = |row: Row<'_>| self.objects[row.object as usize];
-        self.span
-            .clone()
-            .map(|index| self.rows.get(index))
+        self.places
+            .iter()
+            .map(|&place| self.rows.get(place as usize))
             .map(move |row| Row { object: local(row), ..row })
     }
 }
@@ -52,7 +54,7 @@ impl Replay for Local<'_> {
 impl Batch {
     /// The bytes that one row takes.
     pub fn row_bytes(dims: usize) -> usize {
-        size_of::<super::Label>() + dims * size_of::<f64>()
+        size_of::<super::Label>() + size_of::<u32>() + dims * size_of::<f64>()
     }
 
     /// Room for the scenarios from `first` on, which have these numbers of rows.
@@ -64,20 +66,27 @@ impl Batch {
         };
         let spans = context.collect(sizes.iter().map(span))?;
         let next = context.collect(spans.iter().map(|span| span.start))?;
-        Ok(Batch { dims, first, rows: RowBuffer::blank(dims, end, context)?, spans, next })
+        Ok(Batch {
+            dims,
+            first,
+            rows: RowBuffer::with_capacity(dims, end, context)?,
+            order: context.filled(end, 0)?,
+            spans,
+            next,
+        })
     }
 
     /// Takes a row if its scenario is one of these.
     #[inline]
-    pub fn offer(&mut self, row: Row) -> Result<()> {
+    pub fn offer(&mut self, row: Row, context: &Context) -> Result<()> {
         let scenario = row.scenario.wrapping_sub(self.first) as usize;
         let Some(next) = self.next.get_mut(scenario) else { return Ok(()) };
         if *next == self.spans[scenario].end {
             return Err(Kind::Internal.error("a second reading of the source gave other rows"));
         }
-        self.rows.set(*next, row);
+        self.order[*next] = self.rows.len() as u32;
         *next += 1;
-        Ok(())
+        self.rows.push(row, context)
     }
 
     /// Runs `work` on each scenario, side by side. The source has so many `objects`.
@@ -98,8 +107,13 @@ impl Batch {
                     local.resize(objects, UNSEEN);
                     for (outcome, span) in piece.iter_mut().zip(&self.spans[start..]) {
                         context.check()?;
-                        *outcome =
-                            Some(self.solve(span.clone(), local, weighting, context, &work)?);
+                        *outcome = Some(self.solve(
+                            &self.order[span.clone()],
+                            local,
+                            weighting,
+                            context,
+                            &work,
+                        )?);
                         context.advance_in_bulk(span.len());
                     }
                     Ok(())
@@ -113,14 +127,15 @@ impl Batch {
     /// `local` has `UNSEEN` for every object, and is left so.
     fn solve<T>(
         &self,
-        span: Range<usize>,
+        places: &[u32],
         local: &mut [u32],
         weighting: Weighting,
         context: &Context,
         work: impl Fn(&mut Scenario) -> Result<T>,
     ) -> Result<Outcome<T>> {
         let (mut numbers, ticker) = (Vec::new(), context.ticker());
-        for object in span.clone().map(|index| self.rows.get(index).object) {
+        self.rows.warm(places);
+        for object in places.iter().map(|&place| self.rows.get(place as usize).object) {
             if std::mem::replace(&mut local[object as usize], 0) == UNSEEN {
                 context.push(&mut numbers, object)?;
             }
@@ -129,7 +144,7 @@ impl Batch {
         numbers.iter().zip(0..).for_each(|(&number, object)| local[number as usize] = object);
 
         let (mut rows, mut census) =
-            (Local { rows: &self.rows, span, objects: local }, Census::new(self.dims, weighting));
+            (Local { rows: &self.rows, places, objects: local }, Census::new(self.dims, weighting));
         census.include(numbers.len(), context)?;
         for row in rows.rows() {
             ticker.tick(self.dims)?;

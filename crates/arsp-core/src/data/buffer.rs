@@ -80,7 +80,8 @@ impl RowBuffer {
     #[inline]
     pub fn push(&mut self, row: Row, context: &Context) -> Result<()> {
         limits::enforce("instances in memory", self.len() + 1, limits::ITEMS)?;
-        context.extend(&mut self.values, row.values)?;
+        context.grow(&mut self.values, self.dims)?;
+        row.values.iter().for_each(|&value| self.values.push(value));
         context.push(&mut self.labels, row.label())
     }
 
@@ -89,20 +90,25 @@ impl RowBuffer {
         Row::labelled(self.labels[index], &self.values[index * self.dims..][..self.dims])
     }
 
-    /// So many rows, each to be given by [`RowBuffer::set`].
-    pub(super) fn blank(dims: usize, rows: usize, context: &Context) -> Result<Self> {
+    pub(super) fn with_capacity(dims: usize, rows: usize, context: &Context) -> Result<Self> {
         limits::enforce("instances in memory", rows, limits::ITEMS)?;
         Ok(RowBuffer {
             dims,
-            labels: context.filled(rows, [0; 3])?,
-            values: context.filled(rows * dims, 0.0)?,
+            labels: context.with_capacity(rows)?,
+            values: context.with_capacity(rows * dims)?,
         })
     }
 
-    #[inline]
-    pub(super) fn set(&mut self, index: usize, row: Row) {
-        self.labels[index] = row.label();
-        self.values[index * self.dims..][..self.dims].copy_from_slice(row.values);
+    /// Reads the first of these rows, only so that the processor fetches them all at once.
+    pub(super) fn warm(&self, places: &[u32]) {
+        let ends = |&place: &u32| {
+            let row = self.get(place as usize);
+            row.origin
+                ^ u64::from(row.object)
+                ^ row.values[0].to_bits()
+                ^ row.values[self.dims - 1].to_bits()
+        };
+        std::hint::black_box(places.iter().take(1024).map(ends).fold(0, |all, bits| all ^ bits));
     }
 
     /// Changes each row's object.

@@ -14,7 +14,9 @@ const CANCELLATION: f64 = 1e-3;
 /// Decimal places of that sum.
 const PLACES: i32 = 36;
 /// The rows kept before they first prune one another.
-const FIRST_REVIEW: usize = 1 << 14;
+const FIRST_LATTICE: usize = 1 << 14;
+/// The rows that are sifted at a time.
+const SIFTED_TOGETHER: usize = 1024;
 
 /// What is known of one wanted object.
 pub(super) struct Account {
@@ -48,22 +50,48 @@ struct Sieve<'a> {
     scorer: &'a Scorer,
     projection: Projection,
     screen: Screen,
-    /// Of the rows kept at the last review, and how much probability must lie ahead to rule a row out.
+    /// Of the rows kept when it was made, and how much probability must lie ahead to rule a row out.
     lattice: Option<Lattice>,
     mass: f64,
     too_deep: Depth,
-    next_review: usize,
+    /// How many of the rows kept have been sifted, and at how many the next lattice is due.
+    sifted: usize,
+    next_lattice: usize,
 }
 
 impl Sieve<'_> {
     #[inline]
-    fn excludes(&mut self, values: &[f64]) -> bool {
-        if self.lattice.is_none() && self.screen.certain().len() == 0 {
-            return false;
+    fn is_covered(&mut self, values: &[f64]) -> bool {
+        self.screen.certain().len() > 0 && {
+            let best = self.projection.best(values);
+            self.screen.certain().take(8).any(|corner| covers(corner, best))
         }
-        let scores = self.projection.bounds(std::iter::once(values));
-        self.lattice.as_ref().is_some_and(|lattice| lattice.depth(scores) >= self.too_deep)
-            || self.screen.certain().take(8).any(|corner| covers(corner, scores.0))
+    }
+
+    /// The depths of the rows from `self.sifted` on, if there is a lattice. Whenever the rows have
+    /// doubled, it is made afresh and all are sifted again; unless so few are `expected` that it is too
+    /// late to pay.
+    fn depths(
+        &mut self,
+        rows: &Arrivals,
+        expected: usize,
+        context: &Context,
+    ) -> Result<Option<Vec<Depth>>> {
+        if rows.len() >= self.next_lattice && expected > rows.len() {
+            self.next_lattice = 2 * rows.len();
+            if let Some((lattice, depths)) =
+                Lattice::of(rows.cloud(0), 2.0 * self.mass, self.scorer, context)?
+            {
+                let left = depths.iter().filter(|&&depth| depth < self.too_deep).count();
+                (self.lattice, self.sifted, self.next_lattice) =
+                    (Some(lattice), 0, FIRST_LATTICE.max(2 * left));
+                return Ok(Some(depths));
+            }
+        }
+        self.lattice
+            .as_ref()
+            .map(|lattice| lattice.depths(rows.cloud(self.sifted), self.scorer, context))
+            .transpose()
     }
 }
 
@@ -110,7 +138,8 @@ impl<'a> Collector<'a> {
                 lattice: None,
                 mass,
                 too_deep,
-                next_review: FIRST_REVIEW,
+                sifted: 0,
+                next_lattice: FIRST_LATTICE,
             });
         }
         let mut collector = Collector {
@@ -171,7 +200,7 @@ impl<'a> Collector<'a> {
         let (existence, expected) = (row.weight / account.divisor, self.expected);
         account.count_in_decimal(row.weight);
         self.expected = expected.saturating_sub(usize::from(!row.failed));
-        if row.failed || self.sieve.as_mut().is_some_and(|sieve| sieve.excludes(row.values)) {
+        if row.failed || self.sieve.as_mut().is_some_and(|sieve| sieve.is_covered(row.values)) {
             account.dropped.add(existence);
             return if self.keep == Keep::All {
                 self.whole.push(Row { weight: existence, ..row }, self.context)
@@ -180,29 +209,24 @@ impl<'a> Collector<'a> {
             };
         }
         self.rows.push(slot, row.values, (existence, row.origin), expected, self.context)?;
-        if self.sieve.as_ref().is_some_and(|sieve| self.rows.len() >= sieve.next_review) {
-            self.review()
-        } else {
-            Ok(())
-        }
+        let is_due = |sieve: &Sieve| self.rows.len() >= sieve.sifted + SIFTED_TOGETHER;
+        if self.sieve.as_ref().is_some_and(is_due) { self.sift() } else { Ok(()) }
     }
 
-    /// Lets the rows kept so far prune one another, and those to come. Near the end it is too late to pay.
+    /// Lets the rows kept so far prune the latest ones.
     #[cold]
-    fn review(&mut self) -> Result<()> {
+    fn sift(&mut self) -> Result<()> {
         let Collector { sieve: Some(sieve), rows, context, .. } = self else { return Ok(()) };
-        if self.expected > rows.len()
-            && let Some((lattice, depths)) =
-                Lattice::of(rows.cloud(), 2.0 * sieve.mass, sieve.scorer, context)?
-        {
+        if let Some(depths) = sieve.depths(rows, self.expected, context)? {
             let kept = context.collect(depths.iter().map(|&depth| depth < sieve.too_deep))?;
-            for row in (0..rows.len()).filter(|&row| !kept[row]) {
-                self.accounts[rows.owners[row] as usize].dropped.add(rows.existence[row]);
+            for (row, &is_kept) in (sieve.sifted..).zip(&kept) {
+                self.accounts[rows.owners[row] as usize]
+                    .dropped
+                    .add(rows.existence[row] * f64::from(!is_kept));
             }
-            rows.retain(&kept, self.dims, context)?;
-            sieve.lattice = Some(lattice);
+            rows.retain(sieve.sifted, &kept, context)?;
         }
-        sieve.next_review = 2 * rows.len().max(FIRST_REVIEW / 2);
+        sieve.sifted = rows.len();
         Ok(())
     }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use num_rational::BigRational;
 
 use super::RowBuffer;
-use super::arrivals::{Arrivals, retain};
+use super::arrivals::{Arrivals, marked, retain};
 use super::collector::Account;
 use crate::decimal::Sum;
 use crate::scores::Point;
@@ -140,9 +140,7 @@ impl Instances {
 
     /// The rows marked in `kept`, without their origins; the mass of the others moves outside.
     pub(crate) fn subset(&self, kept: &[bool], context: &Context) -> Result<Instances> {
-        let mut subset = self.regrouped(kept, context)?;
-        let mut rows = context.with_capacity(subset.owners.len())?;
-        rows.extend((0..kept.len() as u32).filter(|&row| kept[row as usize]));
+        let (mut subset, rows) = (self.regrouped(kept, context)?, marked(kept, context)?);
         let values = || {
             let mut values = context.with_capacity(rows.len() * self.dims)?;
             for rows in rows.chunks(4096) {
@@ -158,9 +156,10 @@ impl Instances {
 
     /// As [`Instances::subset`], without a copy.
     pub(crate) fn into_subset(mut self, kept: &[bool], context: &Context) -> Result<Instances> {
-        let regrouped = self.regrouped(kept, context)?;
+        let (regrouped, rows) =
+            parallel::join(|| self.regrouped(kept, context), || marked(kept, context))?;
         for (column, width) in [(&mut self.values, self.dims), (&mut self.existence, 1)] {
-            retain(column, width, kept, context)?;
+            retain(column, (0, width), &rows, context)?;
             column.shrink_to_fit();
         }
         Ok(Instances { values: self.values, existence: self.existence, ..regrouped })

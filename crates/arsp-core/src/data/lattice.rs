@@ -5,7 +5,8 @@
 //! the total. A lattice in score space, with running sums over its cells, bounds `m` from below at one
 //! look. With many vertices, similar ones share an axis.
 
-use crate::scores::{Projection, Scorer};
+use crate::limits::ATTRIBUTES;
+use crate::scores::{ABREAST, Scorer};
 use crate::{Context, Result, parallel};
 
 const MOST_AXES: usize = 4;
@@ -61,8 +62,51 @@ struct Place {
 struct Axes {
     count: usize,
     steps: usize,
-    /// By vertex: its axis, and the score at which each step after the first begins.
-    vertices: Vec<(usize, [f64; MOST_STEPS])>,
+    ladders: Vec<Ladder>,
+}
+
+/// The steps of one vertex's scores.
+struct Ladder {
+    axis: usize,
+    /// Scores less `origin`, times `scale`, fit a short float.
+    origin: f64,
+    scale: f64,
+    /// Where each step after the first begins.
+    starts: [f32; MOST_STEPS - 1],
+}
+
+impl Ladder {
+    /// Steps at quantiles of some sorted scores, which grow by one factor from `first_share` on.
+    fn new(sorted: &[f64], steps: usize, first_share: f64) -> Ladder {
+        let quantile = |step: usize| {
+            sorted[(first_share.powf(1.0 - step as f64 / (steps - 1) as f64) * sorted.len() as f64)
+                as usize]
+        };
+        let origin = quantile(0);
+        let scale = 1.0 / (quantile(steps - 2) - origin).max(1e-300);
+        // No score is at or above NaN.
+        let start = |step: usize| {
+            if step + 1 < steps { ((quantile(step) - origin) * scale) as f32 } else { f32::NAN }
+        };
+        Ladder { axis: 0, origin, scale: scale.max(1e-300), starts: std::array::from_fn(start) }
+    }
+
+    /// A higher score never has a lower step, however these round.
+    #[inline(always)]
+    fn steps(&self, scores: [f64; ABREAST]) -> [u32; ABREAST] {
+        let (mut heights, mut steps) = ([0.0; ABREAST], [0; ABREAST]);
+        heights
+            .iter_mut()
+            .zip(scores)
+            .for_each(|(height, score)| *height = ((score - self.origin) * self.scale) as f32);
+        for &start in &self.starts {
+            steps
+                .iter_mut()
+                .zip(heights)
+                .for_each(|(step, height)| *step += u32::from(start <= height));
+        }
+        steps
+    }
 }
 
 pub(crate) struct Lattice {
@@ -97,43 +141,37 @@ impl Lattice {
             return Ok(None);
         }
         let (axes, dims) = (Axes::fit(cloud, FIRST_MASS / mass, scorer, context)?, cloud.dims());
-        let mut places = context.filled(rows, Place::default())?;
-        parallel::fill(&mut places, 4096, |start, piece| {
-            let (mut projection, ticker) = (Projection::new(scorer, context)?, context.ticker());
-            for (place, values) in
-                piece.iter_mut().zip(cloud.values[start * dims..].chunks_exact(dims))
-            {
-                ticker.tick(scorer.width() * dims)?;
-                *place = axes.place(projection.bounds(std::iter::once(values)));
-            }
-            Ok(())
-        })?;
+        let places = axes.places(cloud.values, dims, scorer, context)?;
         let (mut ahead, ticker) = (context.filled(axes.cells() + 1, 0u32)?, context.ticker());
         for (place, existence) in places.iter().zip(cloud.existence) {
             ticker.tick(1)?;
             let cell = &mut ahead[place.shaded as usize];
             *cell = cell.saturating_add((existence * PARTS) as u32);
         }
-        axes.accumulate(&mut ahead[..axes.cells()]);
+        context.kernel.vectorised(
+            #[inline(always)]
+            || axes.accumulate(&mut ahead[..axes.cells()]),
+        );
         let lattice = Lattice { axes, ahead };
-        let depths = context.collect(places.iter().map(|&place| lattice.depth_at(place)))?;
+        let depths = lattice.depths_at(&places, context)?;
         Ok(Some((lattice, depths)))
     }
 
-    /// The depth of any row with these bounds on its scores.
-    #[inline]
-    pub fn depth(&self, scores: (&[f64], &[f64])) -> Depth {
-        self.depth_at(self.axes.place(scores))
+    /// The depths of any rows, by the scorer that the lattice was made with.
+    pub fn depths(&self, cloud: Cloud, scorer: &Scorer, context: &Context) -> Result<Vec<Depth>> {
+        self.depths_at(&self.axes.places(cloud.values, cloud.dims(), scorer, context)?, context)
     }
 
-    #[inline]
-    fn depth_at(&self, place: Place) -> Depth {
-        Depth { mass: (self.ahead[place.own as usize] >> 16) as u16, level: place.level }
+    fn depths_at(&self, places: &[Place], context: &Context) -> Result<Vec<Depth>> {
+        context.collect(places.iter().map(|place| Depth {
+            mass: (self.ahead[place.own as usize] >> 16) as u16,
+            level: place.level,
+        }))
     }
 }
 
 impl Axes {
-    /// Steps at quantiles of a sample, which grow by one factor from `first_share` on.
+    /// Fits the steps to a sample of the rows.
     fn fit(cloud: Cloud, first_share: f64, scorer: &Scorer, context: &Context) -> Result<Axes> {
         let (rows, width, dims) = (cloud.existence.len(), scorer.width(), cloud.dims());
         let count = width.min(MOST_AXES);
@@ -147,60 +185,95 @@ impl Axes {
             let profile: [f64; PROFILE] =
                 std::array::from_fn(|index| scores[index * size / PROFILE]);
             scores.sort_unstable_by(f64::total_cmp);
-            let start = |step: usize| {
-                scores[(first_share.powf(1.0 - step as f64 / (steps - 1) as f64) * size as f64)
-                    as usize]
-            };
-            let starts =
-                std::array::from_fn(
-                    |step| if step + 1 < steps { start(step) } else { f64::INFINITY },
-                );
-            Ok((profile.map(|score| scores.partition_point(|&other| other < score) as f32), starts))
+            let profile =
+                profile.map(|score| scores.partition_point(|&other| other < score) as f32);
+            Ok((profile, Ladder::new(&scores, steps, first_share)))
         })?;
         let axes =
             group(&samples.iter().map(|(profile, _)| profile).collect::<Vec<_>>(), count, context)?;
-        Ok(Axes {
-            count,
-            steps,
-            vertices: context
-                .collect(axes.into_iter().zip(&samples).map(|(axis, sample)| (axis, sample.1)))?,
-        })
+        let ladders =
+            axes.into_iter().zip(samples).map(|(axis, (_, ladder))| Ladder { axis, ..ladder });
+        Ok(Axes { count, steps, ladders: context.collect(ladders)? })
     }
 
     fn cells(&self) -> usize {
         self.steps.pow(self.count as u32)
     }
 
-    /// On a shared axis, a row is taken at its best vertex when it looks back, and at its worst when it
-    /// shades others.
+    fn places(
+        &self,
+        values: &[f64],
+        dims: usize,
+        scorer: &Scorer,
+        context: &Context,
+    ) -> Result<Vec<Place>> {
+        let mut places = context.filled(values.len() / dims, Place::default())?;
+        parallel::fill(&mut places, 4096, |start, piece| {
+            let (mut columns, ticker) = ([[0.0; ABREAST]; ATTRIBUTES], context.ticker());
+            for (places, rows) in
+                piece.chunks_mut(ABREAST).zip(values[start * dims..].chunks(ABREAST * dims))
+            {
+                ticker.tick(scorer.width() * (dims + MOST_STEPS))?;
+                for (lane, row) in rows.chunks_exact(dims).enumerate() {
+                    columns.iter_mut().zip(row).for_each(|(column, &value)| column[lane] = value);
+                }
+                context.kernel.vectorised(
+                    #[inline(always)]
+                    || self.place(&columns, scorer, places),
+                );
+            }
+            Ok(())
+        })?;
+        Ok(places)
+    }
+
+    /// Places some rows, given by attribute. On a shared axis, a row is taken at its best vertex when it
+    /// looks back, and at its worst when it shades others.
     #[inline(always)]
-    fn place(&self, (low, high): (&[f64], &[f64])) -> Place {
-        let (mut own, mut shaded, mut level) = ([self.steps - 1; MOST_AXES], [0; MOST_AXES], 0);
-        for ((axis, starts), (&low, &high)) in self.vertices.iter().zip(low.iter().zip(high)) {
-            let mut step = 0;
-            for stride in [16, 8, 4, 2, 1] {
-                step += stride * usize::from(starts[step + stride - 1] <= low);
+    fn place(&self, columns: &[[f64; ABREAST]], scorer: &Scorer, places: &mut [Place]) {
+        let steps = self.steps as u32;
+        let (mut best, mut worst, mut levels) =
+            ([[steps - 1; ABREAST]; MOST_AXES], [[0; ABREAST]; MOST_AXES], [0; ABREAST]);
+        for (ladder, form) in self.ladders.iter().zip(&scorer.forms) {
+            let (low, high) = form.score_abreast(columns);
+            let (low, high) = (ladder.steps(low), ladder.steps(high));
+            let (best, worst) = (&mut best[ladder.axis], &mut worst[ladder.axis]);
+            for lane in 0..ABREAST {
+                (best[lane], worst[lane]) =
+                    (best[lane].min(low[lane]), worst[lane].max(high[lane]));
+                levels[lane] += low[lane];
             }
-            (own[*axis], level) = (own[*axis].min(step), level + step);
-            while starts[step] <= high {
-                step += 1;
-            }
-            shaded[*axis] = shaded[*axis].max(step + 1);
         }
-        let cell = |steps: &[usize]| {
-            steps[..self.count].iter().fold(0, |cell, step| cell * self.steps + step)
-        };
-        let shaded = if shaded.contains(&self.steps) { self.cells() } else { cell(&shaded) };
-        Place {
-            own: cell(&own) as u32,
-            shaded: shaded as u32,
-            level: level.min(usize::from(u16::MAX - 1)) as u16,
+        let (mut own, mut shaded, mut is_last) = ([0; ABREAST], [0; ABREAST], [false; ABREAST]);
+        for (best, worst) in best.iter().zip(&worst).take(self.count) {
+            for lane in 0..ABREAST {
+                (own[lane], shaded[lane]) =
+                    (own[lane] * steps + best[lane], shaded[lane] * steps + worst[lane] + 1);
+                is_last[lane] |= worst[lane] + 1 >= steps;
+            }
+        }
+        let nowhere = self.cells() as u32;
+        for (lane, place) in places.iter_mut().enumerate() {
+            let shaded = if is_last[lane] { nowhere } else { shaded[lane] };
+            *place = Place {
+                own: own[lane],
+                shaded,
+                level: levels[lane].min(u32::from(u16::MAX - 1)) as u16,
+            };
         }
     }
 
     /// Adds to each cell all that are at or before it on every axis.
+    #[inline(always)]
     fn accumulate(&self, cells: &mut [u32]) {
-        for stride in (0..self.count).map(|axis| self.steps.pow(axis as u32)) {
+        for line in cells.chunks_exact_mut(self.steps) {
+            let mut sum = 0u32;
+            for cell in line {
+                sum = sum.saturating_add(*cell);
+                *cell = sum;
+            }
+        }
+        for stride in (1..self.count).map(|axis| self.steps.pow(axis as u32)) {
             for slab in cells.chunks_exact_mut(stride * self.steps) {
                 for start in (stride..slab.len()).step_by(stride) {
                     let (before, after) = slab[start - stride..start + stride].split_at_mut(stride);

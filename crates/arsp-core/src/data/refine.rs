@@ -2,6 +2,7 @@
 //!
 //! A census only has each object's box of raw values, whose corners in score space are looser.
 
+use super::arrivals::{marked, retain};
 use super::lattice::{Cloud, Lattice};
 use super::screen::covers;
 use super::{Depth, Instances, Screen, best_first};
@@ -10,6 +11,9 @@ use crate::{Context, Result, parallel};
 
 /// With no more rows, pruning costs more than it saves.
 const FEW_ROWS: usize = 255;
+
+/// An object that is likelier to be absent prunes about as much by its rows, through the lattice.
+const MOST_ABSENT: f64 = 0.1;
 
 /// What pruning leaves.
 pub(crate) struct Survivors {
@@ -44,7 +48,7 @@ pub(crate) fn survivors(
         kept.take().map_or_else(|| context.filled(depths.len(), true), Ok)?,
     );
     kept.iter_mut().zip(&depths).for_each(|(kept, &depth)| *kept &= depth < too_deep);
-    super::arrivals::retain(&mut depths, 1, &kept, context)?;
+    retain(&mut depths, (0, 1), &marked(&kept, context)?, context)?;
     Ok(Survivors { kept: (depths.len() < kept.len()).then_some(kept), depths })
 }
 
@@ -88,7 +92,9 @@ fn by_corners(
         let (best, worst) = corners(object);
         if !screen.excludes(best, objects[object].rows().len() as u64) {
             alive[object] = true;
-            screen.admit(worst, objects[object].outside, context)?;
+            if objects[object].outside < MOST_ABSENT {
+                screen.admit(worst, objects[object].outside, context)?;
+            }
         }
     }
 

@@ -8,7 +8,7 @@ use crate::{Context, Result};
 
 /// The most weightings at which every row is scored beforehand.
 pub(crate) const PROBES: usize = 8;
-/// Vertices, and bundles of them, are scored so many at a time.
+/// Rows, vertices, and bundles of vertices are scored so many at a time.
 pub(crate) const ABREAST: usize = 16;
 /// Floats do not stand in for a region with a weight that is smaller, and not 0.
 const SMALLEST_WEIGHT: f64 = 1e-100;

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use num_bigint::BigInt;
 use num_traits::{Signed, ToPrimitive, Zero};
 
-use super::Point;
+use super::{ABREAST, Point};
 use crate::decimal::{dot, power_of_ten, reduced};
 use crate::preference::quotient;
 use crate::{Context, Result};
@@ -115,6 +115,7 @@ impl Form {
     }
 
     /// The least error of a score, and each attribute's factor and error per unit of value.
+    #[inline]
     pub(super) fn linear(&self) -> (f64, impl Iterator<Item = (usize, f64, f64)>) {
         assert!(self.arithmetic != Arithmetic::Whole, "a fitted form rounds its values");
         let least = if self.arithmetic == Arithmetic::Rounded { f64::MIN_POSITIVE } else { 0.0 };
@@ -149,6 +150,28 @@ impl Form {
     #[inline(always)]
     pub fn score(&self, values: &[f64]) -> Interval {
         self.evaluate(|term| values[term.attribute])
+    }
+
+    /// The lower and the upper bounds on the scores of some points, given by attribute. The form is
+    /// not one fitted to its instances.
+    #[inline(always)]
+    pub(crate) fn score_abreast(
+        &self,
+        columns: &[[f64; ABREAST]],
+    ) -> ([f64; ABREAST], [f64; ABREAST]) {
+        let (least_error, terms) = self.linear();
+        let (mut sums, mut errors) = ([0.0; ABREAST], [least_error; ABREAST]);
+        for (attribute, factor, error) in terms {
+            for (lane, value) in columns[attribute].iter().enumerate() {
+                sums[lane] += factor * value;
+                errors[lane] += error * value.abs();
+            }
+        }
+        let (mut low, mut high) = (sums, sums);
+        for lane in 0..ABREAST {
+            (low[lane], high[lane]) = (sums[lane] - errors[lane], sums[lane] + errors[lane]);
+        }
+        (low, high)
     }
 
     /// No point between `low` and `high` scores less than this.

@@ -17,12 +17,16 @@ use crate::{Context, Kernel, Question, Result};
 /// Covers underflow, and stays above it when multiplied by any reliable weight.
 const LEAST_ERROR: f64 = 1e-200;
 
+/// A sum of larger values might overflow.
+const MOST_SCALED: f64 = 1e300;
 /// Steps of a search after which a pair is as good as tied, and is settled exactly.
 const BISECTIONS: usize = 48;
 
 pub(crate) struct Judge<'a> {
     question: &'a Question,
     outline: &'a Outline,
+    /// How many of its probes differ.
+    probes: usize,
     kernel: Kernel,
     /// The region's exact vertices, if the outline lists them.
     vertices: &'a [Vertex],
@@ -31,12 +35,18 @@ pub(crate) struct Judge<'a> {
     rounding: f64,
 }
 
-/// A point's scores at the probes.
-#[derive(Clone, Copy)]
+/// Some points' scores at the probes.
 pub(crate) struct Probed {
-    scores: [f64; PROBES],
-    /// A bound on the error of each.
-    error: f64,
+    scores: [[f64; ABREAST]; PROBES],
+    /// A bound on the error of each point's.
+    errors: [f64; ABREAST],
+}
+
+/// What probes say of some points that may dominate another, as one bit for each.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Hunch {
+    pub possible: u32,
+    pub certain: u32,
 }
 
 /// Bounds on a difference of two points, by attribute, where lower is better. They are wide enough
@@ -56,10 +66,14 @@ fn weigh(bundle: &Bundle, values: &[f64]) -> [f64; ABREAST] {
     sums
 }
 
-/// The lanes whose values are not certainly below `limit`, as bits.
+/// The lanes whose values are below `limit`, as bits.
 #[inline(always)]
-fn not_below(values: &[f64; ABREAST], limit: f64) -> u32 {
-    !values.iter().rev().fold(0, |bits, &value| bits << 1 | u32::from(value < limit))
+fn below(values: &[f64; ABREAST], limit: f64) -> u32 {
+    let mut bits = 0;
+    for (lane, &value) in values.iter().enumerate() {
+        bits |= u32::from(value < limit) << lane;
+    }
+    bits
 }
 
 /// The highest weighted sum of `values - shift` for any weights between `low` and `high`.
@@ -80,35 +94,52 @@ impl<'a> Judge<'a> {
         let dims = outline.probes.len();
         let rounding =
             if outline.is_reliable { (dims + 8) as f64 * f64::EPSILON } else { f64::INFINITY };
-        Ok(Judge { question, outline, kernel: context.kernel, vertices, rounding })
+        let probes = question.region.vertex_count().min(PROBES as u64) as usize;
+        Ok(Judge { question, outline, probes, kernel: context.kernel, vertices, rounding })
     }
 
-    #[inline]
-    pub fn probe(&self, values: &[f64]) -> Probed {
-        let mut probed = Probed { scores: [0.0; PROBES], error: LEAST_ERROR };
-        for ((value, unit), weights) in
-            values.iter().zip(&self.question.units.estimates).zip(&self.outline.probes)
-        {
-            let scaled = value * unit.factor;
-            probed.error += scaled.abs() * (self.rounding + unit.error);
-            probed
-                .scores
+    /// Scores at most [`ABREAST`] rows.
+    #[inline(always)]
+    pub fn probe(&self, rows: &[f64]) -> Probed {
+        let mut probed =
+            Probed { scores: [[0.0; ABREAST]; PROBES], errors: [LEAST_ERROR; ABREAST] };
+        let units = &self.question.units.estimates;
+        for (attribute, (unit, weights)) in units.iter().zip(&self.outline.probes).enumerate() {
+            let mut scaled = [0.0; ABREAST];
+            scaled
                 .iter_mut()
-                .zip(weights)
-                .for_each(|(score, weight)| *score += weight * scaled);
+                .zip(rows.chunks_exact(units.len()))
+                .for_each(|(scaled, row)| *scaled = row[attribute] * unit.factor);
+            for (error, scaled) in probed.errors.iter_mut().zip(scaled) {
+                *error += if scaled.abs() < MOST_SCALED {
+                    scaled.abs() * (self.rounding + unit.error)
+                } else {
+                    f64::INFINITY
+                };
+            }
+            for (scores, weight) in probed.scores.iter_mut().zip(weights).take(self.probes) {
+                scores.iter_mut().zip(scaled).for_each(|(score, scaled)| *score += weight * scaled);
+            }
         }
         probed
     }
 
-    /// Whether `a` dominates `b`, if their probes settle it.
-    #[inline]
-    pub fn by_probes(&self, a: &Probed, b: &Probed) -> Option<bool> {
-        let (mut worse, mut better, error) = (false, true, a.error + b.error);
-        for (a, b) in a.scores.iter().zip(&b.scores) {
-            worse |= a - b > error;
-            better &= a - b < -error;
+    /// Which of `rivals` may dominate the point in that lane of `others`.
+    #[inline(always)]
+    pub fn by_probes(&self, rivals: &Probed, others: &Probed, lane: usize) -> Hunch {
+        let mut excess = [f64::NEG_INFINITY; ABREAST];
+        for (scores, own) in rivals.scores.iter().zip(&others.scores).take(self.probes) {
+            for (excess, score) in excess.iter_mut().zip(scores) {
+                *excess = if score - own[lane] > *excess { score - own[lane] } else { *excess };
+            }
         }
-        (worse || (better && self.outline.is_probed_whole)).then_some(!worse)
+        let (mut most, mut lead) = (excess, excess);
+        for rival in 0..ABREAST {
+            let error = rivals.errors[rival] + others.errors[lane];
+            (most[rival], lead[rival]) = (excess[rival] + error, error - excess[rival]);
+        }
+        let certain = if self.outline.is_probed_whole { below(&most, 0.0) } else { 0 };
+        Hunch { possible: !below(&lead, 0.0) & ((1 << ABREAST) - 1), certain }
     }
 
     pub fn dominates(&self, a: Point, b: Point) -> bool {
@@ -205,7 +236,7 @@ impl<'a> Judge<'a> {
                     .for_each(|(bound, weight)| *bound += weight * (value - shift));
             }
             let all = (1 << sheaf.bundles.len()) - 1;
-            let mut open = not_below(&bounds, -slack) & all;
+            let mut open = !below(&bounds, -slack) & all;
             is_better |= open != all;
             while open != 0 {
                 let bundle = &sheaf.bundles[open.trailing_zeros() as usize];

@@ -23,6 +23,8 @@ pub(crate) use ratio_test::RatioTest;
 pub(crate) use table::PairTable;
 pub use units::Units;
 
+pub(crate) use crate::preference::ABREAST;
+
 use crate::data::Instances;
 use crate::decimal::{Decimal, rational, to_integers};
 use crate::preference::Vertex;

@@ -4,6 +4,8 @@
 
 mod ranked;
 
+use std::ops::Range;
+
 use crate::data::{Census, Instances, Keep, Row, Scenario};
 use crate::decimal::Sum;
 use crate::scores::PairTable;
@@ -12,7 +14,7 @@ use crate::{Context, Question, Result, parallel};
 /// The most rows in a batch, unless the subject has more.
 const MOST_ROWS: usize = 1 << 20;
 /// The pairs that can be tested in the time that it takes to rank one row at one vertex.
-const PAIRS_FOR_A_RANK: u64 = 8;
+const PAIRS_FOR_A_RANK: u64 = 16;
 
 /// Each rival of the object `number`, with the probability that both exist and the rival dominates.
 pub fn dominators(
@@ -155,18 +157,33 @@ fn beaten_in_pairs(
     question: &Question,
     context: &Context,
 ) -> Result<Vec<f64>> {
-    let (table, mut beaten) =
-        (PairTable::new(question, rows, context)?, context.filled(rows.len(), 0.0)?);
-    parallel::fill(&mut beaten[subjects..], 256, |start, piece| {
+    let table = PairTable::new(question, rows, context)?;
+    let of_subjects = |share: Range<usize>| {
+        let mut beaten = context.filled(rows.len(), 0.0)?;
         context.interruptible(|ticker| {
-            for (rival, beaten) in (subjects + start..).zip(piece) {
-                let dominated = (0..subjects).filter(|&subject| {
-                    ticker.tick_or_unwind(8);
-                    table.dominates(rival, subject)
-                });
-                *beaten = Sum::of(dominated.map(|subject| rows.existence[subject]));
-            }
-        })
-    })?;
+            context.kernel.vectorised(
+                #[inline(always)]
+                || {
+                    for subject in share {
+                        let mut dominators = table.dominators(subject, subjects, ticker);
+                        while let Some(rival) = dominators.next_but(|_| false) {
+                            beaten[rival] += rows.existence[subject];
+                        }
+                    }
+                },
+            )
+        })?;
+        Ok(beaten)
+    };
+    in_halves(|| of_subjects(0..subjects / 2), || of_subjects(subjects / 2..subjects))
+}
+
+/// Adds up what is beaten of each half of the subject.
+fn in_halves(
+    one: impl FnOnce() -> Result<Vec<f64>> + Send,
+    other: impl FnOnce() -> Result<Vec<f64>> + Send,
+) -> Result<Vec<f64>> {
+    let (mut beaten, more) = parallel::join(one, other)?;
+    beaten.iter_mut().zip(more).for_each(|(beaten, more)| *beaten += more);
     Ok(beaten)
 }

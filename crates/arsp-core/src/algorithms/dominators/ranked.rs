@@ -5,7 +5,7 @@ use crate::data::Instances;
 use crate::decimal::Sum;
 use crate::kernels::{BLOCK, BYTES, Mask};
 use crate::scores::{Ranks, Scorer, row_of};
-use crate::{Context, Question, Result, parallel};
+use crate::{Context, Question, Result};
 
 /// For each row, the probability of the first `subjects` rows that it dominates.
 pub(super) fn beaten(
@@ -37,9 +37,7 @@ pub(super) fn beaten(
     }
     let middle = space.bisect(&bounds, 0, &mut targets)?;
     let (lower, upper) = targets.split_at_mut(middle);
-    let (mut beaten, more) = parallel::join(|| walk(lower), || walk(upper))?;
-    beaten.iter_mut().zip(more).for_each(|(beaten, more)| *beaten += more);
-    Ok(beaten)
+    super::in_halves(|| walk(lower), || walk(upper))
 }
 
 struct Walk<'a> {
