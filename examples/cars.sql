@@ -23,3 +23,20 @@ INSERT INTO cars VALUES
     ('Pickup',   260, 19, 0.8),
     ('Pickup',   310, 17, 0.2),
     ('Van',      170, 22, 1.0);
+
+-- Invented deliveries. All couriers drove on the same days, and one parcel never arrived.
+CREATE TABLE deliveries (courier text, day date, city text, hours int, price int);
+
+INSERT INTO deliveries VALUES
+    ('Arrow', '2026-03-02', 'Leeds', 20,   9),
+    ('Bolt',  '2026-03-02', 'Leeds', 22,   9),
+    ('Cargo', '2026-03-02', 'Leeds', 30,   5),
+    ('Arrow', '2026-03-03', 'York',  44,   9),
+    ('Bolt',  '2026-03-03', 'York',  46,  10),
+    ('Cargo', '2026-03-03', 'York',  NULL, 5),
+    ('Arrow', '2026-03-04', 'Leeds', 26,  12),
+    ('Bolt',  '2026-03-04', 'Leeds', 24,   8),
+    ('Cargo', '2026-03-04', 'Leeds', 28,   5),
+    ('Arrow', '2026-03-05', 'York',  30,   9),
+    ('Bolt',  '2026-03-05', 'York',  33,   9),
+    ('Cargo', '2026-03-05', 'York',  50,   6);

@@ -124,23 +124,15 @@ fn plain_sql(db: &mut Db) {
     );
     compare(db, "`rskyline_prob`, IND", &sql, &question.query(""));
 
-    let plain = "y.a1 <= x.a1 AND y.a2 <= x.a2 AND y.a3 <= x.a3 AND y.a4 <= x.a4 AND (y.a1, y.a2, y.a3, y.a4) <> (x.a1, x.a2, x.a3, x.a4)";
     let question = Shape { objects: 1_000_000, instances: 1, ..Shape::DEFAULT }.load(db);
-    for (label, constraints, rows, dominates) in [
-        ("no constraints", "", "WITH s AS (TABLE t)", plain),
-        ("ranked weights", &question.constraints, SCORED, DOMINATES),
-    ] {
-        let sql = format!(
-            "{rows} SELECT k::text, 1::float8 FROM s x WHERE NOT EXISTS (SELECT FROM s y WHERE {dominates})"
-        );
-        let arguments =
-            Question { constraints: constraints.into(), weighted: false, ..question.clone() }
-                .arguments();
-        compare(
-            db,
-            &format!("`rskyline`, IND, {label}"),
-            &sql,
-            &format!("SELECT object_key, 1::float8 FROM rskyline({arguments})"),
-        );
-    }
+    let sql = format!(
+        "{SCORED} SELECT k::text, 1::float8 FROM s x WHERE NOT EXISTS (SELECT FROM s y WHERE {DOMINATES})"
+    );
+    let arguments = Question { weighted: false, ..question }.arguments();
+    compare(
+        db,
+        "`rskyline`, IND",
+        &sql,
+        &format!("SELECT object_key, 1::float8 FROM rskyline({arguments})"),
+    );
 }

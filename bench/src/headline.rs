@@ -1,12 +1,11 @@
-//! Whole queries at the paper's default size, and on real games, against the yardstick and the peer.
+//! Whole queries at the paper's default size, and on real games, against the yardstick.
 
 use arsp_tests::{Db, real_data};
 
-use crate::data::{DISTRIBUTIONS, NO_INDEX, ONE_THREAD, Question, Shape, warm, with};
+use crate::data::{DISTRIBUTIONS, NO_INDEX, ONE_THREAD, Shape, warm, with};
 use crate::measure::{Table, in_turn, peak_megabytes, seconds};
-use crate::peer;
 
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 5;
 
 pub fn run(db: &mut Db) {
     let mut rows: [Vec<(String, Vec<f64>)>; 3] = Default::default();
@@ -40,47 +39,29 @@ pub fn run(db: &mut Db) {
             ["survivors", "rows_read"].map(|field| explanation[field].as_f64().unwrap());
         let total: f64 = db.one("SELECT count(*)::float8 FROM t");
         let memory = peak_megabytes(db, &format!("SET {NO_INDEX}"), &query).0;
-        let peer = peer::seconds(db, &question, true);
 
         let label = distribution.to_uppercase();
         rows[0].push((
             label.clone(),
-            vec![
-                yardstick * 1e3,
-                table * 1e3,
-                table_alone * 1e3,
-                table / yardstick,
-                memory,
-                peer,
-                peer / table,
-                peer / table_alone,
-            ],
+            vec![yardstick * 1e3, table * 1e3, table_alone * 1e3, table / yardstick, memory],
         ));
         rows[1].push((
             label.clone(),
-            vec![
-                index * 1e3,
-                index_alone * 1e3,
-                index / yardstick,
-                100.0 * read / total,
-                peer / index,
-                peer / index_alone,
-            ],
+            vec![index * 1e3, index_alone * 1e3, index / yardstick, 100.0 * read / total],
         ));
         rows[2].push((label, vec![survivors, two, one, one / two, avx2 / one, portable / one]));
     }
-    let against_peer = [("Times faster", 0), ("Times faster, 1 thread", 0)];
+
     let table = [
         ("Yardstick, ms", 0),
         ("Query, ms", 0),
         ("1 thread, ms", 0),
         ("Yardsticks", 2),
         ("Peak MB", 0),
-        ("Peer, s", 1),
     ];
-    Table::print("From the table", &[&table[..], &against_peer].concat(), &rows[0]);
+    Table::print("From the table", &table, &rows[0]);
     let index = [("Query, ms", 0), ("1 thread, ms", 0), ("Yardsticks", 3), ("Rows read, %", 1)];
-    Table::print("Through the index", &[&index[..], &against_peer].concat(), &rows[1]);
+    Table::print("Through the index", &index, &rows[1]);
     let solve = [
         ("Survivors", 0),
         ("2 threads, ms", 1),
@@ -90,36 +71,25 @@ pub fn run(db: &mut Db) {
         ("Portable / best", 2),
     ];
     Table::print("Solving alone", &solve, &rows[2]);
-    games(db, &against_peer);
+    games(db);
 }
 
-fn games(db: &mut Db, against_peer: &[(&str, usize)]) {
+fn games(db: &mut Db) {
     if !real_data::load(db, "nba_2015_2021.csv", "games") {
         return;
     }
-    // The peer only minimises, and only values that are not negative.
-    db.run(
-        "DROP TABLE t;
-         CREATE TABLE t AS SELECT player_id AS k, 100 - points AS points, 100 - assists AS assists, 100 - steals AS steals,
-             100 - blocks AS blocks, turnovers, 100 - rebounds AS rebounds, (100 - minutes::numeric)::float8 AS minutes, 100 - fgm AS fgm
-         FROM games",
-    );
-    warm(db, "t");
+    warm(db, "games");
     let names =
         ["points", "assists", "steals", "blocks", "turnovers", "rebounds", "minutes", "fgm"];
-    let mut table = Table::new(
-        "NBA 2015 to 2021",
-        &[&[("Query, ms", 0), ("1 thread, ms", 0), ("Peer, s", 1)], against_peer].concat(),
-    );
+    let mut table = Table::new("NBA 2015 to 2021", &[("Query, ms", 0), ("1 thread, ms", 0)]);
     for dims in [4, 8] {
-        let question =
-            Question::ranked(names[..dims].iter().map(|&name| name.into()).collect(), false);
-        let [both, alone] =
-            seconds(db, ROUNDS, [&question.query(""), &with(&[ONE_THREAD], &question.query(""))]);
-        let peer = peer::seconds(db, &question, false);
-        table.row(
-            &format!("{dims} attributes"),
-            &[both * 1e3, alone * 1e3, peer, peer / both, peer / alone],
+        let attributes =
+            (names[..dims].join(" max, ") + " max").replace("turnovers max", "turnovers min");
+        let query = format!(
+            "SELECT * FROM rskyline_prob('games', '{}', 'player_id', '{attributes}')",
+            names[..dims].join(" >= ")
         );
+        let [both, alone] = seconds(db, ROUNDS, [&query, &with(&[ONE_THREAD], &query)]);
+        table.row(&format!("{dims} attributes"), &[both * 1e3, alone * 1e3]);
     }
 }

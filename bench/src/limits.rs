@@ -27,7 +27,7 @@ fn statements() -> Vec<(String, String)> {
         ("rskyline_prepare", "'t', 'k', 'a1, a2', 'p'".into()),
     ];
     let window = "SELECT sum(x) FROM (SELECT rskyline_prob_over(k, ARRAY[a1, a2, a3, a4], 'a, b, c, d', 'a >= b', p) OVER () AS x FROM t) s";
-    let algorithms = ["loop", "kdtt", "kdtt+", "qdtt+", "bnb", "dual"].map(algorithm);
+    let algorithms = ["loop", "kdtt", "kdtt+", "qdtt+", "points", "bnb", "dual"].map(algorithm);
     algorithms
         .into_iter()
         .chain(functions.map(function))

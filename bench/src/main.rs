@@ -33,6 +33,8 @@ enum Suite {
     Heavy,
     /// `auto` against the named algorithms, on overlapping objects
     Algorithms,
+    /// Against the paper's authors' program, which ARSP_REFERENCE names
+    Peer,
     /// Builds, inserts and VACUUM
     Index,
     /// No object certain, small calls, lookups, skylines and plain SQL
@@ -57,6 +59,9 @@ struct Options {
     /// Seconds that one algorithm may take at one point of the sweep
     #[arg(long, default_value_t = 3)]
     cap: u32,
+    /// Try all three of the peer's fast algorithms, not only the one expected to win
+    #[arg(long)]
+    every_algorithm: bool,
     /// Calls that each reader of the soak run makes
     #[arg(long, default_value_t = 40_000)]
     calls: u32,
@@ -88,6 +93,7 @@ fn main() {
             Suite::Best => best::run(&mut db),
             Suite::Heavy => overlap::heavy(&mut db),
             Suite::Algorithms => overlap::algorithms(&mut db),
+            Suite::Peer => peer::run(&mut db, options.every_algorithm),
             Suite::Index => index::run(&mut db),
             Suite::Extras => extras::run(&mut db),
             Suite::Limits => limits::run(&mut db),

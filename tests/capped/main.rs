@@ -25,7 +25,7 @@ fn calls() -> Vec<String> {
         format!("rskyline_prob('{source}', {ratios}, {SYNTHETIC}, algorithm => '{algorithm}')")
     };
     let mut calls: Vec<String> =
-        ["auto", "kdtt", "qdtt+", "bnb", "dual"].map(|name| solved("t", name)).into();
+        ["auto", "kdtt", "qdtt+", "points", "bnb", "dual"].map(|name| solved("t", name)).into();
     calls.extend([
         solved("v", "auto"),
         solved("indexed", "auto"),

@@ -123,7 +123,7 @@ fn every_algorithm_passes_where_it_applies() {
         let few_worlds = choices.product::<f64>() < 1e5;
         let ratios = db.explain(&case.call())["weight_ratios"] == true;
         assert!(ratios || !case.name.contains("ratio"), "{}", case.name);
-        for algorithm in ["enum", "loop", "kdtt", "kdtt+", "qdtt+", "bnb", "dual"] {
+        for algorithm in ["enum", "loop", "kdtt", "kdtt+", "qdtt+", "points", "bnb", "dual"] {
             let call = format!("{}, algorithm => '{algorithm}'", case.call());
             if algorithm == "dual" && !ratios {
                 db.refuses(

@@ -9,7 +9,7 @@ use crate::{SYNTHETIC, synthetic};
 
 fn check_ranking(db: &mut Db, call: &str, answer: &Answer) {
     let expected = answer.by_object();
-    for algorithm in ["auto", "enum", "loop", "kdtt", "kdtt+", "qdtt+", "bnb"] {
+    for algorithm in ["auto", "enum", "loop", "kdtt", "kdtt+", "qdtt+", "points", "bnb"] {
         assert_same(&db.prob(&format!("{call}, algorithm => '{algorithm}'")), &expected, call);
     }
     for (cutoff, condition) in

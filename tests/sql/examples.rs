@@ -62,6 +62,25 @@ fn the_dashboard_query_takes_a_filter_and_a_slider() {
 }
 
 #[test]
+fn the_curve_shows_where_the_best_option_changes() {
+    let curve = Db::with_cars().text(include_str!("../../examples/curve.sql"));
+    assert!(curve.starts_with("0.25|Arrow|0.5; 0.25|Bolt|0; 0.25|Cargo|0.5;"), "{curve}");
+    assert!(curve.ends_with("2.00|Arrow|0.75; 2.00|Bolt|0.25; 2.00|Cargo|0"), "{curve}");
+}
+
+#[test]
+fn the_recipes_run() {
+    let (recipes, mut db) =
+        (std::fs::read_to_string(repository("docs/recipes.md")).unwrap(), Db::with_cars());
+    let statements = blocks(&recipes, "sql");
+    // The one on shards has a test of its own.
+    for sql in statements.iter().filter(|sql| !sql.contains("FROM ranking")) {
+        assert!(!db.text(sql).is_empty(), "{sql}");
+    }
+    assert!(statements.len() >= 3);
+}
+
+#[test]
 fn a_csv_file_is_ranked_however_it_was_saved() {
     let (server, db) = (Server::shared(), Db::with(""));
     let rank = |bytes: &[u8]| {

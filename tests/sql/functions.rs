@@ -269,3 +269,42 @@ fn the_extension_works_from_any_schema() {
     assert_eq!(db.text(functions), "t|0|0");
     db.run(r#"DROP EXTENSION arsp; DROP SCHEMA "My ext""#);
 }
+
+#[test]
+fn a_range_on_each_of_many_weights_needs_no_vertices() {
+    // "edge" ties with "flat" where the first weight is 0.1, and is behind it below that.
+    let names: Vec<String> = (1..=20).map(|i| format!("a{i}")).collect();
+    let columns: String =
+        (1..=20).map(|i| format!(", {} AS a{i}", if i == 1 { "first" } else { "rest" })).collect();
+    let mut db = Db::with(&format!(
+        "CREATE TABLE t AS SELECT k{columns} FROM (VALUES ('flat', 0.3, 0.3), ('edge', -0.6, 0.4), ('far', -0.5, 0.5)) v (k, first, rest)"
+    ));
+    let call = |high: &str| {
+        let ranges: Vec<String> =
+            names.iter().map(|name| format!("{name} between 0.01 and {high}")).collect();
+        format!("'t', '{}', 'k', '{}'", ranges.join(", "), names.join(", "))
+    };
+    let unbeaten = |high: &str| {
+        format!("SELECT object_key FROM rskyline_prob({}) WHERE probability = 1", call(high))
+    };
+    assert_eq!(db.text(&unbeaten("0.1")), "flat");
+    assert_eq!(db.text(&unbeaten("0.10000000000000000001")), "edge; flat");
+    assert!(db.explain(&call("0.1"))["vertices"].is_null());
+    assert_eq!(
+        db.text(&format!("SELECT object_key, level FROM rskyline_levels({})", call("0.1"))),
+        "flat|1; edge|2; far|3"
+    );
+    assert_eq!(
+        db.text(&format!(
+            "SELECT object_key, probability FROM rskyline_best({}) LIMIT 1",
+            call("0.1")
+        )),
+        "flat|1"
+    );
+    db.refuses(
+        &format!("SELECT rskyline_prob({}, algorithm => 'kdtt+')", call("0.1")),
+        "54000",
+        &["vertices"],
+    );
+    db.refuses(&unbeaten("0.049"), "22023", &["empty"]);
+}

@@ -46,7 +46,7 @@ fn check(name: &str) {
     };
 
     let ratios = db.explain(&call)["weight_ratios"] == true;
-    for algorithm in ["auto", "loop", "kdtt", "kdtt+", "qdtt+", "bnb", "dual"]
+    for algorithm in ["auto", "loop", "kdtt", "kdtt+", "qdtt+", "points", "bnb", "dual"]
         .into_iter()
         .filter(|&name| name != "dual" || ratios)
     {

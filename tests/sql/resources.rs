@@ -93,7 +93,7 @@ fn every_reader_keeps_to_the_memory_limit_or_names_it() {
         }
         for kilobytes in [64, 200, 400, 700, 4000] {
             db.run(&format!("SET arsp.memory_limit = {kilobytes}"));
-            for algorithm in ["loop", "kdtt", "kdtt+", "qdtt+", "bnb", "dual"] {
+            for algorithm in ["loop", "kdtt", "kdtt+", "qdtt+", "points", "bnb", "dual"] {
                 match db.client.query_one(
                     &format!("SELECT rskyline_explain({call}, algorithm => '{algorithm}')"),
                     &[],

@@ -212,3 +212,16 @@ fn names_and_keys_survive_another_encoding() {
     assert_eq!(db.text("SELECT * FROM rskyline_dominators('voitures', '', 'Véga')"), "Citroën|1");
     db.refuses("SELECT rskyline_prob('voitures', 'cout >= âge')", "42703", &["\"coût\""]);
 }
+
+#[test]
+fn serial_keys_group_as_they_do_among_others() {
+    // Small keys come first and last, with larger and negative ones between.
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT (CASE WHEN i < 9000 OR i > 20000 THEN i * 7 % 6000 ELSE (i % 5000 - 100) * 31 END)::bigint AS k, i % 1009 AS a
+         FROM generate_series(1, 30000) i",
+    );
+    assert_eq!(
+        db.text("SELECT object_key, round(attributes[1]::numeric, 6) FROM rskyline_levels('t', '', 'k', 'a') ORDER BY object_key::bigint"),
+        db.text("SELECT k, round(avg(a), 6) FROM t GROUP BY k ORDER BY k")
+    );
+}

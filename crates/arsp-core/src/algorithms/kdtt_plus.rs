@@ -1,8 +1,11 @@
 //! KDTT+: the kd-tree is split as it is walked, so a pruned subtree is never built.
 
-use super::space::{Bounds, Space};
+use super::space::{Bounds, LEAF, Space};
 use super::traversal::{Partition, Ranked, traverse};
 use crate::Result;
+
+/// The targets that rough bounds are taken from.
+const SAMPLE: usize = 64;
 
 struct Bisection<'a>(Space<'a>);
 
@@ -12,6 +15,11 @@ impl Partition for Bisection<'_> {
 
     fn bounds(&self, _: &usize, targets: &[u64]) -> Result<Bounds> {
         self.0.bounds(targets)
+    }
+
+    fn rough_bounds(&self, targets: &[u64]) -> Result<Option<Bounds>> {
+        let sample = || targets.iter().copied().step_by(targets.len() / SAMPLE).collect::<Vec<_>>();
+        (targets.len() > LEAF).then(|| self.0.bounds(&sample())).transpose()
     }
 
     fn split(

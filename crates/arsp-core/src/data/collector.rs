@@ -2,21 +2,15 @@
 
 use super::arrivals::Arrivals;
 use super::keep::select;
-use super::lattice::Lattice;
-use super::screen::covers;
-use super::{Census, Depth, Instances, Keep, Mass, Row, RowBuffer, Screen, Weighting};
+use super::sieve::Sieve;
+use super::{Census, Instances, Keep, Mass, Row, RowBuffer, Weighting};
 use crate::decimal::{Decimal, Sum};
-use crate::scores::{Projection, Scorer};
 use crate::{Context, Question, Result};
 
 /// Below this, `1 - Σp` in floats has too few right digits, and it is summed in decimal instead.
 const CANCELLATION: f64 = 1e-3;
 /// Decimal places of that sum.
 const PLACES: i32 = 36;
-/// The rows kept before they first prune one another.
-const FIRST_LATTICE: usize = 1 << 14;
-/// The rows that are sifted at a time.
-const SIFTED_TOGETHER: usize = 1024;
 
 /// What is known of one wanted object.
 pub(super) struct Account {
@@ -42,56 +36,6 @@ impl Account {
             Some(power) if exponent + PLACES >= 0 => i128::from(digits) * power,
             power => power.map_or(0, |power| i128::from(digits) / power),
         };
-    }
-}
-
-/// What single rows are tested against.
-struct Sieve<'a> {
-    scorer: &'a Scorer,
-    projection: Projection,
-    screen: Screen,
-    /// Of the rows kept when it was made, and how much probability must lie ahead to rule a row out.
-    lattice: Option<Lattice>,
-    mass: f64,
-    too_deep: Depth,
-    /// How many of the rows kept have been sifted, and at how many the next lattice is due.
-    sifted: usize,
-    next_lattice: usize,
-}
-
-impl Sieve<'_> {
-    #[inline]
-    fn is_covered(&mut self, values: &[f64]) -> bool {
-        self.screen.certain().len() > 0 && {
-            let best = self.projection.best(values);
-            self.screen.certain().take(8).any(|corner| covers(corner, best))
-        }
-    }
-
-    /// The depths of the rows from `self.sifted` on, if there is a lattice. Whenever the rows have
-    /// doubled, it is made afresh and all are sifted again; unless so few are `expected` that it is too
-    /// late to pay.
-    fn depths(
-        &mut self,
-        rows: &Arrivals,
-        expected: usize,
-        context: &Context,
-    ) -> Result<Option<Vec<Depth>>> {
-        if rows.len() >= self.next_lattice && expected > rows.len() {
-            self.next_lattice = 2 * rows.len();
-            if let Some((lattice, depths)) =
-                Lattice::of(rows.cloud(0), 2.0 * self.mass, self.scorer, context)?
-            {
-                let left = depths.iter().filter(|&&depth| depth < self.too_deep).count();
-                (self.lattice, self.sifted, self.next_lattice) =
-                    (Some(lattice), 0, FIRST_LATTICE.max(2 * left));
-                return Ok(Some(depths));
-            }
-        }
-        self.lattice
-            .as_ref()
-            .map(|lattice| lattice.depths(rows.cloud(self.sifted), self.scorer, context))
-            .transpose()
     }
 }
 
@@ -128,19 +72,7 @@ impl<'a> Collector<'a> {
         if let Some(floor) = floor {
             let scorer = question.pruning_scorer(context)?;
             let screen = select(census, keep, floor, scorer, &mut wanted, context)?;
-            // Where dominators count for less, it takes that much more of them.
-            let mass = Depth::mass_for(floor) / keep.force();
-            let (projection, too_deep) = (Projection::new(scorer, context)?, Depth::of_mass(mass));
-            sieve = Some(Sieve {
-                scorer,
-                projection,
-                screen,
-                lattice: None,
-                mass,
-                too_deep,
-                sifted: 0,
-                next_lattice: FIRST_LATTICE,
-            });
+            sieve = Some(Sieve::new(screen, scorer, floor, keep.force(), context)?);
         }
         let mut collector = Collector {
             context,
@@ -209,25 +141,21 @@ impl<'a> Collector<'a> {
             };
         }
         self.rows.push(slot, row.values, (existence, row.origin), expected, self.context)?;
-        let is_due = |sieve: &Sieve| self.rows.len() >= sieve.sifted + SIFTED_TOGETHER;
-        if self.sieve.as_ref().is_some_and(is_due) { self.sift() } else { Ok(()) }
+        if self.sieve.as_ref().is_some_and(|sieve| sieve.is_due(&self.rows)) {
+            self.sift()
+        } else {
+            Ok(())
+        }
     }
 
-    /// Lets the rows kept so far prune the latest ones.
     #[cold]
     fn sift(&mut self) -> Result<()> {
-        let Collector { sieve: Some(sieve), rows, context, .. } = self else { return Ok(()) };
-        if let Some(depths) = sieve.depths(rows, self.expected, context)? {
-            let kept = context.collect(depths.iter().map(|&depth| depth < sieve.too_deep))?;
-            for (row, &is_kept) in (sieve.sifted..).zip(&kept) {
-                self.accounts[rows.owners[row] as usize]
-                    .dropped
-                    .add(rows.existence[row] * f64::from(!is_kept));
-            }
-            rows.retain(sieve.sifted, &kept, context)?;
-        }
-        sieve.sifted = rows.len();
-        Ok(())
+        let Collector { sieve: Some(sieve), rows, accounts, expected, context, .. } = self else {
+            return Ok(());
+        };
+        sieve.sift(rows, *expected, context, |slot, existence| {
+            accounts[slot as usize].dropped.add(existence)
+        })
     }
 
     /// The rows kept, as instances; or for means, one certain instance per object. `weighting` says

@@ -15,6 +15,7 @@ mod means;
 pub(crate) mod refine;
 mod scenario;
 mod screen;
+mod sieve;
 
 pub use batch::{Batch, Outcome};
 pub use buffer::{Label, Row, RowBuffer, group};

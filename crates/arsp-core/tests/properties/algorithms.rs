@@ -31,6 +31,7 @@ proptest! {
         let expected = case.definition();
         for (name, algorithm) in applicable(&case) {
             assert_close(&case.solve(algorithm, FLOOR, &context(1, Kernel::best()))?, &expected, name);
+            assert_close(&case.solve_objects(algorithm, FLOOR, &context(1, Kernel::best()))?, &case.by_object(&expected), name);
         }
         for kernel in Kernel::available() {
             assert_close(&case.solve(Algorithm::KdttPlus, FLOOR, &context(2, kernel))?, &expected, kernel.name());
@@ -129,6 +130,7 @@ proptest! {
         let expected = case.solve(Algorithm::Loop, FLOOR, &context(2, Kernel::best()))?;
         for (name, algorithm) in applicable(&case).filter(|(_, algorithm)| algorithm.prunes()) {
             assert_close(&case.solve(algorithm, FLOOR, &context(2, Kernel::best()))?, &expected, name);
+            assert_close(&case.solve_objects(algorithm, FLOOR, &context(2, Kernel::best()))?, &case.by_object(&expected), name);
         }
         let first = case.solve(Algorithm::KdttPlus, FLOOR, &context(1, Kernel::best()))?;
         for kernel in Kernel::available() {
@@ -148,7 +150,7 @@ proptest! {
         let (filter, context) = (Cutoff::new(min_prob, top_k)?, Context::new(&Standalone));
         let expected = filter.rank(&case.by_object(&case.solve(Algorithm::Auto, FLOOR, &context)?), &context)?;
         for (name, algorithm) in applicable(&case).filter(|(_, algorithm)| algorithm.prunes()) {
-            let found = filter.search(&context, |floor| Ok(case.by_object(&case.solve(algorithm, floor, &context)?)))?;
+            let found = filter.search(&context, |floor| case.solve_objects(algorithm, floor, &context))?;
             let columns = |ranking: &[arsp_core::ranking::Ranked]| ranking.iter().map(|entry| entry.probability).collect::<Vec<_>>();
             assert_close(&columns(&found), &columns(&expected), name);
         }

@@ -237,6 +237,25 @@ impl Case {
         Ok(probabilities)
     }
 
+    /// Each object's probability, by the path that the extension takes.
+    pub fn solve_objects(
+        &self,
+        algorithm: Algorithm,
+        floor: f64,
+        context: &Context,
+    ) -> Result<Vec<f64>> {
+        let (question, keep) =
+            (self.question(), if algorithm.prunes() { Keep::Above(floor) } else { Keep::All });
+        let instances = self.instances(&question, keep, context)?;
+        let mut totals = vec![0.0; self.objects()];
+        for (object, total) in
+            arsp_core::solve_objects(instances, &question, algorithm, floor, context)?.probabilities
+        {
+            totals[object as usize] = total;
+        }
+        Ok(totals)
+    }
+
     pub fn by_object(&self, probabilities: &[f64]) -> Vec<f64> {
         let mut totals = vec![0.0; self.objects()];
         self.rows

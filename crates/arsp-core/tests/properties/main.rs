@@ -3,6 +3,7 @@
 mod algorithms;
 mod best;
 mod case;
+mod overlap;
 mod prepared;
 mod regions;
 mod resources;

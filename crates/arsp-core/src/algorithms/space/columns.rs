@@ -29,6 +29,11 @@ impl Relations {
     }
 }
 
+/// A candidate below these at every vertex dominates all of a node, and may dominate some of it.
+fn limits(vertex: usize, (low, high): (u32, u32)) -> [u32; 2] {
+    [low + u32::from(vertex > 0), high + 1]
+}
+
 fn padded(len: usize) -> usize {
     len.next_multiple_of(BLOCK) + BLOCK
 }
@@ -77,15 +82,29 @@ impl Columns {
             *last = [u64::MAX >> (self.len.next_multiple_of(BLOCK) - self.len); 2];
         }
         let ticker = context.ticker();
-        for (vertex, &(low, high)) in node.iter().enumerate() {
+        for (vertex, &range) in node.iter().enumerate() {
             ticker.tick(self.len / 4)?;
-            context.kernel.keep_below(
-                self.blocks(vertex),
-                [low + u32::from(vertex > 0), high + 1],
-                &mut bits,
-            );
+            context.kernel.keep_below(self.blocks(vertex), limits(vertex, range), &mut bits);
         }
         Ok(Relations(bits))
+    }
+
+    /// About how many candidates are undecided, from a sample of the blocks.
+    pub fn estimate_undecided(&self, node: &Bounds, context: &Context) -> Result<usize> {
+        const SAMPLE: usize = 16;
+        let mut bits = [[u64::MAX; 2]; SAMPLE];
+        for (vertex, &range) in node.iter().enumerate() {
+            let blocks = self.blocks(vertex);
+            for (index, bits) in bits.chunks_mut(1).enumerate() {
+                context.kernel.keep_below(
+                    &blocks[index * (self.len / BLOCK) / SAMPLE..],
+                    limits(vertex, range),
+                    bits,
+                );
+            }
+        }
+        context.check()?;
+        Ok(Relations(bits.into()).count_undecided() * self.len / (SAMPLE * BLOCK))
     }
 
     /// Makes `part` the undecided candidates, in order.

@@ -8,7 +8,7 @@ use candidates::spans;
 use leaf::Leaf;
 
 use super::Problem;
-use super::space::{Bounds, LEAF, Masks, Space, is_point};
+use super::space::{Bounds, Columns, LEAF, Masks, Space, is_point};
 use crate::parallel::Pool;
 use crate::scores::row_of;
 use crate::{Result, parallel};
@@ -18,6 +18,11 @@ pub(super) trait Partition: Sync {
     type Node: Send + Sync;
 
     fn bounds(&self, node: &Self::Node, targets: &[u64]) -> Result<Bounds>;
+
+    /// Bounds that are cheap, and within the true ones, if they are good enough to split by.
+    fn rough_bounds(&self, _targets: &[u64]) -> Result<Option<Bounds>> {
+        Ok(None)
+    }
 
     /// The children of a node that is larger than a leaf and not a single point, each with its
     /// number of targets. Reorders `targets` to match. Equal points stay together.
@@ -91,17 +96,20 @@ impl<P: Partition> Walk<'_, P> {
     ) -> Result<()> {
         let Problem { instances, context, floor, .. } = self.ranked.problem;
         context.check()?;
-        let (bounds, columns) =
-            (self.partition.bounds(&node, targets)?, &parent.candidates.columns);
+        let columns = &parent.candidates.columns;
+        if let Some(rough) = self.partition.rough_bounds(targets)?.filter(|rough| !is_point(rough))
+            && !self.is_worth_narrowing(columns, columns.estimate_undecided(&rough, context)?)
+        {
+            return self.divide(node, &rough, parent, targets, output);
+        }
+        let bounds = self.partition.bounds(&node, targets)?;
         let is_final = is_point(&bounds) || targets.len() <= LEAF;
         let relations = columns.relations(&bounds, context)?;
         let staying = context.kernel.vectorised(
             #[inline(always)]
             || relations.count_undecided(),
         );
-        // A list that is barely shorter is not worth its copying. A long one takes memory as well.
-        let is_long = 8 * staying > self.ranked.all.columns.len();
-        if !is_final && 8 * staying > columns.len() * if is_long { 4 } else { 6 } {
+        if !is_final && !self.is_worth_narrowing(columns, staying) {
             drop(relations);
             return self.divide(node, &bounds, parent, targets, output);
         }
@@ -138,6 +146,12 @@ impl<P: Partition> Walk<'_, P> {
                 (true, true) => self.finish_point(own, targets, output),
             }
         })
+    }
+
+    /// A list that is barely shorter is not worth its copying. A long one takes memory as well.
+    fn is_worth_narrowing(&self, candidates: &Columns, staying: usize) -> bool {
+        let is_long = 8 * staying > self.ranked.all.columns.len();
+        4 * staying <= candidates.len() * if is_long { 2 } else { 3 }
     }
 
     fn divide(

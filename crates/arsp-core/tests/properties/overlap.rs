@@ -1,0 +1,274 @@
+//! Large inputs whose objects overlap, against the definition in whole numbers. They reach the paths
+//! that small ones cannot: the lattice, the scouts, crowds, repeated points and ranked dominators.
+
+use arsp_core::data::{Keep, Scenario, Weighting};
+use arsp_core::preference::Direction;
+use arsp_core::ranking::FLOOR;
+use arsp_core::{Algorithm, Context, Kernel, Standalone};
+use num_traits::ToPrimitive;
+use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_pcg::Pcg64;
+
+use crate::case::{Case, assert_close};
+
+/// Whole numbers of about this size, each a centre plus noise. `weight` gives a row's from its object.
+fn overlapping(
+    objects: u32,
+    rows: usize,
+    dims: usize,
+    size: f64,
+    weight: impl Fn(u32, &mut Pcg64) -> f64,
+) -> Case {
+    let random = &mut Pcg64::seed_from_u64(u64::from(objects) + dims as u64);
+    let mut all = Vec::new();
+    for object in 0..objects {
+        let centre: Vec<f64> = (0..dims).map(|_| random.sample(StandardNormal)).collect();
+        for _ in 0..rows {
+            let values = centre.iter().map(|centre| {
+                (size * (centre + 1.5 * random.sample::<f64, _>(StandardNormal))).round()
+            });
+            all.push((object, values.collect(), weight(object, random)));
+        }
+    }
+    all.shuffle(random);
+    Case {
+        directions: vec![Direction::Min; dims],
+        pers: Vec::new(),
+        constraints: (1..dims).map(|i| format!("w[{i}] >= w[{}]", i + 1)).collect(),
+        minmax: false,
+        weighting: if rows == 1 {
+            Weighting::Absolute { tolerance: 1e-9 }
+        } else {
+            Weighting::Relative
+        },
+        rows: all,
+    }
+}
+
+fn even(_: u32, _: &mut Pcg64) -> f64 {
+    1.0
+}
+
+fn uneven(_: u32, random: &mut Pcg64) -> f64 {
+    random.random_range(1..5).into()
+}
+
+/// The definition, for a case of whole numbers.
+struct Reference<'a> {
+    case: &'a Case,
+    existence: Vec<f64>,
+    dominates: Box<dyn Fn(usize, usize) -> bool + 'a>,
+}
+
+impl<'a> Reference<'a> {
+    fn new(case: &'a Case, dominates: impl Fn(usize, usize) -> bool + 'a) -> Self {
+        let totals = case.by_object(&case.rows.iter().map(|row| row.2).collect::<Vec<_>>());
+        let divisor = |object: u32| {
+            if case.weighting == Weighting::Relative { totals[object as usize] } else { 1.0 }
+        };
+        Reference {
+            case,
+            existence: case.rows.iter().map(|row| row.2 / divisor(row.0)).collect(),
+            dominates: Box::new(dominates),
+        }
+    }
+
+    fn by_vertices(case: &'a Case) -> Self {
+        let region = case.region();
+        let vertices = region.vertices(&Context::new(&Standalone)).unwrap();
+        let scores = |values: &[f64]| -> Vec<f64> {
+            vertices
+                .iter()
+                .map(|vertex| {
+                    vertex
+                        .iter()
+                        .zip(values)
+                        .map(|(weight, value)| weight.to_f64().unwrap() * value)
+                        .sum()
+                })
+                .collect()
+        };
+        let scores: Vec<Vec<f64>> = case.rows.iter().map(|row| scores(&row.1)).collect();
+        Reference::new(case, move |a, b| {
+            scores[a].iter().zip(&scores[b]).all(|(a, b)| a <= b) && scores[a] != scores[b]
+        })
+    }
+
+    fn probability(&self, target: usize) -> f64 {
+        let Reference { case, existence, dominates } = self;
+        let mut spared = vec![0.0; case.objects()];
+        for (row, (object, ..)) in case.rows.iter().enumerate() {
+            if case.weighting != Weighting::Relative {
+                spared[*object as usize] = 1.0 - existence[row];
+            }
+            if *object == case.rows[target].0 || !dominates(row, target) {
+                spared[*object as usize] += existence[row];
+            }
+        }
+        existence[target] * spared.iter().product::<f64>()
+    }
+
+    /// Checks these algorithms on every `step`-th object, and the dominators of the first.
+    fn check(&self, algorithms: &[Algorithm], step: u32) {
+        let case = self.case;
+        let sampled = |row: &usize| case.rows[*row].0.is_multiple_of(step);
+        let expected: Vec<f64> = (0..case.rows.len())
+            .map(|row| if sampled(&row) { self.probability(row) } else { 0.0 })
+            .collect();
+        let of_rows =
+            |all: &[f64]| (0..all.len()).filter(sampled).map(|row| all[row]).collect::<Vec<_>>();
+        let of_objects = |all: Vec<f64>| all.into_iter().step_by(step as usize).collect::<Vec<_>>();
+        let (totals, mut context) =
+            (of_objects(case.by_object(&expected)), Context::new(&Standalone));
+        for (&algorithm, kernel) in
+            algorithms.iter().zip(Kernel::available().collect::<Vec<_>>().into_iter().rev().cycle())
+        {
+            (context.kernel, context.max_threads) = (kernel, 2);
+            assert_close(
+                &of_rows(&case.solve(algorithm, FLOOR, &context).unwrap()),
+                &of_rows(&expected),
+                algorithm.name(),
+            );
+            assert_close(
+                &of_objects(case.solve_objects(algorithm, FLOOR, &context).unwrap()),
+                &totals,
+                algorithm.name(),
+            );
+            for floor in [1e-3, 1e-17] {
+                let found = of_objects(case.solve_objects(algorithm, floor, &context).unwrap());
+                assert!(
+                    found
+                        .iter()
+                        .zip(&totals)
+                        .all(|(found, total)| (found - total).abs() <= floor + 1e-10 * total),
+                    "{}",
+                    algorithm.name()
+                );
+            }
+        }
+        self.check_dominators(&mut context);
+    }
+
+    fn check_dominators(&self, context: &mut Context) {
+        let Reference { case, existence, dominates } = self;
+        let subjects: Vec<usize> =
+            (0..case.rows.len()).filter(|&row| case.rows[row].0 == 0).collect();
+        let beaten = |row: usize| {
+            subjects
+                .iter()
+                .filter(|&&subject| case.rows[row].0 != 0 && dominates(row, subject))
+                .map(|&subject| existence[subject])
+                .sum::<f64>()
+        };
+        let expected = case.by_object(
+            &(0..case.rows.len()).map(|row| existence[row] * beaten(row)).collect::<Vec<_>>(),
+        );
+        // Little memory makes several batches.
+        for limit in [usize::MAX, 1 << 20] {
+            context.memory_limit = limit;
+            let (census, mut rows, mut found) =
+                (case.census(), case.buffer(), vec![0.0; case.objects()]);
+            let rivals = arsp_core::dominators(
+                &mut Scenario::new(&census, &mut rows),
+                0,
+                &case.question(),
+                context,
+            )
+            .unwrap();
+            rivals.into_iter().for_each(|(rival, probability)| found[rival as usize] = probability);
+            assert_close(&found, &expected, "dominators");
+        }
+    }
+}
+
+const TREES: [Algorithm; 3] = [Algorithm::Auto, Algorithm::Kdtt, Algorithm::QdttPlus];
+
+#[test]
+fn many_objects_are_pruned_as_they_arrive() {
+    let case = overlapping(4000, 12, 2, 1000.0, uneven);
+    Reference::by_vertices(&case).check(&TREES[..1], 50);
+    for floor in [FLOOR, 1e-17] {
+        let kept = case
+            .instances(&case.question(), Keep::Above(floor), &Context::new(&Standalone))
+            .unwrap();
+        assert!(kept.len() < case.rows.len() * 3 / 4, "{}", kept.len());
+    }
+}
+
+#[test]
+fn vertices_that_share_an_axis_of_the_lattice() {
+    for (dims, size) in [(1, 1000.0), (4, 3.0), (7, 1000.0)] {
+        Reference::by_vertices(&overlapping(500, 16, dims, size, even)).check(&TREES, 10);
+    }
+}
+
+#[test]
+fn few_objects_of_many_rows() {
+    Reference::by_vertices(&overlapping(5, 900, 3, 100.0, even)).check(&TREES, 4);
+    Reference::by_vertices(&overlapping(4, 900, 2, 5.0, uneven)).check(&TREES, 3);
+}
+
+#[test]
+fn crowds_of_objects_with_one_row() {
+    let runs = |object: u32, _: &mut Pcg64| [0.02, 0.3, 0.5][object as usize / 1500 % 3];
+    let mixed = |object: u32, random: &mut Pcg64| {
+        if object < 700 { 0.1 } else { random.random_range(0.001..0.5) }
+    };
+    Reference::by_vertices(&overlapping(9000, 1, 3, 100.0, runs)).check(&TREES, 20);
+    Reference::by_vertices(&overlapping(5000, 1, 4, 2.0, mixed)).check(&TREES, 20);
+}
+
+#[test]
+fn repeated_points() {
+    for case in [overlapping(300, 40, 3, 0.8, even), overlapping(20, 600, 2, 3.0, uneven)] {
+        Reference::by_vertices(&case).check(&[Algorithm::Points, Algorithm::KdttPlus], 15);
+        let (question, context) = (case.question(), &Context::new(&Standalone));
+        let instances = case.instances(&question, Keep::All, context).unwrap();
+        assert_eq!(
+            arsp_core::solve(&instances, &question, Algorithm::Auto, FLOOR, context)
+                .unwrap()
+                .algorithm,
+            Algorithm::Points
+        );
+    }
+}
+
+/// By duality, the highest score of a gap is the least bound that any of its own values gives as a shift.
+#[test]
+fn a_range_on_each_of_many_weights() {
+    for (dims, size, (low, high, total)) in
+        [(16, 0.4, (1, 4, 32)), (32, 100.0, (1, 3, 64)), (20, 0.3, (0, 1, 10))]
+    {
+        let mut case = overlapping(40, 8, dims, size, uneven);
+        case.rows.iter_mut().for_each(|(object, values, _)| {
+            let offset = (f64::from(*object % 4) * size).round();
+            values.iter_mut().for_each(|value| *value += offset);
+        });
+        case.constraints = (1..=dims)
+            .map(|i| format!("w[{i}] between {low}/{total} and {high}/{total}"))
+            .collect();
+        assert!(case.region().vertices(&Context::new(&Standalone)).is_err());
+        let highest = |a: usize, b: usize| {
+            let gap: Vec<i64> =
+                case.rows[a].1.iter().zip(&case.rows[b].1).map(|(a, b)| (a - b) as i64).collect();
+            let bound = |shift: &i64| {
+                shift * total
+                    + gap
+                        .iter()
+                        .map(|value| ((value - shift) * low).max((value - shift) * high))
+                        .sum::<i64>()
+            };
+            gap.iter().map(bound).min().unwrap()
+        };
+        let rows = 0..case.rows.len();
+        let highest: Vec<Vec<i64>> =
+            rows.clone().map(|a| rows.clone().map(|b| highest(a, b)).collect()).collect();
+        let reference = Reference::new(&case, |a, b| highest[a][b] <= 0 && highest[b][a] > 0);
+        assert!(
+            rows.clone().any(|row| reference.probability(row) < reference.existence[row] / 2.0)
+        );
+        reference.check(&[Algorithm::Auto, Algorithm::Loop], 1);
+    }
+}
