@@ -433,3 +433,12 @@ SUPPORT arsp_row_estimate;
 COMMENT ON FUNCTION rskyline_best(
     regclass, float8[], text, text, text, text, text, text, jsonb, int, float8, bigint)
 IS 'Each object''s probability of being the best, and the weights under which it is';
+
+-- Units in an index: price min (per = 1000)
+
+CREATE FUNCTION arsp_attribute_options(internal) RETURNS void
+AS 'MODULE_PATHNAME' LANGUAGE c IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION arsp_attribute_options(internal) IS 'Declares the per parameter of the min and max operator classes';
+
+ALTER OPERATOR FAMILY min USING arsp ADD FUNCTION 1 (anyelement, anyelement) arsp_attribute_options(internal);
+ALTER OPERATOR FAMILY max USING arsp ADD FUNCTION 1 (anyelement, anyelement) arsp_attribute_options(internal);

@@ -22,6 +22,7 @@ static MAX_THREADS: std::sync::LazyLock<GucSetting<i32>> = std::sync::LazyLock::
 });
 static MEMORY_LIMIT: GucSetting<i32> = GucSetting::<i32>::new(1 << 20);
 static ENABLE_INDEX: GucSetting<bool> = GucSetting::<bool>::new(true);
+static FORCE_INDEX: GucSetting<bool> = GucSetting::<bool>::new(false);
 static KERNEL: GucSetting<KernelLimit> = GucSetting::<KernelLimit>::new(KernelLimit::Auto);
 
 pub fn define() {
@@ -53,6 +54,14 @@ pub fn define() {
         GucContext::Userset,
         GucFlags::default(),
     );
+    GucRegistry::define_bool_guc(
+        c"arsp.force_index",
+        c"Reads through an arsp index even where the table is expected to be cheaper.",
+        c"It has no effect where no index can serve the call.",
+        &FORCE_INDEX,
+        GucContext::Userset,
+        GucFlags::default(),
+    );
     GucRegistry::define_enum_guc(
         c"arsp.kernel",
         c"Sets the widest vector instructions to use.",
@@ -74,6 +83,10 @@ pub fn memory_limit() -> usize {
 
 pub fn index_enabled() -> bool {
     ENABLE_INDEX.get()
+}
+
+pub fn index_forced() -> bool {
+    FORCE_INDEX.get()
 }
 
 pub fn kernel() -> Kernel {

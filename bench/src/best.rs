@@ -41,7 +41,9 @@ fn antidepressants(db: &mut Db) {
     warm(db, "trial");
     let call = "rskyline_best('trial', '', 'treatment', 'hamd max, diarrhea max, dizziness max, headache max, insomnia max, nausea max, draw scenario', ranks => 5)";
     let [ours] = seconds(db, ROUNDS, [&format!("SELECT * FROM {call}")]);
-    let error: f64 = db.one(&format!("SELECT max(std_error) FROM {call}"));
+    // One call's standard error is itself an estimate, so its square is averaged over some seeds.
+    let seeded = call.replace("ranks => 5", "ranks => 5, seed => seed");
+    let error: f64 = db.one(&format!("SELECT sqrt(max(v)) FROM (SELECT avg(std_error ^ 2) AS v FROM generate_series(1, 16) seed, {seeded} GROUP BY object_key) s"));
     let mut table = Table::new(
         "5 antidepressants in 10,000 scenarios, all places",
         &[("ms", 0), ("Largest standard error", 5)],

@@ -27,7 +27,7 @@ pub fn run(db: &mut Db) {
         db.run("DROP INDEX t_arsp");
         time
     };
-    compare("Build, s", in_turn(3, build));
+    compare("Build, s", in_turn(1, build));
     compare("Size, MB", sizes);
     // The arsp table is filled last, and stays for what follows.
     let insert = |turn: usize| {
@@ -49,14 +49,4 @@ pub fn run(db: &mut Db) {
         &[("VACUUM, s", 1), ("Query, ms", 0), ("Fresh index, ms", 0), ("Ratio", 2)],
     );
     table.row("IND", &[vacuum, filled * 1e3, fresh * 1e3, filled / fresh]);
-
-    db.run("DROP TABLE filled");
-    let round = |_| {
-        db.run("UPDATE t SET a1 = 1 - a1");
-        db.run("VACUUM t");
-        megabytes(db, "t_arsp")
-    };
-    let sizes: Vec<f64> = (0..10).map(round).collect();
-    let rounds = ["1", "2", "3", "4", "5", "6", "7", "8", "9", "10"].map(|round| (round, 0));
-    Table::new("Update every row and VACUUM, round", &rounds).row("Size, MB", &sizes);
 }

@@ -6,6 +6,7 @@ mod extras;
 mod headline;
 mod index;
 mod limits;
+mod live;
 mod measure;
 mod overlap;
 mod peer;
@@ -35,7 +36,9 @@ enum Suite {
     Algorithms,
     /// Against the paper's authors' program, which ARSP_REFERENCE names
     Peer,
-    /// Builds, inserts and VACUUM
+    /// An index on a table that keeps changing, and on a million objects
+    Live,
+    /// Builds and bulk inserts
     Index,
     /// No object certain, small calls, lookups, skylines and plain SQL
     Extras,
@@ -43,7 +46,7 @@ enum Suite {
     Limits,
     /// The paper's parameters over all algorithms; draws the plots in docs/images
     Sweep,
-    /// Eight readers under concurrent writes
+    /// Eight readers under concurrent writes, cancelled vacuums and crashes
     Soak,
     /// Draws the README's picture
     Picture,
@@ -76,6 +79,7 @@ fn server(shared_buffers: &str) -> (Server, Db) {
         "checkpoint_timeout = 1h",
         "max_parallel_workers_per_gather = 0",
         "work_mem = 64MB",
+        "arsp.force_index = off",
     ]);
     let mut db = server.database();
     db.run("CREATE EXTENSION pg_prewarm");
@@ -85,7 +89,7 @@ fn server(shared_buffers: &str) -> (Server, Db) {
 fn main() {
     let options = Options::parse();
     for suite in &options.suites {
-        let (_server, mut db) = server(if *suite == Suite::Limits { "6GB" } else { "2GB" });
+        let (server, mut db) = server(if *suite == Suite::Limits { "6GB" } else { "2GB" });
         match suite {
             Suite::Queries => headline::run(&mut db),
             Suite::Questions => questions::run(&mut db),
@@ -94,11 +98,12 @@ fn main() {
             Suite::Heavy => overlap::heavy(&mut db),
             Suite::Algorithms => overlap::algorithms(&mut db),
             Suite::Peer => peer::run(&mut db, options.every_algorithm),
+            Suite::Live => live::run(&mut db),
             Suite::Index => index::run(&mut db),
             Suite::Extras => extras::run(&mut db),
             Suite::Limits => limits::run(&mut db),
             Suite::Sweep => sweep::run(&mut db, options.objects, options.cap),
-            Suite::Soak => soak::run(&mut db, options.calls),
+            Suite::Soak => soak::run(&server, db, options.calls),
             Suite::Picture => picture::run(&mut db),
         }
     }

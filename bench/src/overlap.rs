@@ -72,11 +72,15 @@ fn ratios(question: &Question) -> Question {
 }
 
 fn ranking(db: &mut Db, table: &mut Table, label: &str, question: &Question, more: &str) {
-    let [yardstick, call] = seconds(db, ROUNDS, [&question.yardstick(), &question.query(more)]);
+    // One round is enough for calls that take seconds.
+    let rounds = if once(db, &question.yardstick()) > 1.0 { 1 } else { ROUNDS };
+    let [yardstick, call] = seconds(db, rounds, [&question.yardstick(), &question.query(more)]);
     let arguments = question.arguments() + more;
     let solving = format!("SELECT rskyline_explain({arguments}) #>> '{{timing_ms,solve}}'");
+    let solve =
+        |variant: usize| db.text(&with(&[ONE_THREAD][..variant], &solving)).parse().unwrap();
     let [two, one] =
-        in_turn(3, |variant| db.text(&with(&[ONE_THREAD][..variant], &solving)).parse().unwrap());
+        if rounds > 1 && more.is_empty() { in_turn(ROUNDS, solve) } else { [f64::NAN; 2] };
     let explanation = db.explain(&arguments);
     let [survivors, bytes] =
         ["survivors", "peak_memory_bytes"].map(|field| explanation[field].as_f64().unwrap());

@@ -1,13 +1,15 @@
-//! Eight connections query while others write and vacuum. Any wrong answer ends the run.
+//! Eight connections query while others write and vacuum, between crashes of the server. Any wrong answer ends the run.
 
 use std::time::Instant;
 
-use arsp_tests::Db;
 use arsp_tests::load::{self, CALLS, SCHEMA};
+use arsp_tests::{Db, Server};
 use rand::SeedableRng;
 
 use crate::measure::Table;
 
+/// Immediate shutdowns before the readers start, and again after they end.
+const CRASHES: usize = 3;
 /// After these shares of its calls, a connection's private memory is noted.
 const MARKS: [f64; 5] = [0.025, 0.25, 0.5, 0.75, 1.0];
 
@@ -44,13 +46,29 @@ fn reader(mut db: Db, total: u32) -> Vec<f64> {
     [vec![cancelled.into(), failed.into(), db.backend_status("Threads") as f64], memory].concat()
 }
 
-pub fn run(db: &mut Db, calls: u32) {
+/// Stops the server in mid-write, and checks what it recovers.
+fn crash(server: &Server, db: &mut Db) {
+    load::under_writes(db, || {
+        let mut reader = db.another();
+        (0..20).for_each(|round| _ = load::compare(&mut reader, CALLS[round % CALLS.len()]));
+        server.stop("immediate");
+    });
+    server.restart();
+    *db = server.connect(&db.name);
+    CALLS.iter().for_each(|call| drop(db.index_agrees(call)));
+}
+
+pub fn run(server: &Server, mut db: Db, calls: u32) {
     db.run(SCHEMA);
+    db.run("ALTER ROLE postgres SET arsp.force_index = on");
     // Enough rows for threads to start, in a table that the writers do not shrink.
     db.run(&load::insert(&mut rand_pcg::Pcg64::seed_from_u64(1), 5000));
     db.run("CREATE TABLE steady AS TABLE t");
-    let (start, db) = (Instant::now(), &*db);
-    let (readers, writes, vacuums) = load::under_writes(db, || {
+    // Enough for several segments.
+    db.run(&load::insert(&mut rand_pcg::Pcg64::seed_from_u64(2), 15_000));
+    (0..CRASHES).for_each(|_| crash(server, &mut db));
+    let start = Instant::now();
+    let (readers, writes, vacuums) = load::under_writes(&db, || {
         let readers: Vec<_> = (0..8)
             .map(|_| db.another())
             .map(|db| std::thread::spawn(move || reader(db, calls)))
@@ -60,6 +78,7 @@ pub fn run(db: &mut Db, calls: u32) {
             .map(|reader| reader.join().expect("every answer is right"))
             .collect::<Vec<_>>()
     });
+    (0..CRASHES).for_each(|_| crash(server, &mut db));
     println!(
         "\n{} s, with {writes} write transactions and {vacuums} vacuums.",
         start.elapsed().as_secs()

@@ -10,7 +10,7 @@ use super::arguments;
 use crate::pg::call::{Arguments, Call};
 use crate::pg::output;
 use crate::pg::value::Value;
-use crate::query::Query;
+use crate::query::{Need, Query};
 use crate::resources::{self, Phase};
 
 pub fn run(call: &Call) -> Result<Datum> {
@@ -23,7 +23,7 @@ pub fn run(call: &Call) -> Result<Datum> {
         )?;
         let request = arguments::request(call, context)?;
         let aim = Aim { options, sampler: Sampler::new(&request.preference.region, context)? };
-        let mut query = Query::open(&request, Some(aim.keep()), resources)?;
+        let mut query = Query::open(&request, Need::with_everyone(aim.keep()), resources)?;
 
         let question = query.loaded.question.clone();
         let (scorer, mut contests) = (aim.scorer(&question, context)?, Vec::new());

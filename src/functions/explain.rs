@@ -17,6 +17,7 @@ struct Explanation<'a> {
     algorithm: &'static str,
     kernel: &'static str,
     index: Option<String>,
+    index_chosen: Option<&'a str>,
     index_skipped: Option<&'a str>,
     vertices: Option<u64>,
     weight_ratios: bool,
@@ -38,14 +39,17 @@ pub fn run(call: &Call) -> Result<Datum> {
         let (query, ranking) = Query::rank(&request, cutoff, resources)?;
         resources.enter(Phase::Output);
         let total = ("total", resources.timings().map(|(_, time)| time).sum());
-        let (index, index_skipped) = match &query.loaded.access {
-            Access::Index(names, _) => (Some(names.join(", ")), None),
-            Access::Table(reason) => (None, Some(reason.as_str())),
+        let (index, index_chosen, index_skipped) = match &query.loaded.access {
+            Access::Index { names, estimate, .. } => {
+                (Some(names.join(", ")), Some(estimate.as_str()), None)
+            }
+            Access::Table(reason) => (None, None, Some(reason.as_str())),
         };
         let explanation = Explanation {
             algorithm: query.effort.algorithm.name(),
             kernel: context.kernel.name(),
             index,
+            index_chosen,
             index_skipped,
             vertices: Some(request.preference.region.vertex_count())
                 .filter(|&count| count < u64::MAX),

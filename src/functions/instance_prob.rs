@@ -11,7 +11,7 @@ use super::arguments;
 use crate::pg::call::{Arguments, Call};
 use crate::pg::output;
 use crate::pg::value::Value;
-use crate::query::Query;
+use crate::query::{Need, Query};
 use crate::resources;
 
 /// One row of the result.
@@ -79,7 +79,7 @@ pub fn run(call: &Call) -> Result<Datum> {
         let mut request = arguments::request(call, context)?;
         request.reading.locations = true;
         let keep = if include_zero { Keep::All } else { request.needs(FLOOR) };
-        let mut query = Query::open(&request, Some(keep), resources)?;
+        let mut query = Query::open(&request, Need::only(keep), resources)?;
 
         let (rows, scenarios) = (
             RowBuffer::new(request.preference.attributes.len()),

@@ -8,7 +8,7 @@ use super::arguments;
 use crate::pg::call::{Arguments, Call};
 use crate::pg::output;
 use crate::pg::value::Value;
-use crate::query::Query;
+use crate::query::{Need, Query};
 use crate::resources::{self, Phase};
 
 pub fn run(call: &Call) -> Result<Datum> {
@@ -21,7 +21,8 @@ pub fn run(call: &Call) -> Result<Datum> {
         })?;
         let request = arguments::request(call, context)?;
         let keep = if deepest <= 1 { Keep::Means } else { Keep::AllMeans };
-        let mut query = Query::open(&request, Some(keep).filter(|_| deepest <= 1), resources)?;
+        let mut query =
+            Query::open(&request, Need::only(keep).filter(|_| deepest <= 1), resources)?;
         let means = query.instances(keep)?;
 
         resources.enter(Phase::Solve);

@@ -21,6 +21,7 @@ mod window;
 use crate::pg::entry::sql_function;
 
 sql_function!(arsp_after_ddl, crate::index::after_ddl);
+sql_function!(arsp_attribute_options, crate::pg::reloptions::declare_per);
 sql_function!(arsp_handler, crate::pg::access_method::routine::<crate::index::Arsp>);
 sql_function!(arsp_row_estimate, estimate::run);
 sql_function!(rskyline, skyline::run);

@@ -7,7 +7,7 @@ use pgrx::pg_sys::Datum;
 use super::arguments;
 use crate::pg::call::Call;
 use crate::pg::output;
-use crate::query::Query;
+use crate::query::{Need, Query};
 use crate::resources::{self, Phase};
 
 pub fn run(call: &Call) -> Result<Datum> {
@@ -16,7 +16,7 @@ pub fn run(call: &Call) -> Result<Datum> {
         let mut request = arguments::request(call, context)?;
         // Few objects are returned, so it is cheaper to sort those.
         request.reading.sorted = false;
-        let mut query = Query::open(&request, Some(Keep::Means), resources)?;
+        let mut query = Query::open(&request, Need::only(Keep::Means), resources)?;
         let means = query.instances(Keep::Means)?;
         resources.enter(Phase::Solve);
         // Means are certain, so each probability is 0 or 1.

@@ -6,19 +6,18 @@ use arsp_core::Result;
 use arsp_core::pages::Tid;
 use pgrx::pg_sys::IndexBulkDeleteResult;
 
-use super::insert::Inserter;
-use super::{blame, build, vacuum};
+use super::blame;
+use super::write::insert::Inserter;
+use super::write::{build, clear, vacuum};
 use crate::pg::access_method::{AccessMethod, Built, TableScan};
 use crate::pg::buffers::Pages;
 use crate::pg::index::Index;
 use crate::pg::relation::Relation;
 use crate::pg::value::Cells;
-use crate::source::Definition;
 
 pub struct Arsp;
 
 impl AccessMethod for Arsp {
-    /// None for an index whose definition is bad, which holds nothing.
     type Inserter = Option<Inserter>;
 
     fn build(table: &Relation, index: &Index, scan: TableScan) -> Result<Built> {
@@ -34,8 +33,7 @@ impl AccessMethod for Arsp {
     }
 
     fn inserter(index: &Index) -> Result<Self::Inserter> {
-        let inserter = |definition| Inserter::new(index, &definition).map_err(blame(&index.0));
-        Definition::of(index, None).ok().map(inserter).transpose()
+        Inserter::new(index).map_err(blame(&index.0))
     }
 
     fn insert(
@@ -54,7 +52,7 @@ impl AccessMethod for Arsp {
         is_dead: &dyn Fn(Tid) -> bool,
         stats: &mut IndexBulkDeleteResult,
     ) -> Result<()> {
-        vacuum::remove_dead(pages, is_dead, stats).map_err(blame(pages.index))
+        clear::remove_dead(pages, is_dead, stats).map_err(blame(pages.index))
     }
 
     fn tidy(pages: &Pages, stats: &mut IndexBulkDeleteResult) -> Result<()> {

@@ -1,10 +1,13 @@
 //! Reading and writing chains of pages.
 
+use std::cell::RefCell;
+
 use arsp_core::pages::{
-    CAPACITY, Chain, Header, Meta, NONE, Page, PageMut, Record, RecordKind, SIZE, State, damaged,
-    frame,
+    CAPACITY, Chain, Header, Meta, NONE, Occupancy, Page, PageMut, Place, Record, RecordKind, SIZE,
+    State, damaged, frame,
 };
 use arsp_core::{Context, Result};
+use zerocopy::IntoBytes;
 
 use crate::pg::buffers::{Bytes, Locked, Pages};
 use crate::pg::process;
@@ -26,6 +29,13 @@ pub fn write_state(
     pages.change([meta], |[bytes]| Ok([edit_state(bytes, change)?]))
 }
 
+/// Marks the index as one that lacks rows, so that no call uses it until it is rebuilt.
+pub fn abandon(pages: &Pages) -> Result<()> {
+    pages.change([&mut pages.exclusive(0)?], |[bytes]| {
+        Ok([Meta { is_abandoned: true, ..Meta::read(bytes)? }.write(bytes)?.length()])
+    })
+}
+
 /// Changes the state in a copy of the metapage, and returns that page's length.
 pub fn edit_state(bytes: &mut Bytes, change: impl FnOnce(&mut State)) -> Result<usize> {
     let mut meta = Meta::read(bytes)?;
@@ -34,10 +44,10 @@ pub fn edit_state(bytes: &mut Bytes, change: impl FnOnce(&mut State)) -> Result<
 }
 
 /// Whether a locked page is in no chain.
-pub fn is_free(page: &Locked, state: &State) -> bool {
+pub fn is_free(page: &Locked, occupancy: &Occupancy) -> bool {
     page.block != 0
         && (page.is_new()
-            || Header::read(page.bytes(), page.block).is_ok_and(|header| state.frees(&header)))
+            || Header::read(page.bytes(), page.block).is_ok_and(|header| occupancy.frees(&header)))
 }
 
 /// Writes a whole page over a locked one.
@@ -60,52 +70,81 @@ fn write(
 /// Writes a page to a free block, and returns the block. Its stamp keeps others from taking it.
 pub fn claim(
     pages: &Pages,
-    state: &State,
+    occupancy: &Occupancy,
     identity: (Chain, u64),
     records: &[u8],
     next: u32,
 ) -> Result<u32> {
-    let mut page = pages.allocate(|page| is_free(page, state));
+    let mut page = pages.allocate(|page| is_free(page, occupancy));
     write(pages, &mut page, identity, records, next)?;
     Ok(page.block)
 }
 
-/// Writes a new chain that nobody reads until the metapage points to it.
+/// Offers every page that is in no chain for reuse, and counts them. It reads the whole index.
+pub fn sweep(pages: &Pages, occupancy: &Occupancy) -> Result<u32> {
+    pages.recycle((1..pages.index.blocks()).map(|block| {
+        process::vacuum_delay();
+        Ok(is_free(&pages.share(block)?, occupancy).then_some(block))
+    }))
+}
+
+/// Copies a stored key to the end of some aligned words.
+pub fn append_key(stored: &[u8], words: &mut Vec<u64>, context: &Context) -> Result<()> {
+    if !stored.len().is_multiple_of(8) {
+        return Err(damaged("a key is cut short"));
+    }
+    let start = words.len();
+    context.grow(words, stored.len() / 8)?;
+    words.resize(start + stored.len() / 8, 0);
+    words[start..].as_mut_bytes().copy_from_slice(stored);
+    Ok(())
+}
+
+/// Writes a new chain that nobody reads until the metapage leads to it.
 pub struct Writer<'a> {
     pages: &'a Pages<'a>,
-    state: State,
+    occupancy: &'a RefCell<Occupancy>,
     identity: (Chain, u64),
     first: u32,
     block: u32,
+    count: u32,
     records: Vec<u8>,
 }
 
 impl<'a> Writer<'a> {
-    /// Pages are stamped with the state's newest generation.
-    pub fn new(pages: &'a Pages, state: State, chain: Chain) -> Self {
+    /// `occupancy` must not count pages with this stamp as free.
+    pub fn new(
+        pages: &'a Pages,
+        occupancy: &'a RefCell<Occupancy>,
+        chain: Chain,
+        stamp: u64,
+    ) -> Self {
         Writer {
             pages,
-            state,
-            identity: (chain, state.newest.get()),
+            occupancy,
+            identity: (chain, stamp),
             first: NONE,
             block: NONE,
+            count: 0,
             records: Vec::new(),
         }
     }
 
-    /// Appends a record of any length, and returns where its last part starts.
+    /// Appends a record of any length, and returns where it starts.
     #[inline]
-    pub fn push(&mut self, whole: Record) -> Result<(u32, usize)> {
-        let mut offset = 0;
+    pub fn push(&mut self, whole: Record) -> Result<Place> {
+        let mut start = None;
         for record in frame(whole) {
             if self.block == NONE || self.records.len() + record.size() > CAPACITY {
                 process::vacuum_delay();
-                self.turn(claim(self.pages, &self.state, self.identity, &[], NONE)?)?;
+                let next = claim(self.pages, &self.occupancy.borrow(), self.identity, &[], NONE)?;
+                self.count += 1;
+                self.turn(next)?;
             }
-            offset = self.records.len();
+            start.get_or_insert((self.block, self.records.len()));
             record.write(&mut self.records);
         }
-        Ok((self.block, offset))
+        Ok(start.expect("a record has at least one frame"))
     }
 
     fn turn(&mut self, next: u32) -> Result<()> {
@@ -124,127 +163,137 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    /// The chain's first block.
-    pub fn finish(mut self) -> Result<u32> {
+    /// The chain's first block, and its number of pages.
+    pub fn finish(mut self) -> Result<(u32, u32)> {
         self.turn(NONE)?;
-        Ok(self.first)
+        Ok((self.first, self.count))
     }
 }
 
-/// Follows one chain as a [`State`] describes it, on a private copy of each page.
+/// A count of records that stands for all to the end of the chain.
+pub const ALL: u64 = u64::MAX;
+
+/// Where a record starts, and the stamp of that page.
+#[derive(Clone, Copy)]
+pub struct Position {
+    pub place: Place,
+    pub stamp: u64,
+}
+
+/// Follows chains of one kind, on a private copy of each page.
 ///
-/// A page that VACUUM has reused since that state has the wrong stamp, and reads as damage; the
-/// caller tells the two apart by reading the state again.
+/// A page that VACUUM has reused since the caller read the metapage has the wrong stamp, and reads as
+/// damage; the caller tells the two apart by reading the metapage again.
 pub struct Reader<'a> {
     pages: &'a Pages<'a>,
     chain: Chain,
-    next: u32,
-    /// The stamp of the next page. In the log it rises with each page, up to `last_stamp`.
-    stamp: u64,
+    /// In the log the stamp rises with each page, up to `last_stamp`.
+    next: Position,
     last_stamp: u64,
     /// Pages read since the last jump; more than the file has means a cycle.
     steps: u32,
-    copy: Box<Bytes>,
+    copy: Option<Box<Bytes>>,
     loaded: Option<(u32, Header)>,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(pages: &'a Pages, state: &State, chain: Chain) -> Self {
-        let (next, stamp, last_stamp) = match chain {
-            Chain::Log => (state.log_head, state.head_serial, state.tail_serial),
-            Chain::Rows => (state.rows, state.generation, state.generation),
-            _ => (state.directory, state.generation, state.generation),
-        };
-        let (next, stamp, last_stamp) = (next.get(), stamp.get(), last_stamp.get());
+    /// It has nothing to read until [`Reader::at`].
+    pub fn new(pages: &'a Pages, chain: Chain) -> Self {
         Reader {
             pages,
             chain,
-            next,
-            stamp,
-            last_stamp,
+            next: Position { place: (NONE, 0), stamp: 0 },
+            last_stamp: 0,
             steps: 0,
-            copy: Box::new([0; SIZE]),
+            copy: None,
             loaded: None,
         }
     }
 
-    /// Makes `block` the next page, in the chain of rows.
-    pub fn jump(&mut self, block: u32) {
-        (self.next, self.steps) = (block, 0);
+    /// The log, as a state describes it.
+    pub fn log(pages: &'a Pages, state: &State) -> Self {
+        let next = Position { place: (state.log_head.get(), 0), stamp: state.head_serial.get() };
+        Reader { next, last_stamp: state.tail_serial.get(), ..Reader::new(pages, Chain::Log) }
     }
 
-    /// The next page's block number and records.
-    pub fn next(&mut self) -> Result<Option<(u32, &[u8])>> {
-        let block = self.next;
-        if self.stamp > self.last_stamp || (block == NONE && self.chain != Chain::Log) {
+    /// Goes to a place in the chain that has this stamp.
+    pub fn at(&mut self, stamp: u64, place: Place) -> &mut Self {
+        (self.next, self.last_stamp, self.steps) = (Position { place, stamp }, stamp, 0);
+        self
+    }
+
+    /// What is left of the next page's records, and where that starts.
+    pub fn next(&mut self) -> Result<Option<(Position, &[u8])>> {
+        let position @ Position { place: (block, offset), stamp } = self.next;
+        if stamp > self.last_stamp || (block == NONE && self.chain != Chain::Log) {
             return Ok(None);
         }
+        let copy = self.copy.get_or_insert_with(|| Box::new([0; SIZE]));
         let header = match self.loaded.take() {
-            Some((loaded, header)) if loaded == block => header,
+            Some((loaded, header)) if loaded == block && header.stamp == stamp => header,
             _ => {
-                process::check_for_interrupts();
-                *self.copy = *self.pages.share(block)?.bytes();
-                Page::open(&self.copy, block)?.header
+                // Outside VACUUM, this only checks for interrupts.
+                process::vacuum_delay();
+                copy.copy_from_slice(self.pages.share(block)?.bytes());
+                Page::open(copy, block)?.header
             }
         };
         self.steps += 1;
         if !header.is(self.chain)
-            || header.stamp != self.stamp
+            || header.stamp != stamp
             || self.steps > self.pages.known_blocks()
+            || offset > header.used()
         {
             return Err(damaged(format!("block {block} is not the page that belongs there")));
         }
-        (self.loaded, self.next) = (Some((block, header)), header.next.get());
-        self.stamp = self.stamp.saturating_add(u64::from(self.chain == Chain::Log));
-        Ok(Some((block, &self.copy[size_of::<Header>()..][..header.used()])))
+        self.loaded = Some((block, header));
+        self.next = Position {
+            place: (header.next.get(), 0),
+            stamp: stamp.saturating_add(u64::from(self.chain == Chain::Log)),
+        };
+        Ok(Some((position, &copy[size_of::<Header>()..][offset..header.used()])))
     }
 
-    /// Calls `visit` on every record to the end of the chain, with long ones put together again.
-    /// `pause` runs between pages.
+    /// Calls `visit` on the next `count` records, or [`ALL`], while it returns true. Long ones are put
+    /// together again.
+    #[inline]
     pub fn records(
-        mut self,
+        &mut self,
+        count: u64,
         context: &Context,
-        pause: impl Fn() -> Result<()>,
-        mut visit: impl FnMut(Record) -> Result<()>,
+        mut visit: impl FnMut(Position, Record) -> Result<bool>,
     ) -> Result<()> {
-        let mut parts = Vec::new();
-        while let Some((_, mut bytes)) = self.next()? {
-            while let Some(record) = Record::next(&mut bytes)? {
-                if record.kind == RecordKind::Part {
-                    context.extend(&mut parts, record.payload)?;
-                } else if parts.is_empty() {
-                    visit(record)?;
+        let (mut left, mut parts, mut start) = (count, Vec::new(), self.next);
+        while left > 0 {
+            let Some((mut position, mut bytes)) = self.next()? else {
+                return if count == ALL {
+                    Ok(())
                 } else {
+                    Err(damaged("a chain of pages ends too soon"))
+                };
+            };
+            while left > 0
+                && let Some(mut record) = Record::next(&mut bytes)?
+            {
+                start = if parts.is_empty() { position } else { start };
+                position.place.1 += record.size();
+                if record.kind == RecordKind::Part || !parts.is_empty() {
                     context.extend(&mut parts, record.payload)?;
-                    visit(Record { payload: &parts, ..record })?;
+                    record.payload = &parts;
+                }
+                if record.kind != RecordKind::Part {
+                    left = if visit(start, record)? { left - 1 } else { 0 };
                     parts.clear();
                 }
             }
-            pause()?;
         }
         Ok(())
     }
 
-    /// Calls `visit` on the `count` clustered rows that begin at `start`, while it returns true.
-    pub fn rows(
-        &mut self,
-        (block, mut offset): (u32, usize),
-        mut count: u64,
-        mut visit: impl FnMut(Record) -> Result<bool>,
-    ) -> Result<()> {
-        let missing = || damaged("an object's rows are missing");
-        self.jump(block);
-        while count > 0 {
-            let (_, bytes) = self.next()?.ok_or_else(missing)?;
-            let mut bytes = bytes.get(std::mem::take(&mut offset)..).ok_or_else(missing)?;
-            while count > 0
-                && let Some(record) = Record::next(&mut bytes)?
-            {
-                count -= 1;
-                if !visit(record)? {
-                    return Ok(());
-                }
-            }
+    /// Appends the blocks from here to the end of the chain.
+    pub fn list_blocks(&mut self, blocks: &mut Vec<u32>, context: &Context) -> Result<()> {
+        while let Some((position, _)) = self.next()? {
+            context.push(blocks, position.place.0)?;
         }
         Ok(())
     }

@@ -1,22 +1,18 @@
-//! The index access method, one file per phase. `docs/formats.md` describes its pages.
+//! The index access method, for reading and for writing. `docs/formats.md` describes its pages.
 //!
-//! A build clusters rows by object, under a directory of summaries. Inserts append to a log. VACUUM
-//! clears dead TIDs in place and, when enough has changed, writes the clusters afresh with the log
-//! merged in. Readers take no lock that outlasts a page: they check each page's stamp instead.
+//! Objects are spread over *segments* by the hash of their keys. A segment has one or two *runs*: rows
+//! clustered by object, under a directory of summaries and a tree of bounds. Inserts append to a log.
+//! VACUUM clears dead TIDs in place, and moves the log's rows into the segments a few at a time.
+//! Readers take no lock that outlasts a page: they check each page's stamp instead.
 
-mod build;
 mod callbacks;
 mod chain;
-mod choose;
-mod cluster;
-mod contents;
-mod insert;
+mod first_format;
 mod layout;
 mod read;
-mod select;
-mod sorter;
+mod table;
 mod upkeep;
-mod vacuum;
+mod write;
 
 use arsp_core::{Error, Kind};
 pub use callbacks::Arsp;

@@ -1,6 +1,8 @@
 //! Turns the callbacks of an index access method into the safe ones of [`AccessMethod`].
 
+use std::cell::RefCell;
 use std::ffi::{CStr, c_char, c_void};
+use std::rc::Rc;
 
 use arsp_core::Result;
 use arsp_core::pages::Tid;
@@ -12,6 +14,7 @@ use super::call::Call;
 use super::entry::enter;
 use super::heap::{item_pointer, tid_of};
 use super::index::Index;
+use super::index_cache::{forget, remembered};
 use super::relation::Relation;
 use super::value::Cells;
 
@@ -22,8 +25,8 @@ pub struct Built {
 }
 
 pub trait AccessMethod {
-    /// What one statement keeps between its inserts. Dropping it calls nothing in PostgreSQL.
-    type Inserter;
+    /// What a backend keeps between its inserts. Dropping it calls nothing in PostgreSQL.
+    type Inserter: 'static;
 
     fn build(table: &Relation, index: &Index, scan: TableScan) -> Result<Built>;
     /// Writes the init fork of an unlogged index, after `build` has written the main one.
@@ -54,6 +57,8 @@ pub fn routine<A: AccessMethod>(_: &Call) -> Result<Datum> {
     let mut routine =
         unsafe { PgBox::<pg_sys::IndexAmRoutine>::alloc_node(pg_sys::NodeTag::T_IndexAmRoutine) };
     routine.amcanmulticol = true;
+    // The one support function, which is optional, declares an operator class's parameters.
+    (routine.amsupport, routine.amoptsprocnum) = (1, 1);
     routine.amusemaintenanceworkmem = true;
     routine.ambuild = Some(build::<A>);
     routine.ambuildempty = Some(build_empty::<A>);
@@ -152,6 +157,7 @@ unsafe extern "C-unwind" fn build<A: AccessMethod>(
     unsafe {
         enter(|| {
             let (table, index) = (Relation::borrowed(table), Index(Relation::borrowed(index)));
+            forget(&index.0);
             let mut result = PgBox::<pg_sys::IndexBuildResult>::alloc0();
             let built =
                 A::build(&table, &index, TableScan { table: &table, index: &index.0, info })?;
@@ -181,19 +187,26 @@ unsafe extern "C-unwind" fn insert<A: AccessMethod>(
     _: bool,
     info: *mut pg_sys::IndexInfo,
 ) -> bool {
-    type Cache<I> = (Vec<(usize, Oid)>, I);
+    type Cache<I> = Rc<(Vec<(usize, Oid)>, RefCell<I>)>;
     // SAFETY: PostgreSQL holds both relations open, and passes one entry. `ii_AmCache` is this
     // method's own, and is dropped with `ii_Context`; dropping it calls nothing in PostgreSQL.
     unsafe {
         enter(|| {
             let index = Index(Relation::borrowed(index));
             if (*info).ii_AmCache.is_null() {
-                let cache = (columns(&index.0), A::inserter(&index)?);
+                let cache: Cache<A::Inserter> = remembered(&index.0, || {
+                    Ok((columns(&index.0), RefCell::new(A::inserter(&index)?)))
+                })?;
                 (*info).ii_AmCache =
                     PgMemoryContexts::For((*info).ii_Context).leak_and_drop_on_delete(cache).cast();
             }
-            let (columns, inserter) = &mut *(*info).ii_AmCache.cast::<Cache<A::Inserter>>();
-            A::insert(inserter, &index.0, entry(datums, nulls, columns), tid_of(*tid))?;
+            let (columns, inserter) = &**(*info).ii_AmCache.cast::<Cache<A::Inserter>>();
+            A::insert(
+                &mut inserter.borrow_mut(),
+                &index.0,
+                entry(datums, nulls, columns),
+                tid_of(*tid),
+            )?;
             super::visibility::check_conflict_in(&Relation::borrowed(table));
             Ok(false)
         })
@@ -251,7 +264,7 @@ unsafe extern "C-unwind" fn options(options: Datum, validate: bool) -> *mut pg_s
     unsafe { enter(|| Ok(super::reloptions::parse(options, validate))) }
 }
 
-/// The operator classes only name roles; they have no members to check.
+/// The operator classes only name roles; they have no operators to check.
 extern "C-unwind" fn validate(_: Oid) -> bool {
     true
 }

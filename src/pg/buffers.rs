@@ -180,6 +180,18 @@ impl<'a> Pages<'a> {
         Ok(count)
     }
 
+    /// Whether the free space map offers any page.
+    pub fn has_free(&self) -> bool {
+        // SAFETY: the index is open. The page is offered again at once.
+        unsafe {
+            let block = pg_sys::GetFreeIndexPage(self.index.raw);
+            if block != NEW {
+                pg_sys::RecordFreeIndexPage(self.index.raw, block);
+            }
+            block != NEW
+        }
+    }
+
     /// Changes pages atomically. `edit` returns how many bytes of each are in use.
     pub fn change<const N: usize>(
         &self,

@@ -36,6 +36,36 @@ impl Clause {
         )
     }
 
+    /// Whether the bounds of `partition`, which is `table` or below it, show that all its rows meet this.
+    pub fn holds_throughout(&self, partition: &Relation, table: &Relation) -> bool {
+        unsafe extern "C-unwind" {
+            fn RelationGetPartitionQual(partition: pg_sys::Relation) -> *mut pg_sys::List;
+            fn map_partition_varattnos(
+                terms: *mut pg_sys::List,
+                number: i32,
+                to: pg_sys::Relation,
+                from: pg_sys::Relation,
+            ) -> *mut pg_sys::List;
+        }
+        let (query, partition, table) = (self.analyse("", table).0, partition.raw, table.raw);
+        // SAFETY: both relations are open, and the bounds are a copy over relation number 1, as the
+        // clause is; the guard catches errors.
+        unsafe {
+            let simplified = |terms: *mut pg_sys::Node| {
+                pg_sys::make_ands_implicit(pg_sys::eval_const_expressions(null_mut(), terms).cast())
+            };
+            let bounds = pg_sys::ffi::pg_guard_ffi_boundary(|| {
+                map_partition_varattnos(RelationGetPartitionQual(partition), 1, table, partition)
+            });
+            !bounds.is_null()
+                && pg_sys::predicate_implied_by(
+                    simplified((*(*query).jointree).quals),
+                    simplified(pg_sys::make_ands_explicit(bounds).cast()),
+                    false,
+                )
+        }
+    }
+
     /// Raises the error that a query with this clause would, for a type that refuses a literal or
     /// lacks an operator.
     pub fn check(&self, table: &Relation) {

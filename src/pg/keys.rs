@@ -15,7 +15,7 @@ use super::catalog::type_name;
 use super::memory::Scratch;
 use super::overrides::FullFloats;
 use super::text;
-use super::value::Value;
+use super::value::{Cells, Value};
 
 /// One column of a key.
 #[derive(Clone)]
@@ -61,7 +61,12 @@ impl Part {
             .words(image)
             .and_then(|words| image.split_off(..words))
             .expect("images are checked when read");
-        if self.by_value { Datum::from(words[0]) } else { Datum::from(words.as_ptr()) }
+        // PostgreSQL extends the sign of a short value.
+        if self.by_value {
+            Datum::from(self.integer(words[0]))
+        } else {
+            Datum::from(words.as_ptr())
+        }
     }
 
     fn integer(&self, word: u64) -> i64 {
@@ -120,7 +125,14 @@ impl KeyType {
                 [pg_sys::TEXTOID, pg_sys::VARCHAROID].contains(&base) && collation != Oid::INVALID;
             // SAFETY: the collation exists.
             let is_plain = is_integer
-                || base == pg_sys::UUIDOID
+                || [
+                    pg_sys::UUIDOID,
+                    pg_sys::DATEOID,
+                    pg_sys::TIMESTAMPOID,
+                    pg_sys::TIMESTAMPTZOID,
+                    pg_sys::BYTEAOID,
+                ]
+                .contains(&base)
                 || (is_text && unsafe { pg_sys::get_collation_isdeterministic(collation) });
             Ok(Part {
                 is_plain,
@@ -170,6 +182,21 @@ impl KeyType {
             .iter()
             .try_fold(image, |rest, part| Some(&rest[part.words(rest)?..]))
             .is_some_and(<[u64]>::is_empty)
+    }
+
+    /// Gives `work` the values of the key's columns at these places.
+    pub fn with_cells<T>(
+        &self,
+        mut image: &[u64],
+        places: &[usize],
+        work: impl FnOnce(&Cells) -> T,
+    ) -> T {
+        let datums: Vec<Datum> = self.parts.iter().map(|part| part.take(&mut image)).collect();
+        let columns: Vec<(usize, Oid)> =
+            places.iter().map(|&place| (place, self.parts[place].declared)).collect();
+        let nulls = vec![false; datums.len()];
+        // SAFETY: each datum has its part's type, and may point into the image, which outlives it.
+        work(&unsafe { Cells::new(&datums, &nulls, &columns, false) })
     }
 
     /// For a key of one integer column: the number that an image stands for.

@@ -22,6 +22,7 @@ pub mod executor;
 pub mod headroom;
 pub mod heap;
 pub mod index;
+mod index_cache;
 pub mod json;
 pub mod keys;
 pub mod memory;

@@ -4,6 +4,8 @@ use std::ffi::c_char;
 use std::rc::Rc;
 
 use arsp_core::Result;
+pub use arsp_core::pages::NULL;
+use arsp_core::pages::OUT_OF_RANGE;
 use pgrx::pg_sys::{self, Oid};
 
 use super::value::Value;
@@ -16,10 +18,6 @@ unsafe extern "C" {
 const MICROSECONDS_PER_DAY: i128 = 86_400_000_000;
 /// From 1970, where `extract(epoch …)` counts from, to 2000, where PostgreSQL does.
 const EPOCH_DAYS: i128 = 10_957;
-/// What a `numeric` too large or too small for `float8` becomes: a NaN that can be told apart.
-const OUT_OF_RANGE: f64 = f64::from_bits(0x7FF8_0000_0000_0A59);
-/// What stands for NULL among floats, likewise.
-pub const NULL: f64 = f64::from_bits(0x7FF8_0000_0000_0011);
 
 pub fn is_null(value: f64) -> bool {
     value.to_bits() == NULL.to_bits()

@@ -72,7 +72,8 @@ pub fn maintenance_memory() -> usize {
 
 /// Honours VACUUM's cost limit, and raises a pending cancel.
 pub fn vacuum_delay() {
-    // SAFETY: callers hold no buffer lock.
+    // SAFETY: VACUUM holds no buffer lock here. An insert may, but never sleeps, and has its
+    // interrupts held meanwhile.
     unsafe {
         #[cfg(not(feature = "pg18"))]
         pg_sys::vacuum_delay_point();

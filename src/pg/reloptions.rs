@@ -1,13 +1,15 @@
-//! The index's one option, `constraints`.
+//! The index's one option, `constraints`, and its attributes' one parameter, `per`.
 
 use std::ffi::CStr;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use arsp_core::Result;
+use arsp_core::{Context, Result};
 use pgrx::pg_sys::{self, Datum, SysCacheIdentifier};
 
+use super::call::Call;
 use super::index::Index;
 use super::text;
+use super::value::Value;
 
 const NAME: &CStr = c"constraints";
 /// What changing the option takes. Only the next build reads it, so writers need not wait.
@@ -55,7 +57,44 @@ pub(super) unsafe fn parse(options: Datum, validate: bool) -> *mut pg_sys::bytea
     }
 }
 
+/// The body of the support function that declares `per`. A build checks the value.
+pub fn declare_per(call: &Call) -> Result<Datum> {
+    let (options, about) = (
+        call.datum(0).unwrap_or(Datum::null()).cast_mut_ptr(),
+        c"The amount that counts as one unit",
+    );
+    let offset = std::mem::offset_of!(Options, offset) as i32;
+    // SAFETY: only PostgreSQL can pass the argument, and it passes the options to be declared.
+    unsafe {
+        pg_sys::init_local_reloptions(options, size_of::<Options>());
+        pg_sys::add_local_string_reloption(
+            options,
+            c"per".as_ptr(),
+            about.as_ptr(),
+            c"".as_ptr(),
+            None,
+            None,
+            offset,
+        );
+    }
+    Ok(Datum::null())
+}
+
 impl Index {
+    /// The `per` parameter of the column at this place, if it has one.
+    pub fn per(&self, place: usize, context: &Context) -> Result<Option<String>> {
+        // SAFETY: the column exists, and its options are a copy of a `text[]`, or the null pointer.
+        let options = unsafe {
+            let options = pg_sys::get_attoptions(self.0.id(), place as i16 + 1);
+            (!options.is_null()).then(|| Value::new(options, pg_sys::TEXTARRAYOID))
+        };
+        let options = options.map(|options| options.texts(context)).transpose()?;
+        Ok(options
+            .into_iter()
+            .flat_map(|options| options.elements)
+            .find_map(|option| Some(option?.strip_prefix("per=")?.to_owned())))
+    }
+
     /// The `constraints` option of an arsp index.
     pub fn constraints(&self) -> String {
         // SAFETY: an arsp index's options were made by `parse`, so a non-zero offset leads to a C

@@ -6,18 +6,26 @@ use pgrx::pg_sys;
 
 use super::heap::{item_pointer, tid_of};
 use super::relation::Relation;
+use super::value::Cells;
 
-#[derive(Clone, Copy, PartialEq)]
-enum Block {
-    Unknown,
-    AllVisible,
-    Mixed,
-}
+/// What is known of a block. A higher number is [`EXAMINED`] plus its place in [`Visibility::examined`].
+const UNKNOWN: u32 = 0;
+const ALL_VISIBLE: u32 = 1;
+const MIXED: u32 = 2;
+/// Mixed, and asked about once. The next question is answered for all its rows.
+const VISITED: u32 = 3;
+const EXAMINED: u32 = 4;
+
+/// A bit for each line of a block; a heap's block has at most 291.
+type Lines = [u64; 5];
 
 pub struct Visibility<'a> {
     table: &'a Relation,
-    /// What the visibility map said of each block. Rows in later blocks are newer than the snapshot.
-    blocks: Vec<Block>,
+    /// Rows in later blocks are newer than the snapshot.
+    blocks: Vec<u32>,
+    /// The lines that lead to a visible row, and how many blocks may have those noted.
+    examined: Vec<Lines>,
+    most_examined: usize,
     map: pg_sys::Buffer,
     fetch: Option<(*mut pg_sys::IndexFetchTableData, *mut pg_sys::TupleTableSlot)>,
 }
@@ -26,34 +34,118 @@ impl<'a> Visibility<'a> {
     /// With `use_map`, rows on all-visible pages are not fetched. That is right only for entries that
     /// were in the index before this call, and only if no VACUUM has removed them since they were read.
     pub fn new(table: &'a Relation, use_map: bool, context: &Context) -> Result<Self> {
-        let blocks = context
-            .filled(table.blocks() as usize, if use_map { Block::Unknown } else { Block::Mixed })?;
-        Ok(Visibility { table, blocks, map: pg_sys::InvalidBuffer as i32, fetch: None })
+        let blocks =
+            context.filled(table.blocks() as usize, if use_map { UNKNOWN } else { MIXED })?;
+        let most_examined = context.memory_limit / 8 / size_of::<Lines>();
+        Ok(Visibility {
+            table,
+            blocks,
+            examined: Vec::new(),
+            most_examined,
+            map: pg_sys::InvalidBuffer as i32,
+            fetch: None,
+        })
     }
 
     #[inline]
     pub fn sees(&mut self, tid: Tid) -> bool {
         match self.blocks.get(tid.block() as usize) {
             _ if tid.line() == 0 => false,
-            Some(Block::AllVisible) => true,
+            Some(&ALL_VISIBLE) => true,
+            Some(&known @ EXAMINED..) => {
+                let word =
+                    self.examined[(known - EXAMINED) as usize].get(usize::from(tid.line() / 64));
+                word.is_some_and(|word| word >> (tid.line() % 64) & 1 == 1)
+            }
             Some(_) => self.look(tid),
             None => false,
         }
     }
 
+    #[inline(never)]
     fn look(&mut self, tid: Tid) -> bool {
-        let (table, block) = (self.table.raw, &mut self.blocks[tid.block() as usize]);
-        if *block == Block::Unknown {
-            // SAFETY: the table is a locked heap; `map` keeps the pin on the last map page read.
-            let bits =
-                unsafe { pg_sys::visibilitymap_get_status(table, tid.block(), &mut self.map) };
-            *block = if u32::from(bits) & pg_sys::VISIBILITYMAP_ALL_VISIBLE != 0 {
-                Block::AllVisible
-            } else {
-                Block::Mixed
-            };
+        let block = tid.block() as usize;
+        match self.blocks[block] {
+            UNKNOWN => {
+                // SAFETY: the table is a locked heap; `map` keeps the pin on the last map page read.
+                let bits = unsafe {
+                    pg_sys::visibilitymap_get_status(self.table.raw, tid.block(), &mut self.map)
+                };
+                self.blocks[block] = if u32::from(bits) & pg_sys::VISIBILITYMAP_ALL_VISIBLE != 0 {
+                    ALL_VISIBLE
+                } else {
+                    MIXED
+                };
+            }
+            VISITED
+                if self.examined.len() < self.most_examined
+                    && self.examined.try_reserve(1).is_ok() =>
+            {
+                self.examined.push(self.visible_lines(tid.block()));
+                self.blocks[block] = EXAMINED + self.examined.len() as u32 - 1;
+            }
+            _ => {
+                self.blocks[block] = VISITED;
+                return self.fetch(tid).is_some();
+            }
         }
-        *block == Block::AllVisible || self.fetch(tid).is_some()
+        self.sees(tid)
+    }
+
+    /// The answer stays true: a row that the snapshot sees keeps its line, and any row that takes
+    /// another line later is too new to be seen.
+    fn visible_lines(&self, block: u32) -> Lines {
+        let (table, mut lines) = (self.table.raw, Lines::default());
+        // SAFETY: the block exists, and is pinned and locked while it is read. The search follows a
+        // HOT chain from its root, and finds nothing from any other line.
+        unsafe {
+            let (buffer, snapshot, mut tuple) = (
+                pg_sys::ReadBuffer(table, block),
+                pg_sys::GetActiveSnapshot(),
+                pg_sys::HeapTupleData::default(),
+            );
+            pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32);
+            let last = pg_sys::PageGetMaxOffsetNumber(pg_sys::BufferGetPage(buffer));
+            for line in 1..=last.min(8 * size_of::<Lines>() as u16 - 1) {
+                let mut pointer = item_pointer(Tid::new(block, line));
+                let found = pg_sys::heap_hot_search_buffer(
+                    &mut pointer,
+                    table,
+                    buffer,
+                    snapshot,
+                    &mut tuple,
+                    std::ptr::null_mut(),
+                    true,
+                );
+                lines[usize::from(line / 64)] |= u64::from(found) << (line % 64);
+            }
+            pg_sys::UnlockReleaseBuffer(buffer);
+        }
+        lines
+    }
+
+    /// Some columns of the version that the snapshot sees: each one's place in the table, and its type.
+    pub fn cells<'s>(
+        &'s mut self,
+        entry: Tid,
+        columns: &'s [(usize, pg_sys::Oid)],
+    ) -> Option<Cells<'s>> {
+        self.fetch(entry)?;
+        let (slot, descriptions) = (self.fetch?.1, self.table.descriptions());
+        assert!(columns.iter().all(|&(place, declared)| descriptions[place].atttypid == declared));
+        let count = columns.iter().map(|column| column.0 + 1).max()?;
+        // SAFETY: the slot holds the row until the next fetch, and once deformed has so many columns.
+        unsafe {
+            if ((*slot).tts_nvalid as usize) < count {
+                pg_sys::slot_getsomeattrs_int(slot, count as i32);
+            }
+            Some(Cells::new(
+                std::slice::from_raw_parts((*slot).tts_values, count),
+                std::slice::from_raw_parts((*slot).tts_isnull, count),
+                columns,
+                true,
+            ))
+        }
     }
 
     /// Where the version that the snapshot sees is. An entry points to the start of a chain of
@@ -103,6 +195,14 @@ impl Drop for Visibility<'_> {
     fn drop(&mut self) {
         super::unless_unwinding(|| self.release());
     }
+}
+
+/// How many of a heap's blocks are not marked all-visible.
+pub fn mixed_blocks(table: &Relation) -> u32 {
+    let mut all_visible = 0;
+    // SAFETY: the table is a locked heap.
+    unsafe { pg_sys::visibilitymap_count(table.raw, &mut all_visible, std::ptr::null_mut()) };
+    table.blocks().saturating_sub(all_visible)
 }
 
 /// Takes the predicate lock that a scan of the whole table would, under SERIALIZABLE.

@@ -10,10 +10,33 @@ use crate::index::{self, Outcome};
 use crate::resources::{Phase, Resources};
 use crate::source::{Dataset, Scan};
 
+/// What a call needs of its source, if not every row.
+#[derive(Clone, Copy)]
+pub struct Need {
+    pub keep: Keep,
+    /// Whether it must know even of the objects that `keep` rules out.
+    pub everyone: bool,
+}
+
+impl Need {
+    pub fn with_everyone(keep: Keep) -> Option<Need> {
+        Some(Need { keep, everyone: true })
+    }
+
+    pub fn only(keep: Keep) -> Option<Need> {
+        Some(Need { keep, everyone: false })
+    }
+}
+
 /// Where the rows came from.
 pub enum Access {
-    /// These indexes, which were read for this selection of rows only.
-    Index(Vec<String>, Keep),
+    Index {
+        names: Vec<String>,
+        /// Why they were chosen.
+        estimate: String,
+        /// They were read for this selection of rows only.
+        need: Need,
+    },
     /// The table, and why no index was used.
     Table(String),
 }
@@ -25,11 +48,11 @@ pub struct Loaded {
     pub question: Arc<Question>,
 }
 
-/// Reads through an index as far as `keep` needs, if there is one; or else every row.
+/// Reads through an index as far as is needed, if there is one; or else every row.
 pub fn load(
     request: &Request,
     scan: Option<&mut Scan>,
-    keep: Option<Keep>,
+    need: Option<Need>,
     resources: &Resources,
 ) -> Result<Loaded> {
     resources.enter(Phase::Read);
@@ -37,12 +60,15 @@ pub fn load(
     let mut reason = "every row is needed".to_owned();
     let dataset = match (&request.input, scan) {
         (Input::Relation(source), Some(scan)) => {
-            if let Some(keep) = keep {
-                let wanted = index::Wanted { source, preference, nulls: reading.nulls, keep };
+            if let Some(Need { keep, everyone }) = need {
+                let wanted =
+                    index::Wanted { source, preference, nulls: reading.nulls, keep, everyone };
                 match index::read(&wanted, scan, &resources.context)? {
                     Outcome::Read(found) => {
                         resources.report_rows(found.dataset.rows_read);
-                        let access = Access::Index(found.indexes, keep);
+                        let need = Need { keep, everyone: found.has_everyone };
+                        let access =
+                            Access::Index { names: found.indexes, estimate: found.estimate, need };
                         return Ok(Loaded {
                             dataset: found.dataset,
                             access,

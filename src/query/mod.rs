@@ -8,7 +8,7 @@ use arsp_core::data::{Batch, Instances, Keep, Outcome, Replay, Row, Scenario, We
 use arsp_core::pages::Tid;
 use arsp_core::ranking::{Cutoff, Ranked, Tally};
 use arsp_core::{Algorithm, Context, Question, Result, Solution};
-pub use load::Access;
+pub use load::{Access, Need};
 use load::{Loaded, load};
 use pgrx::pg_sys::{Datum, Oid};
 pub use request::{Input, Request, preference};
@@ -37,17 +37,17 @@ pub struct Query<'a> {
 }
 
 impl<'a> Query<'a> {
-    /// With `keep`, an index may be read for just those rows.
+    /// With a `need`, an index may be read for just that.
     pub fn open(
         request: &'a Request,
-        keep: Option<Keep>,
+        need: Option<Need>,
         resources: &'a Resources,
     ) -> Result<Self> {
         let mut scan = match &request.input {
             Input::Relation(source) => Some(Scan::plan(source, request.reading.locations)?),
             Input::Window(..) => None,
         };
-        let loaded = load(request, scan.as_mut(), keep, resources)?;
+        let loaded = load(request, scan.as_mut(), need, resources)?;
         let effort = Effort { algorithm: request.algorithm, largest: 0, survivors: 0 };
         Ok(Query { request, resources, loaded, scan, effort, printed: Vec::new() })
     }
@@ -62,12 +62,19 @@ impl<'a> Query<'a> {
 
     /// Reads the index again, if it was read for other rows.
     fn ensure(&mut self, keep: Keep) -> Result<()> {
-        if matches!(self.loaded.access, Access::Index(_, loaded) if loaded != keep) {
-            let earlier = self.loaded.dataset.rows_read;
-            self.loaded = load(self.request, self.scan.as_mut(), Some(keep), self.resources)?;
-            self.loaded.dataset.rows_read += earlier;
+        if let Access::Index { need, .. } = self.loaded.access
+            && need.keep != keep
+        {
+            self.reload(Need { keep, ..need })?;
         }
         self.resources.enter(Phase::Prune);
+        Ok(())
+    }
+
+    fn reload(&mut self, need: Need) -> Result<()> {
+        let earlier = self.loaded.dataset.rows_read;
+        self.loaded = load(self.request, self.scan.as_mut(), Some(need), self.resources)?;
+        self.loaded.dataset.rows_read += earlier;
         Ok(())
     }
 
@@ -204,8 +211,19 @@ impl<'a> Query<'a> {
         cutoff: Cutoff,
         resources: &'a Resources,
     ) -> Result<(Self, Vec<Ranked>)> {
-        let mut query = Query::open(request, Some(request.needs(cutoff.first_floor())), resources)?;
-        let ranking = cutoff.search(&resources.context, |floor| query.probabilities(floor))?;
+        let need = Need {
+            keep: request.needs(cutoff.first_floor()),
+            everyone: !cutoff.wants_only_the_best(),
+        };
+        let mut query = Query::open(request, Some(need), resources)?;
+        let mut ranking = cutoff.search(&resources.context, |floor| query.probabilities(floor))?;
+        if matches!(query.loaded.access, Access::Index { need: Need { everyone: false, .. }, .. })
+            && !cutoff.is_met_by(&ranking)
+        {
+            // The last place is shared by all the objects that have no chance.
+            query.reload(Need { everyone: true, ..need })?;
+            ranking = cutoff.search(&resources.context, |floor| query.probabilities(floor))?;
+        }
         Ok((query, ranking))
     }
 
@@ -222,7 +240,7 @@ impl<'a> Query<'a> {
         origins: impl ExactSizeIterator<Item = &'o mut u64>,
     ) -> Result<()> {
         match (&self.scan, &self.loaded.access) {
-            (Some(scan), Access::Index(..)) => {
+            (Some(scan), Access::Index { .. }) => {
                 scan.follow_updates(self.context().collect(origins)?, self.context())
             }
             _ => Ok(()),

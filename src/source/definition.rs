@@ -1,7 +1,7 @@
 //! The roles that an index's operator classes give its columns.
 
-use arsp_core::preference::Direction;
-use arsp_core::{Error, Kind, Result};
+use arsp_core::preference::{Direction, Per};
+use arsp_core::{Context, Error, Kind, Result, Standalone};
 
 use super::{Column, Decoder, Origin, Roles, Scored, Weight};
 use crate::pg::catalog;
@@ -59,7 +59,9 @@ impl Definition {
                 }
                 "min" | "max" => {
                     let direction = if class == "min" { Direction::Min } else { Direction::Max };
-                    roles.attributes.push(Scored { column, direction, per: None });
+                    let per = index.per(place, &Context::new(&Standalone))?;
+                    let per = per.map(|per| Per::parse(&per, &column.name)).transpose()?;
+                    roles.attributes.push(Scored { column, direction, per });
                     1
                 }
                 "prob" | "frequency" if roles.weight.is_none() => {

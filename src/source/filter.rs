@@ -19,6 +19,8 @@ const EXAMPLE: &str =
 pub struct Filter {
     pub columns: Vec<Column>,
     pub clause: Clause,
+    /// For each of its terms, the place of its column.
+    subjects: Vec<usize>,
 }
 
 impl Filter {
@@ -27,8 +29,10 @@ impl Filter {
         let Json::Object(entries) = value.json("filter", MOST_VALUES)? else {
             return Err(Kind::InvalidArgument.error("filter must be a JSON object").hint(EXAMPLE));
         };
-        let (attributes, mut filter) =
-            (table.attributes(), Filter { columns: Vec::new(), clause: Clause::default() });
+        let (attributes, mut filter) = (
+            table.attributes(),
+            Filter { columns: Vec::new(), clause: Clause::default(), subjects: Vec::new() },
+        );
         for (name, entry) in entries {
             let name = text::decode_long(&name)?;
             let column = Column::find(&name, &attributes, table)
@@ -38,16 +42,37 @@ impl Filter {
             filter
                 .add(&text::identifier(&column.name), entry)
                 .map_err(|error| error.within(&part()))?;
-            // Each entry is checked alone, so that an error can name it.
-            let own = filter.clause.terms.split_off(earlier);
-            let others = std::mem::replace(&mut filter.clause.terms, own);
-            errors::within(part, || filter.clause.check(table));
-            filter.clause.terms.extend(others);
             if filter.clause.terms.len() > earlier {
-                filter.columns.push(column);
+                filter.subjects.resize(filter.clause.terms.len(), filter.columns.len());
+                filter.columns.push(column.clone());
+                // Each entry is checked alone, so that an error can name it.
+                let own = filter.clause.terms.split_off(earlier);
+                let mut others = std::mem::replace(&mut filter.clause.terms, own);
+                errors::within(part, || filter.clause.check(table));
+                others.append(&mut filter.clause.terms);
+                filter.clause.terms = others;
             }
         }
         Ok((!filter.columns.is_empty()).then_some(filter))
+    }
+
+    /// The conditions on the columns that are `chosen`, if there are any.
+    pub fn part(&self, chosen: impl Fn(&Column) -> bool) -> Option<Filter> {
+        let clause = Clause { terms: Vec::new(), literals: self.clause.literals.clone() };
+        let mut part = Filter { columns: Vec::new(), clause, subjects: Vec::new() };
+        for (place, column) in self.columns.iter().enumerate().filter(|(_, column)| chosen(column))
+        {
+            let terms = self
+                .clause
+                .terms
+                .iter()
+                .zip(&self.subjects)
+                .filter(|&(_, &subject)| subject == place);
+            part.clause.terms.extend(terms.map(|(term, _)| term.clone()));
+            part.subjects.resize(part.clause.terms.len(), part.columns.len());
+            part.columns.push(column.clone());
+        }
+        (!part.columns.is_empty()).then_some(part)
     }
 
     fn add(&mut self, column: &str, entry: Json) -> Result<()> {

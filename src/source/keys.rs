@@ -16,14 +16,20 @@ pub struct Keys {
     representatives: Vec<u32>,
 }
 
-impl Keys {
+/// The two lists of [`Keys`], while the table of images is still in use elsewhere.
+pub struct Numbering {
+    objects: Vec<u32>,
+    representatives: Vec<u32>,
+}
+
+impl Numbering {
     /// Sorts the images `ids` and merges equal ones. Any other image belongs to no object.
     pub fn new(
-        key_type: KeyType,
-        table: KeyTable,
+        key_type: &KeyType,
+        table: &KeyTable,
         mut ids: Vec<u32>,
         context: &Context,
-    ) -> Result<Keys> {
+    ) -> Result<Numbering> {
         let mut objects = context.filled(table.len(), u32::MAX)?;
         if let Some(integer) = key_type.as_integer() {
             let mut pairs =
@@ -52,7 +58,29 @@ impl Keys {
                 Result::Ok(())
             })?;
         }
-        Ok(Keys { key_type, table, objects, representatives: ids })
+        Ok(Numbering { objects, representatives: ids })
+    }
+
+    /// Each image that is not its object's representative, with the one that is.
+    pub fn aliases(&self) -> impl Iterator<Item = (u32, u32)> {
+        let alias = |(&object, image): (&u32, u32)| {
+            Some((image, *self.representatives.get(object as usize)?))
+        };
+        self.objects
+            .iter()
+            .zip(0..)
+            .filter_map(alias)
+            .filter(|(image, representative)| image != representative)
+    }
+}
+
+impl Keys {
+    pub fn numbered(
+        key_type: KeyType,
+        table: KeyTable,
+        Numbering { objects, representatives }: Numbering,
+    ) -> Keys {
+        Keys { key_type, table, objects, representatives }
     }
 
     /// The keys of all the images. Without `sorted`, they may be numbered in any order.
@@ -64,7 +92,8 @@ impl Keys {
     ) -> Result<Keys> {
         if sorted || !key_type.has_unique_images() {
             let images = context.collect(0..table.len() as u32)?;
-            return Keys::new(key_type, table, images, context);
+            let numbering = Numbering::new(&key_type, &table, images, context)?;
+            return Ok(Keys::numbered(key_type, table, numbering));
         }
         let objects = context.collect(0..table.len() as u32)?;
         Ok(Keys {

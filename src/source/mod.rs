@@ -22,12 +22,13 @@ pub use definition::Definition;
 pub use filter::Filter;
 use intake::{Identity, Intake, Schema};
 pub use key_table::KeyTable;
-pub use keys::Keys;
+pub use keys::{Keys, Numbering};
 pub use named_index::{VIEWS_ON_INDEXES, by_name};
 pub use resolve::{Resolution, RoleArguments, Source};
 pub use roles::{Column, Origin, Roles, Scored, Weight};
 pub use scan::{Scan, origin};
 pub use spool::Spool;
+pub use verdict::{Fault, Verdict, judge};
 pub use window::WindowRows;
 
 /// The `nulls` argument.

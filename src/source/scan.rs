@@ -143,6 +143,11 @@ impl<'a> Scan<'a> {
         self.obstacle.map_or(Ok(&self.heaps), Err)
     }
 
+    /// The rows that the planner expects to read, if an ordinary index serves the filter.
+    pub fn served_rows(&self) -> Option<f64> {
+        self.plan.as_ref().filter(|plan| !plan.is_sequential()).map(Plan::estimated_rows)
+    }
+
     /// Whether a second run gives the same rows, and has no other effect.
     pub fn is_repeatable(&self) -> bool {
         self.plan.is_none()

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
+use postgres::error::SqlState;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
@@ -12,13 +13,15 @@ pub const SCHEMA: &str = "
     CREATE TABLE t (k int, a int, b int, c numeric, f int, note int DEFAULT 0) WITH (fillfactor = 70);
     CREATE INDEX t_arsp ON t USING arsp (k, a min, b max, c min, f frequency) WITH (constraints = 'a >= b')";
 
-/// The index's own region, a narrower one, others, and scaled attributes.
-pub const CALLS: [&str; 5] = [
+/// The index's own region, a narrower one, others, scaled attributes, and only the best.
+pub const CALLS: [&str; 7] = [
     "'t', 'a >= b'",
     "'t', 'a >= 2*b, b >= c'",
     "'t'",
     "'t', 'c >= b >= a', scale => 'minmax'",
     "'t', 'a >= b', algorithm => 'bnb'",
+    "'t', 'a >= b', top_k => 3",
+    "'t', 'b >= a', min_prob => 1e-9, scale => 'minmax'",
 ];
 
 /// An INSERT of so many rows. Each key's rows lie near a place of its own, so some keys prune others.
@@ -57,7 +60,7 @@ pub fn compare(db: &mut Db, call: &str) -> bool {
     used
 }
 
-/// Runs `body` while two connections write and a third vacuums. Returns also the writes and the
+/// Runs `body` while two connections write and a third vacuums, which it sometimes cancels. Returns also the writes and the
 /// vacuums done. They stop early if the server goes away.
 pub fn under_writes<T>(db: &Db, body: impl FnOnce() -> T) -> (T, u64, u64) {
     struct Stop<'a>(&'a AtomicBool);
@@ -79,9 +82,18 @@ pub fn under_writes<T>(db: &Db, body: impl FnOnce() -> T) -> (T, u64, u64) {
                     } else {
                         format!("BEGIN; {}; {end}", write(&mut random, lane))
                     };
+                    if lane == 2 {
+                        let timeout =
+                            if random.random_ratio(1, 3) { random.random_range(1..30) } else { 0 };
+                        drop(
+                            db.client.batch_execute(&format!("SET statement_timeout = {timeout}")),
+                        );
+                    }
                     match db.client.batch_execute(&sql) {
                         Ok(()) => drop(count.fetch_add(1, Relaxed)),
                         Err(error) if error.as_db_error().is_none() => return,
+                        Err(error)
+                            if lane == 2 && error.code() == Some(&SqlState::QUERY_CANCELED) => {}
                         Err(error) => panic!("{sql}\n{error:?}"),
                     }
                 }

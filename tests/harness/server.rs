@@ -61,6 +61,8 @@ impl Server {
         let server = Server { dir, port: 5432, watchdog: watchdog.expect("sh starts") };
         // A crash must fail every test, not be hidden by a restart.
         server.configure(&["restart_after_crash = off", "autovacuum = off"]);
+        // Most tables here are so small that reading them would be cheaper.
+        server.configure(&["arsp.force_index = on"]);
         server.configure(settings);
         server
     }

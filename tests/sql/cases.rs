@@ -138,7 +138,7 @@ fn every_algorithm_passes_where_it_applies() {
             }
         }
     });
-    assert!(passed.len() == 7 && passed.values().all(|&count| count >= 40), "{passed:?}");
+    assert!(passed.len() == 8 && passed.values().all(|&count| count >= 40), "{passed:?}");
 }
 
 #[test]

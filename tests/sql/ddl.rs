@@ -126,9 +126,9 @@ fn vacuum_freezes_the_table_when_the_index_cannot_be_rewritten() {
     // With two B-trees of some size, VACUUM is in parallel mode.
     for b_trees in ["", "CREATE INDEX ON v (a); CREATE INDEX ON v (b)"] {
         let mut db = Db::with(&format!(
-            "CREATE TABLE v AS SELECT i % 2000 AS k, random() AS a, random() AS b FROM generate_series(1, 300000) i;
+            "CREATE TABLE v AS SELECT i % 2000 AS k, random() AS a, random() AS b FROM generate_series(1, 10000) i;
              CREATE INDEX v_arsp ON v USING arsp (k, a min, b min); {b_trees};
-             INSERT INTO v SELECT i % 2000, random(), random() FROM generate_series(1, 10000) i"
+             INSERT INTO v SELECT i % 2000, random(), random() FROM generate_series(1, 300000) i"
         ));
         db.run("SET maintenance_work_mem = '4MB'; SET temp_file_limit = '5MB'");
         let frozen = "SELECT relfrozenxid::text::bigint FROM pg_class WHERE oid = 'v'::regclass";
@@ -141,6 +141,6 @@ fn vacuum_freezes_the_table_when_the_index_cannot_be_rewritten() {
         db.run("RESET temp_file_limit");
         let expected = db.index_agrees("'v'");
         assert_eq!(db.warnings("VACUUM v"), []);
-        assert_eq!(db.index_agrees("'v'"), expected);
+        arsp_tests::assert_same(&db.index_agrees("'v'"), &expected, "after VACUUM");
     }
 }

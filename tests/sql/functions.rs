@@ -126,8 +126,9 @@ fn a_large_tie_is_all_on_the_skyline() {
         "CREATE TABLE t AS SELECT k, k % 100 AS a, 100 - k % 100 AS b FROM generate_series(1, 50000) k",
     );
     assert_eq!(db.text("SELECT count(*) FROM rskyline('t', 'a = b', 'k', 'a, b')"), "50000");
+    assert_eq!(db.explain("'t', 'a = b', 'k', 'a, b'")["algorithm"], "points");
+    db.run("UPDATE t SET a = k, b = 100 - k WHERE k > 500");
     assert_eq!(db.explain("'t', 'a = b', 'k', 'a, b'")["algorithm"], "kdtt+");
-    assert_eq!(db.explain("'t', 'a / b between 2 and 3', 'k', 'a, b'")["algorithm"], "dual");
 }
 
 #[test]

@@ -22,7 +22,11 @@ fn bad_definitions_fail_at_once() {
             ("(model, hp max) WITH (constraints = 'hp >=')", "42601", "position 6"),
             ("(model, hp max) WITH (constraints = 'hp <= 0.5')", "22023", "empty"),
             ("(model, hp max) WITH (fillfactor = 50)", "22023", "fillfactor"),
-            (&format!("(model, {wide}) WITH (constraints = '{ranges}')"), "54000", "128 vertices"),
+            (
+                &format!("(model, {wide}) WITH (constraints = '{ranges}')"),
+                "54000",
+                "more than 64 vertices",
+            ),
         ] {
             db.refuses(&format!("CREATE INDEX ON {table} USING arsp {definition}"), code, &[part]);
         }
@@ -206,4 +210,23 @@ fn an_expression_index_on_a_table_that_empties_at_commit() {
     assert_eq!(db.index_agrees("'t'").len(), 1);
     db.run("COMMIT");
     assert!(db.index_agrees("'t'").is_empty());
+}
+
+#[test]
+fn an_index_that_missed_rows_while_its_definition_was_bad_is_not_used() {
+    for meanwhile in [
+        "INSERT INTO t (k.x, a) VALUES (0, 0)",
+        "REINDEX TABLE t; INSERT INTO t (k.x, a) VALUES (0, 0)",
+    ] {
+        let mut db = Db::with(
+            "CREATE TYPE pair AS (x int); CREATE TABLE t (k pair, a int); INSERT INTO t VALUES (ROW(1), 1);
+             CREATE INDEX ON t USING arsp (k, a min); ALTER TYPE pair ADD ATTRIBUTE j json",
+        );
+        db.another().run(meanwhile);
+        db.run("ALTER TYPE pair DROP ATTRIBUTE j; INSERT INTO t VALUES (ROW(2), 2)");
+        assert_eq!(db.text("SELECT object_key FROM rskyline('t')"), "(0)");
+        assert!(db.explain("'t'")["index_skipped"].to_string().contains("REINDEX"));
+        db.run("REINDEX TABLE t");
+        assert_eq!(db.index_agrees("'t'").len(), 3);
+    }
 }

@@ -10,7 +10,8 @@ use rand_pcg::Pcg64;
 fn filled(server: &Server) -> Db {
     let mut db = server.database();
     db.run(SCHEMA);
-    db.run(&load::insert(&mut Pcg64::seed_from_u64(6), 3000));
+    // Enough for several segments.
+    db.run(&load::insert(&mut Pcg64::seed_from_u64(6), 13_000));
     db
 }
 
@@ -136,7 +137,7 @@ fn damage_is_an_error_that_says_reindex() {
     let names: Vec<String> = (0..=damages.len()).map(|index| format!("damaged{index}")).collect();
     let mut files = Vec::new();
     for name in &names {
-        db.run(&format!("CREATE TABLE {name} AS TABLE t; CREATE INDEX {name}_i ON {name} USING arsp (k, a min, b max)"));
+        db.run(&format!("CREATE TABLE {name} AS TABLE t LIMIT 3000; CREATE INDEX {name}_i ON {name} USING arsp (k, a min, b max)"));
         db.run(&format!("INSERT INTO {name} SELECT * FROM t LIMIT 5"));
         files.push(
             server

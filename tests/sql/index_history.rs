@@ -11,7 +11,8 @@ fn a_random_history() {
     let server = Server::start(&[]);
     let (mut db, mut random) = (server.database(), Pcg64::seed_from_u64(3));
     db.run(SCHEMA);
-    db.run(&load::insert(&mut random, 3000));
+    // Enough for several segments, which merge as the table shrinks.
+    db.run(&load::insert(&mut random, 13_000));
     for step in 0..300 {
         let call = CALLS[step % CALLS.len()];
         let write = load::write(&mut random, step as u32 % 2);
@@ -29,7 +30,7 @@ fn a_random_history() {
             _ => db.run(&write),
         }
         let ranking = db.index_agrees(call);
-        if step % 25 == 0 {
+        if step % 25 == 0 && !call.contains("algorithm") {
             assert_same(
                 &ranking,
                 &db.prob_from_table(&format!("{call}, algorithm => 'loop'")),
@@ -44,7 +45,7 @@ fn readers_writers_and_vacuum_at_once() {
     let server = Server::start(&[]);
     let mut db = server.database();
     db.run(SCHEMA);
-    db.run(&load::insert(&mut Pcg64::seed_from_u64(4), 3000));
+    db.run(&load::insert(&mut Pcg64::seed_from_u64(4), 13_000));
     let read = |mut reader: Db| {
         (0..150).filter(|&round| load::compare(&mut reader, CALLS[round % CALLS.len()])).count()
     };

@@ -4,9 +4,9 @@ use arsp_tests::{Db, wait_until};
 
 use crate::{CARS_RANKING, synthetic};
 
-const COLUMNS: &str =
+pub const COLUMNS: &str =
     "USING arsp (k, a min, b min, c min, p prob) WITH (constraints = 'a >= b >= c')";
-const CALL: &str = "'t', 'a >= b >= c'";
+pub const CALL: &str = "'t', 'a >= b >= c'";
 
 #[test]
 fn maintenance_commands() {
@@ -118,46 +118,4 @@ fn a_build_keeps_to_its_memory_and_reports_progress() {
         });
         drop(observer);
     });
-}
-
-#[test]
-fn vacuum_clusters_inserted_rows_and_reuses_space() {
-    let mut db = Db::with(&format!(
-        "{}; CREATE TABLE t (LIKE source); CREATE INDEX i ON t {COLUMNS}",
-        synthetic("source", 500, 40, 0.0)
-    ));
-    db.run("INSERT INTO t TABLE source");
-    db.run("VACUUM t");
-    db.run(&format!("CREATE INDEX fresh ON source {COLUMNS}"));
-    assert_eq!(db.explain(CALL)["rows_read"], db.explain("'source', 'a >= b >= c'")["rows_read"]);
-    assert_eq!(
-        db.text("SELECT reltuples FROM pg_class WHERE relname = 'i'"),
-        db.text("SELECT count(*) FROM t")
-    );
-
-    let sizes: Vec<i64> = (0..10)
-        .map(|_| {
-            db.run("UPDATE t SET a = 1 - a");
-            db.run("VACUUM t");
-            db.index_agrees(CALL);
-            db.one("SELECT pg_relation_size('i')")
-        })
-        .collect();
-    let fresh: i64 = db.one("SELECT pg_relation_size('fresh')");
-    assert!(sizes[9] <= sizes[2] + 4 * 8192 && sizes[9] < 4 * fresh, "{sizes:?} against {fresh}");
-}
-
-#[test]
-fn a_small_change_does_not_rewrite_the_index() {
-    let mut db =
-        Db::with(&format!("{}; CREATE INDEX i ON t {COLUMNS}", synthetic("t", 500, 40, 0.0)));
-    let (size, best) =
-        (db.text("SELECT pg_relation_size('i')"), db.index_agrees(CALL)[0].0.clone());
-    // The best object goes, as does the first row of others, which the directory points to.
-    db.run(&format!("DELETE FROM t WHERE k = {best} OR ctid IN (SELECT min(ctid) FROM t WHERE k < 100 GROUP BY k)"));
-    db.run("VACUUM (INDEX_CLEANUP on) t");
-    // These take the freed TIDs.
-    db.run("INSERT INTO t SELECT 1000 + i, 0.9, 0.9, 0.9, 1 FROM generate_series(1, 90) i");
-    assert!(db.index_agrees(CALL).iter().all(|(key, _)| *key != best));
-    assert_eq!(db.text("SELECT pg_relation_size('i')"), size);
 }

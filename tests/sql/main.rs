@@ -16,6 +16,8 @@ mod index_definition;
 mod index_durability;
 mod index_history;
 mod index_life;
+mod index_reading;
+mod index_vacuum;
 mod locations;
 mod memory;
 mod questions;

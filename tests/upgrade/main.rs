@@ -40,6 +40,14 @@ fn check(db: &mut Db, expected: &[(String, String)]) {
     db.refuses("SET LOCAL ROLE stranger; TABLE by_text", "42501", &["function rskyline_prob"]);
 }
 
+/// The version on an index's metapage.
+fn format_of(db: &mut Db, index: &str) -> i32 {
+    db.run("CHECKPOINT");
+    db.one(&format!(
+        "SELECT get_byte(pg_read_binary_file(pg_relation_filepath('{index}'), 56, 1), 0)"
+    ))
+}
+
 fn churn(db: &mut Db, random: &mut Pcg64, writes: u32) {
     (0..writes).for_each(|count| db.run(&load::write(random, count % 2)));
 }
@@ -93,7 +101,9 @@ fn what_the_first_release_stored_opens_at_every_step_of_an_upgrade() {
         check(&mut server.restore(&dump), &stored);
     }
 
-    for maintenance in ["", "VACUUM", "VACUUM", "REINDEX TABLE t"] {
+    for (maintenance, format) in
+        [("", 1), ("VACUUM", 1), ("VACUUM", 1), ("REINDEX TABLE t", 2), ("VACUUM", 2)]
+    {
         churn(&mut db, random, 30);
         db.run("INSERT INTO odd SELECT k || 'x', a + 1 FROM odd WHERE a < 2; UPDATE parted SET hp = hp + 30");
         db.run(maintenance);
@@ -101,5 +111,6 @@ fn what_the_first_release_stored_opens_at_every_step_of_an_upgrade() {
         let from_the_tables = answers(&mut db);
         db.run("RESET arsp.enable_index");
         check(&mut db, &from_the_tables);
+        assert_eq!(format_of(&mut db, "t_arsp"), format);
     }
 }

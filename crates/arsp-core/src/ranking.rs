@@ -129,6 +129,17 @@ impl Cutoff {
         Ok(ranking)
     }
 
+    /// Whether the objects that have no chance are likely to be cut off.
+    pub fn wants_only_the_best(self) -> bool {
+        self.min_prob > 0.0 || self.top_k.is_some()
+    }
+
+    /// Whether a ranking of only some objects is also that of all, if the others have no chance.
+    pub fn is_met_by(self, ranking: &[Ranked]) -> bool {
+        let with_a_chance = ranking.iter().take_while(|entry| entry.probability > 0.0).count();
+        self.min_prob > 0.0 || self.top_k.is_some_and(|k| with_a_chance >= k)
+    }
+
     /// The smallest probability to get right at first. The k-th is not known in advance, so this
     /// is a guess that [`Cutoff::search`] checks.
     fn first_wanted(self) -> f64 {

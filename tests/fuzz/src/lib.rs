@@ -4,7 +4,8 @@
 
 use arsp_core::data::{Census, Keep, Row, RowBuffer, Scenario, Weighting};
 use arsp_core::pages::{
-    self, Chain, Layout, Meta, Page, PageMut, Record, RecordKind, StoredBounds, Summary, Tid,
+    self, Chain, Format, Layout, Meta, Occupancy, Page, PageMut, Pointer, Record, RecordKind, Run,
+    Segment, StoredBounds, Summary, Tid,
 };
 use arsp_core::preference::{self, Constraints, Direction, Item, Region};
 use arsp_core::prepared::{Input, Prepared, prepare};
@@ -107,14 +108,27 @@ fn page(input: &[u8]) -> Result<()> {
     let (&length, rest) = input.split_first().unwrap_or((&0, &[]));
     let (meta, records) = rest.split_at(rest.len().min(length.into()));
     PageMut::create(&mut bytes, 0, Chain::Meta, 0).append(meta)?;
-    let Meta { state, layout } = Meta::read(&bytes)?;
+    let Meta { state, layout, .. } = Meta::read(&bytes)?;
     PageMut::create(&mut bytes, 1, Chain::Log, 1).append(records)?;
     let Page { header, mut body } = Page::open(&bytes, 1)?;
-    let _ = (state.frees(&header), state.log_pages());
+    let _ = (Occupancy { state, runs: vec![1] }.frees(&header), state.log_pages());
     let mut summary = Summary::new(&layout);
     while let Some(record) = Record::next(&mut body)? {
         match record.kind {
-            RecordKind::Summary => summary.add_summary(&layout.summary(record.payload)?),
+            RecordKind::Summary | RecordKind::Node => {
+                summary.add_summary(&layout.summary(record.payload)?)
+            }
+            RecordKind::Finder => assert!(
+                Pointer::find(record.payload, record.tid.0 as u32)?.count() <= record.payload.len()
+            ),
+            RecordKind::Segment => {
+                let segment = Segment::read(record.payload, &context)?;
+                assert_eq!(Segment::read(&segment.write(), &context).ok().as_ref(), Some(&segment));
+                for run in &segment.runs {
+                    assert!(run.finders(segment.first_hash).count() <= run.fences.len());
+                    summary.add_summary(&layout.summary(&run.root)?);
+                }
+            }
             _ => summary.add_row(&layout.row(record.payload)?),
         }
     }
@@ -132,12 +146,28 @@ fn page_seeds() -> Vec<Vec<u8>> {
     summary.add_row(&layout.row(&row).expect("the row was just written"));
     summary.write((2, 0), &mut payload);
     let mut bytes = [0; pages::SIZE];
-    Meta { state: pages::State::EMPTY, layout }.write(&mut bytes).expect("a small layout fits");
+    Meta { format: Format::Second, is_abandoned: false, state: pages::State::EMPTY, layout }
+        .write(&mut bytes)
+        .expect("a small layout fits");
     let meta = Page::open(&bytes, 0).expect("the page was just written").body;
     let mut seed = [&[meta.len() as u8], meta].concat();
     Record { tid: Tid::new(3, 4), kind: RecordKind::Row, payload: &row }.write(&mut seed);
     Record { tid: Tid::new(3, 4), kind: RecordKind::Summary, payload: &payload }.write(&mut seed);
-    vec![seed]
+    let (fences, mut second) =
+        (vec![Pointer::new(4, (3, 0)), Pointer::new(9, (3, 80))], seed.clone());
+    let run = Run { stamp: 2, rows: 1, fences, root: payload, ..Run::default() };
+    let segment = Segment {
+        first_hash: 5,
+        heaviest: 1.0,
+        runs: vec![run.clone(), run],
+        ..Segment::default()
+    };
+    for (kind, payload) in
+        [(RecordKind::Segment, segment.write()), (RecordKind::Finder, vec![0; 20])]
+    {
+        Record { tid: Tid::NONE, kind, payload: &payload }.write(&mut second);
+    }
+    vec![seed, second]
 }
 
 fn prepared(input: &[u8]) -> Result<()> {

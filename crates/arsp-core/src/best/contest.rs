@@ -46,7 +46,7 @@ impl Contest {
         scorer: &Scorer,
         context: &Context,
     ) -> Result<Contest> {
-        let (instances, unbeaten) = within_reach(instances, aim.keep(), question, context)?;
+        let (instances, unbeaten) = within_reach(instances, aim, question, context)?;
         let mut contest = Contest::default();
         if instances.is_empty() {
             return Ok(contest);
@@ -57,7 +57,7 @@ impl Contest {
             outside: object.outside,
             ceiling: Sum::of(unbeaten[object.rows()].iter().copied()),
         }))?;
-        let classes = &Ranks::new(scorer, &instances, context)?.columns[0];
+        let classes = Ranks::first_column(scorer, &instances, context)?;
         let mut rows = context.collect(0..instances.len())?;
         context.sort_by(&mut rows, |&a, &b| {
             let key = |row: usize| {
@@ -92,13 +92,14 @@ impl Contest {
     }
 }
 
-/// The instances that pass `keep` by their own probabilities, each with its chance of being unbeaten.
+/// The instances that pass [`Aim::keep`] by their own probabilities, each with its chance of being unbeaten.
 fn within_reach(
     instances: Instances,
-    keep: Keep,
+    aim: &Aim,
     question: &Question,
     context: &Context,
 ) -> Result<(Instances, Vec<f64>)> {
+    let keep = aim.keep();
     let floor = keep.floor().unwrap_or(0.0);
     // Solved to well below the floor, so that which side of it a row lies on is not left to chance.
     let solve = |instances: &Instances| {
@@ -119,9 +120,15 @@ fn within_reach(
         unbeaten.retain(|_| marks.next().is_some_and(|&kept| kept));
         return Ok((instances.subset(&kept, context)?, unbeaten));
     };
-    let mut thinned = instances.subset(&context.filled(instances.len(), true)?, context)?;
-    thinned.thin(escape);
-    let kept = instances.subset(&above_the_floor(&thinned, &solve(&thinned)?)?, context)?;
+    // With no more objects than places, every outcome has one.
+    let kept =
+        if instances.objects.len() <= aim.options.ranks && !instances.existence.contains(&0.0) {
+            instances
+        } else {
+            let mut thinned = instances.subset(&context.filled(instances.len(), true)?, context)?;
+            thinned.thin(escape);
+            instances.subset(&above_the_floor(&thinned, &solve(&thinned)?)?, context)?
+        };
     let mut unbeaten = solve(&kept)?;
     // Whether a value under the floor comes back as 0 depends on the algorithm's path.
     unbeaten

@@ -32,6 +32,9 @@ impl Count {
     /// The reverse. It is stable for one place, or where `unseen` is at least a half.
     #[inline(always)]
     fn exclude(&mut self, unseen: f64) {
+        if unseen == 1.0 {
+            return;
+        }
         let mut below = 0.0;
         for chance in &mut self.0 {
             below = (*chance - below * (1.0 - unseen)) / unseen;

@@ -141,20 +141,27 @@ impl Census {
     }
 
     /// The census after each object `i` becomes (part of) object `numbers[i]`, of `objects` in all.
+    /// One whose number is beyond those is left out.
     pub fn regrouped(self, numbers: &[u32], objects: usize, context: &Context) -> Result<Census> {
-        if numbers.iter().zip(0..).all(|(&number, object)| number == object) {
+        if numbers.len() == objects
+            && numbers.iter().zip(0..).all(|(&number, object)| number == object)
+        {
             return Ok(self);
         }
         let mut merged = Census::new(self.dims, self.weighting);
         merged.include(objects, context)?;
         let ticker = context.ticker();
-        for (object, &number) in numbers.iter().enumerate() {
+        for (object, &number) in
+            numbers.iter().enumerate().filter(|&(_, &number)| (number as usize) < objects)
+        {
             ticker.tick(self.dims)?;
             let (total, (low, high)) = (self.present(object), self.bounds(object));
             merged.absorb(number as usize, self.rows(object) as f64, total.rounded, low, high);
             merged.absorb(number as usize, 0.0, total.error, &[], &[]);
         }
-        for (failed, &number) in self.failed.iter().zip(numbers) {
+        for (failed, &number) in
+            self.failed.iter().zip(numbers).filter(|&(_, &number)| (number as usize) < objects)
+        {
             merged.add_failed(number as usize, failed.rounded, context)?;
             merged.add_failed(number as usize, failed.error, context)?;
         }

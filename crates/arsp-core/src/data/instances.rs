@@ -156,13 +156,15 @@ impl Instances {
 
     /// As [`Instances::subset`], without a copy.
     pub(crate) fn into_subset(mut self, kept: &[bool], context: &Context) -> Result<Instances> {
-        let (regrouped, rows) =
-            parallel::join(|| self.regrouped(kept, context), || marked(kept, context))?;
-        for (column, width) in [(&mut self.values, self.dims), (&mut self.existence, 1)] {
-            retain(column, (0, width), &rows, context)?;
-            column.shrink_to_fit();
-        }
-        Ok(Instances { values: self.values, existence: self.existence, ..regrouped })
+        let (rows, mut values) = (marked(kept, context)?, std::mem::take(&mut self.values));
+        let (regrouped, ()) = parallel::join(
+            || self.regrouped(kept, context),
+            || retain(&mut values, (0, self.dims), &rows, context),
+        )?;
+        retain(&mut self.existence, (0, 1), &rows, context)?;
+        values.shrink_to_fit();
+        self.existence.shrink_to_fit();
+        Ok(Instances { values, existence: self.existence, ..regrouped })
     }
 
     /// Frees the attribute values, for when ranks have taken their place.

@@ -24,4 +24,4 @@ pub use instances::{Instances, Object};
 pub use keep::Keep;
 pub(crate) use lattice::Depth;
 pub use scenario::{Replay, Scenario};
-pub use screen::{Screen, best_first};
+pub use screen::{Screen, best_first, level};

@@ -17,7 +17,7 @@ const MOST_ABSENT: f64 = 0.1;
 
 /// What pruning leaves.
 pub(crate) struct Survivors {
-    /// Marks the rows whose chance of being unbeaten may be above the floor; `None` if all are.
+    /// Marks the rows whose chance of being unbeaten may be above the floor; `None` if nearly all are.
     pub kept: Option<Vec<bool>>,
     /// The depth of each of those, or nothing if none can be deep.
     pub depths: Vec<Depth>,
@@ -39,7 +39,7 @@ pub(crate) fn survivors(
         if instances.has_fractions() { f64::INFINITY } else { Depth::mass_for(small) };
     let Some((_, mut depths)) = Lattice::of(cloud, wanted_mass, scorer, context)? else {
         return Ok(Survivors {
-            kept: kept.filter(|kept| kept.contains(&false)),
+            kept: kept.filter(|kept| is_worth_a_copy(kept)),
             depths: Vec::new(),
         });
     };
@@ -48,8 +48,15 @@ pub(crate) fn survivors(
         kept.take().map_or_else(|| context.filled(depths.len(), true), Ok)?,
     );
     kept.iter_mut().zip(&depths).for_each(|(kept, &depth)| *kept &= depth < too_deep);
+    if !is_worth_a_copy(&kept) {
+        return Ok(Survivors { kept: None, depths });
+    }
     retain(&mut depths, (0, 1), &marked(&kept, context)?, context)?;
-    Ok(Survivors { kept: (depths.len() < kept.len()).then_some(kept), depths })
+    Ok(Survivors { kept: Some(kept), depths })
+}
+
+fn is_worth_a_copy(kept: &[bool]) -> bool {
+    kept.iter().filter(|&&kept| !kept).count() > kept.len() / 64
 }
 
 /// Marks the rows that no object's worst corner rules out.

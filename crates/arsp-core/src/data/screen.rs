@@ -33,7 +33,7 @@ pub(super) fn covers(corner: &[f64], best: &[f64]) -> bool {
 }
 
 /// A positive combination of the scores that cannot overflow.
-fn level(scores: &[f64]) -> f64 {
+pub fn level(scores: &[f64]) -> f64 {
     scores.iter().map(|score| score * (1.0 / 8192.0)).sum()
 }
 

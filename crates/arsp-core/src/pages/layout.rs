@@ -3,7 +3,7 @@
 use zerocopy::little_endian::{F32, F64, U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::damaged;
+use super::{Faults, Place, damaged};
 use crate::decimal::Sum;
 use crate::preference::Direction;
 use crate::{Error, Result};
@@ -23,7 +23,7 @@ pub struct Layout {
     weights: Vec<f64>,
 }
 
-/// A stored row.
+/// A stored row. Its values may have faults.
 #[derive(Clone, Copy)]
 pub struct RowView<'a> {
     pub values: &'a [F64],
@@ -35,6 +35,29 @@ pub struct RowView<'a> {
     pub key: &'a [u8],
 }
 
+impl RowView<'_> {
+    /// Whether its values and its weight are all usable.
+    #[inline]
+    pub fn is_clean(&self) -> bool {
+        finite(self.values) && Faults::of_weight(self.weight) == Faults::NONE
+    }
+
+    pub fn faults(&self) -> Faults {
+        let mut faults = Faults::of_weight(self.weight);
+        self.values.iter().for_each(|value| faults |= Faults::of_attribute(value.get()));
+        faults
+    }
+
+    /// What it adds to its object's total.
+    #[inline]
+    pub fn usable_weight(&self) -> f64 {
+        if Faults::of_weight(self.weight) == Faults::NONE { self.weight } else { 0.0 }
+    }
+}
+
+/// The bits of a summary's count. Its faults are above them.
+const COUNT_BITS: u32 = 56;
+
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 struct SummaryHead {
@@ -44,12 +67,14 @@ struct SummaryHead {
     total: [F64; 2],
 }
 
-/// A stored summary.
+/// A stored summary: of an object's rows, or as a node of a tree, of the records below it. Its bounds
+/// leave out the rows that have faults.
 #[derive(Clone, Copy)]
 pub struct SummaryView<'a> {
-    /// Where its first row is: a block, and an offset among that page's records.
-    pub start: (u32, usize),
+    /// Where those rows or records start, and how many there are.
+    pub start: Place,
     pub rows: u64,
+    pub faults: Faults,
     pub total: Sum,
     pub low: &'a [F64],
     pub high: &'a [F64],
@@ -74,7 +99,7 @@ fn finite(values: &[F64]) -> bool {
 }
 
 impl Layout {
-    /// `vertices` are weights that sum to 1.
+    /// `vertices` are weights that sum to at most 1.
     pub fn new(
         directions: &[Direction],
         vertices: &[Vec<f64>],
@@ -149,9 +174,6 @@ impl Layout {
         let weight =
             take::<F64>(&mut key, self.weighted.into())?.first().map_or(1.0, |weight| weight.get());
         let scores = take(&mut key, self.width())?;
-        if !(finite(values) && (0.0..=f64::MAX).contains(&weight)) {
-            return Err(malformed());
-        }
         Ok(RowView { values, weight, scores, bytes: &payload[..payload.len() - key.len()], key })
     }
 
@@ -164,7 +186,9 @@ impl Layout {
         }
         let total = Sum { rounded: head.total[0].get(), error: head.total[1].get() };
         let start = (head.block.get(), head.offset.get().into());
-        Ok(SummaryView { start, rows: head.rows.get(), total, low, high, scores, key })
+        let (rows, faults) =
+            (head.rows.get() % (1 << COUNT_BITS), Faults((head.rows.get() >> COUNT_BITS) as u8));
+        Ok(SummaryView { start, rows, faults, total, low, high, scores, key })
     }
 }
 
@@ -172,6 +196,7 @@ impl Layout {
 #[derive(Clone, Debug)]
 pub struct Summary {
     pub rows: u64,
+    pub faults: Faults,
     pub total: Sum,
     pub low: Vec<f64>,
     pub high: Vec<f64>,
@@ -180,9 +205,10 @@ pub struct Summary {
 
 impl Summary {
     pub fn new(layout: &Layout) -> Summary {
-        let (low, high) = (vec![f64::INFINITY; layout.dims], vec![f64::NEG_INFINITY; layout.dims]);
+        let (low, high) = (vec![f64::MAX; layout.dims], vec![f64::MIN; layout.dims]);
         Summary {
             rows: 0,
+            faults: Faults::NONE,
             total: Sum::default(),
             low,
             high,
@@ -191,21 +217,26 @@ impl Summary {
     }
 
     pub fn clear(&mut self) {
-        (self.rows, self.total) = (0, Sum::default());
-        self.low.fill(f64::INFINITY);
-        self.high.fill(f64::NEG_INFINITY);
+        (self.rows, self.faults, self.total) = (0, Faults::NONE, Sum::default());
+        self.low.fill(f64::MAX);
+        self.high.fill(f64::MIN);
         self.scores.fill(f32::INFINITY);
     }
 
     #[inline]
     pub fn add_row(&mut self, row: &RowView) {
         self.rows = self.rows.saturating_add(1);
-        self.total.add(row.weight);
-        self.widen(row.values, row.values, row.scores);
+        self.total.add(row.usable_weight());
+        if row.is_clean() {
+            self.widen(row.values, row.values, row.scores);
+        } else {
+            self.faults |= row.faults();
+        }
     }
 
     pub fn add_summary(&mut self, other: &SummaryView) {
         self.rows = self.rows.saturating_add(other.rows);
+        self.faults |= other.faults;
         self.total.add(other.total.rounded);
         self.total.add(other.total.error);
         self.widen(other.low, other.high, other.scores);
@@ -222,12 +253,12 @@ impl Summary {
     }
 
     /// Appends the summary of the rows that begin at `start`.
-    pub fn write(&self, start: (u32, usize), output: &mut Vec<u8>) {
+    pub fn write(&self, start: Place, output: &mut Vec<u8>) {
         let total = [self.total.rounded.into(), self.total.error.into()];
         let head = SummaryHead {
             block: start.0.into(),
             offset: (start.1 as u16).into(),
-            rows: self.rows.into(),
+            rows: (self.rows | u64::from(self.faults.0) << COUNT_BITS).into(),
             total,
         };
         output.extend_from_slice(head.as_bytes());

@@ -7,7 +7,14 @@ use super::{Chain, Header, Layout, Page, PageMut, SIZE, damaged};
 use crate::Result;
 
 const MAGIC: [u8; 8] = *b"arspindx";
-const VERSION: u32 = 1;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Format {
+    /// One run, with no tree, that VACUUM writes afresh as a whole.
+    First = 1,
+    /// A table of segments.
+    Second = 2,
+}
 
 /// These stay at this place in every version.
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
@@ -21,9 +28,12 @@ struct Identity {
 #[repr(C)]
 struct Shape {
     dims: U16,
-    weighted: u8,
+    flags: u8,
     money_digits: u8,
 }
+
+const WEIGHTED: u8 = 1;
+const ABANDONED: u8 = 2;
 
 /// The part of the metapage that changes.
 #[derive(
@@ -31,15 +41,16 @@ struct Shape {
 )]
 #[repr(C)]
 pub struct State {
-    /// The stamp of the directory and rows pages in use.
+    /// The stamp of the table in use; in the first format, of the run.
     pub generation: U64,
-    /// The stamp of the pages that VACUUM is writing, or last wrote.
+    /// The latest VACUUM to write stamps its pages with this or more.
     pub newest: U64,
+    /// The first block of the table; in the first format, of the directory.
     pub directory: U32,
+    /// In the first format only: the first block of the rows, how many were clustered, and how many TIDs
+    /// have been cleared since.
     pub rows: U32,
-    /// Rows that were clustered, including those that have died since.
     pub clustered: U64,
-    /// Rows whose TIDs VACUUM has cleared, and whose space is not yet reclaimed.
     pub dead: U64,
     pub log_head: U32,
     pub log_tail: U32,
@@ -65,45 +76,64 @@ impl State {
         vacuums: U64::ZERO,
     };
 
-    /// Whether a page with this header is in no chain, now or at any later time.
-    pub fn frees(&self, header: &Header) -> bool {
-        if header.is(Chain::Log) {
-            return header.stamp < self.head_serial;
-        }
-        !header.is(Chain::Meta) && header.stamp < self.newest && header.stamp != self.generation
-    }
-
     pub fn log_pages(&self) -> u64 {
         self.tail_serial.get().saturating_sub(self.head_serial.get()).saturating_add(1)
     }
 
     /// The state alone, from block 0.
     pub fn read(bytes: &[u8; SIZE]) -> Result<State> {
-        split(bytes).map(|(state, ..)| state)
+        split(bytes).map(|(_, state, ..)| state)
+    }
+}
+
+/// Tells free pages from those in use.
+#[derive(Clone, Debug)]
+pub struct Occupancy {
+    pub state: State,
+    /// In order, the stamps of the runs in the table of that generation.
+    pub runs: Vec<u64>,
+}
+
+impl Occupancy {
+    /// Whether a page with this header is in no chain, now or at any later time.
+    pub fn frees(&self, header: &Header) -> bool {
+        let State { generation, newest, head_serial, .. } = self.state;
+        if header.is(Chain::Log) {
+            return header.stamp < head_serial;
+        }
+        let is_in_use =
+            header.stamp == generation || self.runs.binary_search(&header.stamp.get()).is_ok();
+        !header.is(Chain::Meta) && header.stamp < newest.max(generation) && !is_in_use
     }
 }
 
 #[derive(Clone, Debug)]
 pub struct Meta {
+    pub format: Format,
+    /// Whether it lacks rows, because its definition was bad when they came. It takes no more.
+    pub is_abandoned: bool,
     pub state: State,
     pub layout: Layout,
 }
 
-fn split(bytes: &[u8; SIZE]) -> Result<(State, &Shape, &[F32])> {
+fn split(bytes: &[u8; SIZE]) -> Result<(Format, State, &Shape, &[F32])> {
     let identity = Identity::ref_from_prefix(&bytes[size_of::<Header>()..]).ok();
     let (identity, _) = identity
         .filter(|(identity, _)| identity.magic == MAGIC)
         .ok_or_else(|| damaged("block 0 is not a metapage"))?;
-    if identity.version != VERSION {
-        return Err(damaged(format!(
-            "its format version is {}, but this arsp reads version {VERSION}",
-            identity.version
-        )));
-    }
+    let format = match identity.version.get() {
+        1 => Format::First,
+        2 => Format::Second,
+        other => {
+            return Err(damaged(format!(
+                "its format version is {other}, but this arsp reads versions 1 and 2"
+            )));
+        }
+    };
     let parts = Page::open(bytes, 0)?.body.get(size_of::<Identity>()..).and_then(|body| {
         let (state, body) = State::read_from_prefix(body).ok()?;
         let (shape, body) = Shape::ref_from_prefix(body).ok()?;
-        Some((state, shape, <[F32]>::ref_from_bytes(body).ok()?))
+        Some((format, state, shape, <[F32]>::ref_from_bytes(body).ok()?))
     });
     parts.ok_or_else(|| damaged("the metapage has the wrong length"))
 }
@@ -111,15 +141,15 @@ fn split(bytes: &[u8; SIZE]) -> Result<(State, &Shape, &[F32])> {
 impl Meta {
     /// Reads block 0.
     pub fn read(bytes: &[u8; SIZE]) -> Result<Meta> {
-        let (state, shape, weights) = split(bytes)?;
+        let (format, state, shape, weights) = split(bytes)?;
         let weights = weights.iter().map(|weight| f64::from(weight.get())).collect();
         let layout = Layout::stored(
             shape.dims.get().into(),
-            shape.weighted != 0,
+            shape.flags & WEIGHTED != 0,
             shape.money_digits,
             weights,
         )?;
-        Ok(Meta { state, layout })
+        Ok(Meta { format, is_abandoned: shape.flags & ABANDONED != 0, state, layout })
     }
 
     /// Writes block 0.
@@ -127,13 +157,11 @@ impl Meta {
         let Layout { dims, weighted, money_digits, .. } = self.layout;
         let weights: Vec<F32> =
             self.layout.weights().iter().map(|&weight| (weight as f32).into()).collect();
+        let flags = (u8::from(weighted) * WEIGHTED) | (u8::from(self.is_abandoned) * ABANDONED);
         let mut page = PageMut::create(bytes, 0, Chain::Meta, 0);
-        page.append(Identity { magic: MAGIC, version: VERSION.into() }.as_bytes())?;
+        page.append(Identity { magic: MAGIC, version: (self.format as u32).into() }.as_bytes())?;
         page.append(self.state.as_bytes())?;
-        page.append(
-            Shape { dims: (dims as u16).into(), weighted: weighted.into(), money_digits }
-                .as_bytes(),
-        )?;
+        page.append(Shape { dims: (dims as u16).into(), flags, money_digits }.as_bytes())?;
         page.append(weights.as_bytes())?;
         Ok(page)
     }

@@ -3,16 +3,22 @@
 //! `docs/formats.md` describes the format. Every decoder here is safe on arbitrary input.
 
 mod bounds;
+mod faults;
 mod layout;
 mod meta;
 mod page;
 mod record;
+mod segment;
+mod tree;
 
 pub use bounds::StoredBounds;
+pub use faults::{Faults, NULL, OUT_OF_RANGE};
 pub use layout::{Layout, MOST_VERTICES, RowView, Summary, SummaryView};
-pub use meta::{Meta, State};
-pub use page::{CAPACITY, Chain, Header, NONE, Page, PageMut, SIZE};
+pub use meta::{Format, Meta, Occupancy, State};
+pub use page::{CAPACITY, Chain, Header, NONE, Page, PageMut, Place, SIZE};
 pub use record::{Record, RecordKind, Tid, frame};
+pub use segment::{Pointer, Run, Segment, key_hash};
+pub use tree::{FAN_OUT, arrange};
 
 use crate::{Error, Kind};
 

@@ -3,6 +3,7 @@
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
+use super::record::HEAD;
 use super::{Record, Tid, damaged};
 use crate::Result;
 
@@ -13,16 +14,21 @@ pub const CAPACITY: usize = SIZE - size_of::<Header>();
 /// The block number that ends a chain.
 pub const NONE: u32 = u32::MAX;
 
+/// Where a record starts: a block, and an offset among that page's records.
+pub type Place = (u32, usize);
+
 /// What a page is part of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Chain {
     Meta = 1,
-    /// One summary per object.
+    /// One summary per object, then a tree over those and a way to find them by key.
     Directory = 2,
     /// Rows, clustered by object.
     Rows = 3,
     /// Rows inserted since the others were clustered.
     Log = 4,
+    /// The list of segments.
+    Table = 5,
 }
 
 #[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
@@ -32,7 +38,7 @@ pub struct Header {
     header_checksum: U32,
     /// CRC-32 of the records. Appending extends it, so damage is never papered over.
     checksum: U32,
-    /// The generation of a directory or rows page; the serial number of a log page.
+    /// The serial number of a log page. Any other has the stamp of its run or its table.
     pub stamp: U64,
     pub next: U32,
     chain: U16,
@@ -138,6 +144,16 @@ impl<'a> PageMut<'a> {
     pub fn link(&mut self, next: u32) {
         self.header.next = next.into();
         self.seal();
+    }
+
+    /// Overwrites the start of the payload of the record at `offset`. The page must have been checked.
+    pub fn patch(&mut self, offset: usize, start: &[u8]) -> Result<()> {
+        let body = &mut self.bytes[size_of::<Header>()..][..self.header.used()];
+        let payload = body.get_mut(offset + HEAD..offset + HEAD + start.len());
+        payload.ok_or_else(|| damaged("a record is cut short"))?.copy_from_slice(start);
+        self.header.checksum = crc(0, body).into();
+        self.seal();
+        Ok(())
     }
 
     /// Clears the TIDs of the records that start at `offsets`. The page must have been checked.

@@ -3,7 +3,7 @@
 use super::{CAPACITY, damaged};
 use crate::Result;
 
-const HEAD: usize = 8;
+pub(super) const HEAD: usize = 8;
 const LENGTH_BITS: u16 = 13;
 
 /// A heap row's block number and line number, as `block << 16 | line`.
@@ -33,12 +33,24 @@ pub enum RecordKind {
     Row = 0,
     /// An object's summary, then its key. The TID is that of one of its rows.
     Summary = 1,
-    /// A heap row with a NULL in an indexed column.
+    /// In the first format: a heap row with a NULL in an indexed column.
     Null = 2,
-    /// A heap row with NaN, infinity or another value that a query refuses.
+    /// In the first format: a heap row with NaN, infinity or another value that a query refuses.
     Invalid = 3,
     /// A leading part of a payload that is too long for one page.
     Part = 4,
+    /// A summary of some summaries, or of some nodes.
+    Node = 5,
+    /// Pointers to summaries, by the hash of their keys.
+    Finder = 6,
+    Segment = 7,
+}
+
+impl RecordKind {
+    /// Whether it stands for one row of the heap.
+    pub fn is_entry(self) -> bool {
+        matches!(self, RecordKind::Row | RecordKind::Null | RecordKind::Invalid)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -65,10 +77,11 @@ impl<'a> Record<'a> {
             RecordKind::Null,
             RecordKind::Invalid,
             RecordKind::Part,
+            RecordKind::Node,
+            RecordKind::Finder,
+            RecordKind::Segment,
         ];
-        let kind = *kinds
-            .get(usize::from(tag >> LENGTH_BITS))
-            .ok_or_else(|| damaged("a record is of no known kind"))?;
+        let kind = kinds[usize::from(tag >> LENGTH_BITS)];
         let (payload, rest) =
             rest.split_at_checked(usize::from(tag % (1 << LENGTH_BITS))).ok_or_else(cut_short)?;
         *bytes = rest;

@@ -31,6 +31,10 @@ impl PartialEq for Per {
 }
 
 impl Per {
+    pub fn nearest(&self) -> f64 {
+        self.nearest
+    }
+
     /// Parses the number alone; `attribute` names it in errors.
     pub fn parse(text: &str, attribute: &str) -> Result<Per> {
         let mut cursor = Cursor::new("per", text)?;

@@ -12,7 +12,7 @@ mod walk;
 
 use cones::Cones;
 use frame::Frame;
-use rand::{Rng, SeedableRng};
+use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 use ratios::Ratios;
 use tilted::Tilted;
@@ -111,8 +111,15 @@ pub struct Stream<'a> {
 
 /// A seed for one of many `parts` of what `seed` stands for.
 pub(crate) fn derive(seed: u64, part: u64) -> u64 {
-    let base: u64 = Pcg64Mcg::seed_from_u64(seed).random();
-    Pcg64Mcg::seed_from_u64(base ^ part).random()
+    mix(mix(seed) ^ part)
+}
+
+/// The output function of SplitMix64.
+fn mix(word: u64) -> u64 {
+    let word = word.wrapping_add(0x9E37_79B9_7F4A_7C15);
+    let word = (word ^ word >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+    let word = (word ^ word >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+    word ^ word >> 31
 }
 
 impl Stream<'_> {

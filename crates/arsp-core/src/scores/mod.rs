@@ -32,7 +32,7 @@ use crate::{Context, Result};
 
 /// An integer in the same order as the float, with both zeros equal.
 #[inline]
-pub(crate) fn sortable(value: f64) -> i64 {
+pub fn sortable(value: f64) -> i64 {
     let bits = (value + 0.0).to_bits() as i64;
     if bits < 0 { bits ^ i64::MAX } else { bits }
 }

@@ -25,6 +25,19 @@ impl Ranks {
         }
         Ok(Ranks { columns })
     }
+
+    /// Column 0 alone, which needs the other vertices only if rows tie at the first.
+    pub fn first_column(
+        scorer: &Scorer,
+        instances: &Instances,
+        context: &Context,
+    ) -> Result<Vec<u32>> {
+        let first = rank(&scorer.forms[0], instances, context)?;
+        if first.contains(&(instances.len() as u32 - 1)) {
+            return Ok(first);
+        }
+        Ok(Ranks::new(scorer, instances, context)?.columns.swap_remove(0))
+    }
 }
 
 /// A sort key above a row number.
@@ -83,7 +96,7 @@ fn settle(
     context: &Context,
     compare: impl Fn(usize, usize) -> Ordering,
 ) -> Result<Vec<u32>> {
-    context.sort(order)?;
+    parallel::sort(order, context)?;
     let mut ranks = context.filled(order.len(), 0)?;
     let mut rank = 0;
     context.interruptible(|ticker| {

@@ -2,14 +2,17 @@
 
 use std::ffi::CStr;
 
-use arsp_core::pages::{Chain, Layout, Meta, PageMut, RecordKind, SIZE, State};
+use arsp_core::pages::{Chain, Format, Layout, Meta, Occupancy, PageMut, SIZE, State};
 use arsp_core::preference::Direction;
 use arsp_core::{Context, Error, Kind, Result};
 
-use super::chain::write_state;
-use super::cluster::Clusterer;
 use super::insert::Encoder;
-use super::layout;
+use super::run::HashedKey;
+use super::segments::{ALL_HASHES, SegmentWriter, segment_rows};
+use super::sorter::Sorter;
+use super::store::Store;
+use crate::index::chain::{abandon, read_meta};
+use crate::index::layout;
 use crate::pg::access_method::{Built, TableScan};
 use crate::pg::buffers::{Bytes, Pages};
 use crate::pg::index::Index;
@@ -31,18 +34,24 @@ pub fn phase_name(phase: i64) -> Option<&'static CStr> {
 }
 
 /// Writes block 0 or block 1 of an empty index, and returns its length.
-fn empty_page(block: u32, layout: &Layout, bytes: &mut Bytes) -> Result<usize> {
+fn empty_page(block: u32, meta: &Meta, bytes: &mut Bytes) -> Result<usize> {
     Ok(match block {
-        0 => Meta { state: State::EMPTY, layout: layout.clone() }.write(bytes)?.length(),
+        0 => Meta { state: State::EMPTY, ..meta.clone() }.write(bytes)?.length(),
         _ => PageMut::create(bytes, block, Chain::Log, State::EMPTY.head_serial.get()).length(),
     })
 }
 
 fn write_empty(pages: &Pages, layout: &Layout) -> Result<()> {
+    let meta = Meta {
+        format: Format::Second,
+        is_abandoned: false,
+        state: State::EMPTY,
+        layout: layout.clone(),
+    };
     (0..2).try_for_each(|block| {
         let mut page = pages.allocate(|_| false);
         assert!(page.block == block, "a new index is empty");
-        pages.overwrite(&mut page, |bytes| empty_page(block, layout, bytes))
+        pages.overwrite(&mut page, |bytes| empty_page(block, &meta, bytes))
     })
 }
 
@@ -90,33 +99,51 @@ pub fn build(table: &Relation, index: &Index, scan: TableScan) -> Result<Built> 
         let (pages, is_rebuild) = (Pages::new(&index.0), !index.is_new() && !scan.is_concurrent());
         let Some((definition, layout)) = design(table, index, is_rebuild, context)? else {
             write_empty(&pages, &Layout::new(&[Direction::Min], &[vec![1.0]], false, 0))?;
+            abandon(&pages)?;
             return Ok(Built { table_rows: scan.run(&mut |_, _| Ok(())), index_rows: 0.0 });
         };
         write_empty(&pages, &layout)?;
 
         progress::index_build(SCANNING, 0, 0);
         let mut encoder = Encoder::new(&definition, layout.clone())?;
-        let mut clusterer = Clusterer::new(&pages, State::EMPTY, &layout, context);
-        let table_rows = scan.run(&mut |cells, tid| match encoder.encode(&cells, context)? {
-            RecordKind::Row => clusterer.add_row(encoder.key(), tid, &encoder.payload),
-            irregular => clusterer.add_irregular(irregular, tid),
+        let (mut sorter, mut key, mut total) =
+            (Sorter::new(layout.row_length(), context), Vec::new(), 0);
+        let table_rows = scan.run(&mut |cells, tid| {
+            encoder.encode(&cells, context)?;
+            key.clear();
+            HashedKey::append(encoder.key(), &mut key, context)?;
+            total += 1;
+            sorter.push(&key, tid, &encoder.payload)
         });
 
-        let total = clusterer.count;
-        progress::index_build(WRITING, 0, total);
-        let generation =
-            clusterer.finish(|written| progress::index_build(WRITING, written, total))?;
-        write_state(&pages, &mut pages.exclusive(0)?, |state| generation.adopt(state))?;
+        let store = Store::new(
+            &pages,
+            &layout,
+            Occupancy { state: State::EMPTY, runs: Vec::new() },
+            context,
+        );
+        let (mut segments, mut written) =
+            (SegmentWriter::new(&store, &ALL_HASHES, total / segment_rows(total), 0)?, 0u64);
+        sorter.finish(|key, tid, row| {
+            if written.is_multiple_of(1024) {
+                progress::index_build(WRITING, written, total);
+            }
+            written += 1;
+            segments.add(HashedKey(key), tid, row)
+        })?;
+        if total > 0 {
+            store.commit(&segments.finish()?, |_| {})?;
+        }
         Ok(Built { table_rows, index_rows: total as f64 })
     })
 }
 
 pub fn build_empty(index: &Index) -> Result<()> {
     let pages = Pages::new(&index.0);
-    let layout = super::chain::read_meta(&pages)?.layout;
+    let meta = read_meta(&pages)?;
     for block in 0..2 {
         let mut bytes = [0; SIZE];
-        let length = empty_page(block, &layout, &mut bytes)?;
+        let length = empty_page(block, &meta, &mut bytes)?;
         pages.append_to_init_fork(&bytes, length);
     }
     Ok(())

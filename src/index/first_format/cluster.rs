@@ -1,11 +1,13 @@
 //! Writes one generation: rows clustered by key, and the directory of their summaries.
 
-use arsp_core::pages::{Chain, Layout, Record, RecordKind, State, Summary, Tid};
+use std::cell::RefCell;
+
+use arsp_core::pages::{Chain, Layout, Occupancy, Record, RecordKind, State, Summary, Tid};
 use arsp_core::{Context, Result};
 use zerocopy::IntoBytes;
 
-use super::chain::Writer;
-use super::sorter::Sorter;
+use crate::index::chain::Writer;
+use crate::index::write::sorter::Sorter;
 use crate::pg::buffers::Pages;
 
 pub struct Clusterer<'a> {
@@ -14,14 +16,14 @@ pub struct Clusterer<'a> {
     sorter: Sorter<'a>,
     rows: Writer<'a>,
     directory: Writer<'a>,
-    pub count: u64,
+    count: u64,
 }
 
 /// A generation that is written, but not yet in use.
 pub struct Generation {
     directory: u32,
     rows: u32,
-    pub count: u64,
+    count: u64,
 }
 
 impl Generation {
@@ -42,9 +44,15 @@ struct Open {
 }
 
 impl<'a> Clusterer<'a> {
-    pub fn new(pages: &'a Pages, state: State, layout: &'a Layout, context: &'a Context) -> Self {
-        let (rows, directory) =
-            (Writer::new(pages, state, Chain::Rows), Writer::new(pages, state, Chain::Directory));
+    pub fn new(
+        pages: &'a Pages,
+        occupancy: &'a RefCell<Occupancy>,
+        layout: &'a Layout,
+        context: &'a Context,
+    ) -> Self {
+        let [rows, directory] = [Chain::Rows, Chain::Directory].map(|chain| {
+            Writer::new(pages, occupancy, chain, occupancy.borrow().state.newest.get())
+        });
         Clusterer {
             layout,
             context,
@@ -66,8 +74,7 @@ impl<'a> Clusterer<'a> {
         self.directory.push(Record { tid, kind, payload: &[] }).map(drop)
     }
 
-    /// `progress` is told the rows written so far, now and then.
-    pub fn finish(self, progress: impl Fn(u64)) -> Result<Generation> {
+    pub fn finish(self) -> Result<Generation> {
         let Clusterer { layout, context, sorter, mut rows, mut directory, count } = self;
         let (mut summary, mut payload) = (Summary::new(layout), Vec::new());
         let mut close = |object: Option<Open>, summary: &mut Summary| {
@@ -80,7 +87,7 @@ impl<'a> Clusterer<'a> {
                 .push(Record { tid: witness, kind: RecordKind::Summary, payload: &payload })
                 .map(drop)
         };
-        let (mut open, mut written) = (None::<Open>, 0u64);
+        let mut open = None::<Open>;
         sorter.finish(|key, tid, row| {
             let start = rows.push(Record { tid, kind: RecordKind::Row, payload: row })?;
             if open.as_ref().is_none_or(|open| open.key != key) {
@@ -88,13 +95,9 @@ impl<'a> Clusterer<'a> {
                 close(open.replace(Open { key, start, witness: tid }), &mut summary)?;
             }
             summary.add_row(&layout.row(row)?);
-            written += 1;
-            if written.is_multiple_of(1024) {
-                progress(written);
-            }
             Ok(())
         })?;
         close(open, &mut summary)?;
-        Ok(Generation { rows: rows.finish()?, directory: directory.finish()?, count })
+        Ok(Generation { rows: rows.finish()?.0, directory: directory.finish()?.0, count })
     }
 }

@@ -3,11 +3,12 @@
 use arsp_core::pages::{Meta, StoredBounds};
 use arsp_core::{Context, Result};
 
-use super::chain::read_meta;
-use super::{Wanted, blame, layout};
+use super::Wanted;
+use crate::index::chain::read_meta;
+use crate::index::{blame, layout};
 use crate::pg::buffers::Pages;
 use crate::pg::index::Index;
-use crate::pg::numbers;
+use crate::pg::numbers::{self, NumberType};
 use crate::pg::relation::Relation;
 use crate::source::{Definition, Roles, Scored, Source};
 
@@ -77,9 +78,18 @@ fn examine(index: Index, heap: &Relation, source: &Source) -> Result<Choice> {
     if !uses_all && !may_select(stored, heap, &source.table) {
         return unfit("holds a column that the role may not select");
     }
-    let meta = read_meta(&Pages::new(&index.0))
-        .and_then(|meta| layout::check(stored, &meta.layout).map(|()| meta))
-        .map_err(blame(&index.0))?;
+    let meta = read_meta(&Pages::new(&index.0)).map_err(blame(&index.0))?;
+    if meta.is_abandoned {
+        return unfit("has missed rows while its definition was bad, and needs a REINDEX");
+    }
+    layout::check(stored, &meta.layout).map_err(blame(&index.0))?;
+    // An enum's labels can be put in another order without a change to any row.
+    let is_enum = |scored: &Scored| {
+        NumberType::of(scored.column.type_id).is_some_and(|number| number.is_enum())
+    };
+    if wanted.attributes.iter().any(is_enum) {
+        return unfit("does not hold the order of an enum");
+    }
     let reads_money = definition.decoder()?.number_types().any(|number| number.is_money());
     if reads_money && meta.layout.money_digits != numbers::money_digits() {
         return unfit("was built under another lc_monetary");

@@ -1,13 +1,15 @@
 //! INSERT, COPY and UPDATE: each new row version is appended to the log.
 
 use arsp_core::pages::{
-    CAPACITY, Chain, Header, Layout, NONE, PageMut, Record, RecordKind, State, Tid, damaged, frame,
+    CAPACITY, Chain, Format, Header, Layout, Meta, NONE, Occupancy, PageMut, Record, RecordKind,
+    State, Tid, damaged, frame,
 };
-use arsp_core::{Context, Result, Standalone};
+use arsp_core::{Context, Kind, Result, Standalone};
 use zerocopy::IntoBytes;
 
-use super::chain::{claim, edit_state, read_meta, read_state};
-use super::layout;
+use crate::index::chain::{abandon, claim, edit_state, read_meta, read_state};
+use crate::index::layout;
+use crate::index::table::{Table, occupancy};
 use crate::pg::buffers::{Locked, Pages};
 use crate::pg::index::Index;
 use crate::pg::relation::Relation;
@@ -18,7 +20,7 @@ use crate::source::{Decoder, Definition};
 pub(super) struct Encoder {
     decoder: Decoder,
     layout: Layout,
-    /// The last row, without its key; empty if it was irregular.
+    /// The last row, without its key.
     pub payload: Vec<u8>,
 }
 
@@ -30,29 +32,33 @@ impl Encoder {
         Ok(Encoder { decoder, layout, payload: Vec::new() })
     }
 
-    /// A bad value never fails a write: it is noted, and left for a query to refuse.
-    pub fn encode(&mut self, cells: &Cells, context: &Context) -> Result<RecordKind> {
+    /// A bad value never fails a write: it is stored, and left for a query to judge. Returns whether
+    /// the row has none.
+    pub fn encode(&mut self, cells: &Cells, context: &Context) -> Result<bool> {
+        let (has_key, is_clean) =
+            (self.decoder.read_key(cells, context)?, self.decoder.read_numbers(cells));
+        if !has_key {
+            self.decoder.image.clear();
+        }
         self.payload.clear();
-        if self.decoder.has_null(cells) {
-            return Ok(RecordKind::Null);
-        }
-        if !(self.decoder.read_numbers(cells) && self.decoder.read_key(cells, context)?) {
-            return Ok(RecordKind::Invalid);
-        }
         self.layout.write_row(self.decoder.values(), self.decoder.weight(), &mut self.payload);
-        Ok(RecordKind::Row)
+        Ok(has_key && is_clean)
     }
 
-    pub fn key(&self) -> &[u64] {
-        &self.decoder.image
+    /// Empty if part of it is NULL.
+    pub fn key(&self) -> &[u8] {
+        self.decoder.image.as_bytes()
     }
 }
 
-/// What one statement keeps between its inserts.
+/// What a backend keeps between its inserts.
 pub struct Inserter {
     encoder: Encoder,
+    format: Format,
     /// A recent state. It may be stale, which the tail page's own header shows.
     state: State,
+    /// As of the last time that it added a page.
+    occupancy: Option<Occupancy>,
     known_blocks: u32,
     record: Vec<u8>,
     /// A write is never refused for `arsp.memory_limit`.
@@ -60,29 +66,48 @@ pub struct Inserter {
 }
 
 impl Inserter {
-    pub fn new(index: &Index, definition: &Definition) -> Result<Inserter> {
+    /// `None` for an index that takes no rows. A bad definition must not fail every write to the table,
+    /// but it may be good again later, when the index has to know that it missed some.
+    pub fn new(index: &Index) -> Result<Option<Inserter>> {
         let pages = Pages::new(&index.0);
-        let meta = read_meta(&pages)?;
-        let encoder = Encoder::new(definition, meta.layout)?;
-        Ok(Inserter {
+        let Meta { format, is_abandoned, state, layout } = read_meta(&pages)?;
+        let definition = &match Definition::of(index, None) {
+            _ if is_abandoned => return Ok(None),
+            Ok(definition) => definition,
+            Err(error) if error.kind == Kind::OutOfMemory => return Err(error),
+            Err(_) => return abandon(&pages).map(|()| None),
+        };
+        let (encoder, context) = (Encoder::new(definition, layout)?, Context::new(&Standalone));
+        Ok(Some(Inserter {
             encoder,
-            state: meta.state,
+            format,
+            state,
+            occupancy: None,
             known_blocks: pages.known_blocks(),
             record: Vec::new(),
-            context: Context::new(&Standalone),
-        })
+            context,
+        }))
     }
 
     pub fn insert(&mut self, index: &Relation, cells: Cells, tid: Tid) -> Result<()> {
         let pages = Pages::new(index);
         pages.assume_blocks(self.known_blocks);
-        let kind = self.encoder.encode(&cells, &self.context)?;
-        if kind == RecordKind::Row {
-            self.context
-                .extend(&mut self.encoder.payload, self.encoder.decoder.image.as_bytes())?;
+        let kind = match (self.encoder.encode(&cells, &self.context)?, self.format) {
+            (false, Format::First) if self.encoder.decoder.has_null(&cells) => RecordKind::Null,
+            (false, Format::First) => RecordKind::Invalid,
+            _ => RecordKind::Row,
+        };
+        let Encoder { payload, decoder, .. } = &mut self.encoder;
+        match kind {
+            RecordKind::Row => self.context.extend(payload, decoder.image.as_bytes())?,
+            _ => payload.clear(),
         }
         self.append(&pages, tid, kind)?;
         self.known_blocks = pages.known_blocks();
+        if self.encoder.payload.capacity() > 4 * CAPACITY {
+            // The room for a very long key is not kept for the life of the backend.
+            (self.encoder.payload, self.encoder.decoder.image) = Default::default();
+        }
         Ok(())
     }
 
@@ -110,7 +135,18 @@ impl Inserter {
         }
         let mut records = Vec::new();
         frame(whole).try_for_each(|record| self.context.push(&mut records, Some(record)))?;
-        self.state = extend_log(pages, &mut meta, &records, |_| {})?;
+        // The table cannot change while the metapage is locked.
+        let now = Meta::read(meta.bytes())?;
+        let known = match self
+            .occupancy
+            .take()
+            .filter(|known| known.state.generation == now.state.generation)
+        {
+            Some(known) => known,
+            None => occupancy(now.state, &Table::read(pages, &now, &self.context)?.segments),
+        };
+        self.state =
+            extend_log(pages, &mut meta, self.occupancy.insert(known), &records, |_| {})?.1;
         Ok(())
     }
 }
@@ -148,15 +184,20 @@ fn lock_tail(pages: &Pages, state: &State) -> Result<Locked> {
     }
 }
 
-/// Adds a page for each of these records, or an empty one for `None`, to the log, all or none, and returns the new state.
-/// `also` makes further changes to the state in the same step.
-pub(super) fn extend_log(
+/// Adds a page to the log for each of these records, or an empty one for `None`: all or none. `also`
+/// makes further changes to the state in the same step. Returns the state before and after.
+///
+/// `known` is of the generation in use.
+pub fn extend_log(
     pages: &Pages,
     meta: &mut Locked,
+    known: &Occupancy,
     records: &[Option<Record>],
     also: impl FnOnce(&mut State),
-) -> Result<State> {
+) -> Result<(State, State)> {
     let mut state = State::read(meta.bytes())?;
+    assert!(state.generation == known.state.generation, "only VACUUM changes the generation");
+    let before = Occupancy { state, runs: known.runs.clone() };
     // Last to first, so that each page knows its successor. If this fails they are never linked,
     // and become free once the log's head has passed their serial numbers.
     let (mut first, mut last) = (NONE, NONE);
@@ -166,7 +207,7 @@ pub(super) fn extend_log(
         record.iter().for_each(|record| record.write(&mut body));
         first = claim(
             pages,
-            &state,
+            &before,
             (Chain::Log, state.tail_serial.get() + 1 + index as u64),
             &body,
             first,
@@ -185,5 +226,5 @@ pub(super) fn extend_log(
         tail.link(first);
         Ok([edit_state(meta, |stored| *stored = state)?, tail.length()])
     })?;
-    Ok(state)
+    Ok((before.state, state))
 }

@@ -1,0 +1,116 @@
+//! What reading the indexes is expected to take, against reading the table.
+//!
+//! The figures are nanoseconds with all pages in memory, fitted to the `index` benchmark. Only their
+//! ratios matter. How much an index will prune is not known, so they are set for it to win only where
+//! it would not lose much by pruning nothing.
+
+use arsp_core::Result;
+use arsp_core::pages::{Record, SIZE, Segment};
+
+use super::Member;
+use crate::index::chain::Reader;
+use crate::index::table::runs;
+use crate::pg::visibility::mixed_blocks;
+
+const TABLE_PAGE: f64 = 1500.0;
+const TABLE_ROW: f64 = 130.0;
+const TABLE_OBJECT: f64 = 250.0;
+/// A row that an ordinary index leads to.
+const SERVED_ROW: f64 = 500.0;
+
+const INDEX: f64 = 20_000.0;
+const LOG_PAGE: f64 = 8000.0;
+const LOG_ROW: f64 = 150.0;
+const SUMMARY: f64 = 500.0;
+/// Finding a logged key's summaries.
+const LOOK_UP: f64 = 3000.0;
+/// A clustered row, most of which are not read; and one whose heap row is tested by a filter.
+const CLUSTERED_ROW: f64 = 25.0;
+const FILTERED_ROW: f64 = 60.0;
+/// A heap page that is not all-visible.
+const MIXED_PAGE: f64 = 2500.0;
+
+/// The first format does not count its objects.
+const GUESSED_ROWS_OF_AN_OBJECT: u64 = 16;
+
+#[derive(Default)]
+pub struct Estimate {
+    index: f64,
+    table: f64,
+    log_bytes: f64,
+}
+
+impl Estimate {
+    /// Adds one heap. `everyone` says whether every summary is to be read.
+    pub fn add(
+        &mut self,
+        member: &Member,
+        segments: &[Segment],
+        everyone: bool,
+        tests_rows: bool,
+    ) -> Result<()> {
+        let (state, mut on_a_page) = (&member.serving.meta.state, 0.0);
+        if let Some((_, mut records)) = Reader::log(&member.pages, state).next()? {
+            while Record::next(&mut records)?.is_some() {
+                on_a_page += 1.0;
+            }
+        }
+        let log_pages = state.log_pages() as f64;
+        let logged = log_pages * on_a_page;
+        let sum = |figure: &dyn Fn(&arsp_core::pages::Run) -> u64| {
+            runs(segments).map(|run| figure(run) as f64).sum::<f64>()
+        };
+        let summaries = sum(&|run| {
+            if run.root.is_empty() {
+                run.rows / GUESSED_ROWS_OF_AN_OBJECT
+            } else {
+                run.objects.into()
+            }
+        });
+        let objects = segments
+            .iter()
+            .filter_map(|segment| segment.runs.first())
+            .map(|base| f64::from(base.objects))
+            .sum::<f64>();
+
+        self.log_bytes += log_pages * SIZE as f64;
+        self.table += f64::from(member.heap.blocks()) * TABLE_PAGE
+            + (sum(&|run| run.live()) + logged) * TABLE_ROW
+            + objects * TABLE_OBJECT;
+        let directories = if everyone {
+            summaries * SUMMARY
+        } else {
+            (summaries * SUMMARY).min(logged * LOOK_UP)
+        };
+        let clustered =
+            sum(&|run| run.rows) * if tests_rows { FILTERED_ROW } else { CLUSTERED_ROW };
+        self.index += INDEX
+            + log_pages * LOG_PAGE
+            + logged * LOG_ROW
+            + directories
+            + clustered
+            + f64::from(mixed_blocks(member.heap)) * MIXED_PAGE;
+        Ok(())
+    }
+
+    /// Takes account of an ordinary index that leads to just so many rows.
+    pub fn serve(&mut self, rows: f64) {
+        self.table = self.table.min(rows * SERVED_ROW);
+    }
+
+    pub fn favours_the_index(&self) -> bool {
+        self.index < self.table
+    }
+
+    /// A call holds the logs in memory.
+    pub fn log_fits(&self, memory_limit: usize) -> bool {
+        self.log_bytes <= (memory_limit / 4).max(16 * SIZE) as f64
+    }
+
+    pub fn describe(&self) -> String {
+        format!(
+            "the index is expected to take {:.2} times as long as the table",
+            self.index / self.table.max(1.0)
+        )
+    }
+}

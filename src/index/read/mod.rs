@@ -1,0 +1,137 @@
+//! A query through the index: the same objects and rows that matter as a scan of the table gives.
+//!
+//! Anything that would be an error is left to that scan, so that the error is the same too.
+
+mod attempt;
+mod choose;
+mod contents;
+mod cost;
+mod filters;
+mod goals;
+mod leaf;
+mod objects;
+mod search;
+mod selection;
+
+use std::sync::Arc;
+
+use arsp_core::data::Keep;
+use arsp_core::{Context, Kind, Preference, Question, Result};
+use attempt::attempt;
+use choose::{Choice, Serving, choose};
+use filters::Filters;
+
+use super::blame;
+use super::chain::read_state;
+use crate::pg::buffers::Pages;
+use crate::pg::relation::Relation;
+use crate::pg::{process, visibility};
+use crate::settings;
+use crate::source::{Dataset, Nulls, Scan, Source};
+
+/// How often a call starts again because of VACUUM, before it reads the table instead.
+const ATTEMPTS: usize = 4;
+
+/// What a call wants of an index.
+pub struct Wanted<'a> {
+    pub source: &'a Source,
+    pub preference: &'a Preference,
+    pub nulls: Nulls,
+    pub keep: Keep,
+    /// Whether it must know even of the objects that `keep` rules out.
+    pub everyone: bool,
+}
+
+pub struct Found {
+    pub dataset: Dataset,
+    pub question: Arc<Question>,
+    /// The names of the indexes read, and why they were expected to be cheaper than the table.
+    pub indexes: Vec<String>,
+    pub estimate: String,
+    /// Whether the dataset has every object.
+    pub has_everyone: bool,
+}
+
+pub enum Outcome {
+    Read(Box<Found>),
+    /// Why the table must be read instead.
+    Skipped(String),
+}
+
+/// One heap, and the index that serves it.
+struct Member<'a> {
+    heap: &'a Relation,
+    serving: &'a Serving,
+    pages: Pages<'a>,
+}
+
+fn skipped(reason: impl Into<String>) -> Result<Outcome> {
+    Ok(Outcome::Skipped(reason.into()))
+}
+
+pub fn read(wanted: &Wanted, scan: &Scan, context: &Context) -> Result<Outcome> {
+    let heaps = match scan.heaps() {
+        _ if !settings::index_enabled() => return skipped("arsp.enable_index is off"),
+        _ if process::snapshots_expire() => return skipped("old_snapshot_threshold is set"),
+        _ if !wanted.source.roles.scenario.is_empty() => return skipped("the call has scenarios"),
+        Ok([]) => return skipped("the table has no partitions"),
+        Ok(heaps) => heaps,
+        Err(reason) => return skipped(reason),
+    };
+    // Before any index is read: a write is then either found there, or meets this lock.
+    heaps.iter().for_each(visibility::lock_predicate);
+    // A writer looks for that lock before it clears the visibility map, and only the heap page's own
+    // lock covers the time between.
+    let mut use_map = !process::is_serializable();
+    for _ in 0..ATTEMPTS {
+        let mut servings = Vec::new();
+        for heap in heaps {
+            match choose(heap, wanted, context)? {
+                Choice::Serves(serving) => servings.push(serving),
+                Choice::Unfit(reason) => return skipped(reason),
+            }
+        }
+        let Some(filters) = Filters::of(wanted.source, heaps) else {
+            return skipped("the filter is on a column that is neither a key nor a partition key");
+        };
+        let member = |(heap, serving)| {
+            let serving: &Serving = serving;
+            Member { heap, serving, pages: Pages::new(&serving.index.0) }
+        };
+        let members: Vec<Member> = heaps.iter().zip(&servings).map(member).collect();
+        let outcome = attempt(wanted, scan, &members, &filters, use_map, context);
+
+        let (mut rewritten, mut vacuumed) = (false, false);
+        for Member { serving, pages, .. } in &members {
+            let now = read_state(pages).map_err(blame(pages.index))?;
+            rewritten |= now.generation != serving.meta.state.generation;
+            vacuumed |= now.vacuums != serving.meta.state.vacuums;
+        }
+        match outcome {
+            // Not damage after all: VACUUM reused pages that this attempt had yet to read.
+            Err(error) if error.kind == Kind::DamagedIndex && rewritten => {}
+            Err(error) if error.kind == Kind::MemoryLimit => {
+                return skipped("reading the index needs more than arsp.memory_limit");
+            }
+            // VACUUM may have marked a page all-visible after this attempt read a dead row's entry.
+            Err(error)
+                if matches!(error.kind, Kind::OutOfRange | Kind::NullValue)
+                    && vacuumed
+                    && use_map =>
+            {
+                use_map = false
+            }
+            Ok(Outcome::Read(_)) if vacuumed && use_map => use_map = false,
+            Err(error) if error.kind == Kind::OutOfRange => {
+                return skipped("an object's probabilities sum to more than 1");
+            }
+            Err(error) if error.kind == Kind::NullValue => {
+                return skipped(
+                    "a row has a NULL, NaN or other unusable value in an indexed column",
+                );
+            }
+            outcome => return outcome,
+        }
+    }
+    skipped("VACUUM kept rewriting the index while it was read")
+}

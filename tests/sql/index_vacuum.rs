@@ -1,0 +1,169 @@
+//! What VACUUM does to an index, and what that costs.
+
+use arsp_tests::{Db, Server};
+
+use crate::index_life::{CALL, COLUMNS};
+use crate::synthetic;
+
+#[test]
+fn vacuum_clusters_inserted_rows_and_reuses_space() {
+    let mut db = Db::with(&format!(
+        "{}; CREATE TABLE t (LIKE source); CREATE INDEX i ON t {COLUMNS}",
+        synthetic("source", 500, 40, 0.0)
+    ));
+    db.run("INSERT INTO t TABLE source");
+    db.run("VACUUM t");
+    db.run(&format!("CREATE INDEX fresh ON source {COLUMNS}"));
+    assert_eq!(db.explain(CALL)["rows_read"], db.explain("'source', 'a >= b >= c'")["rows_read"]);
+    assert_eq!(
+        db.text("SELECT reltuples FROM pg_class WHERE relname = 'i'"),
+        db.text("SELECT count(*) FROM t")
+    );
+
+    let sizes: Vec<i64> = (0..10)
+        .map(|_| {
+            db.run("UPDATE t SET a = 1 - a");
+            db.run("VACUUM t");
+            db.index_agrees(CALL);
+            db.one("SELECT pg_relation_size('i')")
+        })
+        .collect();
+    let fresh: i64 = db.one("SELECT pg_relation_size('fresh')");
+    assert!(sizes[9] <= sizes[2] + 4 * 8192 && sizes[9] < 4 * fresh, "{sizes:?} against {fresh}");
+}
+
+#[test]
+fn a_small_change_does_not_rewrite_the_index() {
+    let mut db =
+        Db::with(&format!("{}; CREATE INDEX i ON t {COLUMNS}", synthetic("t", 500, 40, 0.0)));
+    let (size, best) =
+        (db.text("SELECT pg_relation_size('i')"), db.index_agrees(CALL)[0].0.clone());
+    // The best object goes, as does the first row of others, which the directory points to.
+    db.run(&format!("DELETE FROM t WHERE k = {best} OR ctid IN (SELECT min(ctid) FROM t WHERE k < 100 GROUP BY k)"));
+    db.run("VACUUM (INDEX_CLEANUP on) t");
+    // These take the freed TIDs.
+    db.run("INSERT INTO t SELECT 1000 + i, 0.9, 0.9, 0.9, 1 FROM generate_series(1, 90) i");
+    assert!(db.index_agrees(CALL).iter().all(|(key, _)| *key != best));
+    assert_eq!(db.text("SELECT pg_relation_size('i')"), size);
+}
+
+/// A table of some 100,000 rows with its index, on a server where no other test's snapshot holds VACUUM
+/// back or writes WAL.
+fn large(server: &Server) -> Db {
+    let mut db = server.database();
+    db.run(&format!("{}; CREATE INDEX i ON t {COLUMNS}", synthetic("t", 2000, 100, 0.0)));
+    db.run("VACUUM t");
+    db
+}
+
+fn size(db: &mut Db) -> f64 {
+    db.one("SELECT pg_relation_size('i')::float8")
+}
+
+fn agrees(db: &mut Db) {
+    for more in ["", ", top_k => 5"] {
+        assert!(!db.index_agrees(&format!("{CALL}{more}")).is_empty());
+    }
+}
+
+#[test]
+fn its_wal_and_temporary_files_follow_what_changed() {
+    let server = Server::start(&[]);
+    let mut db = large(&server);
+    db.run("SET maintenance_work_mem = '1MB'; SET temp_file_limit = 0");
+    let position =
+        |db: &mut Db| db.one::<f64>("SELECT (pg_current_wal_insert_lsn() - '0/0')::float8");
+    db.run("INSERT INTO t SELECT k + 2000, a, b, c, p FROM t WHERE k <= 60");
+    let (fresh, before) = (size(&mut db), position(&mut db));
+    assert_eq!(db.warnings("VACUUM t"), []);
+    let written = position(&mut db) - before;
+    assert!(written > fresh / 50.0 && written < fresh / 10.0, "{written} of {fresh}");
+    agrees(&mut db);
+
+    // Even to write all of it afresh takes no temporary file.
+    db.run("DELETE FROM t WHERE hashfloat8(a) % 2 = 0");
+    assert_eq!(db.warnings("VACUUM t"), []);
+    assert!(position(&mut db) - before > fresh / 2.0 && size(&mut db) < 1.2 * fresh);
+    assert_eq!(
+        db.text("SELECT reltuples FROM pg_class WHERE relname = 'i'"),
+        db.text("SELECT count(*) FROM t")
+    );
+    agrees(&mut db);
+}
+
+#[test]
+fn rounds_of_updates_do_not_double_it_even_if_the_free_space_map_is_lost() {
+    let server = Server::start(&[]);
+    let mut db = large(&server);
+    let (fresh, mut sizes) = (size(&mut db), Vec::new());
+    let map = server.dir.join("data").join(db.text("SELECT pg_relation_filepath('i') || '_fsm'"));
+    for round in 0..7 {
+        if round == 5 {
+            server.stop("fast");
+            std::fs::remove_file(&map).unwrap();
+            server.restart();
+            db = server.connect(&db.name);
+            db.run("VACUUM t");
+        }
+        db.run(&format!("UPDATE t SET a = a * 0.99 WHERE abs(hashfloat8(b)) % 5 = {}", round % 5));
+        agrees(&mut db);
+        db.run("VACUUM t");
+        agrees(&mut db);
+        sizes.push(size(&mut db) / fresh);
+    }
+    assert!(sizes[6] < 1.6 && sizes[6] < sizes[3] + 0.05, "{sizes:?}");
+}
+
+#[test]
+fn it_can_be_cancelled_at_any_point() {
+    let server = Server::start(&[]);
+    let mut db = large(&server);
+    db.run("UPDATE t SET a = a * 0.99 WHERE hashfloat8(b) % 3 = 0");
+    let (before, mut cancelled) = (size(&mut db), 0);
+    // Each try gets further, and the first that is not cancelled finishes what the others left.
+    for milliseconds in (5..).step_by(15) {
+        db.run(&format!("SET statement_timeout = {milliseconds}; SET vacuum_cost_delay = 1; SET vacuum_cost_limit = 200"));
+        let outcome = db.client.batch_execute("VACUUM t");
+        while db.client.batch_execute("RESET ALL").is_err() {}
+        agrees(&mut db);
+        match outcome {
+            Ok(()) => break,
+            Err(error) => assert_eq!(error.code().map(|code| code.code()), Some("57014")),
+        }
+        cancelled += 1;
+    }
+    assert!(cancelled > 2 && size(&mut db) < 1.3 * before, "{cancelled} were cancelled");
+    assert_eq!(
+        db.text("SELECT reltuples FROM pg_class WHERE relname = 'i'"),
+        db.text("SELECT count(*) FROM t")
+    );
+}
+
+/// A backend keeps what it knows of an index between its inserts.
+#[test]
+fn inserts_follow_whatever_happens_to_the_index_meanwhile() {
+    let mut db = Db::with(&format!(
+        "{}; CREATE TABLE t (LIKE source); CREATE INDEX i ON t {COLUMNS}",
+        synthetic("source", 300, 20, 0.0)
+    ));
+    let mut other = db.another();
+    for (round, command) in [
+        "VACUUM t",
+        "TRUNCATE t",
+        "REINDEX INDEX i",
+        "ALTER TABLE t ALTER k TYPE numeric",
+        "VACUUM FULL t",
+        "SELECT",
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        db.run(&format!("INSERT INTO t SELECT k + 1000 * {round}, a, b, c, p FROM source"));
+        agrees(&mut db);
+        other.run(command);
+    }
+    db.run("BEGIN; TRUNCATE t; INSERT INTO t TABLE source; TRUNCATE t; INSERT INTO t TABLE source");
+    agrees(&mut db);
+    db.run("ROLLBACK; INSERT INTO t VALUES (-1, -1, -1, -1, 1)");
+    assert_eq!(db.index_agrees(CALL)[0], ("-1".into(), 1.0));
+}
