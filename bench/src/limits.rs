@@ -23,6 +23,8 @@ fn statements() -> Vec<(String, String)> {
     let functions = [
         ("rskyline_instance_prob", format!("{RATIOS}, include_zero => true")),
         ("rskyline", RATIOS.into()),
+        ("rskyline_best", RATIOS.into()),
+        ("rskyline_levels", RATIOS.into()),
         ("rskyline_dominators", RATIOS.replace("'k'", "'1', 'k'")),
         ("rskyline_prepare", "'t', 'k', 'a1, a2', 'p'".into()),
     ];
@@ -38,7 +40,6 @@ fn statements() -> Vec<(String, String)> {
 pub fn run(db: &mut Db) {
     memory(db);
     cancelling(db);
-    large(db);
 }
 
 /// PostgreSQL's own share, such as the rows returned, is under `work_mem`, which is set low here.
@@ -91,7 +92,7 @@ fn cancelling(db: &mut Db) {
     db.run("RESET statement_timeout");
 }
 
-fn large(db: &mut Db) {
+pub fn large(db: &mut Db) {
     let question = Shape { objects: 160_000, ..Shape::DEFAULT }.load(db);
     println!(
         "\n{} rows; the index builds in {:.0} s.",

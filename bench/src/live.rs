@@ -54,7 +54,7 @@ pub fn run(db: &mut Db) {
     };
     let sizes: Vec<f64> = (0..6).map(round).collect();
 
-    let many = Workload { rows: 2, spread: 0.3, ..Workload::PLAIN }.load(db);
+    let many = Workload { rows: 2, spread: 0.3, prob: Some(0.5), ..Workload::PLAIN }.load(db);
     db.run(&many.create_index("t"));
     compare(db, table, "1,000,000 objects of 2 rows, `top_k => 10`", &many.query(", top_k => 10"));
     compare(
@@ -80,8 +80,9 @@ fn megabytes(db: &mut Db) -> f64 {
 }
 
 fn compare(db: &mut Db, table: &mut Table, label: &str, query: &str) {
+    db.run("CHECKPOINT");
     let [scanned, chosen, forced] =
-        seconds(db, 3, [&with(&[NO_INDEX], query), query, &with(&[FORCED], query)]);
+        seconds(db, 5, [&with(&[NO_INDEX], query), query, &with(&[FORCED], query)]);
     table.row(label, &[scanned * 1e3, chosen / scanned, forced / scanned]);
 }
 

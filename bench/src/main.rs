@@ -42,8 +42,10 @@ enum Suite {
     Index,
     /// No object certain, small calls, lookups, skylines and plain SQL
     Extras,
-    /// Ten times the default size, memory limits and cancelling
+    /// Memory limits and cancelling
     Limits,
+    /// Ten times the default size
+    Large,
     /// The paper's parameters over all algorithms; draws the plots in docs/images
     Sweep,
     /// Eight readers under concurrent writes, cancelled vacuums and crashes
@@ -89,7 +91,7 @@ fn server(shared_buffers: &str) -> (Server, Db) {
 fn main() {
     let options = Options::parse();
     for suite in &options.suites {
-        let (server, mut db) = server(if *suite == Suite::Limits { "6GB" } else { "2GB" });
+        let (server, mut db) = server(if *suite == Suite::Large { "6GB" } else { "2GB" });
         match suite {
             Suite::Queries => headline::run(&mut db),
             Suite::Questions => questions::run(&mut db),
@@ -102,6 +104,7 @@ fn main() {
             Suite::Index => index::run(&mut db),
             Suite::Extras => extras::run(&mut db),
             Suite::Limits => limits::run(&mut db),
+            Suite::Large => limits::large(&mut db),
             Suite::Sweep => sweep::run(&mut db, options.objects, options.cap),
             Suite::Soak => soak::run(&server, db, options.calls),
             Suite::Picture => picture::run(&mut db),

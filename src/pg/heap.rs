@@ -37,6 +37,8 @@ struct Deformer<'a> {
     table: &'a Relation,
     /// The columns up to the last one wanted.
     fields: Vec<Field>,
+    /// The offset and length of the first of those, as far as they are passed by value.
+    leading: Vec<(usize, i16)>,
     datums: Vec<Datum>,
     nulls: Vec<bool>,
 }
@@ -58,10 +60,17 @@ impl<'a> Deformer<'a> {
             }
         };
         let needed = wanted.iter().map(|&(place, _)| place + 1).max().unwrap_or(0);
-        let fields = columns[..needed].iter().map(field).collect();
+        let fields: Vec<Field> = columns[..needed].iter().map(field).collect();
+        let place = |end: &mut usize, field: &Field| {
+            let offset = (*end + field.padding) & !field.padding;
+            *end = offset + field.length as usize;
+            Some((offset, field.length))
+        };
+        let leading = fields.iter().take_while(|field| field.by_value).scan(0, place).collect();
         Deformer {
             table,
             fields,
+            leading,
             datums: vec![Datum::null(); columns.len()],
             nulls: vec![false; columns.len()],
         }
@@ -89,20 +98,26 @@ impl<'a> Deformer<'a> {
                 return true;
             }
             let data = header.cast::<u8>().add((*header).t_hoff.into());
-            let mut offset = 0;
-            for (field, datum) in self.fields.iter().zip(&mut self.datums) {
+            let by_value = |at: *mut u8, length: i16| match length {
+                8 => Datum::from(at.cast::<u64>().read()),
+                _ => short_value(at, length),
+            };
+            for (&(offset, length), datum) in self.leading.iter().zip(&mut self.datums) {
+                *datum = by_value(data.add(offset), length);
+            }
+            if self.leading.len() == self.fields.len() {
+                return false;
+            }
+            let mut offset =
+                self.leading.last().map_or(0, |&(offset, length)| offset + length as usize);
+            for (field, datum) in self.fields.iter().zip(&mut self.datums).skip(self.leading.len())
+            {
                 // A short variable-length value is not aligned; padding bytes are zero and its header is not.
                 if field.length > 0 || *data.add(offset) == 0 {
                     offset = (offset + field.padding) & !field.padding;
                 }
                 let at = data.add(offset);
-                *datum = match field.length {
-                    _ if !field.by_value => Datum::from(at),
-                    8 => Datum::from(at.cast::<u64>().read()),
-                    4 => Datum::from(at.cast::<u32>().read()),
-                    2 => Datum::from(at.cast::<u16>().read()),
-                    _ => Datum::from(at.read()),
-                };
+                *datum = if field.by_value { by_value(at, field.length) } else { Datum::from(at) };
                 offset += if field.length > 0 {
                     field.length as usize
                 } else {
@@ -110,6 +125,20 @@ impl<'a> Deformer<'a> {
                 };
             }
             false
+        }
+    }
+}
+
+/// # Safety
+/// `at` is a value of this length, which is 4, 2 or 1, and is aligned for it.
+#[inline(always)]
+unsafe fn short_value(at: *mut u8, length: i16) -> Datum {
+    // SAFETY: as the caller promises.
+    unsafe {
+        match length {
+            4 => Datum::from(at.cast::<u32>().read()),
+            2 => Datum::from(at.cast::<u16>().read()),
+            _ => Datum::from(at.read()),
         }
     }
 }

@@ -47,7 +47,7 @@ impl<'a> Visibility<'a> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn sees(&mut self, tid: Tid) -> bool {
         match self.blocks.get(tid.block() as usize) {
             _ if tid.line() == 0 => false,

@@ -4,7 +4,7 @@ use arsp_core::data::{Census, Overweight, Replay, Row, Weighting};
 use arsp_core::{Context, Error, Kind, Result};
 
 use super::verdict::Verdict;
-use super::{Decoder, Intake, KeyTable, Keys, Nulls, Reading, Roles, Scan, Schema, Spool};
+use super::{Decoder, Intake, Keys, Nulls, Reading, Roles, Scan, Schema, Spool};
 use crate::resources::Resources;
 
 pub struct Scenarios {
@@ -138,7 +138,7 @@ impl Replay for SecondPass<'_, '_> {
             });
         };
         // A table of just the wanted keys is usually small enough to stay in the cache.
-        let (mut images, mut owners) = (KeyTable::default(), Vec::new());
+        let (mut images, mut owners) = (keys.table.for_a_subset(context)?, Vec::new());
         for (object, id) in objects.into_iter().zip(0..) {
             if let Some(object) = object {
                 images.intern(keys.table.image(id), context)?;

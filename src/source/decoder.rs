@@ -94,9 +94,14 @@ impl Decoder {
         nulls: Nulls,
         context: &Context,
     ) -> Result<Verdict> {
-        let columns = &self.columns[self.key_type.columns()..];
-        let has_scenario =
-            read_image(&self.scenario_type, columns, cells, &mut self.scenario, context)?;
+        let has_scenario = self.scenario_type.columns() == 0
+            || read_image(
+                &self.scenario_type,
+                &self.columns[self.key_type.columns()..],
+                cells,
+                &mut self.scenario,
+                context,
+            )?;
         if self.read_numbers(cells) && has_key && has_scenario {
             return Ok(Verdict::Usable);
         }

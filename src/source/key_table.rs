@@ -24,6 +24,11 @@ pub struct KeyTable {
 }
 
 impl KeyTable {
+    /// An empty table for some of this one's keys.
+    pub fn for_a_subset(&self, context: &Context) -> Result<KeyTable> {
+        Ok(KeyTable { dense: context.filled(self.dense.len(), NO_KEY)?, ..KeyTable::default() })
+    }
+
     pub fn len(&self) -> usize {
         self.ends.len()
     }
@@ -51,6 +56,11 @@ impl KeyTable {
         {
             return (id != NO_KEY).then_some(id);
         }
+        self.find_by_hash(image)
+    }
+
+    #[inline]
+    fn find_by_hash(&self, image: &[u64]) -> Option<u32> {
         let (tag, short) = self.tag(image);
         let matches = |entry: &(u64, u32, bool)| {
             (entry.0, entry.2) == (tag, short) && (short || self.image(entry.1) == image)
@@ -99,7 +109,8 @@ impl KeyTable {
         {
             return Ok(());
         }
-        let highest = self.entries.iter().map(|entry| entry.0 as usize).max().unwrap_or(0);
+        let highest =
+            self.entries.iter().map(|entry| entry.0 as usize).fold(self.dense.len(), usize::max);
         context.resize(&mut self.dense, highest + highest / 8 + 1, NO_KEY)?;
         self.entries.drain().for_each(|(word, id, _)| self.dense[word as usize] = id);
         Ok(())

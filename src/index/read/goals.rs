@@ -3,7 +3,7 @@
 use arsp_core::Result;
 use arsp_core::data::{Keep, Screen};
 use arsp_core::pages::{Faults, StoredBounds, Summary};
-use arsp_core::scores::{Projection, Scorer};
+use arsp_core::scores::Scorer;
 
 use super::choose::Serving;
 use super::leaf::Leaf;
@@ -27,7 +27,7 @@ impl Goal for Faulty {
         corner[0] > 0.0
     }
 
-    fn learn(&mut self, _: &Selection, _: usize) -> Result<()> {
+    fn learn(&mut self, _: &mut Selection, _: usize) -> Result<()> {
         Ok(())
     }
 }
@@ -65,7 +65,7 @@ impl Goal for Ends<'_> {
         corner.iter().zip(&self.least).all(|(end, least)| end >= least)
     }
 
-    fn learn(&mut self, selection: &Selection, slot: usize) -> Result<()> {
+    fn learn(&mut self, selection: &mut Selection, slot: usize) -> Result<()> {
         let (low, high) = selection.census.bounds(slot);
         for ([least, most], (low, high)) in
             self.least.as_chunks_mut().0.iter_mut().zip(low.iter().zip(high))
@@ -79,10 +79,11 @@ impl Goal for Ends<'_> {
 /// The objects that `keep` needs, each pruning those that follow.
 pub struct Survivors<'a> {
     keep: Keep,
-    width: usize,
+    /// The worst corner of the object in hand.
+    worst: Vec<f64>,
     bounds: Vec<StoredBounds<'a>>,
     screen: Screen,
-    projection: Projection,
+    scorer: &'a Scorer,
 }
 
 impl<'a> Survivors<'a> {
@@ -98,17 +99,17 @@ impl<'a> Survivors<'a> {
         });
         Ok(Survivors {
             keep,
-            width,
+            worst: vec![0.0; width],
             bounds: bounds.collect::<Result<_>>()?,
             screen: Screen::new(width, floor),
-            projection: Projection::new(scorer, context)?,
+            scorer,
         })
     }
 }
 
 impl Goal for Survivors<'_> {
     fn width(&self) -> usize {
-        self.width
+        self.worst.len()
     }
 
     fn bound(&self, leaf: usize, summary: &Summary, corner: &mut [f64]) {
@@ -119,18 +120,16 @@ impl Goal for Survivors<'_> {
         self.screen.excludes(corner, rows)
     }
 
-    fn learn(&mut self, selection: &Selection, slot: usize) -> Result<()> {
-        let (context, rows) = (
-            selection.context(),
-            selection.opened[slot].1.clone().map(|row| selection.rows.get(row)),
-        );
+    fn learn(&mut self, selection: &mut Selection, slot: usize) -> Result<()> {
         if selection.census.rows(slot) == 0 {
             return Ok(());
         }
-        let points = rows.filter(|row| !row.failed).map(|row| row.values);
-        let (_, worst) = context.interruptible(|ticker| {
-            self.projection.bounds(points.inspect(|_| ticker.tick_or_unwind(4)))
-        })?;
-        self.screen.admit(worst, self.keep.absent(&selection.census, slot)?, context)
+        let (context, span) = (selection.context(), selection.opened[slot].1.clone());
+        let covered =
+            self.screen.survey(&selection.rows, span, self.scorer, &mut self.worst, context)?;
+        if !self.keep.is_for_means() {
+            selection.fold(slot, &covered)?;
+        }
+        self.screen.admit(&self.worst, self.keep.absent(&selection.census, slot)?, context)
     }
 }

@@ -91,20 +91,25 @@ impl<'a> Leaf<'a> {
 
 impl Gate<'_> {
     /// Whether the snapshot sees a row, and the filter lets it through.
-    #[inline]
+    #[inline(always)]
     pub fn passes(&mut self, tid: Tid) -> bool {
-        self.visibility.sees(tid)
-            && self.test.as_mut().is_none_or(|RowTest { condition, columns }| {
-                self.visibility.cells(tid, columns).is_some_and(|cells| condition.holds(&cells, 0))
-            })
+        self.visibility.sees(tid) && (self.test.is_none() || self.passes_filter(tid))
+    }
+
+    fn passes_filter(&mut self, tid: Tid) -> bool {
+        self.test.as_mut().is_none_or(|RowTest { condition, columns }| {
+            self.visibility.cells(tid, columns).is_some_and(|cells| condition.holds(&cells, 0))
+        })
     }
 
     /// What the call makes of a row that passes.
-    #[inline]
+    #[inline(always)]
     pub fn verdict(&self, row: &RowView, has_key: bool) -> Result<Verdict> {
-        if has_key && row.is_clean() {
-            return Ok(Verdict::Usable);
-        }
+        if has_key && row.is_clean() { Ok(Verdict::Usable) } else { self.judge(row, has_key) }
+    }
+
+    #[cold]
+    fn judge(&self, row: &RowView, has_key: bool) -> Result<Verdict> {
         let attributes = self
             .serving
             .attributes

@@ -23,7 +23,7 @@ pub trait Goal {
     fn excludes(&self, corner: &[f64], rows: u64) -> bool;
 
     /// Learns from the object in that slot.
-    fn learn(&mut self, selection: &Selection, slot: usize) -> Result<()>;
+    fn learn(&mut self, selection: &mut Selection, slot: usize) -> Result<()>;
 }
 
 /// The rows that a node counts for, in deciding how hard to try to exclude it.
@@ -42,11 +42,28 @@ struct Frontier<'a> {
     context: &'a Context<'a>,
     leads: Vec<Lead>,
     corners: Vec<f64>,
-    /// Each lead's level and number.
+    /// The levels and numbers of the leads that were there at the start, lowest last, and of the others.
+    sorted: Vec<Reverse<(i64, usize)>>,
     waiting: BinaryHeap<Reverse<(i64, usize)>>,
 }
 
 impl Frontier<'_> {
+    /// Sorting the leads so far is cheaper than taking each from a heap.
+    fn sort(&mut self) -> Result<()> {
+        self.sorted = std::mem::take(&mut self.waiting).into_vec();
+        self.context.sort(&mut self.sorted)
+    }
+
+    /// The number of the lowest lead.
+    fn pop(&mut self) -> Option<usize> {
+        let lowest = if self.sorted.last() > self.waiting.peek() {
+            self.sorted.pop()
+        } else {
+            self.waiting.pop()
+        };
+        lowest.map(|Reverse((_, number))| number)
+    }
+
     fn push(&mut self, lead: Lead, corner: &[f64]) -> Result<()> {
         if self.waiting.len() == self.waiting.capacity() {
             self.context.reserve(size_of::<(i64, usize)>() * self.waiting.len())?;
@@ -66,6 +83,7 @@ pub fn search(selection: &mut Selection, goal: &mut impl Goal) -> Result<()> {
             context,
             leads: Vec::new(),
             corners: Vec::new(),
+            sorted: Vec::new(),
             waiting: BinaryHeap::new(),
         },
         summaries: context
@@ -73,8 +91,9 @@ pub fn search(selection: &mut Selection, goal: &mut impl Goal) -> Result<()> {
         corner: vec![0.0; width],
     };
     search.start(selection, goal)?;
+    search.frontier.sort()?;
     let (mut is_learnt, ticker) = (Vec::new(), context.ticker());
-    while let Some(Reverse((_, number))) = search.frontier.waiting.pop() {
+    while let Some(number) = search.frontier.pop() {
         ticker.tick(64 * width)?;
         let corner = &search.frontier.corners[number * width..][..width];
         match search.frontier.leads[number] {

@@ -6,6 +6,8 @@
 use std::ops::Range;
 
 use arsp_core::data::{Census, Row, RowBuffer};
+use arsp_core::decimal::Sum;
+use arsp_core::limits::ATTRIBUTES;
 use arsp_core::{Context, Result};
 
 use super::contents::Contents;
@@ -43,6 +45,30 @@ impl<'a> Selection<'a> {
         self.slots.get(object as usize).filter(|&&slot| slot != UNOPENED).map(|&slot| slot as usize)
     }
 
+    /// Saves room: may replace an object's rows that are `hopeless` by one failed row of their total
+    /// weight, which has the same effect.
+    pub fn fold(&mut self, slot: usize, hopeless: &[bool]) -> Result<()> {
+        let (context, (object, span)) = (self.context(), self.opened[slot].clone());
+        if span.end < self.rows.len() || self.census.mass(slot)?.has_cancelled() {
+            return Ok(());
+        }
+        let (mut folded, mut marks) = (Sum::default(), hopeless.iter());
+        self.rows.retain_from(span.start, |row| {
+            let is_hopeless = marks.next() == Some(&true);
+            folded.add(if is_hopeless { row.weight } else { 0.0 });
+            !is_hopeless
+        });
+        if self.rows.len() < span.end {
+            let values = &[0.0; ATTRIBUTES][..self.census.dims()];
+            self.rows.push(
+                Row { failed: true, ..Row::new(object, values, folded.value(), 0) },
+                context,
+            )?;
+            self.opened[slot].1.end = self.rows.len();
+        }
+        Ok(())
+    }
+
     /// Reads an object's rows, once, and returns its slot.
     pub fn open(&mut self, object: u32) -> Result<usize> {
         if let Some(slot) = self.slot(object) {
@@ -51,7 +77,7 @@ impl<'a> Selection<'a> {
         let (context, slot, start) = (self.context(), self.opened.len(), self.rows.len());
         self.contents.gather(object)?;
         self.census.include(slot + 1, context)?;
-        let mut values = [0.0; arsp_core::limits::ATTRIBUTES];
+        let mut values = [0.0; ATTRIBUTES];
         self.contents.rows_of(object, |counted, stored| {
             let values = &mut values[..counted.attributes.len()];
             values

@@ -3,6 +3,9 @@
 use super::lattice::Cloud;
 use crate::{Context, Result, limits};
 
+/// The rows that room is made for at first, if memory is not short.
+const FIRST_ROOM: usize = 1 << 17;
+
 /// Columns are apart so that each can be put in order, and its old copy freed, by itself.
 #[derive(Default)]
 pub(super) struct Arrivals {
@@ -38,7 +41,14 @@ impl Arrivals {
         context: &Context,
     ) -> Result<()> {
         if self.len() == self.owners.capacity() {
-            self.make_room(expected.clamp(1, (self.len() / 2).max(4096)), values.len(), context)?;
+            self.make_room(
+                expected.clamp(
+                    1,
+                    (self.len() / 2).max(FIRST_ROOM.min(context.memory_limit / 4096).max(1)),
+                ),
+                values.len(),
+                context,
+            )?;
         }
         values.iter().for_each(|&value| self.values.push(value));
         self.existence.push(existence);

@@ -77,7 +77,7 @@ impl RowBuffer {
         self.values.clear();
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, row: Row, context: &Context) -> Result<()> {
         limits::enforce("instances in memory", self.len() + 1, limits::ITEMS)?;
         context.grow(&mut self.values, self.dims)?;
@@ -109,6 +109,22 @@ impl RowBuffer {
                 ^ row.values[self.dims - 1].to_bits()
         };
         std::hint::black_box(places.iter().take(1024).map(ends).fold(0, |all, bits| all ^ bits));
+    }
+
+    /// Of the rows from `first` on, keeps those that `keeps` is true of.
+    pub fn retain_from(&mut self, first: usize, mut keeps: impl FnMut(Row) -> bool) {
+        let mut end = first;
+        for index in first..self.len() {
+            if keeps(self.get(index)) {
+                self.labels[end] = self.labels[index];
+                (0..self.dims).for_each(|item| {
+                    self.values[end * self.dims + item] = self.values[index * self.dims + item]
+                });
+                end += 1;
+            }
+        }
+        self.labels.truncate(end);
+        self.values.truncate(end * self.dims);
     }
 
     /// Changes each row's object.

@@ -26,6 +26,13 @@ pub struct Mass {
     pub is_scaled: bool,
 }
 
+impl Mass {
+    /// Whether `absent` has too few right digits, so that each weight must be summed in decimal instead.
+    pub fn has_cancelled(&self) -> bool {
+        self.absent > 0.0 && self.absent < 1e-3
+    }
+}
+
 impl Weighting {
     /// The meaning of a total weight, or `None` if it is too large.
     pub fn mass(self, total: Sum) -> Option<Mass> {

@@ -7,9 +7,7 @@ use super::{Census, Instances, Keep, Mass, Row, RowBuffer, Weighting};
 use crate::decimal::{Decimal, Sum};
 use crate::{Context, Question, Result};
 
-/// Below this, `1 - Σp` in floats has too few right digits, and it is summed in decimal instead.
-const CANCELLATION: f64 = 1e-3;
-/// Decimal places of that sum.
+/// Decimal places of a total whose floats have cancelled.
 const PLACES: i32 = 36;
 
 /// What is known of one wanted object.
@@ -97,8 +95,8 @@ impl<'a> Collector<'a> {
     }
 
     fn open_account(&mut self, census: &Census, object: usize) -> Result<()> {
-        let Mass { divisor, absent, .. } = census.mass(object)?;
-        let decimal_total = (absent > 0.0 && absent < CANCELLATION).then(Box::default);
+        let mass @ Mass { divisor, absent, .. } = census.mass(object)?;
+        let decimal_total = mass.has_cancelled().then(Box::default);
         self.slots[object] = self.accounts.len() as u32;
         self.accounts.push(Account {
             object: object as u32,

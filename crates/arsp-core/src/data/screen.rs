@@ -5,12 +5,19 @@
 //! probability is negligible, and so is that of everything it dominates. With a certain object
 //! the product is 0, which is the paper's Theorems 3 and 4.
 
-use crate::scores::sortable;
+use std::ops::Range;
+
+use super::RowBuffer;
+use crate::limits::ATTRIBUTES;
+use crate::scores::{ABREAST, Scorer, sortable};
 use crate::{Context, Result};
 
 /// Pruning is optional, so the effort spent on it is capped.
 const MOST_CERTAIN: usize = 512;
 const MOST_UNCERTAIN: usize = 4096;
+
+/// The corners that single rows are tested against.
+const STRONGEST: usize = 8;
 
 /// Worst corners, as upper bounds on the score at each vertex.
 pub struct Screen {
@@ -46,6 +53,80 @@ impl Screen {
     /// The corners of certain objects, strongest first.
     pub(super) fn certain(&self) -> std::slice::ChunksExact<'_, f64> {
         self.certain.chunks_exact(self.width)
+    }
+
+    /// Whether one of the few strongest corners rules out a row with these scores.
+    #[inline]
+    pub fn is_plainly_covered(&self, best: &[f64]) -> bool {
+        self.certain().take(STRONGEST).any(|corner| covers(corner, best))
+    }
+
+    /// Marks those of one object's rows that the strongest corners rule out, and sets `worst` to its
+    /// worst corner. Failed rows have no part in either; there must be another.
+    pub fn survey(
+        &self,
+        rows: &RowBuffer,
+        span: Range<usize>,
+        scorer: &Scorer,
+        worst: &mut [f64],
+        context: &Context,
+    ) -> Result<Vec<bool>> {
+        let stand_in = span
+            .clone()
+            .map(|row| rows.get(row))
+            .find(|row| !row.failed)
+            .expect("a row is not failed");
+        let (mut covered, mut columns, ticker) =
+            (context.with_capacity(span.len())?, [[0.0; ABREAST]; ATTRIBUTES], context.ticker());
+        worst.fill(f64::NEG_INFINITY);
+        for first in span.clone().step_by(ABREAST) {
+            ticker.tick(ABREAST * self.width)?;
+            let own = |lane: usize| {
+                (first + lane < span.end).then(|| rows.get(first + lane)).filter(|row| !row.failed)
+            };
+            for lane in 0..ABREAST {
+                columns
+                    .iter_mut()
+                    .zip(own(lane).unwrap_or(stand_in).values)
+                    .for_each(|(column, &value)| column[lane] = value);
+            }
+            let leads = context.kernel.vectorised(
+                #[inline(always)]
+                || self.leads(&columns, scorer, worst),
+            );
+            covered.extend(
+                (0..ABREAST.min(span.end - first))
+                    .map(|lane| leads[lane] > 0.0 && own(lane).is_some()),
+            );
+        }
+        Ok(covered)
+    }
+
+    /// For each of some rows, how far the corner that is surest to be ahead of it is so at every vertex.
+    #[inline(always)]
+    fn leads(
+        &self,
+        columns: &[[f64; ABREAST]],
+        scorer: &Scorer,
+        worst: &mut [f64],
+    ) -> [f64; ABREAST] {
+        let greater = |a: f64, b: f64| if a > b { a } else { b };
+        let (mut least, count) = ([[f64::INFINITY; ABREAST]; STRONGEST], self.certain().len());
+        for (vertex, (form, worst)) in scorer.forms.iter().zip(worst).enumerate() {
+            let (low, high) = form.score_abreast(columns);
+            *worst = high.into_iter().fold(*worst, greater);
+            for (least, corner) in least.iter_mut().zip(self.certain()) {
+                for (least, low) in least.iter_mut().zip(low) {
+                    *least =
+                        if low - corner[vertex] < *least { low - corner[vertex] } else { *least };
+                }
+            }
+        }
+        let mut leads = [0.0; ABREAST];
+        for least in least.iter().take(count) {
+            leads.iter_mut().zip(least).for_each(|(lead, &least)| *lead = greater(least, *lead));
+        }
+        leads
     }
 
     /// Whether `rows` rows, none scoring less than `best`, can be dropped.

@@ -3,7 +3,6 @@
 
 use super::arrivals::Arrivals;
 use super::lattice::Lattice;
-use super::screen::covers;
 use super::{Depth, Screen};
 use crate::scores::{Projection, Scorer};
 use crate::{Context, Result};
@@ -64,7 +63,7 @@ impl<'a> Sieve<'a> {
             return false;
         }
         let best = self.projection.best(values);
-        let is_covered = self.screen.certain().take(8).any(|corner| covers(corner, best));
+        let is_covered = self.screen.is_plainly_covered(best);
         self.credit = CREDIT.min(self.credit - 1 + TESTS_FOR_A_DROP * i32::from(is_covered));
         if self.credit == 0 {
             (self.credit, self.paused_for) = (CREDIT, PAUSE);
