@@ -12,6 +12,8 @@ use crate::{Context, Result, parallel};
 /// With no more rows, pruning costs more than it saves.
 const FEW_ROWS: usize = 255;
 
+/// With so many rows left, the lattice is worth trying in any case.
+const MANY_ROWS: usize = 1 << 18;
 /// An object that is likelier to be absent prunes about as much by its rows, through the lattice.
 const MOST_ABSENT: f64 = 0.1;
 
@@ -34,9 +36,12 @@ pub(crate) fn survivors(
     let has_boxes = instances.len() > FEW_ROWS.max(2 * instances.objects.len());
     let mut kept = has_boxes.then(|| by_corners(instances, scorer, floor, context)).transpose()?;
     let cloud = Cloud { values: instances.values(), existence: &instances.existence };
-    // The floats of a mean only round it.
-    let wanted_mass =
-        if instances.has_fractions() { f64::INFINITY } else { Depth::mass_for(small) };
+    let left =
+        kept.as_ref().map_or(instances.len(), |kept| kept.iter().filter(|&&kept| kept).count());
+    // Objects whose corners prune well overlap little. The floats of a mean only round it.
+    let is_of_no_use =
+        (4 * left < 3 * instances.len() && left < MANY_ROWS) || instances.has_fractions();
+    let wanted_mass = if is_of_no_use { f64::INFINITY } else { Depth::mass_for(small) };
     let Some((_, mut depths)) = Lattice::of(cloud, wanted_mass, scorer, context)? else {
         return Ok(Survivors {
             kept: kept.filter(|kept| is_worth_a_copy(kept)),
