@@ -3,7 +3,8 @@
 use super::{dual, enumerate};
 use crate::data::{Census, Instances};
 use crate::preference::Region;
-use crate::{Context, Result, error, limits};
+use crate::scores::typical_dominators;
+use crate::{Context, Question, Result, error, limits};
 
 /// The `algorithm` argument.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,8 +64,14 @@ impl Algorithm {
     }
 
     /// What `auto` stands for, for the instances that pruning has left.
-    pub(super) fn resolve(self, region: &Region, instances: &Instances) -> Algorithm {
-        let (rows, vertices) = (instances.len() as u64, region.vertex_count());
+    pub(super) fn resolve(
+        self,
+        instances: &Instances,
+        question: &Question,
+        context: &Context,
+    ) -> Result<Algorithm> {
+        let (region, rows, vertices) =
+            (&question.region, instances.len(), question.region.vertex_count());
         // DUAL-S tests rows that tie pair by pair, so it gets only what pruning has left small.
         let is_certain = || {
             rows <= 512
@@ -73,21 +80,25 @@ impl Algorithm {
                     .iter()
                     .all(|object| object.rows().len() == 1 && object.outside == 0.0)
         };
-        // A tree's work for a row grows with the vertices, and DUAL's with the other rows.
-        let suits_a_tree =
-            vertices <= FEW_VERTICES.max(rows / ROWS_FOR_A_VERTEX).min(limits::VERTICES as u64);
-        match self {
-            Algorithm::Auto if region.are_few(instances.len()) => Algorithm::Loop,
-            Algorithm::Auto if region.ratios().is_some() && (is_certain() || !suits_a_tree) => {
+        // A tree's work for a row grows with the vertices, and DUAL's with the row's dominators.
+        let suits_a_tree = || match vertices {
+            ..=FEW_VERTICES => Ok(true),
+            _ if vertices > limits::VERTICES as u64 => Ok(false),
+            _ => typical_dominators(instances, question, context)
+                .map(|count| count as u64 > DOMINATORS_FOR_A_VERTEX * vertices),
+        };
+        Ok(match self {
+            Algorithm::Auto if region.are_few(rows) => Algorithm::Loop,
+            Algorithm::Auto if region.ratios().is_some() && (is_certain() || !suits_a_tree()?) => {
                 Algorithm::Dual
             }
             Algorithm::Auto if vertices > limits::VERTICES as u64 => Algorithm::Loop,
             Algorithm::Auto => Algorithm::KdttPlus,
             named => named,
-        }
+        })
     }
 }
 
 /// From the sweep in `docs/algorithms.md`.
 pub(super) const FEW_VERTICES: u64 = 64;
-const ROWS_FOR_A_VERTEX: u64 = 100;
+const DOMINATORS_FOR_A_VERTEX: u64 = 16;

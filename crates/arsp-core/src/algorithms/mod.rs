@@ -169,7 +169,7 @@ pub fn solve(
 ) -> Result<Solution<Vec<f64>>> {
     let problem = Problem { instances, question, floor, context };
     let solve = |instances: &Instances| {
-        let algorithm = algorithm.resolve(&question.region, instances);
+        let algorithm = algorithm.resolve(instances, question, context)?;
         Ok(Solution {
             probabilities: Problem { instances, ..problem }.solve(algorithm)?,
             algorithm,
@@ -221,7 +221,7 @@ pub fn solve_objects(
             instances = instances.into_subset(&kept, context)?;
         }
         let (algorithm, problem) = (
-            algorithm.resolve(&question.region, &instances),
+            algorithm.resolve(&instances, question, context)?,
             Problem { instances: &instances, question, floor, context },
         );
         let Some(tree) = tree(algorithm).filter(|_| !instances.is_empty()) else {

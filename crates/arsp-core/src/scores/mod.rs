@@ -20,7 +20,7 @@ pub use form::{Form, Interval};
 pub use projection::Projection;
 pub(crate) use ranks::{Ranks, pack, row_of};
 pub(crate) use ratio_test::RatioTest;
-pub(crate) use table::PairTable;
+pub(crate) use table::{PairTable, typical_dominators};
 pub use units::Units;
 
 pub(crate) use crate::preference::ABREAST;

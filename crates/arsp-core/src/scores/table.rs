@@ -1,5 +1,8 @@
 //! Instances made ready for algorithms that test dominance pair by pair.
 
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
 use super::ABREAST;
 use super::judge::{Hunch, Judge, Probed};
 use crate::data::Instances;
@@ -61,6 +64,23 @@ impl<'a> PairTable<'a> {
     fn in_full(&self, row: usize, target: usize) -> bool {
         self.judge.dominates(self.instances.point(row), self.instances.point(target))
     }
+}
+
+/// About how many rows dominate a typical one, from a sample of pairs.
+pub(crate) fn typical_dominators(
+    instances: &Instances,
+    question: &Question,
+    context: &Context,
+) -> Result<usize> {
+    const PAIRS: usize = 2048;
+    let (judge, mut random, mut found) =
+        (Judge::new(question, context)?, Pcg64Mcg::seed_from_u64(0), 0);
+    for _ in 0..PAIRS {
+        context.check()?;
+        let [a, b] = [(); 2].map(|()| instances.point(random.random_range(0..instances.len())));
+        found += usize::from(judge.dominates(a, b));
+    }
+    Ok(instances.len() * found / PAIRS)
 }
 
 pub(crate) struct Dominators<'a> {
