@@ -3,8 +3,8 @@
 
 for_system = PG_CONFIG='$(or $(PG_CONFIG),pg_config)'
 
-.PHONY: all install uninstall package setup private demo psql test test-core test-sql test-all \
-	lint bench picture clean
+.PHONY: all install uninstall package setup private demo psql dashboard test test-core test-sql \
+	test-all lint bench picture clean
 .NOTPARALLEL:
 
 all:
@@ -29,6 +29,9 @@ demo: private
 psql: private
 	@scripts/demo --prompt
 
+dashboard: private
+	@scripts/dashboard
+
 package: private
 	@scripts/package
 
@@ -40,9 +43,9 @@ test-core: setup
 test-sql: private
 	cargo test --locked --package arsp-tests
 
-# What `make test` leaves out: pg_cron, drivers, packages and other PostgreSQL versions.
+# What `make test` leaves out. PARTS chooses among those that scripts/test-extras lists.
 test-all: test
-	@scripts/test-extras
+	@scripts/test-extras $(PARTS)
 
 lint: setup
 	@scripts/lint

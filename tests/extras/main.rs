@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use arsp_tests::{Server, repository, wait_until};
+use arsp_tests::{Server, assert_same, repository, wait_until};
 
 fn provided(variable: &str) -> String {
     std::env::var(variable).unwrap_or_else(|_| panic!("{variable} is not set: run make test-all"))
@@ -80,4 +80,27 @@ fn a_read_only_role_queries_through_psycopg_and_jdbc() {
         ])),
         expected
     );
+}
+
+#[test]
+fn dbt_keeps_the_index_and_renews_the_ranking_on_every_run() {
+    let server = Server::start(&[]);
+    server.psql("postgres", &["-f", "examples/cars.sql"]);
+    let mut db = server.connect("postgres");
+    let crontab = include_str!("../../examples/dbt/crontab");
+    let (_, scheduled) = crontab.rsplit_once("&& dbt ").unwrap();
+    for (mpg, van) in [(22, "0"), (60, "1"), (22, "0")] {
+        db.run(&format!("UPDATE cars SET mpg = {mpg} WHERE model = 'Van'"));
+        let mut dbt = Command::new(provided("ARSP_DBT"));
+        dbt.args(scheduled.split_whitespace())
+            .args(["--project-dir", "examples/dbt", "--profiles-dir", "examples/dbt"])
+            .envs([("PGPORT", "5432"), ("PGUSER", "postgres"), ("PGDATABASE", "postgres")])
+            .envs(["PGHOST", "DBT_LOG_PATH", "DBT_TARGET_PATH"].map(|name| (name, &server.dir)));
+        assert!(output(&mut dbt).contains("PASS=4 WARN=0 ERROR=0"));
+        let ranking = "SELECT model, probability FROM analytics.fleet_ranking";
+        assert_eq!(db.text(&format!("{ranking} WHERE model = 'Van'")), format!("Van|{van}"));
+        let through_the_index = db.index_agrees("'analytics.fleet', 'mpg >= hp'");
+        assert_same(&db.pairs(ranking), &through_the_index, "the stored ranking");
+        assert_eq!(db.text("SELECT count(*) FROM pg_indexes WHERE schemaname = 'analytics'"), "1");
+    }
 }

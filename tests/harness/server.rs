@@ -49,8 +49,22 @@ impl Server {
     pub fn create(primary: Option<&Server>, settings: &[&str]) -> Server {
         static BUILD: Once = Once::new();
         BUILD.call_once(|| drop(output(&mut Command::new(repository("scripts/build")))));
-        let dir =
-            PathBuf::from(output(script().arg("create").args(primary.map(|primary| &primary.dir))));
+        let dir = output(script().arg("create").args(primary.map(|primary| &primary.dir)));
+        Server::adopt(dir.into(), settings)
+    }
+
+    /// Stops this server, and gives its data to one of another installation with `pg_upgrade`.
+    pub fn upgraded_to(self, pg_config: &str) -> Server {
+        output(Command::new(repository("scripts/build")).env("PG_CONFIG", pg_config));
+        let dir = output(script().arg("create").env("PG_CONFIG", pg_config));
+        let new = Server::adopt(dir.into(), &[]);
+        self.stop("fast");
+        output(script().arg("upgrade").arg(&new.dir).arg(&self.dir));
+        new.restart();
+        new
+    }
+
+    fn adopt(dir: PathBuf, settings: &[&str]) -> Server {
         let mut watchdog = Command::new("sh");
         watchdog
             .args(["-c", r#"trap '' INT; cat; "$0" remove "$1""#])

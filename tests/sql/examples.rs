@@ -81,44 +81,6 @@ fn the_recipes_run() {
 }
 
 #[test]
-fn a_csv_file_is_ranked_however_it_was_saved() {
-    let (server, db) = (Server::shared(), Db::with(""));
-    let rank = |bytes: &[u8]| {
-        let file = server.dir.join("deliveries.csv");
-        std::fs::write(&file, bytes).unwrap();
-        let path =
-            format!("{}:{}", server.dir.join("bin").display(), std::env::var("PATH").unwrap());
-        let mut command = Command::new(repository("examples/csv/rank.sh"));
-        command
-            .env("PATH", path)
-            .arg(file)
-            .args(["-At", "-U", "postgres", "-p", "5432", "-d", &db.name, "-h"])
-            .arg(&server.dir);
-        let output = command.output().unwrap();
-        String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
-    };
-    let csv = include_str!("../../examples/csv/deliveries.csv");
-    let found = rank(csv.as_bytes());
-    assert_eq!(
-        found,
-        "Smith, Sons & Co|1|1\nParcel Pony|0.5|2\nSnail Mail|0|3\nÉclair Express|0|3\n"
-    );
-    let windows = format!(
-        "\u{FEFF}{}\r\n",
-        csv.replace(',', ";").replace("h; S", "h, S").replace('\n', "\r\n")
-    );
-    assert_eq!(rank(windows.as_bytes()), found);
-    assert_eq!(rank(&windows.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()), found);
-    let reordered = csv.lines().map(|line| {
-        line.rsplit_once(',').map(|(rest, price)| format!("{price},{rest},\n")).unwrap()
-    });
-    assert_eq!(rank(String::from_iter(reordered).as_bytes()), found);
-    assert!(rank(csv.replace("price", "cost").as_bytes()).contains("no column \"price\""));
-    assert!(rank(format!("{csv}Total,387,59.5\n").as_bytes()).contains("row of totals"));
-    assert!(rank(&csv.chars().map(|c| c as u8).collect::<Vec<_>>()).contains("set ENCODING"));
-}
-
-#[test]
 fn two_shards_give_the_answer_of_one_server() {
     let rows = "SELECT object_key, attributes[1], attributes[2], attributes[3], prob FROM rskyline_generate('ind', 2000, 100, 3, phi => 0.1)";
     let shards = [0, 1].map(|number| {

@@ -4,6 +4,7 @@ mod bad_input;
 mod best;
 mod cases;
 mod combinations;
+mod csv;
 mod ddl;
 mod definition;
 mod errors;

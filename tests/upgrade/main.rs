@@ -1,7 +1,9 @@
-//! What release 0.1.0 stored opens whole today. That release is built from the git history.
+//! What release 0.1.0 stored opens whole today, and after `pg_upgrade`. That release is built from
+//! the git history.
 
 use std::io::Write;
 use std::process::{Command, Stdio};
+use std::sync::LazyLock;
 
 use arsp_tests::load::{self, CALLS, SCHEMA};
 use arsp_tests::{Db, Server, repository};
@@ -64,21 +66,45 @@ fn store(db: &mut Db, random: &mut Pcg64) {
     db.run(include_str!("stored.sql"));
 }
 
-#[test]
-fn what_the_first_release_stored_opens_at_every_step_of_an_upgrade() {
-    let built = Command::new(repository("scripts/release"))
-        .arg(RELEASE)
-        .stderr(Stdio::inherit())
-        .output()
-        .unwrap();
-    assert!(built.status.success());
-    if built.stdout.is_empty() {
+/// A server with the first release installed, unless the git history lacks it.
+fn server_of_the_first_release() -> Option<Server> {
+    static IS_BUILT: LazyLock<bool> = LazyLock::new(|| {
+        let mut script = Command::new(repository("scripts/release"));
+        let built = script.arg(RELEASE).stderr(Stdio::inherit()).output().unwrap();
+        assert!(built.status.success());
+        !built.stdout.is_empty()
+    });
+    if !*IS_BUILT {
         writeln!(std::io::stderr(), "SKIPPED: the git history does not hold release {RELEASE}")
             .unwrap();
-        return;
+        return None;
     }
-    let (server, random) = (Server::start(&[]), &mut Pcg64::seed_from_u64(9));
+    let server = Server::start(&[]);
     server.install(Some(RELEASE));
+    Some(server)
+}
+
+/// Writes, VACUUM and at last REINDEX, with the index held to the table after each.
+fn keep_using(db: &mut Db, random: &mut Pcg64, first_format: i32) {
+    let before_reindex = ["", "VACUUM", "VACUUM"].map(|command| (command, first_format));
+    for (maintenance, format) in
+        [&before_reindex[..], &[("REINDEX TABLE t", 2), ("VACUUM", 2)]].concat()
+    {
+        churn(db, random, 30);
+        db.run("INSERT INTO odd SELECT k || 'x', a + 1 FROM odd WHERE a < 2; UPDATE parted SET hp = hp + 30");
+        db.run(maintenance);
+        db.run("SET arsp.enable_index = off; REFRESH MATERIALIZED VIEW ranking");
+        let from_the_tables = answers(db);
+        db.run("RESET arsp.enable_index");
+        check(db, &from_the_tables);
+        assert_eq!(format_of(db, "t_arsp"), format);
+    }
+}
+
+#[test]
+fn what_the_first_release_stored_opens_at_every_step_of_an_upgrade() {
+    let Some(server) = server_of_the_first_release() else { return };
+    let random = &mut Pcg64::seed_from_u64(9);
     let mut db = server.database();
     store(&mut db, random);
     let version = "SELECT extversion FROM pg_extension WHERE extname = 'arsp'";
@@ -101,16 +127,35 @@ fn what_the_first_release_stored_opens_at_every_step_of_an_upgrade() {
         check(&mut server.restore(&dump), &stored);
     }
 
-    for (maintenance, format) in
-        [("", 1), ("VACUUM", 1), ("VACUUM", 1), ("REINDEX TABLE t", 2), ("VACUUM", 2)]
-    {
-        churn(&mut db, random, 30);
-        db.run("INSERT INTO odd SELECT k || 'x', a + 1 FROM odd WHERE a < 2; UPDATE parted SET hp = hp + 30");
-        db.run(maintenance);
-        db.run("SET arsp.enable_index = off; REFRESH MATERIALIZED VIEW ranking");
-        let from_the_tables = answers(&mut db);
-        db.run("RESET arsp.enable_index");
-        check(&mut db, &from_the_tables);
-        assert_eq!(format_of(&mut db, "t_arsp"), format);
+    keep_using(&mut db, random, 1);
+}
+
+#[test]
+fn pg_upgrade_keeps_indexes_of_both_formats_and_views() {
+    let newest = std::env::var("ARSP_NEWEST_PG_CONFIG").expect("run make test-all");
+    let Some(server) = server_of_the_first_release() else { return };
+    let random = &mut Pcg64::seed_from_u64(14);
+    let mut untouched = server.database();
+    store(&mut untouched, random);
+    let dump = server.dump(&untouched.name);
+
+    // A restore makes today's catalog and today's format.
+    server.install(None);
+    let mut renewed = server.restore(&dump);
+    for maintenance in ["VACUUM", "REFRESH MATERIALIZED VIEW ranking"] {
+        churn(&mut renewed, random, 12);
+        renewed.run(maintenance);
+    }
+    let stored =
+        [(untouched, 1), (renewed, 2)].map(|(mut db, format)| (answers(&mut db), db.name, format));
+
+    let server = server.upgraded_to(&newest);
+    for (expected, name, format) in stored {
+        let mut db = server.connect(&name);
+        assert!(db.text("SHOW server_version").starts_with("18."));
+        check(&mut db, &expected);
+        db.run("ALTER EXTENSION arsp UPDATE");
+        assert_eq!(db.text(CATALOG), server.database().text(CATALOG));
+        keep_using(&mut db, random, format);
     }
 }

@@ -1,0 +1,172 @@
+"""Finds the table in a CSV file: its encoding, separator, header and rows."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from dataclasses import dataclass
+
+SEPARATORS = ",;\t|"
+LINES_ABOVE_HEADER = 100
+# UTF-32's marks come first, since one of them begins with one of UTF-16's.
+MARKS = [
+    (codecs.BOM_UTF32_LE, "UTF-32"),
+    (codecs.BOM_UTF32_BE, "UTF-32"),
+    (codecs.BOM_UTF16_LE, "UTF-16"),
+    (codecs.BOM_UTF16_BE, "UTF-16"),
+    (codecs.BOM_UTF8, "UTF-8"),
+]
+
+
+class BadFile(Exception):
+    """The file cannot be read without guessing. The message names the line and the cause."""
+
+
+@dataclass
+class Row:
+    line: int
+    cells: list[str]
+
+
+@dataclass
+class Table:
+    separator: str
+    # Only the wanted columns, in the order asked for.
+    rows: list[Row]
+
+
+@dataclass
+class Header:
+    row: Row
+    separator: str
+
+    def places_of(self, name: str) -> list[int]:
+        """A name matches in any case, unless some column has exactly that spelling."""
+        cells = list(enumerate(self.row.cells))
+        exact = [place for place, cell in cells if cell == tidy(name)]
+        folded = tidy(name).casefold()
+        return exact or [place for place, cell in cells if cell.casefold() == folded]
+
+    def lacks(self, names: list[str]) -> list[str]:
+        return [name for name in names if not self.places_of(name)]
+
+    def place_of(self, name: str) -> int:
+        first, *others = self.places_of(name)
+        if others:
+            raise BadFile(f'line {self.row.line}: two columns are called "{name}"')
+        return first
+
+
+def tidy(cell: str) -> str:
+    """Gives one spelling to texts that differ only in spaces, or in how accents are stored."""
+    return " ".join(unicodedata.normalize("NFC", cell).split())
+
+
+def split_lines(text: str) -> list[str]:
+    return list(io.StringIO(text, newline=""))
+
+
+def decode(data: bytes, encoding: str | None) -> str:
+    marked = (name for mark, name in MARKS if data.startswith(mark))
+    encoding = next(marked, encoding or "UTF-8")
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise BadFile(f'no encoding is called "{encoding}"') from None
+    except UnicodeDecodeError as error:
+        line = len(split_lines(data[: error.start].decode(encoding, "replace") + "?"))
+        raise BadFile(
+            f"line {line}: this is not {encoding}. "
+            "Give --encoding, or set ENCODING, for example to CP1252"
+        ) from None
+    return re.sub("[\ufeff\0]", "", text)
+
+
+def find_header(lines: list[str], names: list[str]) -> Header:
+    """The first line that names every wanted column. What stands above it is a title."""
+    top = lines[:LINES_ABOVE_HEADER]
+    declared = re.match(r'"?sep=(.)', top[0], re.IGNORECASE) if top else None
+    candidates = []
+    for index in range(1 if declared else 0, len(top)):
+        for separator in declared[1] if declared else SEPARATORS:
+            reader = csv.reader(top[index:], delimiter=separator, skipinitialspace=True)
+            try:
+                cells = [tidy(cell) for cell in next(reader)]
+            except csv.Error:
+                continue
+            if any(cells):
+                candidates.append(Header(Row(index + 1, cells), separator))
+    if not candidates:
+        raise BadFile("the file is empty")
+
+    complete = [header for header in candidates if not header.lacks(names)]
+    if complete:
+        return complete[0]
+    nearest = min(candidates, key=lambda h: (len(h.lacks(names)), -len(h.row.cells)))
+    columns = ", ".join(f'"{cell}"' for cell in nearest.row.cells if cell)
+    raise BadFile(
+        f'line {nearest.row.line}: the header names no column "{nearest.lacks(names)[0]}". '
+        f"It has {columns}. Name yours with --key and --attributes"
+    )
+
+
+def rows_from(lines: list[str], first_line: int, separator: str) -> list[Row]:
+    reader = csv.reader(
+        lines[first_line - 1 :], delimiter=separator, skipinitialspace=True, strict=True
+    )
+    rows = []
+    line = first_line
+    try:
+        for cells in reader:
+            rows.append(Row(line, [tidy(cell) for cell in cells]))
+            line = first_line + reader.line_num
+    except csv.Error as error:
+        raise BadFile(f"line {line}: a quote is out of place ({error})") from None
+    return [row for row in rows if any(row.cells)]
+
+
+def check_width(row: Row, width: int) -> None:
+    if len(row.cells) < width:
+        raise BadFile(
+            f"line {row.line}: the header has {width} fields, and this line has "
+            f"{len(row.cells)}. Complete it, or remove it if it is a note"
+        )
+    if any(row.cells[width:]):
+        raise BadFile(
+            f"line {row.line}: this line has more fields than the header's {width}. "
+            "Put quotes around a value that holds the separator"
+        )
+
+
+def check_title(lines: list[str], header: Header, first_row: Row) -> None:
+    """Rows above the header would be lost as its title, so none may be shaped like one."""
+
+    def shape(cells: list[str]) -> list[bool]:
+        return [re.match(r"\s*[-+.,]?\d", cell) is not None for cell in cells]
+
+    for index, line in enumerate(lines[: header.row.line - 1]):
+        cells = next(csv.reader([line], delimiter=header.separator))
+        if any(shape(cells)) and shape(cells) == shape(first_row.cells):
+            raise BadFile(
+                f"line {index + 1}: this looks like a row of data, "
+                f"but the header is on line {header.row.line}"
+            )
+
+
+def read_table(data: bytes, names: list[str], encoding: str | None) -> Table:
+    lines = split_lines(decode(data, encoding))
+    header = find_header(lines, names)
+    places = [header.place_of(name) for name in names]
+    rows = rows_from(lines, header.row.line, header.separator)[1:]
+    if not rows:
+        raise BadFile(f"line {header.row.line}: there are no rows below the header")
+    check_title(lines, header, rows[0])
+
+    width = max(place for place, cell in enumerate(header.row.cells) if cell) + 1
+    for row in rows:
+        check_width(row, width)
+        row.cells = [row.cells[place] for place in places]
+    return Table(header.separator, rows)

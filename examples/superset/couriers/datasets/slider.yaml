@@ -1,0 +1,10 @@
+table_name: slider
+description: The ends of the slider. It starts at 1, because get_filters drops a 0.
+schema: public
+sql: |
+  SELECT generate_series(1, 100) AS pence_an_hour
+columns:
+- {column_name: pence_an_hour, type: INTEGER, groupby: true, filterable: true}
+database_uuid: 3a3cc446-9bf4-41e9-b1ad-87e2c09db9bf
+uuid: 25710e34-6a55-4016-9c81-be5e6465dcf6
+version: 1.0.0

@@ -1,0 +1,219 @@
+"""Drives the example dashboard in Chromium, and holds its charts to plain SQL.
+
+With ARSP_SCREENSHOT set, saves a picture of the dashboard there.
+"""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import time
+from pathlib import Path
+from types import SimpleNamespace
+from urllib.parse import urlparse
+
+import psycopg
+import pytest
+from playwright.sync_api import sync_playwright
+from psycopg import sql
+
+HERE = Path(__file__).parent
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+ROLES = """key => 'courier', nulls => 'absent',
+           attributes => 'hours, price, day scenario, city scenario'"""
+CHARTS = {
+    "Unbeaten": f"rskyline_prob('competing', %(worth)s, {ROLES})",
+    "Best": f"rskyline_best('competing', %(worth)s, {ROLES})",
+    "Who beats the chosen courier": (
+        f"rskyline_dominators('competing', %(worth)s, %(chosen)s::text, {ROLES})"
+    ),
+}
+# Special to SQL, to JSON, to Jinja and to the driver.
+ODD_CITY = "x') OR true -- \\ \" {{ 7 * 7 }} %s :city"
+
+
+@pytest.fixture(scope="module")
+def superset():
+    """Runs what `make dashboard` runs, and checks that Ctrl-C leaves nothing of it."""
+    process = subprocess.Popen(
+        # A job in the background would otherwise ignore Ctrl-C.
+        ["env", "--default-signal=INT", HERE / "../../scripts/dashboard"],
+        stdout=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+    try:
+        printed = dict(process.stdout.readline().split() for _ in range(4))
+        yield SimpleNamespace(
+            url=printed["Dashboard:"],
+            user=printed["User:"],
+            password=printed["Password:"],
+            database=printed["Database:"],
+        )
+    finally:
+        os.killpg(process.pid, signal.SIGINT)
+        process.wait(timeout=60)
+    with pytest.raises(ProcessLookupError):
+        os.killpg(process.pid, 0)
+    assert not Path(printed["Database:"].split("host=")[1]).exists()
+
+
+@pytest.fixture(scope="module")
+def db(superset):
+    with psycopg.connect(superset.database, autocommit=True) as connection:
+        connection.execute(
+            """INSERT INTO parcels SELECT courier, %s, day, hours, price FROM parcels
+               WHERE city = 'York' AND day < '2025-02-01'""",
+            [ODD_CITY],
+        )
+        yield connection
+
+
+@pytest.fixture(scope="module")
+def browser(superset):
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=QUIET
+        )
+        context = chromium.new_context(viewport={"width": 1440, "height": 900})
+        context.set_default_timeout(60_000)
+        context.add_init_script(path=HERE / "canvas.js")
+        page = context.new_page()
+        page.goto(superset.url)
+        page.locator("#username").fill(superset.user)
+        page.locator("#password").fill(superset.password)
+        page.get_by_role("button", name="Sign in").click()
+        page.wait_for_url(superset.url + "*")
+        page.close()
+        yield context
+        chromium.close()
+
+
+@pytest.fixture
+def page(superset, db, browser):
+    page = browser.new_page()
+    hosts = set()
+    page.on("response", lambda response: hosts.add(urlparse(response.url).hostname))
+    page.goto(superset.url + "?standalone=1&expand_filters=1")
+    yield page
+    page.close()
+    assert hosts - {None} == {"127.0.0.1"}
+
+
+def from_sql(db, where="true", worth="0.15 to 0.45", chosen="Dart"):
+    """What each chart should show, from a view and with no use of `filter`."""
+    db.execute(
+        f"CREATE OR REPLACE TEMP VIEW competing AS SELECT * FROM parcels WHERE {where}"
+    )
+    values = {"worth": f"hours worth {worth} price", "chosen": chosen}
+    return {
+        title: dict(db.execute(f"SELECT object_key, probability FROM {call}", values))
+        for title, call in CHARTS.items()
+    }
+
+
+def bars_of(page, title):
+    """A bar chart's labels, each with the number that is drawn level with it."""
+    canvas = page.locator(f'[data-test-chart-name="{title}"] canvas')
+    texts = [
+        t
+        for drawn in canvas.evaluate_all("c => c.map(c => c.texts)")
+        for t in drawn or []
+    ]
+    numbers = [t for t in texts if re.fullmatch(r"[\d.]+%", t["text"])]
+    return {
+        label["text"]: float(number["text"][:-1]) / 100
+        for label in texts
+        for number in numbers
+        if label not in numbers and abs(label["y"] - number["y"]) < 3
+    }
+
+
+def assert_shows(page, expected):
+    assert all(len(bars) >= 2 for bars in expected.values())
+    # The charts round to a tenth of a percent.
+    expected = {t: pytest.approx(bars, abs=0.000501) for t, bars in expected.items()}
+    deadline = time.monotonic() + 60
+    while (shown := {title: bars_of(page, title) for title in CHARTS}) != expected:
+        assert time.monotonic() < deadline, f"{shown}\nis not\n{expected}"
+        page.wait_for_timeout(200)
+
+
+def choose(page, name, *values):
+    box = page.get_by_role("combobox", name=f"NATIVE_FILTER-{name}")
+    for value in values:
+        box.click(force=True)
+        box.press_sequentially(value)
+        page.locator(".ant-select-item-option:visible").get_by_text(
+            value, exact=True
+        ).click()
+        box.blur()
+
+
+def drag(page, handle, steps):
+    slider = page.get_by_role("slider").nth(handle)
+    for _ in range(abs(steps)):
+        slider.press("ArrowRight" if steps > 0 else "ArrowLeft")
+
+
+def apply(page):
+    page.get_by_role("button", name="Apply filters").click()
+
+
+def test_the_filters_and_the_slider_change_who_competes(page, db):
+    at_first = from_sql(db)
+    assert_shows(page, at_first)
+
+    choose(page, "cities", "King's Lynn", "Leeds")
+    apply(page)
+    cities = "city IN ('King''s Lynn', 'Leeds')"
+    assert_shows(page, from_sql(db, cities))
+
+    choose(page, "couriers", "O'Hare Post", "Bolt")
+    apply(page)
+    where = f"{cities} AND courier NOT IN ('O''Hare Post', 'Bolt')"
+    without = from_sql(db, where)
+    assert without["Best"]["Envoy"] > from_sql(db, cities)["Best"]["Envoy"] + 0.01
+    assert_shows(page, without)
+
+    drag(page, 0, -5)
+    drag(page, 1, 5)
+    choose(page, "chosen", "Fleetfoot")
+    apply(page)
+    assert_shows(page, from_sql(db, where, "0.1 to 0.5", "Fleetfoot"))
+
+    if "ARSP_SCREENSHOT" in os.environ:
+        page.mouse.move(0, 0)
+        page.wait_for_timeout(3000)
+        page.screenshot(path=os.environ["ARSP_SCREENSHOT"])
+
+
+def test_a_value_stays_a_value(page, db):
+    assert_shows(page, from_sql(db))
+    choose(page, "cities", ODD_CITY)
+    choose(page, "chosen", "O'Hare Post")
+    apply(page)
+    where = f"city = {sql.quote(ODD_CITY)}"
+    assert_shows(page, from_sql(db, where, chosen="O'Hare Post"))
+
+
+def test_the_charts_are_read_as_a_role_that_can_only_read(superset, page, db):
+    assert_shows(page, from_sql(db))
+    with psycopg.connect(superset.database, user="dashboard") as reader:
+        reader.read_only = False
+        with pytest.raises(psycopg.errors.InsufficientPrivilege):
+            reader.execute("DELETE FROM parcels")
+
+    db.execute("REVOKE SELECT ON parcels FROM dashboard")
+    try:
+        page.reload()
+        page.get_by_text("permission denied").first.wait_for()
+    finally:
+        db.execute("GRANT SELECT ON parcels TO dashboard")
