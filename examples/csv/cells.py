@@ -1,33 +1,45 @@
-"""Turns a table's cells into keys and numbers, and refuses what could be misread."""
-
-from __future__ import annotations
+"""Turns a table's cells into labels and numbers."""
 
 import re
 from dataclasses import dataclass
 from decimal import Decimal
+from enum import Enum, auto
 
-from table import BadFile, Table
+from table import BadFile, Row, Table
 
 GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
-TOTAL = re.compile(
-    r"(grand |sub-?)?totals?\b.*|.* total|sum|average|mean", re.IGNORECASE
-)
+
+Value = str | Decimal | None
+
+
+class Role(Enum):
+    LABEL = auto()  # A key or a scenario.
+    ATTRIBUTE = auto()
+    WEIGHT = auto()
 
 
 @dataclass
 class Column:
     name: str
-    numeric: bool
+    role: Role
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.role != Role.LABEL
 
 
 @dataclass
 class Cell:
     line: int
-    column: str
+    column: Column
     text: str
 
     def __str__(self) -> str:
-        return f'line {self.line}: {self.column} is "{self.text}"'
+        return f'line {self.line}: {self.column.name} is "{self.text}"'
+
+
+def cells_of(row: Row, columns: list[Column]) -> list[Cell]:
+    return [Cell(row.line, column, text) for column, text in zip(columns, row.cells)]
 
 
 class Notation:
@@ -51,10 +63,6 @@ class Notation:
 
 POINT = Notation("point", ".", ", '")
 COMMA = Notation("comma", ",", ". '")
-
-
-def is_gap(text: str) -> bool:
-    return text.lower() in GAPS
 
 
 def find_notation(numbers: list[Cell], separator: str) -> Notation:
@@ -82,69 +90,22 @@ def find_notation(numbers: list[Cell], separator: str) -> Notation:
     return next(iter(proofs), POINT)
 
 
-def value_of(cell: Cell, numeric: bool, notation: Notation) -> str | Decimal | None:
-    if not numeric:
+def value_of(cell: Cell, notation: Notation) -> Value:
+    if not cell.column.is_numeric:
         return cell.text or None
     number = notation.read(cell.text)
-    if number is None and not is_gap(cell.text):
+    if number is None and cell.text.lower() not in GAPS:
         raise BadFile(f"{cell}, which is not a number with a decimal {notation.name}")
     return number
 
 
-def check_totals(
-    table: Table, columns: list[Column], values: list[list[str | Decimal | None]]
-) -> None:
-    """Refuses a row that is called a total, and a last row that adds up the others."""
-    labels = [place for place, column in enumerate(columns) if not column.numeric]
-    numbers = [place for place, column in enumerate(columns) if column.numeric]
-    *above, last = values
-
-    def adds_up(place: int) -> bool:
-        parts = [row[place] for row in above]
-        terms = [part for part in parts if isinstance(part, Decimal) and part != 0]
-        return len(terms) >= 3 and sum(terms) == last[place]
-
-    def is_called_total(cells: list[str]) -> bool:
-        return any(TOTAL.fullmatch(cells[place]) for place in labels)
-
-    suspects = [row for row in table.rows if is_called_total(row.cells)]
-    if numbers and all(map(adds_up, numbers)):
-        suspects.append(table.rows[-1])
-    if suspects:
-        raise BadFile(
-            f"line {suspects[0].line}: this looks like a row of totals, which would be "
-            "ranked as an option. Remove it, or give --keep-totals"
-        )
-
-
-def clean_rows(
-    table: Table,
-    columns: list[Column],
-    decimal: str | None,
-    allow_gaps: bool,
-    keep_totals: bool,
-) -> list[list[str | Decimal | None]]:
-    rows = [
-        [Cell(row.line, column.name, text) for column, text in zip(columns, row.cells)]
-        for row in table.rows
-    ]
+def read_values(
+    table: Table, columns: list[Column], decimal: str | None
+) -> list[list[Value]]:
+    rows = [cells_of(row, columns) for row in table.rows]
     if decimal:
         notation = COMMA if decimal == "comma" else POINT
     else:
-        numbers = [cell for row in rows for cell, c in zip(row, columns) if c.numeric]
+        numbers = [cell for row in rows for cell in row if cell.column.is_numeric]
         notation = find_notation(numbers, table.separator)
-
-    values = [
-        [value_of(cell, column.numeric, notation) for cell, column in zip(row, columns)]
-        for row in rows
-    ]
-    if not keep_totals:
-        check_totals(table, columns, values)
-    if not allow_gaps:
-        for row, row_values in zip(rows, values):
-            if None in row_values:
-                raise BadFile(
-                    f"{row[row_values.index(None)]}, a gap. Give --nulls absent if gaps "
-                    "are failures, or --nulls skip to leave such rows out"
-                )
-    return values
+    return [[value_of(cell, notation) for cell in row] for row in rows]

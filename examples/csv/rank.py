@@ -1,7 +1,5 @@
 """Loads a CSV file into a temporary table, and prints its ranking."""
 
-from __future__ import annotations
-
 import argparse
 import csv
 import io
@@ -11,7 +9,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from cells import Column, clean_rows
+from cells import Column, Role, Value, read_values
+from suspects import check_gaps, check_spellings, check_totals
 from table import BadFile, read_table
 
 ROLES = ["key", "attributes", "constraints", "prob", "frequency", "nulls", "scale"]
@@ -48,6 +47,7 @@ def parse_options() -> tuple[argparse.Namespace, list[str]]:
     option("--decimal", choices=["point", "comma"], help="settles what 1,234 means")
     option("--encoding", default=os.environ.get("ENCODING"), help="such as CP1252")
     option("--keep-totals", action="store_true", help="rank rows that look like totals")
+    option("--keep-spellings", action="store_true", help="take Bolt and bolt as two")
     option("--help", action="help", help="show this and exit")
     options, for_psql = parser.parse_known_args()
 
@@ -60,7 +60,7 @@ def parse_options() -> tuple[argparse.Namespace, list[str]]:
     return options, for_psql
 
 
-def columns_in(items: str | None, numeric: bool) -> list[Column]:
+def columns_in(items: str | None, role: Role) -> list[Column]:
     columns = []
     for item in ITEM.finditer(items or ""):
         if item["quoted"]:
@@ -69,35 +69,40 @@ def columns_in(items: str | None, numeric: bool) -> list[Column]:
             # SQL folds only ASCII letters, as bytes do.
             name = item["bare"].encode().lower().decode()
         is_scenario = item["rest"].strip().lower() == "scenario"
-        columns.append(Column(name, numeric and not is_scenario))
+        columns.append(Column(name, Role.LABEL if is_scenario else role))
     return columns
 
 
 def wanted_columns(options: argparse.Namespace) -> list[Column]:
-    columns = columns_in(options.key, numeric=False)
-    for items in [options.attributes, options.prob, options.frequency]:
-        columns += columns_in(items, numeric=True)
+    columns = columns_in(options.key, Role.LABEL)
+    columns += columns_in(options.attributes, Role.ATTRIBUTE)
+    columns += columns_in(options.prob, Role.WEIGHT)
+    columns += columns_in(options.frequency, Role.WEIGHT)
     return list({column.name: column for column in columns}.values())
 
 
 def definition(column: Column) -> str:
     name = column.name.replace('"', '""')
-    return f'"{name}" {"numeric" if column.numeric else "text"}'
+    return f'"{name}" {"numeric" if column.is_numeric else "text"}'
+
+
+def read_rows(options: argparse.Namespace, columns: list[Column]) -> list[list[Value]]:
+    names = [column.name for column in columns]
+    table = read_table(options.file.read_bytes(), names, options.encoding)
+    values = read_values(table, columns, options.decimal)
+    if not options.keep_totals:
+        check_totals(table, columns, values)
+    if not options.keep_spellings:
+        check_spellings(table, columns)
+    check_gaps(table, columns, values, options.nulls)
+    return values
 
 
 def main() -> int:
     options, for_psql = parse_options()
     columns = wanted_columns(options)
     try:
-        names = [column.name for column in columns]
-        table = read_table(options.file.read_bytes(), names, options.encoding)
-        rows = clean_rows(
-            table,
-            columns,
-            decimal=options.decimal,
-            allow_gaps=options.nulls is not None,
-            keep_totals=options.keep_totals,
-        )
+        rows = read_rows(options, columns)
     except OSError as error:
         sys.exit(f"{options.file}: {error.strerror}")
     except BadFile as error:

@@ -97,7 +97,7 @@ fn a_mark_that_may_be_decimal_or_not_is_never_guessed() {
 #[test]
 fn a_refusal_names_the_line_and_the_cause() {
     let db = Db::with("");
-    let refusals: [(Vec<u8>, &str); 13] = [
+    let refusals: [(Vec<u8>, &str); 15] = [
         (FILE.replace("price", "cost").into(), "line 1: the header names no column \"price\""),
         (FILE.replace("price", "price,Price,price").into(), "line 1: two columns"),
         (format!("{FILE}Total,1,2\n").into(), "line 10: this looks like a row of totals"),
@@ -109,6 +109,11 @@ fn a_refusal_names_the_line_and_the_cause() {
         (FILE.replace("44,7", "44 h,7").into(), "line 7: hours is \"44 h\", which is not a number"),
         (FILE.replace("44,7", ",7").into(), "line 7: hours is \"\", a gap"),
         (FILE.replace("Snail", "\"Snail").into(), "line 9: a quote is out of place"),
+        (
+            FILE.replace("Snail Mail", "parcel pony.").into(),
+            "line 9: courier is \"parcel pony.\", but on line 7",
+        ),
+        (FILE.replace("Snail Mail", "").into(), "line 9: courier is \"\", a gap. Fill it in"),
         (in_latin_1(), "line 2: this is not UTF-8"),
         (Vec::new(), "the file is empty"),
     ];
@@ -116,6 +121,8 @@ fn a_refusal_names_the_line_and_the_cause() {
         let refusal = rank(&db, file, &[]).unwrap_err();
         assert!(refusal.contains(expected), "{refusal}");
     }
-    let renamed = rank(&db, FILE.replace("Snail Mail", "Total"), &["--keep-totals"]);
-    assert_eq!(renamed, Ok(RANKING.replace("Snail Mail", "Total")));
+    for (name, option) in [("Total", "--keep-totals"), ("parcel pony", "--keep-spellings")] {
+        let ranking = rank(&db, FILE.replace("Snail Mail", name), &[option]);
+        assert_eq!(ranking, Ok(RANKING.replace("Snail Mail", name)));
+    }
 }

@@ -69,15 +69,22 @@ fn the_curve_shows_where_the_best_option_changes() {
 }
 
 #[test]
-fn the_recipes_run() {
-    let (recipes, mut db) =
-        (std::fs::read_to_string(repository("docs/recipes.md")).unwrap(), Db::with_cars());
-    let statements = blocks(&recipes, "sql");
-    // The one on shards has a test of its own.
-    for sql in statements.iter().filter(|sql| !sql.contains("FROM ranking")) {
-        assert!(!db.text(sql).is_empty(), "{sql}");
+fn the_sql_of_every_page_runs() {
+    let mut count = 0;
+    for page in std::fs::read_dir(repository("docs")).unwrap() {
+        let page = page.unwrap().path();
+        if page.extension().is_none_or(|extension| extension != "md") {
+            continue;
+        }
+        let text = std::fs::read_to_string(page).unwrap();
+        // The one on shards has a test of its own.
+        for sql in blocks(&text, "sql").iter().filter(|sql| !sql.contains("FROM ranking")) {
+            let returned = Db::with_cars().text(sql);
+            assert_eq!(returned.is_empty(), !sql.contains("SELECT"), "{sql}");
+            count += 1;
+        }
     }
-    assert!(statements.len() >= 3);
+    assert!(count >= 3);
 }
 
 #[test]
