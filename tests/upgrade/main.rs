@@ -75,8 +75,9 @@ fn server_of_the_first_release() -> Option<Server> {
         !built.stdout.is_empty()
     });
     if !*IS_BUILT {
+        // Unlike `eprintln!`, this is shown though the test passes.
         writeln!(std::io::stderr(), "SKIPPED: the git history does not hold release {RELEASE}")
-            .unwrap();
+            .ok();
         return None;
     }
     let server = Server::start(&[]);

@@ -123,17 +123,6 @@ pub fn join<A: Send, B: Send>(
     Ok((a?, b?))
 }
 
-/// Sorts, in halves that an idle thread can take if there are many items.
-pub fn sort(items: &mut [u64], context: &Context) -> Result<()> {
-    if items.len() < 1 << 18 || !on_worker() {
-        return context.sort(items);
-    }
-    let middle = items.len() / 2;
-    context.select_nth_by(items, middle, u64::cmp)?;
-    let (lower, upper) = items.split_at_mut(middle);
-    join(|| sort(lower, context), || sort(upper, context)).map(drop)
-}
-
 /// Calls `work` on each piece of `output`, with the position where that piece starts.
 pub fn fill<T: Send>(
     output: &mut [T],

@@ -6,8 +6,10 @@
 
 use std::hash::{BuildHasher, Hasher};
 
-use foldhash::fast::RandomState;
+use foldhash::fast::{FixedState, RandomState};
 use hashbrown::HashTable;
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64Mcg;
 
 use super::Problem;
 use super::space::{BATCH, Columns, LEAF, Masks, Outcomes, Space};
@@ -27,6 +29,23 @@ pub(super) struct Points {
     are_first: Vec<bool>,
 }
 
+fn hash_of(values: &[f64], state: &impl BuildHasher) -> u64 {
+    let mut hasher = state.build_hasher();
+    values.iter().for_each(|value| hasher.write_u64(value.to_bits()));
+    hasher.finish()
+}
+
+/// Whether a sample repeats itself enough to come from at most so many points. If it does come from
+/// those, at least 32 of its pairs are expected to be equal, and a quarter of that is all but certain.
+fn may_be_few(most: usize, instances: &Instances, context: &Context) -> Result<bool> {
+    let (mut random, state) = (Pcg64Mcg::seed_from_u64(0), FixedState::default());
+    let draw = |_| hash_of(instances.row(random.random_range(..instances.len())), &state);
+    let mut sample = context.collect((0..8 * (most.isqrt() + 1)).map(draw))?;
+    context.sort(&mut sample)?;
+    let pairs = |equal: &[u64]| equal.len() * (equal.len() - 1) / 2;
+    Ok(sample.chunk_by(u64::eq).map(pairs).sum::<usize>() >= 8)
+}
+
 impl Points {
     /// The points, if there are so few that this algorithm beats a tree.
     pub fn if_few(instances: &Instances, context: &Context) -> Result<Option<Points>> {
@@ -35,7 +54,11 @@ impl Points {
         let per_leaf: usize =
             instances.objects.iter().map(|object| steps(&instances.existence[object.rows()])).sum();
         let affordable = STEPS_OF_A_TREE * instances.len() / per_leaf.max(1) * LEAF;
-        Points::at_most(affordable.min(instances.len() / 8), instances, context)
+        let most = affordable.min(instances.len() / 8);
+        if !may_be_few(most, instances, context)? {
+            return Ok(None);
+        }
+        Points::at_most(most, instances, context)
     }
 
     pub fn at_most(
@@ -45,11 +68,7 @@ impl Points {
     ) -> Result<Option<Points>> {
         let (state, mut firsts, ticker) =
             (RandomState::default(), HashTable::<(u32, u32)>::new(), context.ticker());
-        let hash = |values: &[f64]| {
-            let mut hasher = state.build_hasher();
-            values.iter().for_each(|value| hasher.write_u64(value.to_bits()));
-            hasher.finish()
-        };
+        let hash = |values: &[f64]| hash_of(values, &state);
         // The points again, side by side, where they stay in the cache.
         let (dims, mut values) = (instances.dims(), Vec::<f64>::new());
         let mut points = Points { numbers: Vec::new(), are_first: Vec::new() };

@@ -143,10 +143,17 @@ pub(super) fn retain<T: Copy>(
     context: &Context,
 ) -> Result<()> {
     let (later, ticker) = (&mut items[first * width..], context.ticker());
-    for (place, &row) in rows.iter().enumerate() {
-        ticker.tick(width)?;
-        (0..width)
-            .for_each(|item| later[place * width + item] = later[row as usize * width + item]);
+    let mut end = 0;
+    for rows in rows.chunks(1 << 12) {
+        ticker.tick(rows.len() * width)?;
+        for &row in rows {
+            let start = row as usize * width;
+            match width {
+                1 => later[end] = later[start],
+                _ => later.copy_within(start..start + width, end),
+            }
+            end += width;
+        }
     }
     items.truncate((first + rows.len()) * width);
     Ok(())

@@ -117,9 +117,8 @@ impl RowBuffer {
         for index in first..self.len() {
             if keeps(self.get(index)) {
                 self.labels[end] = self.labels[index];
-                (0..self.dims).for_each(|item| {
-                    self.values[end * self.dims + item] = self.values[index * self.dims + item]
-                });
+                self.values
+                    .copy_within(index * self.dims..(index + 1) * self.dims, end * self.dims);
                 end += 1;
             }
         }

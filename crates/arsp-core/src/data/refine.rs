@@ -17,6 +17,9 @@ const MANY_ROWS: usize = 1 << 18;
 /// An object that is likelier to be absent prunes about as much by its rows, through the lattice.
 const MOST_ABSENT: f64 = 0.1;
 
+/// The rows that a thread takes at a time.
+const ROWS_IN_A_PIECE: usize = 4096;
+
 /// What pruning leaves.
 pub(crate) struct Survivors {
     /// Marks the rows whose chance of being unbeaten may be above the floor; `None` if nearly all are.
@@ -76,7 +79,8 @@ fn by_corners(
         if (cell / width).is_multiple_of(2) { f64::INFINITY } else { f64::NEG_INFINITY }
     };
     let mut corners = context.collect((0..objects.len() * 2 * width).map(empty))?;
-    parallel::fill(&mut corners, 64 * 2 * width, |start, piece| {
+    let objects_in_a_piece = (ROWS_IN_A_PIECE * objects.len()).div_ceil(instances.len());
+    parallel::fill(&mut corners, objects_in_a_piece * 2 * width, |start, piece| {
         let (mut projection, ticker) = (Projection::new(scorer, context)?, context.ticker());
         for (object, corner) in
             objects[start / (2 * width)..].iter().zip(piece.chunks_exact_mut(2 * width))
@@ -111,7 +115,7 @@ fn by_corners(
     }
 
     let mut kept = context.filled(instances.len(), false)?;
-    parallel::fill(&mut kept, 4096, |start, piece| {
+    parallel::fill(&mut kept, ROWS_IN_A_PIECE, |start, piece| {
         let (mut owner, mut threats) = (usize::MAX, Vec::new());
         let mut projection = Projection::new(scorer, context)?;
         let ticker = context.ticker();

@@ -29,6 +29,8 @@ pub struct Screen {
     uncertain: Vec<f64>,
     /// The chance that all of those are absent. Until it is at the floor, they rule nothing out.
     all_absent: f64,
+    /// The least of all corners at each vertex. What this does not cover, no corner does.
+    lowest: Vec<f64>,
 }
 
 /// Whether every point at or below `corner` dominates every point at or above `best`.
@@ -47,7 +49,8 @@ pub fn level(scores: &[f64]) -> f64 {
 impl Screen {
     /// With a `floor` of 0, it takes no notice of objects that may be absent.
     pub fn new(width: usize, floor: f64) -> Self {
-        Screen { width, floor, certain: Vec::new(), uncertain: Vec::new(), all_absent: 1.0 }
+        let (certain, uncertain, lowest) = (Vec::new(), Vec::new(), vec![f64::INFINITY; width]);
+        Screen { width, floor, certain, uncertain, all_absent: 1.0, lowest }
     }
 
     /// The corners of certain objects, strongest first.
@@ -131,6 +134,9 @@ impl Screen {
 
     /// Whether `rows` rows, none scoring less than `best`, can be dropped.
     pub fn excludes(&self, best: &[f64], rows: u64) -> bool {
+        if !covers(&self.lowest, best) {
+            return false;
+        }
         let effort = 16 * rows as usize;
         if self.certain().take(effort.max(128)).any(|corner| covers(corner, best)) {
             return true;
@@ -150,6 +156,7 @@ impl Screen {
     /// Learns of an object that, unless absent, scores at most `worst`.
     pub fn admit(&mut self, worst: &[f64], absent: f64, context: &Context) -> Result<()> {
         let width = self.width;
+        self.lowest.iter_mut().zip(worst).for_each(|(lowest, worst)| *lowest = lowest.min(*worst));
         if absent > 0.0 {
             if self.floor > 0.0
                 && absent < 1.0

@@ -8,6 +8,7 @@ mod judge;
 mod projection;
 mod ranks;
 mod ratio_test;
+mod sort;
 mod table;
 mod units;
 

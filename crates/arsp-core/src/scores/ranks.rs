@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Form, Scorer};
+use super::{Form, Scorer, sort};
 use crate::data::Instances;
 use crate::{Context, Result, parallel};
 
@@ -51,22 +51,52 @@ pub(crate) fn row_of(entry: u64) -> usize {
     entry as u32 as usize
 }
 
-fn rank(form: &Form, instances: &Instances, context: &Context) -> Result<Vec<u32>> {
-    // Halved, so that the spread of values at both ends of the float range stays finite.
-    let (mut least, mut most, mut widest) = (f64::MAX, f64::MIN, 0.0);
-    let mut order =
-        context.collect(instances.values().chunks_exact(instances.dims()).map(|values| {
-            let score = form.score(values);
-            let (low, width) = (score.low / 2.0, (score.high - score.low) / 2.0);
-            least = if low < least { low } else { least };
-            most = if low > most { low } else { most };
-            widest = if width > widest { width } else { widest };
-            low.to_bits()
-        }))?;
-    let scale = f64::from(u32::MAX) / (most - least).max(1e-280);
-    for (row, entry) in order.iter_mut().enumerate() {
-        *entry = pack(((f64::from_bits(*entry) - least) * scale) as u32, row);
+/// The extremes among the lower bounds of some scores, and the widest gap to an upper bound. All are
+/// halved, so that the spread of values at both ends of the float range stays finite.
+#[derive(Clone, Copy)]
+struct Spread {
+    least: f64,
+    most: f64,
+    widest: f64,
+}
+
+impl Spread {
+    const EMPTY: Spread = Spread { least: f64::MAX, most: f64::MIN, widest: 0.0 };
+
+    #[inline]
+    fn and(self, other: Spread) -> Spread {
+        Spread {
+            least: if other.least < self.least { other.least } else { self.least },
+            most: if other.most > self.most { other.most } else { self.most },
+            widest: if other.widest > self.widest { other.widest } else { self.widest },
+        }
     }
+}
+
+/// The rows that a thread scores at a time.
+const PIECE: usize = 1 << 15;
+
+fn rank(form: &Form, instances: &Instances, context: &Context) -> Result<Vec<u32>> {
+    let (mut order, dims) = (context.filled(instances.len(), 0u64)?, instances.dims());
+    let pieces = order.chunks_mut(PIECE).zip(instances.values().chunks(PIECE * dims));
+    let spreads = parallel::map(context.collect(pieces)?, |(lows, values)| {
+        let mut spread = Spread::EMPTY;
+        for (entry, values) in lows.iter_mut().zip(values.chunks_exact(dims)) {
+            let score = form.score(values);
+            let (low, widest) = (score.low / 2.0, (score.high - score.low) / 2.0);
+            spread = spread.and(Spread { least: low, most: low, widest });
+            *entry = low.to_bits();
+        }
+        context.check().map(|()| spread)
+    })?;
+    let Spread { least, most, widest } = spreads.into_iter().fold(Spread::EMPTY, Spread::and);
+    let scale = f64::from(u32::MAX) / (most - least).max(1e-280);
+    parallel::fill(&mut order, PIECE, |start, piece| {
+        for (row, entry) in (start..).zip(piece) {
+            *entry = pack(((f64::from_bits(*entry) - least) * scale) as u32, row);
+        }
+        context.check()
+    })?;
     // Keys further apart than this belong to scores whose bounds do not meet.
     let reach = ((widest * scale) as u64).saturating_add(2);
     settle(&mut order, reach, context, |a, b| {
@@ -96,7 +126,7 @@ fn settle(
     context: &Context,
     compare: impl Fn(usize, usize) -> Ordering,
 ) -> Result<Vec<u32>> {
-    parallel::sort(order, context)?;
+    sort::by_key(order, context)?;
     let mut ranks = context.filled(order.len(), 0)?;
     let mut rank = 0;
     context.interruptible(|ticker| {
