@@ -28,6 +28,12 @@ pub fn run(db: &mut Db) {
         &filtered(r#"{"a1": {">=": 0}}"#),
         &question.query(""),
     );
+    compare(
+        db,
+        "The same with NOT IN, which PostgreSQL's executor tests",
+        &filtered(r#"{"k": {"<>": [-1, -2]}}"#),
+        &question.query(""),
+    );
     db.run("CREATE INDEX ON t (k)");
     let few = r#"{"k": {"<=": 16}}"#;
     compare(

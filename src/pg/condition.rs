@@ -5,6 +5,7 @@ use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, Oid};
 
+use super::comparison::Comparison;
 use super::entry::enter;
 use super::relation::Relation;
 use super::text;
@@ -119,6 +120,8 @@ pub(super) fn analyse(
     }
 }
 
+const CHANGED_TYPE: &str = "a column changed its type during a scan";
+
 /// A [`Clause`], compiled. It lives in the memory context that was current when it was made.
 pub struct Condition {
     executor: *mut pg_sys::EState,
@@ -126,6 +129,9 @@ pub struct Condition {
     context: *mut pg_sys::ExprContext,
     /// The place in the table's rows, and the type, of each column that it reads.
     columns: Vec<(usize, Oid)>,
+    /// The terms that need no executor, each with its column's place in `columns`; and whether those are all.
+    comparisons: Vec<(usize, Comparison)>,
+    is_only_comparisons: bool,
     tested: u32,
 }
 
@@ -135,11 +141,18 @@ impl Condition {
         let (query, descriptions) = (clause.analyse("", table).0, table.descriptions());
         let column =
             |&number: &i16| (number as usize - 1, descriptions[number as usize - 1].atttypid);
+        let columns: Vec<(usize, Oid)> = columns.iter().map(column).collect();
         // SAFETY: this is how COPY prepares its WHERE clause. The slot is virtual, and starts as a row
         // of NULLs.
         unsafe {
             let executor = pg_sys::CreateExecutorState();
             let terms = pg_sys::make_ands_implicit((*(*query).jointree).quals.cast());
+            let recognise = |term: &pg_sys::ListCell| {
+                let comparison = Comparison::recognise(term.ptr_value.cast())?;
+                Some((columns.iter().position(|column| column.0 == comparison.place)?, comparison))
+            };
+            let comparisons: Vec<_> = super::cells(terms).iter().filter_map(recognise).collect();
+            let is_only_comparisons = comparisons.len() == super::cells(terms).len();
             let (test, context) =
                 (pg_sys::ExecPrepareQual(terms, executor), pg_sys::CreateExprContext(executor));
             let row_type = pg_sys::CreateTupleDescCopy((*table.raw).rd_att);
@@ -149,7 +162,9 @@ impl Condition {
                 executor,
                 test,
                 context,
-                columns: columns.iter().map(column).collect(),
+                columns,
+                comparisons,
+                is_only_comparisons,
                 tested: 0,
             }
         }
@@ -158,6 +173,17 @@ impl Condition {
     /// Whether a row meets it. Its columns are the cells from `first` on.
     #[inline]
     pub fn holds(&mut self, cells: &Cells, first: usize) -> bool {
+        let is_met = |(column, comparison): &(usize, Comparison)| {
+            cells.get(first + column).is_some_and(|value| {
+                assert!(value.declared == self.columns[*column].1, "{CHANGED_TYPE}");
+                comparison.holds(value.datum)
+            })
+        };
+        self.comparisons.iter().all(is_met)
+            && (self.is_only_comparisons || self.execute(cells, first))
+    }
+
+    fn execute(&mut self, cells: &Cells, first: usize) -> bool {
         // SAFETY: each value has its column's type, and outlives the test. What a test allocates is
         // in per-tuple memory, and is garbage afterwards.
         unsafe {
@@ -166,7 +192,7 @@ impl Condition {
                 let value = cells.get(cell);
                 *(*slot).tts_isnull.add(place) = value.is_none();
                 if let Some(value) = value {
-                    assert!(value.declared == declared, "a column changed its type during a scan");
+                    assert!(value.declared == declared, "{CHANGED_TYPE}");
                     *(*slot).tts_values.add(place) = value.datum;
                 }
             }

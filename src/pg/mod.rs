@@ -14,6 +14,7 @@ pub mod allocator;
 pub mod buffers;
 pub mod call;
 pub mod catalog;
+mod comparison;
 pub mod condition;
 pub mod ddl;
 pub mod entry;

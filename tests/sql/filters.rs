@@ -205,3 +205,42 @@ fn a_bad_filter_names_the_item() {
         db.refuses(&format!("SELECT rskyline_prob('t', {ROLES}, filter => {filter})"), code, parts);
     }
 }
+
+#[test]
+fn comparisons_agree_with_sql_at_the_ends_of_each_type() {
+    let floats = "-Infinity,-1.5,-0,0,1e-40,0.1,Infinity,NaN,-NaN";
+    let times = "-infinity,1999-12-31,2000-01-01,2026-03-02,infinity";
+    let types = [
+        ("int2", "-32768,-1,0,1,32767"),
+        ("int4", "-2147483648,-1,0,65536,2147483647"),
+        ("int8", "-9223372036854775808,-1,0,4294967296,9223372036854775807"),
+        ("float4", floats),
+        ("float8", floats),
+        ("date", times),
+        ("timestamp", times),
+        ("timestamptz", times),
+    ];
+    let mut db = Db::with("");
+    for (name, values) in types {
+        // A row that has a NULL is taken apart in another way.
+        db.run(&format!(
+            "DROP TABLE IF EXISTS t; CREATE TABLE t AS
+             SELECT k, x, 0 AS a, CASE WHEN k % 2 = 0 THEN 0 END AS b
+             FROM unnest('{{{values},{values},NULL}}'::{name}[]) WITH ORDINALITY AS u (x, k)"
+        ));
+        for value in values.split(',') {
+            for operator in ["<", "<=", "=", "<>", ">=", ">"] {
+                let filter = format!(r#"'{{"x": {{"{operator}": "{value}"}}, "k": {{">": 1}}}}'"#);
+                let call =
+                    format!("rskyline('t', filter => {filter}, key => 'k', attributes => 'a')");
+                assert_eq!(
+                    db.text(&format!("SELECT object_key FROM {call}")),
+                    db.text(&format!(
+                        "SELECT k FROM t WHERE x {operator} '{value}' AND k > 1 ORDER BY k"
+                    )),
+                    "{name} {operator} {value}"
+                );
+            }
+        }
+    }
+}
