@@ -175,7 +175,7 @@ impl Peer {
             eprintln!(
                 "peer {algorithm}: {time:.1} s, {size} instances above zero; arsp has {above_zero}"
             );
-            // It treats ties differently, which moves the count a little.
+            // It treats ties differently and counts chances under 1e-290, which moves the count a little.
             assert!((size / above_zero - 1.0).abs() < 0.5, "the peer answers another question");
             (best, allowed) = (best.min(time), 1.1 * start.elapsed().as_secs_f64() + 1.0);
         }
