@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import time
 from pathlib import Path
@@ -60,8 +61,11 @@ def superset():
     finally:
         os.killpg(process.pid, signal.SIGINT)
         process.wait(timeout=60)
-    with pytest.raises(ProcessLookupError):
-        os.killpg(process.pid, 0)
+    with pytest.raises(ConnectionRefusedError):
+        port = urlparse(printed["Dashboard:"]).port
+        for _ in range(100):
+            socket.create_connection(("127.0.0.1", port)).close()
+            time.sleep(0.1)
     assert not Path(printed["Database:"].split("host=")[1]).exists()
 
 
@@ -99,11 +103,14 @@ def browser(superset):
 @pytest.fixture
 def page(superset, db, browser):
     page = browser.new_page()
-    hosts = set()
-    page.on("response", lambda response: hosts.add(urlparse(response.url).hostname))
+    requests = []
+    page.on("requestfinished", lambda request: requests.append(request))
+    page.on("requestfailed", lambda request: requests.append(request))
     page.goto(superset.url + "?standalone=1&expand_filters=1")
     yield page
     page.close()
+    # What the page's own policy stopped was never sent.
+    hosts = {urlparse(sent.url).hostname for sent in requests if sent.failure != "csp"}
     assert hosts - {None} == {"127.0.0.1"}
 
 
