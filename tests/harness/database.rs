@@ -181,9 +181,18 @@ impl Db {
         self.pairs(&format!("SELECT * FROM rskyline_prob({arguments})"))
     }
 
+    /// An index that was built over updated rows is too new while any older transaction runs, even
+    /// another test's in another database. Outside a transaction, this waits for those to end.
     #[track_caller]
     pub fn explain(&mut self, arguments: &str) -> Value {
-        self.one(&format!("SELECT rskyline_explain({arguments})"))
+        let mut explanation = Value::Null;
+        crate::wait_until("older transactions have ended", || {
+            explanation = self.one(&format!("SELECT rskyline_explain({arguments})"));
+            let reason = explanation["index_skipped"].as_str().unwrap_or_default();
+            !reason.contains("is newer than")
+                || self.text("SELECT now() < statement_timestamp()") == "t"
+        });
+        explanation
     }
 
     /// The result from the table, whatever indexes there are.
