@@ -198,6 +198,7 @@ def test_the_filters_and_the_slider_change_who_competes(page, db):
 
     if "ARSP_SCREENSHOT" in os.environ:
         page.mouse.move(0, 0)
+        page.evaluate("window.scrollTo(0, 0)")
         page.wait_for_timeout(3000)
         page.screenshot(path=os.environ["ARSP_SCREENSHOT"])
 
