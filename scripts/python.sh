@@ -14,7 +14,7 @@ pip_provide() {
     local requirement
     for requirement; do
         if [ ! -e "$venv/.has-$requirement" ]; then
-            say "installing into ${venv#"$repo"/}: $requirement"
+            say "installing into target/private/venv: $requirement"
             "$venv/bin/pip" install --quiet --disable-pip-version-check "$requirement"
             touch "$venv/.has-$requirement"
         fi

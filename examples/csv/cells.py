@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from enum import Enum, auto
 
-from table import BadFile, Row, Table
+from table import BadFile, Table
 
 GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 
@@ -38,8 +38,11 @@ class Cell:
         return f'line {self.line}: {self.column.name} is "{self.text}"'
 
 
-def cells_of(row: Row, columns: list[Column]) -> list[Cell]:
-    return [Cell(row.line, column, text) for column, text in zip(columns, row.cells)]
+def cells_of(table: Table, columns: list[Column]) -> list[list[Cell]]:
+    return [
+        [Cell(row.line, column, text) for column, text in zip(columns, row.cells)]
+        for row in table.rows
+    ]
 
 
 class Notation:
@@ -100,12 +103,11 @@ def value_of(cell: Cell, notation: Notation) -> Value:
 
 
 def read_values(
-    table: Table, columns: list[Column], decimal: str | None
+    rows: list[list[Cell]], separator: str, decimal: str | None
 ) -> list[list[Value]]:
-    rows = [cells_of(row, columns) for row in table.rows]
     if decimal:
         notation = COMMA if decimal == "comma" else POINT
     else:
         numbers = [cell for row in rows for cell in row if cell.column.is_numeric]
-        notation = find_notation(numbers, table.separator)
+        notation = find_notation(numbers, separator)
     return [[value_of(cell, notation) for cell in row] for row in rows]

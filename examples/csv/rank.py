@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from cells import Column, Role, Value, read_values
+from cells import Column, Role, Value, cells_of, read_values
 from suspects import check_gaps, check_spellings, check_totals
 from table import BadFile, read_table
 
@@ -89,12 +89,13 @@ def definition(column: Column) -> str:
 def read_rows(options: argparse.Namespace, columns: list[Column]) -> list[list[Value]]:
     names = [column.name for column in columns]
     table = read_table(options.file.read_bytes(), names, options.encoding)
-    values = read_values(table, columns, options.decimal)
+    rows = cells_of(table, columns)
+    values = read_values(rows, table.separator, options.decimal)
     if not options.keep_totals:
-        check_totals(table, columns, values)
+        check_totals(rows, values)
     if not options.keep_spellings:
-        check_spellings(table, columns)
-    check_gaps(table, columns, values, options.nulls)
+        check_spellings(rows)
+    check_gaps(rows, values, options.nulls)
     return values
 
 

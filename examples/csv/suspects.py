@@ -4,22 +4,19 @@ import re
 import unicodedata
 from decimal import Decimal
 
-from cells import Cell, Column, Role, Value, cells_of
-from table import BadFile, Table
+from cells import Cell, Role, Value
+from table import BadFile
 
 TOTAL = re.compile(
     r"(grand |sub-?)?totals?\b.*|.* total|sum|average|mean", re.IGNORECASE
 )
 
 
-def labels(table: Table, columns: list[Column]) -> list[Cell]:
-    cells = (cell for row in table.rows for cell in cells_of(row, columns))
-    return [cell for cell in cells if cell.column.role == Role.LABEL]
+def labels(rows: list[list[Cell]]) -> list[Cell]:
+    return [cell for row in rows for cell in row if cell.column.role == Role.LABEL]
 
 
-def check_totals(
-    table: Table, columns: list[Column], values: list[list[Value]]
-) -> None:
+def check_totals(rows: list[list[Cell]], values: list[list[Value]]) -> None:
     """Refuses a row that is called a total, and a last row that adds up the others."""
     *above, last = values
 
@@ -28,10 +25,10 @@ def check_totals(
         terms = [part for part in parts if isinstance(part, Decimal) and part != 0]
         return len(terms) >= 3 and sum(terms) == last[place]
 
-    lines = [cell.line for cell in labels(table, columns) if TOTAL.fullmatch(cell.text)]
-    numbers = [place for place, column in enumerate(columns) if column.is_numeric]
+    lines = [cell.line for cell in labels(rows) if TOTAL.fullmatch(cell.text)]
+    numbers = [place for place, cell in enumerate(rows[-1]) if cell.column.is_numeric]
     if numbers and all(map(adds_up, numbers)):
-        lines.append(table.rows[-1].line)
+        lines.append(rows[-1][0].line)
     if lines:
         raise BadFile(
             f"line {lines[0]}: this looks like a row of totals, which would be "
@@ -39,10 +36,10 @@ def check_totals(
         )
 
 
-def check_spellings(table: Table, columns: list[Column]) -> None:
+def check_spellings(rows: list[list[Cell]]) -> None:
     """Refuses labels such as "Bolt" and "bolt.", which would compete with each other."""
     earliest: dict[tuple[str, str], Cell] = {}
-    for cell in labels(table, columns):
+    for cell in labels(rows):
         plain = unicodedata.normalize("NFKC", cell.text).casefold().rstrip(".,;: ")
         first = earliest.setdefault((cell.column.name, plain), cell)
         if first.text != cell.text:
@@ -53,13 +50,13 @@ def check_spellings(table: Table, columns: list[Column]) -> None:
 
 
 def check_gaps(
-    table: Table, columns: list[Column], values: list[list[Value]], nulls: str | None
+    rows: list[list[Cell]], values: list[list[Value]], nulls: str | None
 ) -> None:
     """Refuses a gap that `nulls` does not provide for, as arsp would, but with its line."""
     if nulls == "skip":
         return
-    for row, row_values in zip(table.rows, values):
-        for cell, value in zip(cells_of(row, columns), row_values):
+    for row, row_values in zip(rows, values):
+        for cell, value in zip(row, row_values):
             may_fail = cell.column.role == Role.ATTRIBUTE
             if value is None and not (may_fail and nulls == "absent"):
                 cure = (

@@ -175,19 +175,19 @@ def apply(page):
 
 
 def test_the_filters_and_the_slider_change_who_competes(page, db):
-    at_first = from_sql(db)
-    assert_shows(page, at_first)
+    assert_shows(page, from_sql(db))
 
     choose(page, "cities", "King's Lynn", "Leeds")
     apply(page)
     cities = "city IN ('King''s Lynn', 'Leeds')"
-    assert_shows(page, from_sql(db, cities))
+    with_all = from_sql(db, cities)
+    assert_shows(page, with_all)
 
     choose(page, "couriers", "O'Hare Post", "Bolt")
     apply(page)
     where = f"{cities} AND courier NOT IN ('O''Hare Post', 'Bolt')"
     without = from_sql(db, where)
-    assert without["Best"]["Envoy"] > from_sql(db, cities)["Best"]["Envoy"] + 0.01
+    assert without["Best"]["Envoy"] > with_all["Best"]["Envoy"] + 0.01
     assert_shows(page, without)
 
     drag(page, 0, -5)
