@@ -35,6 +35,7 @@ pub fn run(call: &Call) -> Result<Datum> {
         )?;
         resources.enter(Phase::Solve);
         let results = best::estimate(&contests, &aim, &question, context)?;
+        let least_error = aim.least_error(&contests);
         drop(contests);
 
         // At one point, to be first is to be unbeaten, and that is known down to the smallest chances.
@@ -62,7 +63,7 @@ pub fn run(call: &Call) -> Result<Datum> {
                 Some(query.key(entry.object)?),
                 Some(output::float(entry.probability)),
                 Some(entry.rank.into()),
-                Some(output::float(found.map_or(0.0, |result| result.std_error))),
+                Some(output::float(found.map_or(least_error, |result| result.std_error))),
                 weights.filter(|_| entry.probability > 0.0).map(|weights| output::floats(weights)),
                 Some(output::floats(&places)),
             ])

@@ -51,6 +51,24 @@ pub fn rational(value: f64) -> BigRational {
     Decimal::of(value).rational()
 }
 
+/// The difference of the decimals that two floats stand for, to about 15 digits. It is not finite if it
+/// is beyond the range in which floats have that many.
+pub(crate) fn difference(a: f64, b: f64) -> f64 {
+    let (plain, size) = (a - b, a.abs().max(b.abs()));
+    if size < 1e-280 {
+        return f64::NAN;
+    }
+    if 8.0 * plain.abs() >= size {
+        return plain;
+    }
+    // The two are close, so their exponents differ by no more than the 17 digits of one.
+    let (a, b) = (Decimal::of(a), Decimal::of(b));
+    let unit = a.exponent.min(b.exponent);
+    let [a, b] =
+        [a, b].map(|each| i128::from(each.digits) * 10i128.pow((each.exponent - unit) as u32));
+    (a - b) as f64 * 10f64.powf(unit.into())
+}
+
 pub(crate) fn power_of_ten(exponent: u32) -> BigInt {
     BigInt::from(10).pow(exponent)
 }

@@ -189,6 +189,7 @@ impl Pass<'_> {
                 );
                 shares.extend(own[..count].iter().map(|&place| existence[usize::from(place)]));
             }
+            factors.iter_mut().for_each(|sum| *sum = outcomes.factor(*sum));
             for (share, &lane) in shares[earlier..]
                 .iter_mut()
                 .zip(&lanes[earlier..])

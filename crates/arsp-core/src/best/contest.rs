@@ -15,6 +15,8 @@ pub(super) struct Contender {
     /// How many entries it has, and the probability that it takes none of them.
     pub entries: u32,
     pub outside: f64,
+    /// The least probability of one of its rows.
+    lightest: f64,
     /// Its chance of being unbeaten, which that of being first cannot exceed.
     pub ceiling: f64,
 }
@@ -55,6 +57,7 @@ impl Contest {
             number: object.number,
             entries: 0,
             outside: object.outside,
+            lightest: instances.existence[object.rows()].iter().copied().fold(1.0, f64::min),
             ceiling: Sum::of(unbeaten[object.rows()].iter().copied()),
         }))?;
         let classes = Ranks::first_column(scorer, &instances, context)?;
@@ -78,6 +81,18 @@ impl Contest {
             context.push(&mut contest.ends, contest.entries.len() as u32)?;
         }
         Ok(contest)
+    }
+
+    /// Whether a row that was pruned, or that a sweep stopped short of, may have had a chance.
+    ///
+    /// The best such row has only contenders' rows ahead of it. So its chance, if it has one, is at least
+    /// the product of each contender's least chance of staying out of its way.
+    pub(super) fn may_lack_chances(&self, aim: &Aim) -> bool {
+        let mut least = 1.0;
+        for contender in &self.contenders {
+            least *= if contender.outside > 0.0 { contender.outside } else { contender.lightest };
+        }
+        least <= aim.negligible()
     }
 
     pub(super) fn classes(&self) -> usize {

@@ -7,7 +7,8 @@
 
 use std::ops::Range;
 
-use super::order::{Axes, Queue, Trial};
+use super::axes::Axes;
+use super::order::{Queue, Trial};
 use super::sweep::Sweep;
 use super::{Aim, Contest};
 use crate::preference::normalised;
@@ -42,6 +43,8 @@ struct Field<'a> {
     slots: Vec<Vec<u32>>,
     /// The numbers of all contenders, in order.
     objects: Vec<u32>,
+    /// Each one's chance of being unbeaten, which that of being first cannot exceed under any weighting.
+    ceilings: Vec<f64>,
     dims: usize,
 }
 
@@ -64,9 +67,9 @@ impl<'a> Field<'a> {
         }
         context.sort(&mut objects)?;
         objects.dedup();
-        let axes = Axes::new(contests, &question.units);
-        let (mut coordinates, mut slots) =
-            (context.with_capacity(contests.len())?, context.with_capacity(contests.len())?);
+        let axes = Axes::new(contests, &aim.sampler.frame, &question.units, context)?;
+        let mut coordinates = context.with_capacity(contests.len())?;
+        let mut slots: Vec<Vec<u32>> = context.with_capacity(contests.len())?;
         for contest in contests {
             context.check()?;
             let slot = |number: u32| objects.partition_point(|&other| other < number) as u32;
@@ -76,6 +79,12 @@ impl<'a> Field<'a> {
             );
             coordinates.push(axes.coordinates(contest, context)?);
         }
+        let mut ceilings = context.filled(objects.len(), 0.0)?;
+        for (contest, slots) in contests.iter().zip(&slots) {
+            for (contender, &slot) in contest.contenders.iter().zip(slots) {
+                ceilings[slot as usize] += contender.ceiling / contests.len() as f64;
+            }
+        }
         Ok(Field {
             aim,
             contests,
@@ -83,6 +92,7 @@ impl<'a> Field<'a> {
             coordinates,
             slots,
             objects,
+            ceilings,
             dims: aim.sampler.frame[0].len(),
         })
     }
@@ -203,6 +213,34 @@ fn mean_and_error(replicates: &[Replicate], cell: usize, sweeps: f64) -> (f64, f
     (mean, (squares / (count * (count - 1.0).max(1.0))).sqrt())
 }
 
+/// Each contender's chance of first place, and its standard error.
+///
+/// The replicates' spread says nothing of a corner of the region that few draws or none have hit. With
+/// 95% confidence, a corner that `n` draws all missed is under `3 / n` of the region. So two standard
+/// errors also cover that share of the most that the contender's chance could differ there.
+fn first_places(
+    field: &Field,
+    replicates: &[Replicate],
+    sweeps: f64,
+    context: &Context,
+) -> Result<Vec<(f64, f64)>> {
+    let first = |slot: usize| mean_and_error(replicates, slot * field.stride(), sweeps);
+    let mut firsts = context.collect((0..field.objects.len()).map(first))?;
+    if field.aim.is_exact() {
+        return Ok(firsts);
+    }
+    let room = |slot: usize, chance: f64| (field.ceilings[slot] - chance).max(0.0);
+    let all_room: f64 = firsts.iter().enumerate().map(|(slot, first)| room(slot, first.0)).sum();
+    let (draws, least_error) = (sweeps * REPLICATES as f64, field.aim.least_error(field.contests));
+    for (slot, (chance, error)) in firsts.iter_mut().enumerate() {
+        // It can rise to its ceiling, and fall by no more than the others can rise.
+        let rise = room(slot, *chance);
+        let fall = chance.min(all_room - rise);
+        *error = error.hypot(1.5 * rise.max(fall) / draws).hypot(least_error);
+    }
+    Ok(firsts)
+}
+
 /// Samples until every place is within the tolerance, and returns the draws of each scenario and replicate.
 fn converge(field: &Field, replicates: &mut [Replicate], context: &Context) -> Result<u64> {
     let (Aim { options, sampler }, scenarios) = (field.aim, field.contests.len() as f64);
@@ -223,11 +261,14 @@ fn converge(field: &Field, replicates: &mut [Replicate], context: &Context) -> R
         })?;
         let places = (0..field.objects.len())
             .flat_map(|slot| slot * field.stride()..slot * field.stride() + options.ranks);
-        let error = places
-            .map(|cell| mean_and_error(replicates, cell, scenarios * draws.end as f64).1)
-            .fold(0.0, f64::max);
+        let sweeps = scenarios * draws.end as f64;
+        let error =
+            places.map(|cell| mean_and_error(replicates, cell, sweeps).1).fold(0.0, f64::max);
         if draws.end >= least && error <= options.tolerance {
-            return Ok(draws.end);
+            let firsts = first_places(field, replicates, sweeps, context)?;
+            if firsts.iter().all(|&(_, error)| error <= options.tolerance) {
+                return Ok(draws.end);
+            }
         }
         let growth =
             (error / options.tolerance).powf(1.0 / rate).max(least as f64 / draws.end as f64);
@@ -253,10 +294,10 @@ pub fn estimate(
     question: &Question,
     context: &Context,
 ) -> Result<Vec<Acceptability>> {
-    let field = Field::new(contests, aim, question, context)?;
-    if field.objects.is_empty() {
+    if contests.iter().all(|contest| contest.classes() == 0) {
         return Ok(Vec::new());
     }
+    let field = Field::new(contests, aim, question, context)?;
     let replicate = |_| {
         Ok(Replicate { sums: context.filled(field.objects.len() * field.stride(), 0.0)?, steps: 0 })
     };
@@ -284,28 +325,13 @@ fn report(
 ) -> Result<Vec<Acceptability>> {
     let (ranks, mut results) =
         (field.aim.options.ranks, context.with_capacity(field.objects.len())?);
-    let mut ceilings = context.filled(field.objects.len(), 0.0)?;
-    for (contest, slots) in field.contests.iter().zip(&field.slots) {
-        for (contender, &slot) in contest.contenders.iter().zip(slots) {
-            ceilings[slot as usize] += contender.ceiling / field.contests.len() as f64;
-        }
-    }
+    let firsts = first_places(field, replicates, sweeps, context)?;
     let cell = |slot: usize, offset: usize| {
         mean_and_error(replicates, slot * field.stride() + offset, sweeps)
     };
-    let shortfall: f64 = ceilings
-        .iter()
-        .enumerate()
-        .map(|(slot, ceiling)| (ceiling - cell(slot, 0).0).max(0.0))
-        .sum();
     for (slot, &object) in field.objects.iter().enumerate() {
         context.check()?;
-        let (first, mut std_error) = cell(slot, 0);
-        if std_error < NOISE && !field.aim.is_exact() {
-            // The draws all agree, which proves nothing unless the ceilings leave no other value.
-            let doubt = if first > 0.0 { shortfall } else { ceilings[slot] };
-            std_error = doubt.min(1.0 / (sweeps * REPLICATES as f64));
-        }
+        let (first, std_error) = firsts[slot];
         let clean = |value: f64| if value < NOISE { 0.0 } else { round(value) };
         let places: Vec<f64> = (0..ranks).map(|place| clean(cell(slot, place).0)).collect();
         let weights = (places[0] > 0.0).then(|| {

@@ -3,6 +3,7 @@
 //! Only the weights are sampled. Under one weighting, a sweep over the best few rows sums the outcomes
 //! exactly.
 
+mod axes;
 mod contest;
 mod estimate;
 mod order;
@@ -57,6 +58,13 @@ impl Aim {
     /// A sweep ends once the chance that any place is still open is at most this.
     fn negligible(&self) -> f64 {
         if self.is_exact() { 1e-15 } else { self.options.tolerance * 1e-3 }
+    }
+
+    /// What ending sweeps early and pruning may have taken from any object's chance of first place. It is
+    /// the standard error of an object that is in no contest.
+    pub fn least_error(&self, contests: &[Contest]) -> f64 {
+        let is_cut_short = contests.iter().any(|contest| contest.may_lack_chances(self));
+        if is_cut_short && !self.is_exact() { self.negligible() } else { 0.0 }
     }
 
     /// The rows that a sweep can reach.

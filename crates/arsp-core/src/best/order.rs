@@ -1,87 +1,9 @@
 //! The classes of a contest in the order of their scores under one weighting, as far as they are needed.
 
-use std::cmp::Ordering;
-
-use num_bigint::BigInt;
-use num_rational::BigRational;
-use num_traits::{Signed, ToPrimitive, Zero};
-
 use super::Contest;
-use crate::decimal::rational;
-use crate::scores::{Units, pack, row_of};
+use super::axes::{Axes, TINY};
+use crate::scores::{pack, row_of};
 use crate::{Context, Result};
-
-/// Maps values to coordinates from 0 to at most 1, where lower is better and weighted sums keep their order.
-pub(super) struct Axes(Vec<Axis>);
-
-struct Axis {
-    /// Half the best value, and half the distance from there to the worst; halves cannot overflow.
-    best: f64,
-    extent: f64,
-    /// What that distance counts for, as a share of the most that any attribute's does.
-    share: f64,
-}
-
-impl Axes {
-    pub fn new(contests: &[Contest], units: &Units) -> Axes {
-        let units = units.integers();
-        let range = |attribute: usize| {
-            let values = contests
-                .iter()
-                .flat_map(|contest| contest.values.iter().skip(attribute).step_by(units.len()));
-            values
-                .fold(None, |range, &value| {
-                    range.map_or(Some((value, value)), |(low, high): (f64, f64)| {
-                        Some((low.min(value), high.max(value)))
-                    })
-                })
-                .unwrap_or_default()
-        };
-        let ranges: Vec<(f64, f64)> = (0..units.len()).map(range).collect();
-        let effect = |(&(low, high), unit): (&(f64, f64), &BigInt)| {
-            (rational(high) - rational(low)) * unit.abs()
-        };
-        let effects: Vec<BigRational> = ranges.iter().zip(units).map(effect).collect();
-        let greatest = effects.iter().max().expect("there is an attribute");
-        let axis = |attribute: usize| {
-            let (low, high) = ranges[attribute];
-            let (best, worst) =
-                if units[attribute].is_negative() { (high, low) } else { (low, high) };
-            let extent = worst / 2.0 - best / 2.0;
-            if extent == 0.0 || greatest.is_zero() {
-                return Axis { best: best / 2.0, extent: 1.0, share: 0.0 };
-            }
-            Axis {
-                best: best / 2.0,
-                extent,
-                share: (&effects[attribute] / greatest).to_f64().unwrap_or(0.0),
-            }
-        };
-        Axes((0..units.len()).map(axis).collect())
-    }
-
-    /// A contest's coordinates, by attribute and then by class.
-    pub fn coordinates(&self, contest: &Contest, context: &Context) -> Result<Vec<f64>> {
-        let (dims, classes) = (self.0.len(), contest.classes());
-        context.collect((0..dims * classes).map(|cell| {
-            let (axis, value) =
-                (&self.0[cell / classes], contest.values[cell % classes * dims + cell / classes]);
-            (value / 2.0 - axis.best) / axis.extent * axis.share
-        }))
-    }
-
-    /// The order of two classes whose scores are too close to tell apart. Their difference leaves out
-    /// all that they have in common. If that cannot tell either, their own order respects dominance.
-    fn compare_closely(&self, contest: &Contest, weights: &[f64], a: usize, b: usize) -> Ordering {
-        let (dims, mut sum, mut size) = (self.0.len(), 0.0, 0.0);
-        for (attribute, (axis, weight)) in self.0.iter().zip(weights).enumerate() {
-            let [a, b] = [a, b].map(|class| contest.values[class * dims + attribute] / 2.0);
-            let term = weight * ((a - b) / axis.extent * axis.share);
-            (sum, size) = (sum + term, size + term.abs());
-        }
-        if sum.abs() > size * 1e-12 { sum.total_cmp(&0.0) } else { a.cmp(&b) }
-    }
-}
 
 /// Hands out classes best first. It keeps its buffers, and what it learns of depth, between weightings.
 #[derive(Default)]
@@ -110,6 +32,12 @@ const CLOSE: f64 = 1e-13;
 /// Scores looked at to guess where the best few end.
 const SAMPLE: usize = 128;
 
+/// The greatest score that is close to this one.
+#[inline(always)]
+fn reach(score: f64) -> f64 {
+    score * (1.0 + CLOSE) + TINY
+}
+
 impl Queue {
     #[inline(always)]
     pub fn start(&mut self, trial: Trial, context: &Context) -> Result<()> {
@@ -119,9 +47,8 @@ impl Queue {
         context.grow(&mut self.scores, classes)?;
         context.grow(&mut self.admitted, classes + 1)?;
         self.scores.resize(classes, 0.0);
-        for (column, weight) in trial.coordinates.chunks_exact(classes).zip(trial.weights) {
-            // A walk's rounding can leave a weight just below 0.
-            let weight = weight.max(0.0);
+        let weights = trial.axes.weights(trial.weights);
+        for (column, weight) in trial.coordinates.chunks_exact(classes).zip(weights) {
             self.scores
                 .iter_mut()
                 .zip(column)
@@ -163,11 +90,12 @@ impl Queue {
         let mut limit = self.quantile(self.depth);
         // Scores that are close must be sorted together, so the limit keeps clear of them.
         while limit.is_finite()
-            && self.scores.iter().fold(false, |any, &score| {
-                any | ((score > limit) & (score <= limit * (1.0 + CLOSE)))
-            })
+            && self
+                .scores
+                .iter()
+                .fold(false, |any, &score| any | ((score > limit) & (score <= reach(limit))))
         {
-            limit *= 1.0 + 1024.0 * CLOSE;
+            limit = reach(limit) * (1.0 + 1024.0 * CLOSE);
         }
         let mut count = before;
         self.admitted.resize(self.scores.len() + 1, 0);
@@ -196,7 +124,7 @@ fn settle(near: &mut [u64], scores: &[f64], trial: Trial, context: &Context) -> 
     context
         .sort_by(near, |a, b| score(a).total_cmp(&score(b)).then(row_of(*a).cmp(&row_of(*b))))?;
     let ticker = context.ticker();
-    for close in near.chunk_by_mut(|a, b| score(b) <= score(a) * (1.0 + CLOSE)) {
+    for close in near.chunk_by_mut(|a, b| score(b) <= reach(score(a))) {
         // By binary insertion, which does not mind if rounding makes the comparison inconsistent.
         for next in 1..close.len() {
             ticker.tick(next + 64 * trial.weights.len())?;

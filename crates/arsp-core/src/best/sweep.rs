@@ -152,28 +152,36 @@ impl Sweep {
         std::mem::swap(&mut self.all, &mut self.others);
         self.all.include(after.unseen);
 
+        // Errors do not grow while a factor moves towards a half. Beyond that, dividing the old factor out
+        // for good would magnify them, so the products are made afresh.
+        let has_passed_half = !before.is_heavy && after.unseen < 0.5;
         match (before.is_heavy, after.is_heavy) {
-            (false, false) => {
+            (false, true) => self.heavy.push(entry.contender),
+            (true, false) => self.heavy.retain(|&other| other != entry.contender),
+            _ => {}
+        }
+        if has_passed_half && before.unseen < 1.0 {
+            self.multiply_afresh();
+        } else if !after.is_heavy {
+            if !before.is_heavy {
                 self.light.exclude(before.unseen);
-                self.light.include(after.unseen);
             }
-            (false, true) => {
-                self.heavy.push(entry.contender);
-                // Dividing a factor out for good would let errors grow, so the product is made afresh.
-                if before.unseen < 1.0 {
-                    self.light.reset(self.all.0.len());
-                    let touched =
-                        self.touched.iter().map(|&contender| self.standings[contender as usize]);
-                    touched
-                        .filter(|standing| !standing.is_heavy)
-                        .for_each(|standing| self.light.include(standing.unseen));
-                }
+            self.light.include(after.unseen);
+        }
+    }
+
+    /// Makes `light` and `all` from their factors, with no division.
+    fn multiply_afresh(&mut self) {
+        self.light.reset(self.all.0.len());
+        for &contender in &self.touched {
+            let standing = self.standings[contender as usize];
+            if !standing.is_heavy {
+                self.light.include(standing.unseen);
             }
-            (true, false) => {
-                self.heavy.retain(|&other| other != entry.contender);
-                self.light.include(after.unseen);
-            }
-            (true, true) => {}
+        }
+        self.all.0.clone_from(&self.light.0);
+        for &contender in &self.heavy {
+            self.all.include(self.standings[contender as usize].unseen);
         }
     }
 }

@@ -11,15 +11,16 @@ use num_bigint::BigInt;
 use rtree::{Entry, Tree};
 
 use super::Problem;
+use super::space::Outcomes;
 use crate::data::Screen;
 use crate::decimal::Sum;
 use crate::scores::{Scorer, sortable};
 use crate::{Result, parallel};
 
 /// What is known of an object so far.
-#[derive(Default)]
 struct Rival {
     tree: Aggregate,
+    outcomes: Outcomes,
     /// The mass of its instances not yet mapped, and that mass when it was last summed afresh.
     unmapped: f64,
     summed: f64,
@@ -88,8 +89,9 @@ impl<'a> Search<'a> {
         let Problem { instances, context, floor, .. } = *problem;
         let scorer = problem.scorer()?;
         let rivals = instances.objects.iter().map(|object| {
-            let mass = Sum::of(instances.existence[object.rows()].iter().copied());
-            Rival { unmapped: mass, summed: mass, ..Rival::default() }
+            let existence = &instances.existence[object.rows()];
+            let (mass, outcomes) = (Sum::of(existence.iter().copied()), Outcomes::of(existence));
+            Rival { tree: Aggregate::default(), outcomes, unmapped: mass, summed: mass }
         });
         Ok(Search {
             problem,
@@ -170,7 +172,8 @@ impl<'a> Search<'a> {
                     continue;
                 }
                 let spared = rival.tree.spared(scores, &self.mapped, dominates);
-                unbeaten *= instances.objects[object as usize].outside + rival.unmapped + spared;
+                let outside = instances.objects[object as usize].outside;
+                unbeaten *= rival.outcomes.factor(outside + rival.unmapped + spared);
                 if unbeaten <= floor {
                     return 0.0;
                 }

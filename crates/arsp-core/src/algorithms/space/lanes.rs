@@ -9,6 +9,8 @@ pub type Lanes = [f64; LANES];
 pub struct Outcomes {
     /// The largest probability of one.
     pub heaviest: f64,
+    /// Half the least probability of one, but no less than what rounding can take from their sum.
+    margin: f32,
     /// Whether all are equally likely, so that counting them is enough.
     pub are_even: bool,
 }
@@ -16,7 +18,20 @@ pub struct Outcomes {
 impl Outcomes {
     pub fn of(existence: &[f64]) -> Outcomes {
         let heaviest = existence.iter().copied().fold(0.0, f64::max);
-        Outcomes { heaviest, are_even: existence.iter().all(|&p| p == heaviest) }
+        let lightest = existence.iter().copied().filter(|&p| p > 0.0).fold(1.0, f64::min);
+        Outcomes {
+            heaviest,
+            margin: (lightest / 2.0).max(8.0 * f64::EPSILON) as f32,
+            are_even: existence.iter().all(|&p| p == heaviest),
+        }
+    }
+
+    /// The chance that the object does not dominate a target, from the float `sum` of the outcomes that
+    /// do not. If that lacks none of them, it is exactly 1. Otherwise the rounding of thousands of harmless
+    /// rivals would add up, and a sure winner would fall below 1.
+    #[inline(always)]
+    pub fn factor(self, sum: f64) -> f64 {
+        choose(sum > 1.0 - f64::from(self.margin), 1.0, sum)
     }
 
     /// Adds the probability of each of a batch of these rows to the lanes that it spares. `existence`

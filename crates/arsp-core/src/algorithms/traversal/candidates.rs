@@ -137,7 +137,7 @@ impl Candidates {
                         );
                     }
                     if staying == 0 {
-                        unbeaten *= *outside;
+                        unbeaten *= outcomes.factor(*outside);
                     } else {
                         let factor = (*outside + f64::from(staying) * outcomes.heaviest).min(1.0);
                         (others, smallest) = (others * factor.max(smallest), factor.min(smallest));
@@ -181,14 +181,11 @@ impl Candidates {
         match group.kind {
             Kind::Crowd { .. } => 1.0,
             Kind::Object { outside, outcomes } if outcomes.are_even => {
-                outside + span.len() as f64 * outcomes.heaviest
+                outcomes.factor(outside + span.len() as f64 * outcomes.heaviest)
             }
-            Kind::Object { outside, .. } => {
-                outside
-                    + self.columns.rows()[span]
-                        .iter()
-                        .map(|&row| existence[row as usize])
-                        .sum::<f64>()
+            Kind::Object { outside, outcomes } => {
+                let rows = self.columns.rows()[span].iter();
+                outcomes.factor(outside + rows.map(|&row| existence[row as usize]).sum::<f64>())
             }
         }
     }

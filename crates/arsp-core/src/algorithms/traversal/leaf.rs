@@ -77,7 +77,7 @@ impl Leaf<'_> {
             for (product, &count) in
                 products.iter_mut().zip(&kernel.count(self.masks.of(columns, span)))
             {
-                *product *= outside + outcomes.heaviest * f64::from(count);
+                *product *= outcomes.factor(outside + outcomes.heaviest * f64::from(count));
             }
             return Ok(());
         }
@@ -88,7 +88,10 @@ impl Leaf<'_> {
             let existence = |place: usize| self.instances.existence[rows[place] as usize];
             outcomes.add_spared(kernel, self.masks.of(columns, batch), existence, &mut factors);
         }
-        products.iter_mut().zip(&factors).for_each(|(product, factor)| *product *= factor);
+        products
+            .iter_mut()
+            .zip(&factors)
+            .for_each(|(product, &sum)| *product *= outcomes.factor(sum));
         Ok(())
     }
 
