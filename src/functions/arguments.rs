@@ -1,9 +1,12 @@
 //! The arguments that several functions share.
 
+use std::collections::BTreeMap;
+
 use arsp_core::preference::Constraints;
 use arsp_core::ranking::Cutoff;
 use arsp_core::{Algorithm, Context, Kind, Result, Scale, limits};
 use pgrx::pg_sys;
+use serde::de::IgnoredAny;
 
 use super::hint;
 use crate::pg::call::{Arguments, Call};
@@ -50,6 +53,11 @@ pub fn constraints(value: Option<Value>, context: &Context) -> Result<Constraint
             let Some(inside) = text.trim_start().strip_prefix('{') else {
                 return Ok(Constraints::Texts(vec![text]));
             };
+            if is_json_object(&text) {
+                return Err(Kind::InvalidArgument
+                    .error("constraints cannot be a JSON object")
+                    .hint("If this is a filter, give it by name: filter => '{...}'."));
+            }
             // Every constraint has a comparison, "between" or "worth", and no number has a w.
             let is_matrix = inside.trim_start().starts_with('{')
                 && !inside.contains(['<', '=', '>'])
@@ -58,6 +66,12 @@ pub fn constraints(value: Option<Value>, context: &Context) -> Result<Constraint
             constraints(Some(value.parse_array(array_type)?), context)
         }
     }
+}
+
+/// Whether text is a JSON object that has an entry, which no array literal is.
+fn is_json_object(text: &str) -> bool {
+    let entries: serde_json::Result<BTreeMap<String, IgnoredAny>> = serde_json::from_str(text);
+    entries.is_ok_and(|entries| !entries.is_empty())
 }
 
 /// Resolves `source` with `key`, `attributes`, `prob` and `frequency`.

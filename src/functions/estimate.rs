@@ -6,11 +6,10 @@ use pgrx::pg_sys::Datum;
 use super::arguments;
 use crate::pg::call::{Arguments, Call};
 use crate::pg::catalog::distinct_values;
-use crate::pg::executor::Plan;
 use crate::pg::planner::{self, Planned};
-use crate::pg::relation::{Relation, RelationKind};
+use crate::pg::relation::Relation;
 use crate::pg::value::Value;
-use crate::source::{Column, Filter, Origin, Resolution, Source};
+use crate::source::{Filter, Heaps, Origin, Resolution};
 
 /// What the planner itself assumes of a column without statistics.
 const DEFAULT_DISTINCT: f64 = 200.0;
@@ -27,41 +26,28 @@ pub fn run(call: &Call) -> Result<Datum> {
     })
 }
 
-/// A bad argument gives no estimate here; the call itself reports it.
+/// The distinct keys that the statistics lead one to expect. A bad argument gives no estimate here; the
+/// call itself reports it.
 fn objects(planned: &Planned) -> Option<f64> {
-    let Resolution::Complete(Source { table, roles, .. }) = arguments::source(planned).ok()? else {
-        return None;
-    };
-    let columns: Vec<i16> = roles.key.iter().flat_map(Column::reads).copied().collect();
-    if !table.may_select(&columns) {
-        return None;
-    }
-    let filter = planned.optional("filter", |value| Filter::parse(value, &table)).ok()?.flatten();
-    // A partition that the filter rules out must not even be locked.
-    let plan = filter
-        .filter(|_| table.kind() != RelationKind::Computed && !table.has_row_security())
-        .map(|filter| Plan::select(&table, &[], &filter.clause));
-    let members =
-        plan.as_ref().map_or_else(|| table.family(), |plan| table.with_planned(plan.relations()));
-    let sizes: Vec<f64> = members.iter().map(own_rows).collect();
+    let Resolution::Complete(mut source) = arguments::source(planned).ok()? else { return None };
+    source.filter =
+        planned.optional("filter", |value| Filter::parse(value, &source.table)).ok()?.flatten();
+    // Statistics are of whole heaps, so they are used only for a role that may read those.
+    let Heaps { tables, plan } = Heaps::of(&source).ok()?;
+    let sizes: Vec<f64> = tables.iter().map(Relation::estimated_rows).collect();
     let rows = Some(sizes.iter().sum()).filter(|&rows: &f64| rows > 0.0)?;
-    let distinct = |column: &Column| match column.origin {
-        Origin::Stored(number) => {
-            distinct_in_family(&members, &sizes, column, number).unwrap_or(DEFAULT_DISTINCT)
-        }
-        _ => DEFAULT_DISTINCT,
-    };
-    let (product, largest) = roles
-        .key
-        .iter()
-        .map(distinct)
-        .fold((1.0, 1.0f64), |(product, largest), count| (product * count, largest.max(count)));
+    let (mut product, mut largest) = (1.0, 1.0f64);
+    for column in &source.roles.key {
+        let distinct = match column.origin {
+            Origin::Stored(number) => distinct_in_heaps(&source.table, number, &tables, &sizes),
+            Origin::Computed(_) => None,
+        };
+        let distinct = distinct.unwrap_or(DEFAULT_DISTINCT);
+        product *= distinct;
+        largest = largest.max(distinct);
+    }
     // Key columns tend to be correlated, so the product is held back as the planner does for GROUP BY.
-    Some(product.min(largest.max(rows / 10.0)).min(plan.map_or(rows, |plan| plan.estimated_rows())))
-}
-
-fn own_rows(member: &Relation) -> f64 {
-    if member.kind() == RelationKind::PartitionedTable { 0.0 } else { member.estimated_rows() }
+    Some(product.min(largest.max(rows / 10.0)).min(plan.estimated_rows()))
 }
 
 /// `n_distinct` as a count.
@@ -69,26 +55,24 @@ fn count(distinct: f64, rows: f64) -> f64 {
     if distinct < 0.0 { -distinct * rows } else { distinct }
 }
 
-/// A column's distinct values in the first of `members` and its descendants, of these sizes.
-fn distinct_in_family(
-    members: &[Relation],
+/// The distinct values of a column of `table` in these of its `heaps`, which have these `sizes`.
+fn distinct_in_heaps(
+    table: &Relation,
+    column: i16,
+    heaps: &[Relation],
     sizes: &[f64],
-    column: &Column,
-    number: i16,
 ) -> Option<f64> {
-    if members.len() > 1
-        && let Some(distinct) = distinct_values(&members[0], number, true)
-    {
+    let has_children = heaps.iter().any(|heap| heap.id() != table.id());
+    if has_children && let Some(distinct) = distinct_values(table, column, true) {
         return Some(count(distinct, sizes.iter().sum()));
     }
-    // Autovacuum analyses only the members. They are taken to share their values, unless those
+    // Autovacuum analyses only the heaps. They are taken to share their values, unless those
     // partition the table or grow in number with the rows.
-    let are_disjoint = members[0].is_partitioned_by(number);
+    let are_disjoint = table.is_partitioned_by(column);
     let (mut separate, mut shared) = (0.0, 0.0f64);
-    for (member, &rows) in members.iter().zip(sizes) {
-        let own =
-            member.attributes().into_iter().find(|attribute| attribute.name == column.name)?;
-        match distinct_values(member, own.number, false) {
+    for (heap, &rows) in heaps.iter().zip(sizes) {
+        let own = table.column_numbers_in(heap, &[column])?[0];
+        match distinct_values(heap, own, false) {
             Some(distinct) if are_disjoint || distinct < 0.0 => separate += count(distinct, rows),
             Some(distinct) => shared = shared.max(distinct),
             None => {}

@@ -11,16 +11,17 @@ use pgrx::pg_sys::Datum;
 use super::layout;
 use crate::pg::call::Call;
 use crate::pg::ddl::{Command, finished_command};
+use crate::pg::dependencies::{RuleOnIndex, typed_tables};
 use crate::pg::index::Index;
 use crate::pg::relation::{Relation, RelationKind};
-use crate::pg::{catalog, errors, executor};
+use crate::pg::{catalog, errors};
 use crate::resources;
-use crate::source::{Definition, Scored, VIEWS_ON_INDEXES, by_name};
+use crate::source::{Definition, Scored, by_name};
 
 pub fn after_ddl(call: &Call) -> Result<Datum> {
     match finished_command(call) {
         Some(Command::RenameColumn { table, old, new }) if table.is_own() => {
-            for index in affected_by_rename(&table)?.iter().flat_map(Index::all_of) {
+            for index in affected_by_rename(&table).iter().flat_map(Index::all_of) {
                 follow_rename(&index, &old, &new)?;
             }
         }
@@ -43,7 +44,7 @@ pub fn after_ddl(call: &Call) -> Result<Datum> {
             }
         }
         Some(Command::DefineView(view)) if view.is_own() => {
-            tie_to_tables(&view, &call.schema_prefix())?
+            tie_to_tables(&view, &call.schema_prefix())
         }
         _ => {}
     }
@@ -58,18 +59,12 @@ fn check_constraints(index: &Index) -> Result<()> {
 }
 
 /// The tables whose columns are renamed with those of `relation`, which may be a composite type.
-fn affected_by_rename(relation: &Relation) -> Result<Vec<Relation>> {
+fn affected_by_rename(relation: &Relation) -> Vec<Relation> {
     let mut affected = relation.family();
     if relation.kind() == RelationKind::Other {
-        let sql = format!(
-            "SELECT t.oid FROM pg_class t JOIN pg_class c ON t.reloftype = c.reltype WHERE c.oid = {}",
-            relation.id().to_u32()
-        );
-        let typed =
-            executor::catalog_query(&sql)?.into_iter().filter_map(|[id]| Relation::open(id));
-        affected.extend(typed.flat_map(|table| table.family()));
+        affected.extend(typed_tables(relation).iter().flat_map(Relation::family));
     }
-    Ok(affected)
+    affected
 }
 
 /// An attribute of an index.
@@ -125,15 +120,12 @@ fn follow_rename(index: &Index, old: &str, new: &str) -> Result<()> {
 
 /// Makes a view depend on the table of each index that it gives as a source, so that a restore fills
 /// that table first; and says how to write it better.
-fn tie_to_tables(view: &Relation, prefix: &str) -> Result<()> {
-    let sql = format!(
-        "SELECT r.oid, i.oid FROM {VIEWS_ON_INDEXES} WHERE r.ev_class = {}",
-        view.id().to_u32()
-    );
-    for [rule, index] in executor::catalog_query(&sql)? {
-        let Some(table) = catalog::table_of_index(index).and_then(Relation::open) else { continue };
-        let Some(index) = Index::open(index) else { continue };
-        catalog::record_dependency(rule, table.id());
+fn tie_to_tables(view: &Relation, prefix: &str) {
+    for rule in RuleOnIndex::of_view(view) {
+        let table = catalog::table_of_index(rule.index).and_then(Relation::open);
+        let Some(table) = table else { continue };
+        let Some(index) = Index::open(rule.index) else { continue };
+        rule.record_dependency(table.id());
         errors::warn(
             &Kind::WrongObject
                 .error(format!(
@@ -145,5 +137,4 @@ fn tie_to_tables(view: &Relation, prefix: &str) -> Result<()> {
                 .hint(format!("Give the source as {}.", by_name(&table, &index.0.name(), prefix))),
         );
     }
-    Ok(())
 }

@@ -5,7 +5,7 @@ use std::ptr::null_mut;
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
 
 use super::relation::Relation;
-use super::text;
+use super::{catalog_scan, text};
 
 /// Reads the fixed part of a catalog row, if the row exists.
 ///
@@ -13,7 +13,7 @@ use super::text;
 /// `cache` takes these keys, and holds rows of type `Form`.
 pub(super) unsafe fn lookup<Form, T>(
     cache: SysCacheIdentifier::Type,
-    keys: [Datum; 3],
+    keys: [Datum; 4],
     read: impl FnOnce(&Form) -> T,
 ) -> Option<T> {
     // SAFETY: as the caller promises.
@@ -28,12 +28,12 @@ pub(super) unsafe fn lookup<Form, T>(
 /// `cache` takes these keys.
 unsafe fn lookup_tuple<T>(
     cache: SysCacheIdentifier::Type,
-    keys: [Datum; 3],
+    keys: [Datum; 4],
     read: impl FnOnce(pg_sys::HeapTuple) -> T,
 ) -> Option<T> {
     // SAFETY: the row stays pinned until it is released.
     unsafe {
-        let tuple = pg_sys::SearchSysCache(cache as i32, keys[0], keys[1], keys[2], Datum::null());
+        let tuple = pg_sys::SearchSysCache(cache as i32, keys[0], keys[1], keys[2], keys[3]);
         (!tuple.is_null()).then(|| {
             let value = read(tuple);
             pg_sys::ReleaseSysCache(tuple);
@@ -42,8 +42,8 @@ unsafe fn lookup_tuple<T>(
     }
 }
 
-pub(super) fn by_id(id: Oid) -> [Datum; 3] {
-    [id.into(), Datum::null(), Datum::null()]
+pub(super) fn by_id(id: Oid) -> [Datum; 4] {
+    [id.into(), Datum::null(), Datum::null(), Datum::null()]
 }
 
 pub fn type_name(id: Oid) -> String {
@@ -85,7 +85,7 @@ pub fn column_name(relation: Oid, number: i16) -> String {
 /// `pg_stats.n_distinct` of a column, if it was analysed: a count, or minus a share of the rows.
 /// With `inherited`, that over the table's partitions and children too.
 pub fn distinct_values(table: &Relation, column: i16, inherited: bool) -> Option<f64> {
-    let keys = [table.id().into(), column.into(), inherited.into()];
+    let keys = [table.id().into(), column.into(), inherited.into(), Datum::null()];
     let read = |row: &pg_sys::FormData_pg_statistic| row.stadistinct;
     // SAFETY: these are the keys and the rows of that cache.
     let distinct = unsafe { lookup(SysCacheIdentifier::STATRELATTINH, keys, read) };
@@ -116,29 +116,13 @@ pub fn table_of_index(id: Oid) -> Option<Oid> {
     }
 }
 
-/// How a stored query tree spells a `regclass` constant's value.
-pub fn stored_constant(id: Oid) -> String {
-    // SAFETY: the constant is described as an OID is stored.
-    let node = unsafe {
-        let constant =
-            pg_sys::makeConst(pg_sys::REGCLASSOID, -1, Oid::INVALID, 4, id.into(), false, true);
-        text::from_c(pg_sys::nodeToString(constant.cast()))
-    };
-    node[node.find(":constvalue").unwrap_or(0)..].to_owned()
-}
-
-/// Records that a view's rule depends on a relation, which a dump then restores and fills first.
-pub fn record_dependency(rule: Oid, relation: Oid) {
-    let address =
-        |class, id| pg_sys::ObjectAddress { classId: class, objectId: id, objectSubId: 0 };
-    // pgrx has no name for the OID of pg_rewrite.
-    let rules = Oid::from(2618);
-    // SAFETY: both objects exist.
-    unsafe {
-        pg_sys::recordDependencyOn(
-            &address(rules, rule),
-            &address(pg_sys::RelationRelationId, relation),
-            pg_sys::DependencyType::DEPENDENCY_NORMAL,
-        );
-    }
+/// The OIDs of an enum's labels, in the type's order.
+pub fn enum_labels(id: Oid) -> Vec<Oid> {
+    let mut labels = catalog_scan::LABELS_OF.read([id], |row| {
+        // SAFETY: that is the form of the rows of `pg_enum`.
+        let label: &pg_sys::FormData_pg_enum = unsafe { row.form() };
+        Some((label.enumsortorder, label.oid))
+    });
+    labels.sort_by(|a, b| a.0.total_cmp(&b.0));
+    labels.into_iter().map(|(_, label)| label).collect()
 }

@@ -1,29 +1,30 @@
-//! Plans and runs a query, and hands each row to a closure, storing none.
+//! Runs a plan, and hands each row to a closure, storing none.
 //!
-//! This goes around SPI, so an error reads as it does from a plain SELECT, and an index's expression
-//! can be given as its tree.
+//! This does not use SPI, so that an error reads as it does from a plain SELECT.
 
-use std::ffi::c_char;
+use std::collections::HashMap;
 use std::ptr::null_mut;
 
 use arsp_core::pages::Tid;
 use arsp_core::{Error, Result};
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, NodeTag, Oid};
 
-use super::condition::{Clause, analyse};
 use super::entry::enter;
-use super::index::Expression;
+use super::heap::tid_of;
+use super::plan::Plan;
 use super::relation::Relation;
-use super::snapshot::Newest;
 use super::value::{Cells, Value};
-use super::{overrides, text};
+
+/// What is called with each row of a result.
+pub type Visitor<'a> = &'a mut dyn FnMut(Cells, &HeapScans) -> Result<()>;
 
 #[repr(C)]
 struct Receiver<'a> {
     /// First, so that a pointer to it is a pointer to the whole.
     callbacks: pg_sys::DestReceiver,
     columns: Vec<(usize, Oid)>,
-    visit: &'a mut dyn FnMut(Cells) -> Result<()>,
+    scans: HeapScans,
+    visit: Visitor<'a>,
     error: Option<Error>,
 }
 
@@ -32,7 +33,7 @@ unsafe extern "C-unwind" fn start(
     _: i32,
     columns: pg_sys::TupleDesc,
 ) {
-    // SAFETY: the executor passes back the receiver that `execute` made, and its result's descriptor.
+    // SAFETY: the executor passes back the receiver that `run` made, and its result's descriptor.
     unsafe {
         enter(|| {
             let columns = pgrx::PgTupleDesc::from_pg_unchecked(columns);
@@ -57,8 +58,8 @@ unsafe extern "C-unwind" fn receive(
             }
             let datums = std::slice::from_raw_parts((*slot).tts_values, count);
             let nulls = std::slice::from_raw_parts((*slot).tts_isnull, count);
-            receiver.error =
-                (receiver.visit)(Cells::new(datums, nulls, &receiver.columns, true)).err();
+            let cells = Cells::new(datums, nulls, &receiver.columns, true);
+            receiver.error = (receiver.visit)(cells, &receiver.scans).err();
             Ok(receiver.error.is_none())
         })
     }
@@ -66,175 +67,119 @@ unsafe extern "C-unwind" fn receive(
 
 extern "C-unwind" fn nothing(_: *mut pg_sys::DestReceiver) {}
 
-/// One column of a query's result.
-#[derive(Clone, Copy)]
-pub enum Output<'a> {
-    Column(&'a str),
-    Expression(&'a Expression),
-}
-
-/// A planned `SELECT`, in the current memory context. What it reads is locked.
-pub struct Plan {
-    statement: *mut pg_sys::PlannedStmt,
-    sql: *const c_char,
-}
-
 impl Plan {
-    /// Selects `outputs` from the rows of `table` that meet `clause`.
-    pub fn select(table: &Relation, outputs: &[Output], clause: &Clause) -> Plan {
-        let attributes = table.attributes();
-        let column = |number: &i16| {
-            let found = attributes.iter().find(|attribute| attribute.number == *number);
-            found.map_or("ROW(source.*)".into(), |attribute| text::identifier(&attribute.name))
-        };
-        // An expression's place is held by NULL. Its columns follow, to have their privileges checked.
-        let (mut shown, mut checked) = (Vec::new(), Vec::new());
-        for output in outputs {
-            match output {
-                Output::Column(name) => shown.push(text::identifier(name)),
-                Output::Expression(expression) => {
-                    shown.push("NULL".into());
-                    checked.extend(expression.reads.iter().map(column));
-                }
-            }
-        }
-        let (query, sql) = clause.analyse(&[shown, checked].concat().join(", "), table);
-        // SAFETY: the query has a target for each output, and reads the table as relation number 1,
-        // which is what an index's expression is over.
-        unsafe {
-            (*query).targetList = pg_sys::list_truncate((*query).targetList, outputs.len() as i32);
-            for (cell, output) in super::cells((*query).targetList).iter().zip(outputs) {
-                if let Output::Expression(expression) = output {
-                    let target = cell.ptr_value.cast::<pg_sys::TargetEntry>();
-                    (*target).expr = pg_sys::stringToNode(expression.tree.as_ptr()).cast();
-                }
-            }
-            Plan::of(query, sql)
-        }
-    }
-
-    /// # Safety
-    /// `query` is the analysed `SELECT` that `sql` spells.
-    unsafe fn of(query: *mut pg_sys::Query, sql: *const c_char) -> Plan {
-        // SAFETY: rewriting a SELECT gives one query.
-        unsafe {
-            pg_sys::check_stack_depth();
-            let rewritten = super::cells(pg_sys::pg_rewrite_query(query))[0].ptr_value.cast();
-            Plan { statement: pg_sys::pg_plan_query(rewritten, sql, 0, null_mut()), sql }
-        }
-    }
-
-    /// Every relation that it reads, through views and policies too.
-    pub fn relations(&self) -> Vec<Oid> {
-        // SAFETY: this is a list of OIDs.
-        unsafe { super::oids((*self.statement).relationOids) }
-    }
-
-    /// The rows that the planner expects.
-    pub fn estimated_rows(&self) -> f64 {
-        // SAFETY: the statement of a SELECT has a plan.
-        unsafe { (*(*self.statement).planTree).plan_rows }
-    }
-
-    /// Whether it reads every row of whatever it reads, so that no index serves it.
-    pub fn is_sequential(&self) -> bool {
-        /// # Safety
-        /// `node` is null or a plan.
-        unsafe fn is_sequential(node: *mut pg_sys::Plan) -> bool {
-            // SAFETY: the tag is checked before the cast, and the children of a plan are plans.
-            unsafe {
-                match node.as_ref().map(|node| node.type_) {
-                    None | Some(pg_sys::NodeTag::T_SeqScan) => true,
-                    Some(pg_sys::NodeTag::T_Result) => is_sequential((*node).lefttree),
-                    Some(pg_sys::NodeTag::T_Append) => {
-                        let parts = super::cells((*node.cast::<pg_sys::Append>()).appendplans);
-                        parts.iter().all(|part| is_sequential(part.ptr_value.cast()))
-                    }
-                    Some(_) => false,
-                }
-            }
-        }
-        // SAFETY: a statement has a plan.
-        unsafe { is_sequential((*self.statement).planTree) }
-    }
-
     /// Runs it under the active snapshot, with the current role's privileges and policies.
-    pub fn run(&self, visit: &mut dyn FnMut(Cells) -> Result<()>) -> Result<()> {
-        self.execute(pg_sys::ScanDirection::ForwardScanDirection, visit)
-    }
-
-    /// Checks privileges, and tells auditing hooks, as running it would; but reads no row.
-    pub fn authorise(&self) -> Result<()> {
-        self.execute(pg_sys::ScanDirection::NoMovementScanDirection, &mut |_| Ok(()))
-    }
-
-    fn execute(
-        &self,
-        direction: pg_sys::ScanDirection::Type,
-        visit: &mut dyn FnMut(Cells) -> Result<()>,
-    ) -> Result<()> {
+    pub fn run(&self, visit: Visitor) -> Result<()> {
         let callbacks = pg_sys::DestReceiver {
             receiveSlot: Some(receive),
             rStartup: Some(start),
             rShutdown: Some(nothing),
             rDestroy: Some(nothing),
+            // No kind is set aside for extensions. This one says that the rows are kept, not sent.
             mydest: pg_sys::CommandDest::DestTuplestore,
         };
-        let mut receiver = Receiver { callbacks, columns: Vec::new(), visit, error: None };
-        // SAFETY: this is the executor's life cycle, and the receiver outlives it. After an error,
-        // aborting the transaction releases what the executor holds.
+        let (columns, scans) = Default::default();
+        let mut receiver = Receiver { callbacks, columns, scans, visit, error: None };
+        let (pointer, forward) = (&raw mut receiver, pg_sys::ScanDirection::ForwardScanDirection);
+        // SAFETY: the receiver outlives the execution, and the scans are not used after it.
         unsafe {
-            let (snapshot, dest) = (pg_sys::GetActiveSnapshot(), (&raw mut receiver).cast());
+            self.with_executor(pointer.cast(), |query| {
+                (*pointer).scans.add((*query).planstate);
+                #[cfg(not(feature = "pg18"))]
+                pg_sys::ExecutorRun(query, forward, 0, true);
+                #[cfg(feature = "pg18")]
+                pg_sys::ExecutorRun(query, forward, 0);
+            });
+        }
+        receiver.error.map_or(Ok(()), Err)
+    }
+
+    /// Checks privileges, and tells other modules' hooks, as running it would; but reads no row.
+    pub fn authorise(&self) {
+        // SAFETY: the plan is this backend's own. Nothing is evaluated, so nothing is worth compiling.
+        unsafe {
+            let compiling = std::mem::take(&mut (*self.statement).jitFlags);
+            self.with_executor(pg_sys::None_Receiver, |_| {});
+            (*self.statement).jitFlags = compiling;
+        }
+    }
+
+    /// Starts the executor, calls `work`, and ends it. After an error, aborting the transaction releases
+    /// what the executor holds.
+    ///
+    /// # Safety
+    /// `receiver` is valid until this returns.
+    unsafe fn with_executor(
+        &self,
+        receiver: *mut pg_sys::DestReceiver,
+        work: impl FnOnce(*mut pg_sys::QueryDesc),
+    ) {
+        // SAFETY: this is the executor's life cycle.
+        unsafe {
             let query = pg_sys::CreateQueryDesc(
                 self.statement,
                 self.sql,
-                snapshot,
+                pg_sys::GetActiveSnapshot(),
                 null_mut(),
-                dest,
+                receiver,
                 null_mut(),
                 null_mut(),
                 0,
             );
-            pg_sys::ExecutorStart(query, pg_sys::EXEC_FLAG_SKIP_TRIGGERS as i32);
-            #[cfg(not(feature = "pg18"))]
-            pg_sys::ExecutorRun(query, direction, 0, true);
-            #[cfg(feature = "pg18")]
-            pg_sys::ExecutorRun(query, direction, 0);
+            pg_sys::ExecutorStart(query, 0);
+            work(query);
             pg_sys::ExecutorFinish(query);
             pg_sys::ExecutorEnd(query);
             pg_sys::FreeQueryDesc(query);
         }
-        receiver.error.map_or(Ok(()), Err)
     }
 }
 
-/// Runs a `SELECT` on the catalogs as they are now, and returns its `N` columns of OIDs.
-/// It runs as the bootstrap superuser, since a site may have revoked access to the catalogs: `sql`
-/// must hold nothing that a user wrote.
-pub fn catalog_query<const N: usize>(sql: &str) -> Result<Vec<[Oid; N]>> {
-    let mut rows = Vec::new();
-    let _newest = Newest::push(None);
-    let run = || {
-        let (query, sql) = analyse(sql, &Vec::new());
-        // SAFETY: callers pass one SELECT.
-        let plan = unsafe { Plan::of(query, sql) };
-        plan.run(&mut |cells| {
-            let id = |column| cells.get(column).and_then(|value| value.regclass().ok());
-            rows.push(std::array::from_fn(|column| id(column).unwrap_or(Oid::INVALID)));
-            Ok(())
-        })
-    };
-    overrides::as_superuser(|| overrides::with(&[(c"search_path", c"pg_catalog, pg_temp")], run))?;
-    Ok(rows)
-}
+/// The scans of heaps in a running plan, by table. One that is scanned twice has a null entry.
+///
+/// A query cannot ask for `ctid` from only some partitions, and a foreign one may have none to give. So
+/// a row's place is taken from the scan that has just returned it, as `WHERE CURRENT OF` takes it.
+#[derive(Default)]
+pub struct HeapScans(HashMap<Oid, *const pg_sys::ScanState>);
 
-/// The values of `tableoid` and `ctid`.
-pub fn location(table: Value, row: Value) -> (Oid, Tid) {
-    assert!(
-        table.declared == pg_sys::OIDOID && row.declared == pg_sys::TIDOID,
-        "system columns have fixed types"
-    );
-    // SAFETY: a `tid` datum points to an item pointer.
-    let pointer = unsafe { row.datum.cast_mut_ptr::<pg_sys::ItemPointerData>().read_unaligned() };
-    (Oid::from(table.datum.value() as u32), super::heap::tid_of(pointer))
+impl HeapScans {
+    /// Adds the scans whose rows go straight through `node`.
+    ///
+    /// # Safety
+    /// `node` is null or part of a running plan, which outlives every use of the scans.
+    unsafe fn add(&mut self, node: *mut pg_sys::PlanState) {
+        // SAFETY: each tag is checked before the cast, and a scan of a table has that table open.
+        unsafe {
+            match node.as_ref().map(|node| node.type_) {
+                Some(NodeTag::T_ResultState) => self.add((*node).lefttree),
+                Some(NodeTag::T_AppendState) => {
+                    let append = &*node.cast::<pg_sys::AppendState>();
+                    for place in 0..append.as_nplans as usize {
+                        self.add(*append.appendplans.add(place));
+                    }
+                }
+                Some(
+                    NodeTag::T_SeqScanState
+                    | NodeTag::T_IndexScanState
+                    | NodeTag::T_BitmapHeapScanState,
+                ) => {
+                    let scan = node.cast::<pg_sys::ScanState>();
+                    let table = Relation::borrowed((*scan).ss_currentRelation);
+                    if table.is_readable_heap() {
+                        let entry = self.0.entry(table.id());
+                        entry.and_modify(|earlier| *earlier = std::ptr::null()).or_insert(scan);
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The table and the TID of the row in hand, which has this `tableoid`, if it is from a heap.
+    pub fn locate(&self, table: Value) -> Option<(Oid, Tid)> {
+        let table = table.regclass().ok()?;
+        // SAFETY: the plan is running, and a scan's slot holds the row that it returned last.
+        let slot = unsafe { &*self.0.get(&table)?.as_ref()?.ss_ScanTupleSlot };
+        Some((table, tid_of(slot.tts_tid)))
+    }
 }

@@ -15,7 +15,15 @@ pub struct Expression {
     /// The numbers of the table's columns in it; 0 is the whole row.
     pub reads: Vec<i16>,
     /// Its tree, as the catalog stores one.
-    pub(super) tree: std::ffi::CString,
+    tree: std::ffi::CString,
+}
+
+impl Expression {
+    /// A new copy of its tree, which is over the table as relation number 1.
+    pub(super) fn tree(&self) -> *mut pg_sys::Node {
+        // SAFETY: the text was made by `nodeToString`.
+        unsafe { pg_sys::stringToNode(self.tree.as_ptr()).cast() }
+    }
 }
 
 /// What one column of an index holds.

@@ -9,10 +9,16 @@ use super::value::Value;
 
 pub enum Json {
     Null,
-    /// A string, a number or a truth value, as an SQL literal would spell it.
-    Scalar(Vec<u8>),
+    Scalar(Scalar),
     List(Vec<Json>),
     Object(Vec<(Vec<u8>, Json)>),
+}
+
+/// A string, a number or a truth value.
+pub struct Scalar {
+    /// As an SQL literal would spell it.
+    pub text: Vec<u8>,
+    pub is_number: bool,
 }
 
 /// Nothing that arsp reads is nested deeper.
@@ -63,7 +69,7 @@ impl Reader {
             Token::WJB_BEGIN_OBJECT => {
                 let mut entries = Vec::new();
                 while let Some(Json::Scalar(key)) = self.next(depth + 1)? {
-                    entries.push((key, self.next(depth + 1)?.unwrap_or(Json::Null)));
+                    entries.push((key.text, self.next(depth + 1)?.unwrap_or(Json::Null)));
                 }
                 Json::Object(entries)
             }
@@ -96,6 +102,7 @@ impl Reader {
         };
         self.bytes += text.len();
         limits::enforce(&format!("bytes in {}", self.name), self.bytes, limits::TEXT_BYTES)?;
-        Ok(Json::Scalar(text.to_vec()))
+        let is_number = value.type_ == jbvType::jbvNumeric;
+        Ok(Json::Scalar(Scalar { text: text.to_vec(), is_number }))
     }
 }

@@ -14,9 +14,11 @@ pub mod allocator;
 pub mod buffers;
 pub mod call;
 pub mod catalog;
+mod catalog_scan;
 mod comparison;
 pub mod condition;
 pub mod ddl;
+pub mod dependencies;
 pub mod entry;
 pub mod errors;
 pub mod executor;
@@ -30,13 +32,17 @@ pub mod memory;
 pub mod numbers;
 pub mod output;
 mod overrides;
+pub mod plan;
 pub mod planner;
 pub mod process;
 pub mod progress;
+mod redefinition;
 pub mod relation;
 pub mod reloptions;
+pub mod select;
 pub mod snapshot;
 pub mod temp_file;
+pub mod term;
 pub mod text;
 pub mod value;
 pub mod visibility;
@@ -80,4 +86,11 @@ unsafe fn cells<'a>(list: *const pg_sys::List) -> &'a [pg_sys::ListCell] {
 unsafe fn oids(list: *const pg_sys::List) -> Vec<pg_sys::Oid> {
     // SAFETY: each cell of such a list holds an OID.
     unsafe { cells(list).iter().map(|cell| cell.oid_value).collect() }
+}
+
+/// A new `List` of these nodes.
+fn list_of(nodes: impl IntoIterator<Item = *mut pg_sys::Node>) -> *mut pg_sys::List {
+    // SAFETY: the list starts empty, and holds only pointers.
+    let append = |list, node: *mut pg_sys::Node| unsafe { pg_sys::lappend(list, node.cast()) };
+    nodes.into_iter().fold(std::ptr::null_mut(), append)
 }

@@ -3,7 +3,6 @@
 use std::ffi::c_char;
 use std::rc::Rc;
 
-use arsp_core::Result;
 pub use arsp_core::pages::NULL;
 use arsp_core::pages::OUT_OF_RANGE;
 use pgrx::pg_sys::{self, Oid};
@@ -131,18 +130,13 @@ impl NumberType {
 
     /// Lets an enum's labels count 1, 2, 3 and so on. Until then each reads as 0, which is what an index
     /// stores, since a label that is added changes the others' places.
-    pub fn load_labels(&mut self) -> Result<()> {
-        let Storage::Label(base) = self.storage else { return Ok(()) };
-        let sql = format!(
-            "SELECT oid FROM pg_enum WHERE enumtypid = {} ORDER BY enumsortorder",
-            base.to_u32()
-        );
-        let in_order = super::executor::catalog_query(&sql)?.into_iter().zip(1..);
+    pub fn load_labels(&mut self) {
+        let Storage::Label(base) = self.storage else { return };
+        let in_order = super::catalog::enum_labels(base).into_iter().zip(1..);
         let mut labels: Vec<(u32, f64)> =
-            in_order.map(|([label], place)| (label.to_u32(), f64::from(place))).collect();
+            in_order.map(|(label, place)| (label.to_u32(), f64::from(place))).collect();
         labels.sort_unstable_by_key(|&(label, _)| label);
         self.labels = Some(labels.into());
-        Ok(())
     }
 
     /// The value as a float; not finite for NaN, infinity and numbers out of range.

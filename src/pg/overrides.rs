@@ -25,21 +25,6 @@ pub(super) fn with<T>(settings: &[(&CStr, &CStr)], work: impl FnOnce() -> T) -> 
     }
 }
 
-/// Runs `work` as the bootstrap superuser. An error undoes that with the transaction.
-pub(super) fn as_superuser<T>(work: impl FnOnce() -> T) -> T {
-    let (mut role, mut security) = (pg_sys::Oid::INVALID, 0);
-    let (superuser, local) =
-        (pg_sys::BOOTSTRAP_SUPERUSERID, pg_sys::SECURITY_LOCAL_USERID_CHANGE as i32);
-    // SAFETY: this is how a SECURITY DEFINER function is entered and left.
-    unsafe {
-        pg_sys::GetUserIdAndSecContext(&mut role, &mut security);
-        pg_sys::SetUserIdAndSecContext(superuser.into(), security | local);
-        let outcome = work();
-        pg_sys::SetUserIdAndSecContext(role, security);
-        outcome
-    }
-}
-
 /// While it lives, floats print with all the digits that tell them apart. This is for each key
 /// printed, which [`with`] is too slow for.
 pub(super) struct FullFloats(i32);

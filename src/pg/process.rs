@@ -50,12 +50,6 @@ pub fn snapshots_expire() -> bool {
     false
 }
 
-/// Whether an extension such as pgaudit or sepgsql wants to see each access to a table.
-pub fn access_is_audited() -> bool {
-    // SAFETY: reads a backend global.
-    unsafe { (&raw const pg_sys::ExecutorCheckPerms_hook).read().is_some() }
-}
-
 /// The bytes that an index build or VACUUM may use.
 pub fn maintenance_memory() -> usize {
     unsafe extern "C" {

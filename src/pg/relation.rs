@@ -1,5 +1,7 @@
 //! An open relation, and what the relation cache knows of it.
 
+use std::collections::HashSet;
+
 use pgrx::pg_sys::{self, Oid};
 
 use super::text;
@@ -11,8 +13,6 @@ pub struct Attribute {
     pub number: i16,
     pub type_id: Oid,
     pub collation: Oid,
-    /// A virtual generated column, which only the executor can compute.
-    pub is_virtual: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -123,7 +123,6 @@ impl Relation {
             number: column.attnum,
             type_id: column.atttypid,
             collation: column.attcollation,
-            is_virtual: column.attgenerated as u8 == b'v',
         })
         .collect()
     }
@@ -173,18 +172,18 @@ impl Relation {
 
     /// Itself, then its partitions and children at every level, all locked for reading.
     pub fn family(&self) -> Vec<Relation> {
-        [self.id()].into_iter().chain(self.descendants()).filter_map(Relation::open).collect()
+        self.with_descendants(pg_sys::AccessShareLock)
+            .into_iter()
+            .filter_map(Relation::open)
+            .collect()
     }
 
-    /// Itself, then each other relation that a plan for it reads, all locked for reading.
-    pub fn with_planned(&self, mut ids: Vec<Oid>) -> Vec<Relation> {
-        ids.retain(|&id| id != self.id());
-        ids.sort_unstable_by_key(|id| id.to_u32());
-        ids.dedup();
-        [self.id()].into_iter().chain(ids).filter_map(Relation::open).collect()
+    /// The OIDs of the same relations. It takes no lock.
+    pub fn family_ids(&self) -> HashSet<Oid> {
+        self.with_descendants(pg_sys::NoLock).into_iter().collect()
     }
 
-    fn descendants(&self) -> Vec<Oid> {
+    fn with_descendants(&self, lock: u32) -> Vec<Oid> {
         unsafe extern "C-unwind" {
             fn find_all_inheritors(
                 parent: Oid,
@@ -192,16 +191,52 @@ impl Relation {
                 parents: *mut *mut pg_sys::List,
             ) -> *mut pg_sys::List;
         }
+        let id = self.id();
         if !self.class().relhassubclass {
-            return Vec::new();
+            return vec![id];
         }
-        let (id, lock) = (self.id(), pg_sys::AccessShareLock as i32);
         // SAFETY: returns a new list of OIDs that starts with the parent; the guard catches errors.
         unsafe {
             super::oids(pg_sys::ffi::pg_guard_ffi_boundary(|| {
-                find_all_inheritors(id, lock, std::ptr::null_mut())
+                find_all_inheritors(id, lock as i32, std::ptr::null_mut())
             }))
-            .split_off(1)
+        }
+    }
+
+    /// The numbers that these of its columns have in `other`, if that has them all. A partition or a
+    /// child has its parent's columns, but perhaps in other places.
+    pub fn column_numbers_in(&self, other: &Relation, columns: &[i16]) -> Option<Vec<i16>> {
+        let descriptions = self.descriptions();
+        let number_in_other = |&number: &i16| {
+            let name = descriptions.get(usize::try_from(number - 1).ok()?)?.attname.data;
+            // SAFETY: a name is NUL-terminated. A column that does not exist has the number 0.
+            Some(unsafe { pg_sys::get_attnum(other.id(), name.as_ptr()) })
+                .filter(|&found| found > 0)
+        };
+        columns.iter().map(number_in_other).collect()
+    }
+
+    /// Copies expressions over this table into the same ones over `other`, which has all its columns.
+    ///
+    /// # Safety
+    /// `expressions` is a list of expressions in which this table is relation number 1.
+    pub(super) unsafe fn translate(
+        &self,
+        expressions: *mut pg_sys::List,
+        other: &Relation,
+    ) -> *mut pg_sys::List {
+        unsafe extern "C-unwind" {
+            fn map_partition_varattnos(
+                expressions: *mut pg_sys::List,
+                number: i32,
+                to: pg_sys::Relation,
+                from: pg_sys::Relation,
+            ) -> *mut pg_sys::List;
+        }
+        let (from, to) = (self.raw, other.raw);
+        // SAFETY: both tables are open. Columns are matched by name, and the guard catches errors.
+        unsafe {
+            pg_sys::ffi::pg_guard_ffi_boundary(|| map_partition_varattnos(expressions, 1, to, from))
         }
     }
 

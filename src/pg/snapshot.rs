@@ -2,57 +2,160 @@
 //!
 //! A statement locks its own tables first, and then takes its snapshot. A source is only named in an
 //! argument, so it is locked afterwards, and may have been truncated, rewritten or given other
-//! partitions in between. The statement's snapshot would then see none of its rows.
+//! partitions in between. The statement's snapshot would then see rows that were never the source's
+//! contents, and often none.
+
+use std::cell::RefCell;
+use std::mem::ManuallyDrop;
 
 use arsp_core::{Kind, Result};
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, CommandId, Oid, TransactionId};
 
-use super::catalog;
+use super::redefinition::any_is_redefined;
 
-/// While it lives, the active snapshot is one taken at its start.
-pub struct Newest(());
+/// While it lives, the active snapshot is another than the statement's.
+pub struct Pushed(());
 
-impl Newest {
-    /// It sees the transaction's own writes up to `command`, or else all of them.
-    pub(super) fn push(command: Option<pg_sys::CommandId>) -> Newest {
-        // SAFETY: the pushed snapshot is a private copy, so its command may be changed.
+impl Pushed {
+    /// A snapshot of this moment, which sees the transaction's own writes up to `command`.
+    fn newest(command: CommandId) -> Pushed {
+        // SAFETY: the server is not in parallel mode, and the snapshot is copied at once.
+        unsafe { Pushed::copy_of(pg_sys::GetLatestSnapshot(), command) }
+    }
+
+    /// # Safety
+    /// `snapshot` is an MVCC snapshot that is no older than the active one.
+    unsafe fn copy_of(snapshot: pg_sys::Snapshot, command: CommandId) -> Pushed {
+        // SAFETY: the active snapshot keeps VACUUM from removing any row that a later one sees. The
+        // pushed snapshot is a private copy, so its command may be changed.
         unsafe {
-            pg_sys::PushCopiedSnapshot(pg_sys::GetLatestSnapshot());
-            if let Some(command) = command {
-                (*pg_sys::GetActiveSnapshot()).curcid = command;
-            }
+            pg_sys::PushCopiedSnapshot(snapshot);
+            (*pg_sys::GetActiveSnapshot()).curcid = command;
         }
-        Newest(())
+        Pushed(())
     }
 }
 
-impl Drop for Newest {
+impl Drop for Pushed {
     fn drop(&mut self) {
         // SAFETY: snapshots are pushed and popped in nested order.
         super::unless_unwinding(|| unsafe { pg_sys::PopActiveSnapshot() });
     }
 }
 
-/// Under READ COMMITTED, moves to a new snapshot if another transaction has redefined one of these
-/// locked relations since the active one was taken. That is the snapshot a plain SELECT would have.
-pub fn catch_up(relations: impl IntoIterator<Item = Oid>) -> Result<Option<Newest>> {
-    // SAFETY: reads backend state; a query has an active MVCC snapshot.
+/// Which other transactions a snapshot sees. It is the same for two only if none ended between them.
+#[derive(Clone, PartialEq)]
+struct Moment {
+    first_unseen: TransactionId,
+    running: Vec<TransactionId>,
+}
+
+impl Moment {
+    /// # Safety
+    /// `snapshot` is an MVCC snapshot.
+    unsafe fn of(snapshot: pg_sys::Snapshot) -> Moment {
+        // SAFETY: each array has so many members. A standby lists all transactions in the second.
+        unsafe {
+            let snapshot = &*snapshot;
+            let (list, count) = match snapshot.takenDuringRecovery {
+                false => (snapshot.xip, snapshot.xcnt as usize),
+                true => (snapshot.subxip, snapshot.subxcnt as usize),
+            };
+            let running = (0..count).map(|place| *list.add(place)).collect();
+            Moment { first_unseen: snapshot.xmax, running }
+        }
+    }
+}
+
+/// The snapshot that last took the place of a statement's, so that its other calls see the same rows.
+struct Replacement {
+    replaced: Moment,
+    serialised: Vec<u8>,
+}
+
+thread_local! {
+    // Never dropped: registering a destructor aborts the process if memory is short.
+    static LAST: ManuallyDrop<RefCell<Option<Replacement>>> =
+        const { ManuallyDrop::new(RefCell::new(None)) };
+}
+
+/// Notes that the active snapshot has taken the place of one of that moment.
+fn remember_replacement(replaced: Moment) {
+    // SAFETY: the buffer has the size that the snapshot needs.
+    let serialised = unsafe {
+        let snapshot = pg_sys::GetActiveSnapshot();
+        let mut bytes = vec![0u8; pg_sys::EstimateSnapshotSpace(snapshot)];
+        pg_sys::SerializeSnapshot(snapshot, bytes.as_mut_ptr().cast());
+        bytes
+    };
+    LAST.with(|last| last.replace(Some(Replacement { replaced, serialised })));
+}
+
+/// Pushes the snapshot that has already taken the place of the active one, which is of that moment.
+fn earlier_replacement(moment: &Moment, command: CommandId) -> Option<Pushed> {
+    let mut bytes = LAST.with(|last| {
+        let last = last.borrow();
+        last.as_ref().filter(|last| last.replaced == *moment).map(|last| last.serialised.clone())
+    })?;
+    // SAFETY: the bytes are those of a snapshot that was taken after that moment.
     unsafe {
+        let restored = pg_sys::RestoreSnapshot(bytes.as_mut_ptr().cast());
+        let pushed = Pushed::copy_of(restored, command);
+        pg_sys::pfree(restored.cast());
+        Some(pushed)
+    }
+}
+
+/// Makes sure that the active snapshot fits the locked `relations` that a plan reads.
+///
+/// Under READ COMMITTED it moves to a newer snapshot if another transaction has redefined one of them,
+/// since that is what a plain SELECT would have. At the stricter levels a plain SELECT keeps its own.
+pub fn catch_up(relations: &[Oid]) -> Result<Option<Pushed>> {
+    // SAFETY: this reads backend state, and a query has an active MVCC snapshot.
+    let (moment, command, is_parallel, keeps_its_snapshot) = unsafe {
         let active = pg_sys::GetActiveSnapshot();
-        let is_unseen = |writer: pg_sys::TransactionId| {
-            !pg_sys::TransactionIdIsCurrentTransactionId(writer)
-                && pg_sys::XidInMVCCSnapshot(writer, active)
-        };
-        if pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as i32
-            || !relations.into_iter().filter_map(catalog::last_redefined).any(is_unseen)
-        {
+        let is_strict = pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as i32;
+        (Moment::of(active), (*active).curcid, pg_sys::IsInParallelMode(), is_strict)
+    };
+    if is_parallel {
+        // No snapshot can be taken here.
+        if keeps_its_snapshot || !any_is_redefined(relations) {
             return Ok(None);
         }
-        if pg_sys::IsInParallelMode() {
-            return Err(Kind::Retry
-                .error("the source was redefined after this statement took its snapshot")
-                .hint("Run the statement again."));
-        }
-        Ok(Some(Newest::push(Some((*active).curcid))))
+        return Err(Kind::Retry
+            .error("the source was redefined after this statement took its snapshot")
+            .hint("Run the statement again."));
+    }
+    if is_up_to_date(&moment, command) || !any_is_redefined(relations) {
+        return Ok(None);
+    }
+    if !keeps_its_snapshot
+        && let Some(earlier) = earlier_replacement(&moment, command)
+        && !any_is_redefined(relations)
+    {
+        return Ok(Some(earlier));
+    }
+    let newest = Pushed::newest(command);
+    // SAFETY: this reads backend state.
+    let has_later_commands = command < unsafe { pg_sys::GetCurrentCommandId(false) };
+    if has_later_commands && any_is_redefined(relations) {
+        // PostgreSQL refuses such a change while a query of the same session has the table open.
+        return Err(Kind::InUse
+            .error("this transaction has redefined the source since the query was started")
+            .hint("Open the cursor, or start the statement, after that change."));
+    }
+    if keeps_its_snapshot {
+        return Ok(None);
+    }
+    remember_replacement(moment);
+    Ok(Some(newest))
+}
+
+/// Whether no transaction has ended, and this one has run no command, since a snapshot was taken.
+fn is_up_to_date(moment: &Moment, command: CommandId) -> bool {
+    // SAFETY: the server is not in parallel mode, and the latest snapshot is read at once.
+    unsafe {
+        let latest = pg_sys::GetLatestSnapshot();
+        (*latest).curcid == command && Moment::of(latest) == *moment
     }
 }

@@ -142,6 +142,18 @@ impl<'a> Value<'a> {
         Ok(datum)
     }
 
+    /// Whether it is a `ROW(…)` with a NULL in it. A value of a named composite type is not such a row.
+    #[inline]
+    pub fn is_row_with_a_null(self) -> bool {
+        // SAFETY: a record is a tuple of variable length, whose header says whether it has a NULL.
+        self.declared == pg_sys::RECORDOID
+            && unsafe {
+                let row: pg_sys::HeapTupleHeader =
+                    pg_sys::pg_detoast_datum(self.datum.cast_mut_ptr()).cast();
+                (*row).t_infomask & pg_sys::HEAP_HASNULL as u16 != 0
+            }
+    }
+
     pub fn text(self) -> Result<String> {
         self.of_bounded(pg_sys::TEXTOID)?;
         text::decode_long(&self.text_bytes()?)

@@ -37,7 +37,7 @@ impl Dataset {
         resources: &Resources,
     ) -> Result<Self> {
         let (mut decoder, context) = (Decoder::new(roles, 0..)?, &resources.context);
-        decoder.number_types().try_for_each(|number| number.load_labels())?;
+        decoder.number_types().for_each(|number| number.load_labels());
         let schema = Schema {
             key_type: decoder.key_type.clone(),
             scenario_type: decoder.scenario_type.clone(),

@@ -3,24 +3,24 @@
 use arsp_core::{Error, Kind, Result};
 
 use super::Column;
-use crate::pg::condition::Clause;
-use crate::pg::json::Json;
+use super::operand::Operand;
+use crate::pg::json::{Json, Scalar};
 use crate::pg::relation::Relation;
+use crate::pg::term::{FilterColumn, Operator, Term};
 use crate::pg::value::Value;
 use crate::pg::{errors, text};
 
 /// The most values, lists and sets of comparisons in one filter.
 const MOST_VALUES: usize = 10_000;
-const OPERATORS: [&str; 6] = ["=", "<>", "<", "<=", ">", ">="];
 const EXAMPLE: &str =
     r#"A filter looks like '{"origin": "JFK", "month": [6, 7], "day": {">=": "2024-01-01"}}'."#;
 
 /// A filter that has at least one condition.
+#[derive(Default)]
 pub struct Filter {
     pub columns: Vec<Column>,
-    pub clause: Clause,
-    /// For each of its terms, the place of its column.
-    subjects: Vec<usize>,
+    /// For each of those columns, all the conditions on it.
+    terms: Vec<Term>,
 }
 
 impl Filter {
@@ -29,123 +29,120 @@ impl Filter {
         let Json::Object(entries) = value.json("filter", MOST_VALUES)? else {
             return Err(Kind::InvalidArgument.error("filter must be a JSON object").hint(EXAMPLE));
         };
-        let (attributes, mut filter) = (
-            table.attributes(),
-            Filter { columns: Vec::new(), clause: Clause::default(), subjects: Vec::new() },
-        );
+        let (attributes, mut filter) = (table.attributes(), Filter::default());
         for (name, entry) in entries {
             let name = text::decode_long(&name)?;
             let column = Column::find(&name, &attributes, table)
                 .map_err(|error| error.within("invalid filter"))?;
-            let part = || format!("invalid filter on column \"{}\"", column.name);
-            let earlier = filter.clause.terms.len();
-            filter
-                .add(&text::identifier(&column.name), entry)
-                .map_err(|error| error.within(&part()))?;
-            if filter.clause.terms.len() > earlier {
-                filter.subjects.resize(filter.clause.terms.len(), filter.columns.len());
-                filter.columns.push(column.clone());
-                // Each entry is checked alone, so that an error can name it.
-                let own = filter.clause.terms.split_off(earlier);
-                let mut others = std::mem::replace(&mut filter.clause.terms, own);
-                errors::within(part, || filter.clause.check(table));
-                others.append(&mut filter.clause.terms);
-                filter.clause.terms = others;
+            let subject = FilterColumn::new(table, column.reads()[0]);
+            let place = || format!("invalid filter on column \"{}\"", column.name);
+            let terms = errors::within(place, || terms_of(entry, &subject))
+                .map_err(|error| error.within(&place()))?;
+            if !terms.is_empty() {
+                filter.columns.push(column);
+                filter.terms.push(Term::all(&terms));
             }
         }
-        Ok((!filter.columns.is_empty()).then_some(filter))
+        Ok(filter.unless_empty())
+    }
+
+    fn unless_empty(self) -> Option<Filter> {
+        (!self.columns.is_empty()).then_some(self)
     }
 
     /// The conditions on the columns that are `chosen`, if there are any.
     pub fn part(&self, chosen: impl Fn(&Column) -> bool) -> Option<Filter> {
-        let clause = Clause { terms: Vec::new(), literals: self.clause.literals.clone() };
-        let mut part = Filter { columns: Vec::new(), clause, subjects: Vec::new() };
-        for (place, column) in self.columns.iter().enumerate().filter(|(_, column)| chosen(column))
-        {
-            let terms = self
-                .clause
-                .terms
-                .iter()
-                .zip(&self.subjects)
-                .filter(|&(_, &subject)| subject == place);
-            part.clause.terms.extend(terms.map(|(term, _)| term.clone()));
-            part.subjects.resize(part.clause.terms.len(), part.columns.len());
-            part.columns.push(column.clone());
-        }
-        (!part.columns.is_empty()).then_some(part)
+        let entries = self.columns.iter().cloned().zip(self.terms.iter().copied());
+        let (columns, terms) = entries.filter(|(column, _)| chosen(column)).unzip();
+        Filter { columns, terms }.unless_empty()
     }
 
-    fn add(&mut self, column: &str, entry: Json) -> Result<()> {
-        let Json::Object(comparisons) = entry else { return self.compare(column, "=", entry) };
-        for (operator, operand) in comparisons {
-            let known = OPERATORS
-                .into_iter()
-                .find(|known| known.as_bytes() == operator)
-                .ok_or_else(|| {
-                    Kind::InvalidArgument
-                        .error(format!("unknown operator \"{}\"", text::excerpt(&operator)))
-                        .hint(format!(
-                            "Use one of {}. With a list, = and <> mean IN and NOT IN.",
-                            OPERATORS.join(", ")
-                        ))
-                })?;
-            self.compare(column, known, operand)?;
-        }
-        Ok(())
-    }
-
-    fn compare(&mut self, column: &str, operator: &str, operand: Json) -> Result<()> {
-        let term = match (operator, operand) {
-            (_, Json::Scalar(value)) => format!("{column} {operator} {}", self.literal(value)),
-            ("=" | "<>", Json::Null) => self.membership(column, operator, vec![Json::Null])?,
-            ("<>", Json::List(values)) if values.is_empty() => return Ok(()),
-            ("=" | "<>", Json::List(values)) => self.membership(column, operator, values)?,
-            _ => {
-                return Err(unsuitable(&format!(
-                    "\"{operator}\" needs a string, a number or a truth value"
-                )));
-            }
-        };
-        self.clause.terms.push(term);
-        Ok(())
-    }
-
-    /// IN or NOT IN. A null in the list stands for IS NULL, as it does alone; in SQL's own NOT IN it
-    /// would silently exclude every row.
-    fn membership(&mut self, column: &str, operator: &str, values: Vec<Json>) -> Result<String> {
-        let (mut literals, mut has_null) = (Vec::new(), false);
-        for value in values {
-            match value {
-                Json::Scalar(value) => literals.push(self.literal(value)),
-                Json::Null => has_null = true,
-                _ => {
-                    return Err(unsuitable(
-                        "a list may hold only strings, numbers, truth values and null",
-                    ));
-                }
-            }
-        }
-        let list = literals.join(", ");
-        Ok(match (operator, literals.is_empty(), has_null) {
-            ("=", true, false) => "false".into(),
-            ("=", true, true) => format!("{column} IS NULL"),
-            ("=", false, false) => format!("{column} IN ({list})"),
-            ("=", false, true) => format!("{column} IN ({list}) OR {column} IS NULL"),
-            (_, true, _) => format!("{column} IS NOT NULL"),
-            (_, false, _) => format!("{column} NOT IN ({list})"),
-        })
-    }
-
-    /// The reference to a new literal.
-    fn literal(&mut self, value: Vec<u8>) -> String {
-        self.clause.literals.push(value);
-        format!("${}", self.clause.literals.len())
+    /// All its conditions as one.
+    pub fn term(&self) -> Term {
+        Term::all(&self.terms)
     }
 
     /// The source's columns that testing it takes.
     pub fn reads(&self) -> Vec<i16> {
         self.columns.iter().flat_map(Column::reads).copied().collect()
     }
+}
+
+/// The conditions in one column's entry.
+fn terms_of(entry: Json, column: &FilterColumn) -> Result<Vec<Term>> {
+    let comparisons = match entry {
+        Json::Object(comparisons) => comparisons,
+        value => vec![(b"=".to_vec(), value)],
+    };
+    let mut terms = Vec::new();
+    for (symbol, value) in comparisons {
+        let operator = parse_operator(&symbol)?;
+        let is_equality = matches!(operator, Operator::Equal | Operator::NotEqual);
+        match value {
+            Json::List(values) if values.is_empty() && operator == Operator::NotEqual => {}
+            Json::List(values) if is_equality => terms.push(membership(column, operator, values)?),
+            value @ (Json::Null | Json::Scalar(_)) if is_equality => {
+                terms.push(membership(column, operator, vec![value])?)
+            }
+            Json::Scalar(value) => terms.push(inequality(column, operator, &value)?),
+            _ => {
+                let symbol = operator.symbol();
+                let problem = format!("\"{symbol}\" needs a string, a number or a truth value");
+                return Err(unsuitable(&problem));
+            }
+        }
+    }
+    Ok(terms)
+}
+
+fn parse_operator(symbol: &[u8]) -> Result<Operator> {
+    let known = Operator::ALL.into_iter().find(|known| known.symbol().as_bytes() == symbol);
+    known.ok_or_else(|| {
+        let symbols = Operator::ALL.map(Operator::symbol).join(", ");
+        Kind::InvalidArgument
+            .error(format!("unknown operator \"{}\"", text::excerpt(symbol)))
+            .hint(format!("Use one of {symbols}. With a list, = and <> mean IN and NOT IN."))
+    })
+}
+
+/// The term for `<`, `<=`, `>` or `>=`.
+fn inequality(column: &FilterColumn, operator: Operator, value: &Scalar) -> Result<Term> {
+    let is_upper_limit = matches!(operator, Operator::Less | Operator::LessOrEqual);
+    let (operator, limit) = match Operand::of(value, column) {
+        Operand::Exactly(value) => (operator, Some(value)),
+        Operand::Between { below, .. } if is_upper_limit => (Operator::LessOrEqual, below),
+        Operand::Between { above, .. } => (Operator::GreaterOrEqual, above),
+    };
+    limit.map_or(Ok(Term::never()), |limit| column.compare(operator, limit))
+}
+
+/// The term for IN or NOT IN. A null in the list stands for IS NULL; in SQL's own NOT IN it would
+/// silently exclude every row.
+fn membership(column: &FilterColumn, operator: Operator, values: Vec<Json>) -> Result<Term> {
+    let (mut constants, mut has_null) = (Vec::new(), false);
+    for value in values {
+        match value {
+            Json::Null => has_null = true,
+            Json::Scalar(value) => {
+                // No row equals a number that the column's type cannot hold.
+                if let Operand::Exactly(constant) = Operand::of(&value, column) {
+                    constants.push(constant);
+                }
+            }
+            _ => {
+                let problem = "a list may hold only strings, numbers, truth values and null";
+                return Err(unsuitable(problem));
+            }
+        }
+    }
+    let wants_null = has_null && operator == Operator::Equal;
+    Ok(match (constants.is_empty(), wants_null) {
+        (true, true) => column.null_test(true),
+        (true, false) if operator == Operator::Equal => Term::never(),
+        (true, false) => column.null_test(false),
+        (false, true) => column.membership(operator, &constants)?.or(column.null_test(true)),
+        (false, false) => column.membership(operator, &constants)?,
+    })
 }
 
 fn unsuitable(problem: &str) -> Error {

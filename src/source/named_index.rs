@@ -6,14 +6,9 @@
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Oid;
 
+use crate::pg::dependencies::RuleOnIndex;
 use crate::pg::relation::Relation;
-use crate::pg::{catalog, errors, executor, text};
-
-/// The FROM clause for each view's rule `r`, and each arsp index `i` that it depends on.
-pub const VIEWS_ON_INDEXES: &str = "pg_rewrite r
-    JOIN pg_depend d ON d.classid = 'pg_rewrite'::regclass AND d.objid = r.oid
-    JOIN pg_class i ON d.refclassid = 'pg_class'::regclass AND d.refobjid = i.oid
-    JOIN pg_am a ON a.oid = i.relam AND a.amname = 'arsp'";
+use crate::pg::{errors, text};
 
 /// The SQL that names an index in a way that a view can keep. `prefix` is the extension's schema.
 pub fn by_name(table: &Relation, index: &str, prefix: &str) -> String {
@@ -23,19 +18,12 @@ pub fn by_name(table: &Relation, index: &str, prefix: &str) -> String {
 
 /// The index that has replaced the relation `gone` in the views that still hold its OID.
 pub(super) fn successor(gone: Oid) -> Result<Oid> {
-    let sql = format!(
-        "SELECT i.oid, r.oid FROM {VIEWS_ON_INDEXES} WHERE strpos(r.ev_action, {}) > 0",
-        text::literal(&catalog::stored_constant(gone))
-    );
     let mut candidates = Vec::new();
-    for [index, rule] in executor::catalog_query(&sql)? {
+    for rule in RuleOnIndex::all() {
         // An index that the view holds by its present OID has replaced nothing.
-        let (rule, constant) = (rule.to_u32(), text::literal(&catalog::stored_constant(index)));
-        let held = format!(
-            "SELECT oid FROM pg_rewrite WHERE oid = {rule} AND strpos(ev_action, {constant}) > 0"
-        );
-        if executor::catalog_query::<1>(&held)?.is_empty() && !candidates.contains(&index) {
-            candidates.push(index);
+        let has_replaced_it = rule.holds_constant(gone) && !rule.holds_constant(rule.index);
+        if has_replaced_it && !candidates.contains(&rule.index) {
+            candidates.push(rule.index);
         }
     }
     let remedy = "In a view, give an index as rskyline_index('table', 'index').";

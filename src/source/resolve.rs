@@ -8,6 +8,7 @@ use super::{Column, Definition, Filter, Roles, Scored, Weight, named_index};
 use crate::pg::catalog;
 use crate::pg::index::Index;
 use crate::pg::relation::{Relation, RelationKind};
+use crate::pg::term::Term;
 
 /// The `key`, `attributes`, `prob` and `frequency` arguments.
 pub struct RoleArguments {
@@ -80,6 +81,11 @@ impl Source {
     /// The relation's columns that reading those takes.
     pub fn reads(&self) -> Vec<i16> {
         self.columns().flat_map(Column::reads).copied().collect()
+    }
+
+    /// The filter as one condition, if there is a filter.
+    pub fn filter_term(&self) -> Option<Term> {
+        self.filter.as_ref().map(Filter::term)
     }
 
     /// The relation, with no roles yet.

@@ -6,20 +6,18 @@ use arsp_core::{Kind, Result, error};
 use pgrx::pg_sys::Oid;
 
 use crate::pg::catalog::type_name;
-use crate::pg::executor::Output;
 use crate::pg::index::Expression;
 use crate::pg::keys::KeyType;
 use crate::pg::numbers::NumberType;
 use crate::pg::relation::{Attribute, Relation};
+use crate::pg::select::Output;
 
 /// Where a column's values come from.
 #[derive(Clone, Debug)]
 pub enum Origin {
     /// A column of the source, by number.
     Stored(i16),
-    /// A virtual generated column, which only the executor can compute.
-    Virtual(i16),
-    /// An index's expression, likewise.
+    /// An index's expression, which only the executor can compute.
     Computed(Expression),
 }
 
@@ -33,9 +31,8 @@ pub struct Column {
 
 impl Column {
     pub fn of(attribute: &Attribute) -> Column {
-        let Attribute { name, number, type_id, collation, is_virtual } = attribute.clone();
-        let origin = if is_virtual { Origin::Virtual(number) } else { Origin::Stored(number) };
-        Column { name, origin, type_id, collation }
+        let Attribute { name, number, type_id, collation } = attribute.clone();
+        Column { name, origin: Origin::Stored(number), type_id, collation }
     }
 
     /// The column called `name` among a relation's `attributes`.
@@ -53,7 +50,7 @@ impl Column {
     /// How a query selects it.
     pub fn output(&self) -> Output<'_> {
         match &self.origin {
-            Origin::Stored(_) | Origin::Virtual(_) => Output::Column(&self.name),
+            Origin::Stored(_) => Output::Column(&self.name),
             Origin::Computed(expression) => Output::Expression(expression),
         }
     }
@@ -65,7 +62,7 @@ impl Column {
     /// The source's columns that reading it takes.
     pub fn reads(&self) -> &[i16] {
         match &self.origin {
-            Origin::Stored(number) | Origin::Virtual(number) => std::slice::from_ref(number),
+            Origin::Stored(number) => std::slice::from_ref(number),
             Origin::Computed(expression) => &expression.reads,
         }
     }

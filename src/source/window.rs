@@ -114,9 +114,14 @@ impl WindowRows {
         context: &Context,
     ) -> Result<Option<u32>> {
         let mut image = Vec::new();
-        let Some(key) = cursor.get(row, &self.key) else { return Ok(None) };
+        let Some(key) = self.key_of(cursor, row) else { return Ok(None) };
         self.key_type.append(0, key, &mut image, context)?;
         Ok(keys.find(&image))
+    }
+
+    /// A row's key, unless it is NULL. `ROW(a, b)` stands for two key columns, so it is NULL if either is.
+    fn key_of<'c>(&self, cursor: &'c mut Cursor, row: usize) -> Option<Value<'c>> {
+        cursor.get(row, &self.key).filter(|key| !key.is_row_with_a_null())
     }
 
     fn read(
@@ -129,7 +134,7 @@ impl WindowRows {
     ) -> Result<()> {
         let Arguments { key, given, numbers, scenario } = arguments;
         key.clear();
-        if let Some(value) = cursor.get(row, &self.key) {
+        if let Some(value) = self.key_of(cursor, row) {
             self.key_type.append(0, value, key, context)?;
         }
         given.clear();

@@ -29,6 +29,8 @@ pub enum Kind {
     Stopped,
     /// The statement may succeed if it is run again.
     Retry,
+    /// The statement's own transaction has changed what the statement is using.
+    InUse,
     Internal,
 }
 
@@ -56,6 +58,7 @@ impl Kind {
             Kind::DamagedBytes => b"22P03",
             Kind::Stopped => b"57014",
             Kind::Retry => b"40001",
+            Kind::InUse => b"55006",
             Kind::Internal => b"XX000",
         }
     }

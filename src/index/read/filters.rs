@@ -35,19 +35,17 @@ impl<'a> Filters<'a> {
             |wants_keys: bool| source.filter.as_ref()?.part(|column| is_key(column) == wants_keys);
         let (on_keys, on_rows, table) = (part(true), part(false), &source.table);
         let needs_test = |heap| {
-            on_rows.as_ref().is_some_and(|filter| !filter.clause.holds_throughout(heap, table))
+            on_rows.as_ref().is_some_and(|filter| !filter.term().holds_throughout(heap, table))
         };
         let needs_test: Vec<bool> = heaps.iter().map(needs_test).collect();
         let partitions = |column: &Column| table.is_partitioned_by(column.reads()[0]);
-        let is_served =
-            source.filter.iter().flat_map(|filter| &filter.columns).all(Column::is_stored)
-                && (!needs_test.contains(&true)
-                    || on_rows.iter().flat_map(|filter| &filter.columns).all(partitions));
+        let is_served = !needs_test.contains(&true)
+            || on_rows.iter().flat_map(|filter| &filter.columns).all(partitions);
         is_served.then_some(Filters { source, on_keys, on_rows, needs_test })
     }
 
     fn compile(&self, filter: &Filter) -> Condition {
-        Condition::new(&self.source.table, &filter.clause, &filter.reads())
+        Condition::new(&self.source.table, filter.term(), &filter.reads())
     }
 
     pub fn key_test(&self) -> Option<KeyTest> {

@@ -1,0 +1,69 @@
+//! The one decision on whether a source's heaps and indexes may be read without the executor.
+//!
+//! PostgreSQL's plan for the equivalent SELECT is the authority. Another module may keep a table's rows
+//! elsewhere, hide some or mask a column, and only the plan shows that.
+
+use super::Source;
+use crate::pg::plan::Plan;
+use crate::pg::relation::{Relation, RelationKind};
+use crate::pg::select::{Output, Select};
+
+/// Heaps whose visible rows, where they pass the filter, are exactly the rows of a source.
+pub struct Heaps {
+    /// They are locked. A partition that the filter rules out is not among them.
+    pub tables: Vec<Relation>,
+    /// The plan that showed this. It selects the columns that the roles read.
+    pub plan: Plan,
+}
+
+/// The most heaps that a row's origin can tell apart.
+pub const MOST_HEAPS: usize = 1 << 16;
+
+impl Heaps {
+    /// The heaps of a source, or the reason why only the executor may read it.
+    pub fn of(source: &Source) -> Result<Heaps, &'static str> {
+        let table = &source.table;
+        if table.kind() == RelationKind::Computed {
+            return Err("the source is a view or a foreign table");
+        }
+        if !table.may_use_schema() || !table.may_select(&source.reads()) {
+            return Err("the role's privileges must be checked by the executor");
+        }
+        if table.has_row_security() {
+            return Err("row security applies");
+        }
+        let (columns, plan) = plan_stored_columns(source);
+        let family = table.family_ids();
+        let mut tables = Vec::new();
+        for branch in plan.branches() {
+            let scanned = branch.scanned_table().ok_or(NOT_PLAIN)?;
+            if !family.contains(&scanned.id()) || !scanned.is_readable_heap() {
+                return Err("some rows are not in the source's own heaps");
+            }
+            if !branch.is_plain_scan(&scanned, table, &columns, source.filter_term()) {
+                return Err(NOT_PLAIN);
+            }
+            tables.push(scanned);
+        }
+        if tables.len() > MOST_HEAPS {
+            return Err("the source has too many partitions");
+        }
+        Ok(Heaps { tables, plan })
+    }
+}
+
+const NOT_PLAIN: &str = "PostgreSQL's plan for the source is more than plain scans";
+
+/// The numbers of the columns that the roles read, and the plan that selects them from the filtered rows.
+fn plan_stored_columns(source: &Source) -> (Vec<i16>, Plan) {
+    let reads = source.roles.reads();
+    let reads_whole_rows = reads.contains(&0);
+    let mut columns = source.table.attributes();
+    columns.retain(|column| reads_whole_rows || reads.contains(&column.number));
+    let select = Select {
+        table: &source.table,
+        outputs: columns.iter().map(|column| Output::Column(&column.name)).collect(),
+        filter: source.filter_term(),
+    };
+    (columns.iter().map(|column| column.number).collect(), select.plan_without_indexes())
+}
