@@ -194,6 +194,8 @@ pub struct Reader<'a> {
     steps: u32,
     copy: Option<Box<Bytes>>,
     loaded: Option<(u32, Header)>,
+    /// How many times it has copied a page.
+    pub pages_read: u64,
 }
 
 impl<'a> Reader<'a> {
@@ -207,6 +209,7 @@ impl<'a> Reader<'a> {
             steps: 0,
             copy: None,
             loaded: None,
+            pages_read: 0,
         }
     }
 
@@ -234,6 +237,7 @@ impl<'a> Reader<'a> {
             _ => {
                 // Outside VACUUM, this only checks for interrupts.
                 process::vacuum_delay();
+                self.pages_read += 1;
                 copy.copy_from_slice(self.pages.share(block)?.bytes());
                 Page::open(copy, block)?.header
             }

@@ -6,7 +6,7 @@ use arsp_core::pages::{Format, RecordKind, Segment, Summary};
 use arsp_core::{Context, Kind, Result};
 
 use super::contents::Contents;
-use super::cost::Estimate;
+use super::cost::{Budget, Estimate, Summaries};
 use super::filters::Filters;
 use super::goals::{Ends, Faulty, Survivors};
 use super::leaf::{Leaf, Rules, unusable};
@@ -49,18 +49,23 @@ pub fn attempt(
     } else {
         f64::INFINITY
     };
+    let is_for_means = wanted.keep.is_for_means();
     let has_everyone = wanted.everyone
         || wanted.keep.floor().is_none()
         || !key_type.has_unique_images()
         || process::is_serializable()
         || members.iter().any(|member| member.serving.meta.format == Format::First)
-        || (members.len() > 1 && !allows(weighting, ceiling));
+        || (members.len() > 1 && (is_for_means || !allows(weighting, ceiling)));
 
+    let summaries = match is_for_means {
+        _ if has_everyone || !allows(weighting, ceiling) => Summaries::All,
+        true => Summaries::Scattered,
+        false => Summaries::Logged,
+    };
     let mut estimate = Estimate::default();
     for (number, (member, table)) in members.iter().zip(&tables).enumerate() {
-        let reads_all = has_everyone || !allows(weighting, ceiling);
         estimate
-            .add(member, table, reads_all, filters.tests_rows(number))
+            .add(member, table, summaries, filters.tests_rows(number))
             .map_err(blame(member.pages.index))?;
     }
     scan.served_rows().into_iter().for_each(|rows| estimate.serve(rows));
@@ -70,14 +75,21 @@ pub fn attempt(
         return skipped(estimate.describe());
     }
 
-    let mut contents = Contents::new(Objects::new(&key_type, filters.key_test(), context));
+    let budget = if settings::index_forced() { Budget::UNLIMITED } else { estimate.budget() };
+    let mut contents = Contents::new(Objects::new(&key_type, filters.key_test(), context), budget);
     for (number, (member, table)) in members.iter().zip(tables).enumerate() {
         let logged = contents.read_log(member, &table).map_err(blame(member.pages.index))?;
         let is_needed = |(segment, logged): (&Segment, &u64)| {
             let summaries: u64 = segment.runs.iter().map(|run| u64::from(run.objects)).sum();
+            let in_delta = segment.runs.get(1).map_or(0, |delta| u64::from(delta.objects));
+            let looked_up = match weighting {
+                _ if is_for_means => logged + in_delta,
+                Some(_) => *logged,
+                None => 0,
+            };
             has_everyone
                 || !allows(weighting, segment.heaviest)
-                || (weighting.is_some() && logged * SUMMARIES_FOR_A_LOOK_UP > summaries)
+                || looked_up * SUMMARIES_FOR_A_LOOK_UP > summaries
         };
         let needed: Vec<bool> = table.iter().zip(&logged).map(is_needed).collect();
         let rules = Rules {
@@ -97,6 +109,9 @@ pub fn attempt(
     check_irregular(&mut contents, wanted.nulls)?;
     let everyone = has_everyone.then(|| number_everyone(&mut contents, &key_type)).transpose()?;
     check_masses(&mut contents, weighting, ceiling)?;
+    if is_for_means && !has_everyone {
+        contents.gather_scattered()?;
+    }
 
     let mut selection = Selection::new(contents, roles);
     open_faulty(&mut selection)?;

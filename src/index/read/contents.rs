@@ -5,6 +5,7 @@ use arsp_core::pages::{Faults, Pointer, RecordKind, RowView, Segment, Summary, T
 use zerocopy::IntoBytes;
 
 use super::Member;
+use super::cost::Budget;
 use super::leaf::Leaf;
 use super::objects::{Objects, Piece};
 use crate::index::blame;
@@ -20,11 +21,18 @@ pub struct Contents<'a> {
     /// Of all rows in the logs.
     pub logged_faults: Faults,
     pinned: Vec<u16>,
+    pub budget: Budget,
 }
 
 impl<'a> Contents<'a> {
-    pub fn new(objects: Objects<'a>) -> Self {
-        Contents { leaves: Vec::new(), objects, logged_faults: Faults::NONE, pinned: Vec::new() }
+    pub fn new(objects: Objects<'a>, budget: Budget) -> Self {
+        Contents {
+            leaves: Vec::new(),
+            objects,
+            logged_faults: Faults::NONE,
+            pinned: Vec::new(),
+            budget,
+        }
     }
 
     /// Reads the log of the next leaf, which has these segments. Returns each one's rows there.
@@ -95,9 +103,9 @@ impl<'a> Contents<'a> {
             for run in leaf.segments[segment].runs.iter().filter(|_| !leaf.is_loaded[segment]) {
                 let mut places = Vec::new();
                 let mut find = || {
-                    for finder in run.finders(hash) {
+                    for finder in run.finders(hash..=hash) {
                         leaf.directory.at(run.stamp, finder).records(1, context, |_, record| {
-                            Pointer::find(record.payload, hash)?
+                            Pointer::find(record.payload, hash..=hash)?
                                 .try_for_each(|place| context.push(&mut places, place))
                                 .map(|()| true)
                         })?;
@@ -113,6 +121,33 @@ impl<'a> Contents<'a> {
                 };
                 find().map_err(blame(index))?;
             }
+        }
+        let pages_read = |leaf: &Leaf| leaf.directory.pages_read + leaf.clustered.pages_read;
+        self.budget.check(self.leaves.iter().map(pages_read).sum())
+    }
+
+    /// Gathers each object that has rows in the log or in a delta. There is one leaf.
+    ///
+    /// The search may rule out each piece of an object by a different rival. That shows that all its rows
+    /// are beaten, but not that their mean is. Every object that is left ungathered has a single piece.
+    pub fn gather_scattered(&mut self) -> Result<()> {
+        let ([leaf], objects) = (&mut self.leaves[..], &mut self.objects) else {
+            unreachable!("with several leaves, every summary is loaded");
+        };
+        let (layout, context) = (leaf.layout(), objects.context);
+        let segments = leaf.segments.iter().zip(&leaf.is_loaded);
+        let unloaded = segments.filter(|(_, is_loaded)| !**is_loaded);
+        for delta in unloaded.filter_map(|(segment, _)| segment.runs.get(1)) {
+            let summaries = leaf.directory.at(delta.stamp, (delta.first_directory, 0));
+            let read = summaries.records(delta.objects.into(), context, |_, record| {
+                objects.meet(layout.summary(record.payload)?.key).map(|_| true)
+            });
+            read.map_err(blame(&leaf.serving.index.0))?;
+        }
+        let ticker = context.ticker();
+        for object in 0..self.objects.len() {
+            ticker.tick(256)?;
+            self.gather(object)?;
         }
         Ok(())
     }

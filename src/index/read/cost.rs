@@ -2,10 +2,11 @@
 //!
 //! The figures are nanoseconds with all pages in memory, fitted to the `index` benchmark. Only their
 //! ratios matter. How much an index will prune is not known, so they are set for it to win only where
-//! it would not lose much by pruning nothing.
+//! it would not lose much by pruning nothing. Any estimate misses somewhere, so the work is also counted
+//! as it is done, against a [`Budget`].
 
-use arsp_core::Result;
 use arsp_core::pages::{Record, SIZE, Segment};
+use arsp_core::{Kind, Result};
 
 use super::Member;
 use crate::index::chain::Reader;
@@ -30,23 +31,62 @@ const FILTERED_ROW: f64 = 60.0;
 /// A heap page that is not all-visible.
 const MIXED_PAGE: f64 = 2500.0;
 
+/// Copying and checking a page of the index, and all else that opening an object takes.
+const INDEX_PAGE: f64 = 1500.0;
+const OPENED_OBJECT: f64 = 1000.0;
+
 /// The first format does not count its objects.
 const GUESSED_ROWS_OF_AN_OBJECT: u64 = 16;
 
+/// Which summaries a call reads before its search.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Summaries {
+    All,
+    /// Those of the objects that have rows in the log or in a delta.
+    Scattered,
+    /// Those of the objects that have rows in the log.
+    Logged,
+}
+
+/// What a call may spend on the indexes before it turns to the table.
+pub struct Budget {
+    left: f64,
+}
+
+impl Budget {
+    pub const UNLIMITED: Budget = Budget { left: f64::INFINITY };
+
+    pub fn charge_for_opening(&mut self) {
+        self.left -= OPENED_OBJECT;
+    }
+
+    /// Fails if it is spent, now that so many pages have been read in all.
+    pub fn check(&self, pages_read: u64) -> Result<()> {
+        if pages_read as f64 * INDEX_PAGE <= self.left {
+            return Ok(());
+        }
+        Err(Kind::LimitExceeded
+            .error("the index was given up once it had cost as much as the table"))
+    }
+}
+
 #[derive(Default)]
 pub struct Estimate {
+    /// The heaps whose summaries are not all read, and the objects in all heaps.
+    searched_heaps: f64,
+    objects: f64,
     index: f64,
     table: f64,
     log_bytes: f64,
 }
 
 impl Estimate {
-    /// Adds one heap. `everyone` says whether every summary is to be read.
+    /// Adds one heap.
     pub fn add(
         &mut self,
         member: &Member,
         segments: &[Segment],
-        everyone: bool,
+        read: Summaries,
         tests_rows: bool,
     ) -> Result<()> {
         let (state, mut on_a_page) = (&member.serving.meta.state, 0.0);
@@ -77,11 +117,14 @@ impl Estimate {
         self.table += f64::from(member.heap.blocks()) * TABLE_PAGE
             + (sum(&|run| run.live()) + logged) * TABLE_ROW
             + objects * TABLE_OBJECT;
-        let directories = if everyone {
-            summaries * SUMMARY
-        } else {
-            (summaries * SUMMARY).min(logged * LOOK_UP)
+        self.searched_heaps += f64::from(u8::from(read != Summaries::All));
+        self.objects += objects;
+        let looked_up = match read {
+            Summaries::All => f64::INFINITY,
+            Summaries::Scattered => logged + (summaries - objects),
+            Summaries::Logged => logged,
         };
+        let directories = (summaries * SUMMARY).min(looked_up * LOOK_UP);
         let clustered =
             sum(&|run| run.rows) * if tests_rows { FILTERED_ROW } else { CLUSTERED_ROW };
         self.index += INDEX
@@ -98,8 +141,18 @@ impl Estimate {
         self.table = self.table.min(rows * SERVED_ROW);
     }
 
+    /// All that the indexes are expected to take. A search opens about as many objects as lie on a
+    /// skyline, and looks each of them up in every heap's index.
+    fn of_indexes(&self) -> f64 {
+        self.index + self.searched_heaps * self.objects.sqrt() * LOOK_UP
+    }
+
     pub fn favours_the_index(&self) -> bool {
-        self.index < self.table
+        self.of_indexes() < self.table
+    }
+
+    pub fn budget(&self) -> Budget {
+        Budget { left: self.table }
     }
 
     /// A call holds the logs in memory.
@@ -110,7 +163,7 @@ impl Estimate {
     pub fn describe(&self) -> String {
         format!(
             "the index is expected to take {:.2} times as long as the table",
-            self.index / self.table.max(1.0)
+            self.of_indexes() / self.table.max(1.0)
         )
     }
 }

@@ -113,6 +113,7 @@ pub fn read(wanted: &Wanted, scan: &Scan, context: &Context) -> Result<Outcome> 
             Err(error) if error.kind == Kind::MemoryLimit => {
                 return skipped("reading the index needs more than arsp.memory_limit");
             }
+            Err(error) if error.kind == Kind::LimitExceeded => return skipped(&error.message),
             // VACUUM may have marked a page all-visible after this attempt read a dead row's entry.
             Err(error)
                 if matches!(error.kind, Kind::OutOfRange | Kind::NullValue)

@@ -75,6 +75,7 @@ impl<'a> Selection<'a> {
             return Ok(slot);
         }
         let (context, slot, start) = (self.context(), self.opened.len(), self.rows.len());
+        self.contents.budget.charge_for_opening();
         self.contents.gather(object)?;
         self.census.include(slot + 1, context)?;
         let mut values = [0.0; ATTRIBUTES];

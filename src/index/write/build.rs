@@ -10,7 +10,7 @@ use super::insert::Encoder;
 use super::run::HashedKey;
 use super::segments::{ALL_HASHES, SegmentWriter, segment_rows};
 use super::sorter::Sorter;
-use super::store::Store;
+use super::store::{Store, mark_finished};
 use crate::index::chain::{abandon, read_meta};
 use crate::index::layout;
 use crate::pg::access_method::{Built, TableScan};
@@ -132,7 +132,7 @@ pub fn build(table: &Relation, index: &Index, scan: TableScan) -> Result<Built> 
             segments.add(HashedKey(key), tid, row)
         })?;
         if total > 0 {
-            store.commit(&segments.finish()?, |_| {})?;
+            store.commit(&segments.finish()?, mark_finished)?;
         }
         Ok(Built { table_rows, index_rows: total as f64 })
     })

@@ -5,6 +5,7 @@ use arsp_core::pages::{Chain, Format, Page, PageMut, Record, Tid};
 use pgrx::pg_sys::IndexBulkDeleteResult;
 
 use super::directory::{LIGHT, heaviest};
+use super::segments::hashes_of;
 use crate::index::chain::{Reader, read_meta, write_state};
 use crate::index::table::Table;
 use crate::pg::buffers::Pages;
@@ -27,7 +28,8 @@ pub fn remove_dead(
     resources::for_maintenance(|context| {
         let (meta, mut counts) = (read_meta(pages)?, Counts::default());
         let Table { mut segments, places } = Table::read(pages, &meta, context)?;
-        for (number, segment) in segments.iter_mut().enumerate() {
+        for number in 0..segments.len() {
+            let (hashes, segment) = (hashes_of(&segments, number), &mut segments[number]);
             let before = segment.head();
             for run in &mut segment.runs {
                 let earlier = counts.dead;
@@ -47,8 +49,8 @@ pub fn remove_dead(
             {
                 if meta.layout.weighted && segment.heaviest > LIGHT {
                     // The old bound stays true, so a shortage of memory need not stop VACUUM.
-                    segment.heaviest =
-                        heaviest(pages, &meta.layout, segment, context).unwrap_or(segment.heaviest);
+                    segment.heaviest = heaviest(pages, &meta.layout, segment, hashes, context)
+                        .unwrap_or(segment.heaviest);
                 }
                 edit(pages, block, |page| page.patch(offset, &segment.head()))?;
             }

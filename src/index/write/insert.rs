@@ -159,6 +159,11 @@ fn tail_header(tail: &Locked, state: &State) -> Option<Header> {
     })
 }
 
+/// Whether the log's last page has no record. The caller has locked the metapage, which holds `state`.
+pub fn tail_is_empty(pages: &Pages, state: &State) -> Result<bool> {
+    Ok(tail_header(&lock_tail(pages, state)?, state).is_some_and(|header| header.used() == 0))
+}
+
 /// False if the page is no longer the tail, or is full.
 fn append_to_tail(pages: &Pages, state: &State, record: &[u8]) -> Result<bool> {
     let mut tail = lock_tail(pages, state)?;

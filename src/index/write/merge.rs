@@ -12,8 +12,8 @@ use arsp_core::pages::{Chain, Run, Segment, State, Tid, damaged};
 use super::directory::{Directory, heaviest};
 use super::plan::{Job, JobKind};
 use super::run::{HashedKey, RunWriter};
-use super::segments::{SEGMENTS, SegmentWriter};
-use super::store::Store;
+use super::segments::{Hashes, SEGMENTS, SegmentWriter, hashes_of};
+use super::store::{Store, mark_finished};
 use super::vacuum::unused_pages;
 use crate::index::chain::{Reader, read_state, sweep};
 use crate::index::table::runs;
@@ -35,66 +35,79 @@ impl Output<'_> {
 
 /// The job in hand.
 struct Active<'a> {
-    end: u64,
-    /// Its place in the table, and the runs that it replaces.
+    hashes: Hashes,
+    /// Its place in the table, the runs that it replaces, and their rows.
     segments: Range<usize>,
     replaced: Vec<Run>,
-    /// Their clusters, of which so many are copied.
-    old: Directory,
-    copied: usize,
-    rows: Reader<'a>,
+    old: Directory<'a>,
     output: Output<'a>,
-}
-
-impl Active<'_> {
-    /// Copies the old clusters up to and including that key's, or all.
-    #[inline]
-    fn copy_through(&mut self, last: Option<HashedKey>, store: &Store) -> Result<()> {
-        while let Some(cluster) = self.old.clusters.get(self.copied)
-            && last.is_none_or(|last| self.old.key(cluster) <= last)
-        {
-            cluster.each_row(&mut self.rows, store.context, |tid, row| {
-                self.output.add(self.old.key(cluster), tid, row)
-            })?;
-            self.copied += 1;
-        }
-        Ok(())
-    }
 }
 
 pub struct Merger<'a> {
     store: &'a Store<'a>,
-    /// The log pages before this one are being taken in.
+    /// The log pages before its tail are being taken in.
     sealed: State,
     /// The table, with the jobs that are done.
-    segments: Vec<Segment>,
+    pub segments: Vec<Segment>,
     jobs: VecDeque<Job>,
     active: Option<Active<'a>>,
-    /// The blocks that the next commit frees.
+    /// The pages written since the last commit, and the blocks that the next one frees.
+    written: u64,
     obsolete: Vec<u32>,
-    has_swept: bool,
+    /// Whether the free space map may still lack pages.
+    may_sweep: bool,
 }
 
 impl<'a> Merger<'a> {
-    pub fn new(store: &'a Store, sealed: State, segments: Vec<Segment>, jobs: Vec<Job>) -> Self {
+    pub fn new(store: &'a Store, sealed: State, segments: Vec<Segment>) -> Self {
         Merger {
             store,
             sealed,
             segments,
-            jobs: jobs.into(),
+            jobs: VecDeque::new(),
             active: None,
+            written: 0,
             obsolete: Vec::new(),
-            has_swept: false,
+            may_sweep: true,
         }
+    }
+
+    /// Offers every page that is in no chain for reuse, if there are any. It does so at most once.
+    pub fn sweep(&mut self) -> Result<()> {
+        let Store { pages, occupancy, .. } = self.store;
+        let unused = unused_pages(pages, &read_state(pages)?, &self.segments);
+        if self.may_sweep && unused as usize > self.obsolete.len() {
+            self.may_sweep = false;
+            sweep(pages, &occupancy.borrow())?;
+        }
+        Ok(())
+    }
+
+    /// Does jobs that take nothing from the log, and commits them.
+    pub fn run_alone(&mut self, jobs: Vec<Job>) -> Result<()> {
+        if jobs.is_empty() {
+            return Ok(());
+        }
+        self.start(jobs);
+        self.run_the_rest()?;
+        self.commit(|_| {})
+    }
+
+    /// Sets the jobs that the log's rows are about to be given to.
+    pub fn start(&mut self, jobs: Vec<Job>) {
+        self.jobs = jobs.into();
     }
 
     /// Takes a row of the log.
     pub fn add(&mut self, key: HashedKey, tid: Tid, row: &[u8]) -> Result<()> {
         loop {
             match &mut self.active {
-                Some(active) if u64::from(key.hash()) < active.end => {
-                    active.copy_through(Some(key), self.store)?;
-                    return active.output.add(key, tid, row);
+                Some(Active { hashes, old, output, .. }) if u64::from(key.hash()) < hashes.end => {
+                    old.copy_while(
+                        |other| other <= key,
+                        |key, tid, row| output.add(key, tid, row),
+                    )?;
+                    return output.add(key, tid, row);
                 }
                 _ if self.jobs.is_empty() => {
                     return Err(damaged("a logged row belongs to no segment"));
@@ -104,15 +117,23 @@ impl<'a> Merger<'a> {
         }
     }
 
-    /// Does the jobs that are left, and cuts the log. `old` is the state just before it was sealed.
+    /// Does the jobs that are left, and cuts the log. `old` describes the pages that it loses.
     pub fn finish(mut self, old: &State) -> Result<Vec<Segment>> {
+        self.run_the_rest()?;
+        Reader::log(self.store.pages, old).list_blocks(&mut self.obsolete, self.store.context)?;
+        let State { log_tail, tail_serial, .. } = self.sealed;
+        self.commit(|state| {
+            (state.log_head, state.head_serial) = (log_tail, tail_serial);
+            mark_finished(state);
+        })?;
+        Ok(self.segments)
+    }
+
+    fn run_the_rest(&mut self) -> Result<()> {
         while self.active.is_some() || !self.jobs.is_empty() {
             self.next_job()?;
         }
-        Reader::log(self.store.pages, old).list_blocks(&mut self.obsolete, self.store.context)?;
-        let State { log_tail, tail_serial, .. } = self.sealed;
-        self.commit(|state| (state.log_head, state.head_serial) = (log_tail, tail_serial))?;
-        Ok(self.segments)
+        Ok(())
     }
 
     fn next_job(&mut self) -> Result<()> {
@@ -120,77 +141,94 @@ impl<'a> Merger<'a> {
             self.complete(active)?;
         }
         let Some(Job { hashes, kind }) = self.jobs.pop_front() else { return Ok(()) };
-        let (store, pages) =
-            (self.store, runs(&self.segments).map(|run| u64::from(run.pages)).sum::<u64>());
-        if self.obsolete.len() as u64 > pages / (2 * SEGMENTS) {
+        let Store { pages, layout, context, .. } = *self.store;
+        let uncommitted = self.written.max(self.obsolete.len() as u64);
+        if uncommitted > pages_of(&self.segments) / (2 * SEGMENTS) {
             self.commit(|_| {})?;
         }
-        // The free space map is lost in a crash or a failover, and knows nothing of an interrupted attempt.
-        let unused = unused_pages(store.pages, &read_state(store.pages)?, &self.segments);
-        if !self.has_swept && unused as usize > self.obsolete.len() && !store.pages.has_free() {
-            self.has_swept = true;
-            sweep(store.pages, &store.occupancy.borrow())?;
+        // The free space map is lost in a crash or a failover.
+        if !pages.has_free() {
+            self.sweep()?;
         }
 
         let place = |hash: u64| {
             self.segments.partition_point(|segment| u64::from(segment.first_hash) < hash)
         };
         let segments = place(hashes.start)..place(hashes.end);
-        let (kept, output) = match kind {
-            JobKind::Delta => (1, Output::Delta(RunWriter::new(store)?)),
-            JobKind::Whole { pieces } => (
-                0,
-                Output::Whole(SegmentWriter::new(
-                    store,
-                    &hashes,
-                    pieces,
-                    self.sealed.tail_serial.get(),
-                )?),
-            ),
-        };
+        let kept = usize::from(matches!(kind, JobKind::Delta));
         let replaced: Vec<Run> =
             runs(&self.segments[segments.clone()]).skip(kept).cloned().collect();
-        let old = Directory::read(store.pages, store.layout, &replaced, store.context)?;
-        self.active = Some(Active {
-            end: hashes.end,
-            segments,
-            replaced,
-            old,
-            copied: 0,
-            rows: Reader::new(store.pages, Chain::Rows),
-            output,
-        });
+        let old = Directory::new(pages, layout, replaced.clone(), hashes.clone(), context);
+        let output = match kind {
+            JobKind::Delta => Output::Delta(RunWriter::new(self.store)?),
+            JobKind::Whole { pieces } => {
+                let absorbed = self.sealed.tail_serial.get();
+                Output::Whole(SegmentWriter::new(self.store, &hashes, pieces, absorbed)?)
+            }
+            JobKind::Split { pieces } => {
+                self.split(segments.start, old, pieces)?;
+                return self.retire(&replaced);
+            }
+        };
+        self.active = Some(Active { hashes, segments, replaced, old, output });
         Ok(())
     }
 
-    fn complete(&mut self, mut active: Active) -> Result<()> {
+    /// Replaces the segment with this number, whose rows are `old`, by so many with equal ranges.
+    fn split(&mut self, number: usize, mut old: Directory, pieces: u64) -> Result<()> {
+        let (hashes, absorbed) =
+            (hashes_of(&self.segments, number), self.segments[number].absorbed);
+        let step = (hashes.end - hashes.start).div_ceil(pieces);
+        let mut written = Vec::new();
+        for start in hashes.clone().step_by(step as usize) {
+            let piece = start..hashes.end.min(start + step);
+            let mut writer = SegmentWriter::new(self.store, &piece, 1, absorbed)?;
+            let is_in_piece = |key: HashedKey| u64::from(key.hash()) < piece.end;
+            old.copy_while(is_in_piece, |key, tid, row| writer.add(key, tid, row))?;
+            written.extend(writer.finish()?);
+        }
+        self.written += pages_of(&written);
+        self.segments.splice(number..=number, written);
+        Ok(())
+    }
+
+    fn complete(&mut self, active: Active) -> Result<()> {
         let Store { pages, layout, context, .. } = *self.store;
-        active.copy_through(None, self.store)?;
-        drop(active.old);
-        match active.output {
-            Output::Whole(written) => {
-                drop(self.segments.splice(active.segments, written.finish()?))
+        let Active { hashes, segments, replaced, mut old, mut output } = active;
+        old.copy_while(|_| true, |key, tid, row| output.add(key, tid, row))?;
+        drop(old);
+        match output {
+            Output::Whole(writer) => {
+                let written = writer.finish()?;
+                self.written += pages_of(&written);
+                self.segments.splice(segments, written);
             }
-            Output::Delta(written) => {
-                let segment = &mut self.segments[active.segments.start];
+            Output::Delta(writer) => {
+                let (segment, delta) = (&mut self.segments[segments.start], writer.finish()?.0);
+                self.written += delta.as_ref().map_or(0, |delta| u64::from(delta.pages));
                 segment.runs.truncate(1);
-                segment.runs.extend(written.finish()?.0);
+                segment.runs.extend(delta);
                 segment.absorbed = self.sealed.tail_serial.get();
                 // No call weighs the rows of an index that has no weights.
                 segment.heaviest = if layout.weighted {
-                    heaviest(pages, layout, segment, context)?
+                    heaviest(pages, layout, segment, hashes, context)?
                 } else {
                     f64::INFINITY
                 };
             }
         }
-        for run in active.replaced {
+        self.retire(&replaced)
+    }
+
+    /// Notes the pages of runs that have left the table, for the next commit to free.
+    fn retire(&mut self, replaced: &[Run]) -> Result<()> {
+        for run in replaced {
             for (chain, first) in
                 [(Chain::Rows, run.first_rows), (Chain::Directory, run.first_directory)]
             {
-                Reader::new(pages, chain)
+                Reader::new(self.store.pages, chain)
                     .at(run.stamp, (first, 0))
-                    .list_blocks(&mut self.obsolete, context)?;
+                    .list_blocks(&mut self.obsolete, self.store.context)?;
             }
         }
         Ok(())
@@ -203,6 +241,11 @@ impl<'a> Merger<'a> {
             .at(state.generation.get(), (state.directory.get(), 0))
             .list_blocks(&mut self.obsolete, context)?;
         self.store.commit(&self.segments, also)?;
+        self.written = 0;
         pages.recycle(self.obsolete.drain(..).map(|block| Ok(Some(block)))).map(drop)
     }
+}
+
+fn pages_of(segments: &[Segment]) -> u64 {
+    runs(segments).map(|run| u64::from(run.pages)).sum()
 }

@@ -1,8 +1,9 @@
 //! Decides what a VACUUM writes, so that its work follows what has changed.
 
-use arsp_core::pages::{Run, Segment};
+use arsp_core::pages::{Layout, Run, Segment};
 
-use super::segments::{ALL_HASHES, Hashes, segment_rows};
+use super::run::summary_memory;
+use super::segments::{Hashes, hashes_of, segment_rows};
 use crate::index::table::runs;
 
 /// A segment is written afresh once its dead and later rows pass this share of its base.
@@ -10,6 +11,20 @@ const WORN: u64 = 4;
 /// The log waits until it passes these shares of the deltas, which taking it in writes again, and of all rows.
 const OF_THE_DELTAS: u64 = 8;
 const OF_ALL_ROWS: u64 = 1024;
+
+/// The rows of one segment that are waiting in the log.
+#[derive(Clone, Copy, Default)]
+pub struct Logged {
+    pub rows: u64,
+    key_bytes: u64,
+}
+
+impl Logged {
+    pub fn add(&mut self, key: &[u8]) {
+        self.rows += 1;
+        self.key_bytes += key.len() as u64;
+    }
+}
 
 pub struct Job {
     /// Those of one or more whole segments.
@@ -23,52 +38,77 @@ pub enum JobKind {
     Delta,
     /// Writes all the rows afresh, as so many segments.
     Whole { pieces: u64 },
+    /// Cuts one segment into so many, even empty ones, and leaves its rows in the log where they are.
+    Split { pieces: u64 },
 }
 
 fn rows(segment: &Segment, run: usize) -> u64 {
     segment.runs.get(run).map_or(0, |run| run.rows)
 }
 
-fn is_worn((segment, logged): (&Segment, &u64)) -> bool {
-    let dead = segment.runs.first().map_or(0, |base| base.dead);
-    dead + rows(segment, 1) + logged > rows(segment, 0) / WORN
+fn live_rows(segment: &Segment) -> u64 {
+    segment.runs.iter().map(Run::live).sum()
 }
 
-/// Whether enough has changed to write anything. `logged` has each segment's rows in the log.
-pub fn is_due(segments: &[Segment], logged: &[u64]) -> bool {
-    let (clustered, deltas): (u64, u64) = (
-        runs(segments).map(Run::live).sum(),
-        segments.iter().map(|segment| rows(segment, 1)).sum(),
-    );
-    logged.iter().sum::<u64>() > (deltas / OF_THE_DELTAS).max(clustered / OF_ALL_ROWS)
+fn is_worn((segment, logged): (&Segment, &Logged)) -> bool {
+    let dead = segment.runs.first().map_or(0, |base| base.dead);
+    dead + rows(segment, 1) + logged.rows > rows(segment, 0) / WORN
+}
+
+/// Whether the summaries of a new delta are sure to fit in memory. Unlike a base, it cannot be cut in two.
+fn delta_fits(segment: &Segment, logged: &Logged, layout: &Layout) -> bool {
+    let old = segment.runs.get(1).map_or(0, |delta| delta.directory_bytes(layout));
+    old + logged.key_bytes + logged.rows * layout.summary_length() as u64 <= summary_memory()
+}
+
+/// The rows that each segment is meant to have once the log is taken in.
+fn wanted_rows(segments: &[Segment], logged: &[Logged]) -> u64 {
+    let clustered: u64 = segments.iter().map(live_rows).sum();
+    segment_rows(clustered + logged.iter().map(|logged| logged.rows).sum::<u64>())
+}
+
+/// Whether enough has changed to write anything. `logged` has an entry for each segment.
+pub fn is_due(segments: &[Segment], logged: &[Logged]) -> bool {
+    let clustered: u64 = runs(segments).map(Run::live).sum();
+    let deltas: u64 = segments.iter().map(|segment| rows(segment, 1)).sum();
+    let waiting: u64 = logged.iter().map(|logged| logged.rows).sum();
+    waiting > (deltas / OF_THE_DELTAS).max(clustered / OF_ALL_ROWS)
         || segments.iter().zip(logged).any(is_worn)
 }
 
-/// The jobs in order. Each segment that has a row in the log is in one.
-pub fn jobs(segments: &[Segment], logged: &[u64]) -> Vec<Job> {
-    let total = runs(segments).map(Run::live).chain(logged.iter().copied()).sum();
-    let (wanted, mut jobs, mut gathered) = (segment_rows(total), Vec::<Job>::new(), 0);
+/// The jobs that cut up each segment that a bulk load is about to swamp. Only a finished job is kept when
+/// a VACUUM is cancelled, so none may be much larger than a segment.
+pub fn splits(segments: &[Segment], logged: &[Logged]) -> Vec<Job> {
+    let (wanted, mut jobs) = (wanted_rows(segments, logged), Vec::new());
     for (number, (segment, logged)) in segments.iter().zip(logged).enumerate() {
-        let end = segments.get(number + 1).map_or(ALL_HASHES.end, |next| next.first_hash.into());
-        let (hashes, size) = (
-            segment.first_hash.into()..end,
-            segment.runs.iter().map(Run::live).sum::<u64>() + logged,
-        );
+        if logged.rows > live_rows(segment).max(2 * wanted) {
+            let pieces = (live_rows(segment) + logged.rows + wanted / 2) / wanted;
+            jobs.push(Job { hashes: hashes_of(segments, number), kind: JobKind::Split { pieces } });
+        }
+    }
+    jobs
+}
+
+/// The jobs that take in the log, in order. Each segment that has a row there is in one.
+pub fn jobs(segments: &[Segment], logged: &[Logged], layout: &Layout) -> Vec<Job> {
+    let (wanted, mut jobs, mut gathered) = (wanted_rows(segments, logged), Vec::<Job>::new(), 0);
+    for (number, (segment, logged)) in segments.iter().zip(logged).enumerate() {
+        let (hashes, size) = (hashes_of(segments, number), live_rows(segment) + logged.rows);
+        let is_sound = !is_worn((segment, logged));
         match jobs.last_mut() {
-            _ if !is_worn((segment, logged)) => {
-                jobs.extend((*logged > 0).then_some(Job { hashes, kind: JobKind::Delta }))
+            _ if is_sound && logged.rows == 0 => {}
+            _ if is_sound && delta_fits(segment, logged, layout) => {
+                jobs.push(Job { hashes, kind: JobKind::Delta })
             }
             // Neighbours that have shrunk become one.
             Some(Job { hashes: last, kind: JobKind::Whole { .. } })
                 if last.end == hashes.start && gathered + size <= wanted =>
             {
-                (last.end, gathered) = (end, gathered + size);
+                (last.end, gathered) = (hashes.end, gathered + size);
             }
             _ => {
-                jobs.push(Job {
-                    hashes,
-                    kind: JobKind::Whole { pieces: (size + wanted / 2) / wanted },
-                });
+                let pieces = (size + wanted / 2) / wanted;
+                jobs.push(Job { hashes, kind: JobKind::Whole { pieces } });
                 gathered = size;
             }
         }

@@ -18,6 +18,11 @@ const MOST_OBJECTS: usize = 1 << 17;
 /// Two finder records fit a page.
 const POINTERS: usize = 400;
 
+/// The bytes of `maintenance_work_mem` for the summaries being written, and again for those being read.
+pub fn summary_memory() -> u64 {
+    process::maintenance_memory() as u64 / 4
+}
+
 /// A key's hash and then its image, which is empty for a NULL. Writers order objects by these words.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct HashedKey<'a>(pub &'a [u64]);
@@ -90,8 +95,7 @@ impl<'a> RunWriter<'a> {
 
     /// Whether its summaries have taken their share of `maintenance_work_mem`.
     pub fn is_full(&self) -> bool {
-        self.entries.len() >= MOST_OBJECTS
-            || self.payloads.len() > process::maintenance_memory() / 4
+        self.entries.len() >= MOST_OBJECTS || self.payloads.len() as u64 > summary_memory()
     }
 
     /// Takes rows in the order of their keys.

@@ -12,6 +12,12 @@ use super::store::Store;
 pub type Hashes = Range<u64>;
 pub const ALL_HASHES: Hashes = 0..1 << 32;
 
+/// The hashes of the segment with this number in a table.
+pub fn hashes_of(segments: &[Segment], number: usize) -> Hashes {
+    let end = segments.get(number + 1).map_or(ALL_HASHES.end, |next| next.first_hash.into());
+    segments[number].first_hash.into()..end
+}
+
 /// An index is meant to have so many segments, within the limits on their rows. A VACUUM needs room
 /// for one or two more.
 pub const SEGMENTS: u64 = 16;

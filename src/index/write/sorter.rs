@@ -25,9 +25,20 @@ pub struct Sorter<'a> {
     keys: KeyTable,
     owners: Vec<u32>,
     entries: Vec<u8>,
-    /// Each holds groups in key order: the key's length, the row count, the key, then the entries.
-    runs: Vec<TempFile>,
+    longest_key: usize,
+    /// Oldest first.
+    runs: Vec<SortedRun>,
 }
+
+/// A file of groups in key order. A group is the key's length, a count, the key, and so many entries.
+struct SortedRun {
+    file: TempFile,
+    /// How many times its rows have been merged.
+    merges: u32,
+}
+
+/// What each open file takes, and how much is gathered for one write.
+const FILE_BUFFER: usize = 8192;
 
 fn split(entry: &[u8]) -> (Tid, &[u8]) {
     let (tid, row) = entry.split_first_chunk().expect("an entry starts with a TID");
@@ -46,6 +57,7 @@ impl<'a> Sorter<'a> {
             keys: KeyTable::default(),
             owners: Vec::new(),
             entries: Vec::new(),
+            longest_key: 0,
             runs: Vec::new(),
         }
     }
@@ -54,6 +66,7 @@ impl<'a> Sorter<'a> {
         self.context.push(&mut self.owners, self.keys.intern(key, self.context)?)?;
         self.context.extend(&mut self.entries, tid.0.as_bytes())?;
         self.context.extend(&mut self.entries, row)?;
+        self.longest_key = self.longest_key.max(size_of_val(key));
         // Vectors grow by half, the hash table doubles, and grouping needs a few words of its own.
         let needed = (self.entries.len() + 8 * self.owners.len()) * 3 / 2 + 3 * self.keys.bytes();
         if needed > self.budget || self.owners.len() == limits::ITEMS {
@@ -95,7 +108,7 @@ impl<'a> Sorter<'a> {
             context.extend(&mut buffer, key.as_bytes())?;
             for entry in entries {
                 context.extend(&mut buffer, entry)?;
-                if buffer.len() >= 8192 {
+                if buffer.len() >= FILE_BUFFER {
                     process::check_for_interrupts();
                     run.write(&buffer);
                     buffer.clear();
@@ -104,7 +117,26 @@ impl<'a> Sorter<'a> {
             Ok(())
         })?;
         run.write(&buffer);
-        self.runs.push(run);
+        self.runs.push(SortedRun { file: run, merges: 0 });
+        self.limit_open_files()
+    }
+
+    /// Merges the newest files into one whenever there are too many of one size to read side by side.
+    fn limit_open_files(&mut self) -> Result<()> {
+        let most = (self.budget / 4 / (FILE_BUFFER + self.longest_key)).max(4);
+        while let Some(first) = self.runs.len().checked_sub(most)
+            && self.runs[first].merges == self.runs[self.runs.len() - 1].merges
+        {
+            let (mut file, merges) = (self.space.create(), self.runs[first].merges + 1);
+            merge(self.runs.split_off(first), self.length, self.context, |key, entries| {
+                process::check_for_interrupts();
+                file.write([key.len(), entries.len() / self.length].as_bytes());
+                file.write(key.as_bytes());
+                file.write(entries);
+                Ok(())
+            })?;
+            self.runs.push(SortedRun { file, merges });
+        }
         Ok(())
     }
 
@@ -120,31 +152,43 @@ impl<'a> Sorter<'a> {
         }
         self.spill()?;
         (self.owners, self.entries) = (Vec::new(), Vec::new());
-        let context = self.context;
-        let next_group = |index: usize, run: &mut TempFile| {
-            let mut head = [0usize; 2];
-            if run.read(head.as_mut_bytes()) == 0 {
-                return Result::Ok(None);
-            }
-            let mut key = context.filled(head[0], 0u64)?;
-            run.read_exact(key.as_mut_bytes());
-            Ok(Some(Reverse((key, index, head[1]))))
-        };
-        let mut heads = BinaryHeap::from(context.with_capacity(self.runs.len())?);
-        for (index, run) in self.runs.iter_mut().enumerate() {
-            run.rewind();
-            heads.extend(next_group(index, run)?);
-        }
-        let mut buffer = vec![0; 128 * self.length];
-        while let Some(Reverse((key, index, mut count))) = heads.pop() {
-            while count > 0 {
-                let entries = &mut buffer[..count.min(128) * self.length];
-                self.runs[index].read_exact(entries);
-                entries.chunks_exact(self.length).try_for_each(|entry| emit(&key, entry))?;
-                count = count.saturating_sub(128);
-            }
-            heads.extend(next_group(index, &mut self.runs[index])?);
-        }
-        Ok(())
+        merge(self.runs, self.length, self.context, |key, entries| {
+            entries.chunks_exact(self.length).try_for_each(|entry| emit(key, entry))
+        })
     }
+}
+
+/// Calls `visit` with each key of the runs in order, and a few of its entries of this `length` at a time.
+fn merge(
+    mut runs: Vec<SortedRun>,
+    length: usize,
+    context: &Context,
+    mut visit: impl FnMut(&[u64], &[u8]) -> Result<()>,
+) -> Result<()> {
+    const AT_A_TIME: usize = 128;
+    let next_group = |index: usize, file: &mut TempFile| {
+        let mut head = [0usize; 2];
+        if file.read(head.as_mut_bytes()) == 0 {
+            return Result::Ok(None);
+        }
+        let mut key = context.filled(head[0], 0u64)?;
+        file.read_exact(key.as_mut_bytes());
+        Ok(Some(Reverse((key, index, head[1]))))
+    };
+    let mut heads = BinaryHeap::from(context.with_capacity(runs.len())?);
+    for (index, run) in runs.iter_mut().enumerate() {
+        run.file.rewind();
+        heads.extend(next_group(index, &mut run.file)?);
+    }
+    let mut buffer = vec![0; AT_A_TIME * length];
+    while let Some(Reverse((key, index, mut count))) = heads.pop() {
+        while count > 0 {
+            let entries = &mut buffer[..count.min(AT_A_TIME) * length];
+            runs[index].file.read_exact(entries);
+            visit(&key, entries)?;
+            count = count.saturating_sub(AT_A_TIME);
+        }
+        heads.extend(next_group(index, &mut runs[index].file)?);
+    }
+    Ok(())
 }

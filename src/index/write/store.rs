@@ -17,6 +17,16 @@ pub fn reserve_stamps(state: &mut State) {
     state.newest = ((state.newest.max(state.generation).get() / STAMPS + 1) * STAMPS).into();
 }
 
+/// Records that the latest generation was written in full, and has left no pages behind.
+pub fn mark_finished(state: &mut State) {
+    state.newest = state.generation;
+}
+
+/// Whether a VACUUM may have left pages that are in no chain, and that the free space map lacks.
+pub fn was_interrupted(state: &State) -> bool {
+    state.newest != state.generation
+}
+
 pub struct Store<'a> {
     pub pages: &'a Pages<'a>,
     pub layout: &'a Layout,

@@ -1,17 +1,17 @@
 //! The second step of VACUUM: moves the log's rows into the segments, and renews the worn ones.
 
 use arsp_core::pages::{
-    Format, Layout, Meta, RecordKind, Run, SIZE, Segment, State, Tid, key_hash,
+    Format, Layout, Meta, Occupancy, RecordKind, Run, SIZE, Segment, State, Tid, key_hash,
 };
 use arsp_core::{Context, Kind, Result};
 use pgrx::pg_sys::IndexBulkDeleteResult;
 
-use super::insert::extend_log;
+use super::insert::{extend_log, tail_is_empty};
 use super::merge::Merger;
-use super::plan;
+use super::plan::{self, Job, Logged};
 use super::run::HashedKey;
 use super::sorter::Sorter;
-use super::store::{Store, reserve_stamps};
+use super::store::{Store, reserve_stamps, was_interrupted};
 use crate::index::chain::{ALL, Reader, read_meta, read_state, sweep, write_state};
 use crate::index::first_format;
 use crate::index::table::{Table, occupancy, runs};
@@ -24,21 +24,21 @@ pub fn tidy(pages: &Pages, stats: &mut IndexBulkDeleteResult) -> Result<()> {
     let meta = read_meta(pages)?;
     let (segments, logged, dead) = resources::for_maintenance(|context| {
         let segments = Table::read(pages, &meta, context)?.segments;
-        let mut logged = context.filled(segments.len(), 0)?;
+        let mut logged = context.filled(segments.len(), Logged::default())?;
         let dead = each_logged(
             pages,
             &meta.state,
             &meta.layout,
             &segments,
             context,
-            |segment, _, _, _| {
-                logged[segment] += 1;
+            |segment, key, _, _| {
+                logged[segment].add(key);
                 Ok(())
             },
         )?;
         Ok((segments, logged, dead))
     })?;
-    let waiting: u64 = logged.iter().sum();
+    let waiting: u64 = logged.iter().map(|logged| logged.rows).sum();
     stats.num_index_tuples = (runs(&segments).map(Run::live).sum::<u64>() + waiting) as f64;
 
     let log_bytes = meta.state.log_pages() * SIZE as u64;
@@ -53,9 +53,10 @@ pub fn tidy(pages: &Pages, stats: &mut IndexBulkDeleteResult) -> Result<()> {
             if plan::is_due(&segments, &logged)
                 || (dead > waiting && meta.state.log_pages() > 1) =>
         {
-            optionally(pages, log_bytes + 24 * waiting, |context| {
-                absorb(pages, &meta, segments, context)
-            })?
+            // While the sorter merges some of its files into one, their rows are there twice.
+            let (spilled, splits) =
+                (2 * (log_bytes + 24 * waiting), plan::splits(&segments, &logged));
+            optionally(pages, spilled, |context| absorb(pages, &meta, segments, splits, context))?
         }
         Format::Second => {
             let unused = unused_pages(pages, &meta.state, &segments);
@@ -112,35 +113,47 @@ fn each_logged(
     Ok(others)
 }
 
-/// Takes in the whole log, and returns the free pages. Only the log's rows are sorted.
+/// Does the `splits`, takes in the whole log, and returns the free pages. Only the log's rows are sorted.
 fn absorb(
     pages: &Pages,
     Meta { state, layout, .. }: &Meta,
     segments: Vec<Segment>,
+    splits: Vec<Job>,
     context: &Context,
 ) -> Result<u32> {
-    // A new log page seals the old ones; inserts go on there meanwhile.
-    let (old, sealed) = extend_log(
-        pages,
-        &mut pages.exclusive(0)?,
-        &occupancy(*state, &segments),
-        &[None],
-        reserve_stamps,
-    )?;
-    let (mut sorter, mut logged, mut words) =
-        (Sorter::new(layout.row_length(), context), context.filled(segments.len(), 0)?, Vec::new());
-    each_logged(pages, &old, layout, &segments, context, |segment, key, tid, row| {
-        logged[segment] += 1;
+    let (old, sealed) = seal_log(pages, &occupancy(*state, &segments))?;
+    let store = Store::new(pages, layout, occupancy(sealed, &segments), context);
+    let mut merger = Merger::new(&store, sealed, segments);
+    if was_interrupted(state) {
+        merger.sweep()?;
+    }
+    merger.run_alone(splits)?;
+
+    let (mut sorter, mut words) = (Sorter::new(layout.row_length(), context), Vec::new());
+    let mut logged = context.filled(merger.segments.len(), Logged::default())?;
+    each_logged(pages, &old, layout, &merger.segments, context, |segment, key, tid, row| {
+        logged[segment].add(key);
         words.clear();
         HashedKey::append(key, &mut words, context)?;
         sorter.push(&words, tid, row)
     })?;
-    let store = Store::new(pages, layout, occupancy(sealed, &segments), context);
-    let jobs = plan::jobs(&segments, &logged);
-    let mut merger = Merger::new(&store, sealed, segments, jobs);
+    merger.start(plan::jobs(&merger.segments, &logged, layout));
     sorter.finish(|key, tid, row| merger.add(HashedKey(key), tid, row))?;
     let segments = merger.finish(&old)?;
     Ok(unused_pages(pages, &read_state(pages)?, &segments))
+}
+
+/// Takes new stamps, and makes sure that the log ends in a page that is empty now, where inserts go on.
+/// Returns a state whose log has just the pages before that one, and the state as it is.
+fn seal_log(pages: &Pages, known: &Occupancy) -> Result<(State, State)> {
+    let mut meta = pages.exclusive(0)?;
+    let state = State::read(meta.bytes())?;
+    if !tail_is_empty(pages, &state)? {
+        return extend_log(pages, &mut meta, known, &[None], reserve_stamps);
+    }
+    write_state(pages, &mut meta, reserve_stamps)?;
+    let earlier = State { tail_serial: state.tail_serial - 1, ..state };
+    Ok((earlier, State::read(meta.bytes())?))
 }
 
 /// The index is right without this `work`, so a shortage must not keep the table from being frozen.

@@ -119,13 +119,14 @@ fn page(input: &[u8]) -> Result<()> {
                 summary.add_summary(&layout.summary(record.payload)?)
             }
             RecordKind::Finder => assert!(
-                Pointer::find(record.payload, record.tid.0 as u32)?.count() <= record.payload.len()
+                Pointer::find(record.payload, record.tid.0 as u32..=u32::MAX)?.count()
+                    <= record.payload.len()
             ),
             RecordKind::Segment => {
                 let segment = Segment::read(record.payload, &context)?;
                 assert_eq!(Segment::read(&segment.write(), &context).ok().as_ref(), Some(&segment));
                 for run in &segment.runs {
-                    assert!(run.finders(segment.first_hash).count() <= run.fences.len());
+                    assert!(run.finders(segment.first_hash..=u32::MAX).count() <= run.fences.len());
                     summary.add_summary(&layout.summary(&run.root)?);
                 }
             }

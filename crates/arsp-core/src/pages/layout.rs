@@ -150,6 +150,11 @@ impl Layout {
         8 * (self.dims + usize::from(self.weighted)) + 4 * self.width()
     }
 
+    /// The length of a summary's payload, without a key.
+    pub fn summary_length(&self) -> usize {
+        size_of::<SummaryHead>() + 16 * self.dims + 4 * self.width()
+    }
+
     /// Appends a row, mapping it to its scores.
     pub fn write_row(&self, values: &[f64], weight: f64, output: &mut Vec<u8>) {
         values.iter().for_each(|value| output.extend(value.to_le_bytes()));

@@ -43,7 +43,8 @@ const ABANDONED: u8 = 2;
 pub struct State {
     /// The stamp of the table in use; in the first format, of the run.
     pub generation: U64,
-    /// The latest VACUUM to write stamps its pages with this or more.
+    /// A VACUUM that is writing stamps its pages with this or more. One that finishes makes it equal to
+    /// `generation`.
     pub newest: U64,
     /// The first block of the table; in the first format, of the directory.
     pub directory: U32,

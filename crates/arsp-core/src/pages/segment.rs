@@ -1,9 +1,11 @@
 //! Segments. Each holds the objects whose keys hash to one range, and is rewritten by itself.
 
+use std::ops::RangeInclusive;
+
 use zerocopy::little_endian::{F64, U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use super::{Place, damaged};
+use super::{Layout, Place, Record, RecordKind, SIZE, Tid, damaged};
 use crate::{Context, Error, Result};
 
 /// The hash of a stored key. It is part of the format.
@@ -35,11 +37,15 @@ impl Pointer {
         (self.block.get(), self.offset.get().into())
     }
 
-    /// The places of the summaries with this hash, from the payload of a finder record.
-    pub fn find(payload: &[u8], hash: u32) -> Result<impl Iterator<Item = Place>> {
+    /// The places of the summaries with these hashes, from the payload of a finder record.
+    pub fn find(
+        payload: &[u8],
+        hashes: RangeInclusive<u32>,
+    ) -> Result<impl Iterator<Item = Place>> {
         let all = <[Pointer]>::ref_from_bytes(payload).map_err(|_| malformed())?;
-        let later = &all[all.partition_point(|pointer| pointer.hash() < hash)..];
-        Ok(later.iter().take_while(move |pointer| pointer.hash() == hash).map(Pointer::place))
+        let (first, last) = hashes.into_inner();
+        let later = &all[all.partition_point(|pointer| pointer.hash() < first)..];
+        Ok(later.iter().take_while(move |pointer| pointer.hash() <= last).map(Pointer::place))
     }
 }
 
@@ -66,12 +72,20 @@ impl Run {
         self.rows.saturating_sub(self.dead)
     }
 
-    /// The places of the finder records that may hold this hash.
-    pub fn finders(&self, hash: u32) -> impl Iterator<Item = Place> {
-        let first = self.fences.partition_point(|fence| fence.hash() < hash).saturating_sub(1);
-        self.fences[first..]
+    /// About how large its directory is, and so how much memory its summaries take.
+    pub fn directory_bytes(&self, layout: &Layout) -> u64 {
+        let header = Record { tid: Tid::NONE, kind: RecordKind::Row, payload: &[] }.size();
+        let rows = self.rows.saturating_mul((header + layout.row_length()) as u64);
+        (u64::from(self.pages) * SIZE as u64).saturating_sub(rows)
+    }
+
+    /// The places of the finder records that may hold these hashes.
+    pub fn finders(&self, hashes: RangeInclusive<u32>) -> impl Iterator<Item = Place> {
+        let (first, last) = hashes.into_inner();
+        let start = self.fences.partition_point(|fence| fence.hash() < first).saturating_sub(1);
+        self.fences[start..]
             .iter()
-            .take_while(move |fence| fence.hash() <= hash)
+            .take_while(move |fence| fence.hash() <= last)
             .map(Pointer::place)
     }
 }
