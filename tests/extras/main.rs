@@ -2,11 +2,7 @@
 
 use std::process::Command;
 
-use arsp_tests::{Server, assert_same, repository, wait_until};
-
-fn provided(variable: &str) -> String {
-    std::env::var(variable).unwrap_or_else(|_| panic!("{variable} is not set: run make test-all"))
-}
+use arsp_tests::{Server, assert_same, provided, repository, wait_until};
 
 #[track_caller]
 fn output(command: &mut Command) -> String {
@@ -21,8 +17,7 @@ fn pg_cron_refreshes_a_materialized_view() {
         None,
         &["shared_preload_libraries = pg_cron", "cron.use_background_workers = on"],
     );
-    let root = server.dir.join("bin").canonicalize().unwrap().join("../../../..");
-    output(Command::new("cp").arg("-r").arg(provided("ARSP_PG_CRON") + "/.").arg(root));
+    server.install_packages(&provided("ARSP_PG_CRON"));
     server.restart();
     server.psql("postgres", &["-f", "examples/cars.sql", "-f", "examples/scheduled_view.sql"]);
     let mut db = server.connect("postgres");

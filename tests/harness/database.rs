@@ -56,7 +56,7 @@ pub struct Db {
 }
 
 impl Db {
-    pub(crate) fn connect(dir: PathBuf, port: u16, name: &str) -> Db {
+    pub fn connect(dir: PathBuf, port: u16, name: &str) -> Db {
         let warnings = Arc::new(Mutex::new(Vec::new()));
         let heard = warnings.clone();
         let client = Client::configure()

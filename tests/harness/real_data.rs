@@ -1,27 +1,22 @@
 //! Real data sets, which have no licence to be in the repository. See `docs/development.md`.
 
-use std::io::Write;
-use std::path::PathBuf;
+use std::path::Path;
 
-use crate::{Db, repository};
+use crate::Db;
 
-/// A file under the directory that `ARSP_REAL_DATA` names. If it is absent, says so past the test
-/// runner's capture.
-pub fn find(path: &str) -> Option<PathBuf> {
-    let root =
-        std::env::var_os("ARSP_REAL_DATA").map_or_else(|| repository("../shared"), PathBuf::from);
-    let found = Some(root.join(path)).filter(|path| path.exists());
-    if found.is_none() {
-        writeln!(std::io::stderr(), "SKIPPED: no {path} under ARSP_REAL_DATA").ok();
-    }
-    found
+/// Whether the data is here. A test that needs it is marked `#[cfg_attr(not(has_real_data), ignore)]`.
+pub const IS_PRESENT: bool = cfg!(has_real_data);
+
+/// The text of a file under the directory that `ARSP_REAL_DATA` names.
+pub fn read(path: &str) -> String {
+    let path = Path::new(env!("ARSP_REAL_DATA_ROOT")).join(path);
+    std::fs::read_to_string(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
 }
 
-/// Loads a CSV file as `table`, and returns false if it is absent. A column whose fields all read
-/// as integers is `int`, as numbers `float8`, and otherwise `text`.
-pub fn load(db: &mut Db, file: &str, table: &str) -> bool {
-    let Some(path) = find(&format!("data/{file}")) else { return false };
-    let csv = std::fs::read_to_string(path).unwrap();
+/// Loads a CSV file as `table`. A column whose fields all read as integers is `int`, as numbers
+/// `float8`, and otherwise `text`.
+pub fn load(db: &mut Db, file: &str, table: &str) {
+    let csv = read(&format!("data/{file}"));
     let names: Vec<&str> = csv.lines().next().unwrap().split(',').collect();
     let columns: Vec<String> = names.iter().map(|name| format!("{name} text")).collect();
     db.run(&format!("CREATE TEMP TABLE staged ({})", columns.join(", ")));
@@ -38,5 +33,4 @@ pub fn load(db: &mut Db, file: &str, table: &str) -> bool {
         "CREATE TABLE {table} AS SELECT {} FROM staged; DROP TABLE staged",
         casts.join(", ")
     ));
-    true
 }

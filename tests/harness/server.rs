@@ -9,6 +9,30 @@ use std::sync::{LazyLock, Once};
 
 use crate::{Db, repository};
 
+const COMMON_MODULES: [&str; 8] = [
+    "shared_preload_libraries = 'pg_stat_statements, auto_explain'",
+    "pg_stat_statements.track = all",
+    "auto_explain.log_min_duration = 0",
+    "auto_explain.log_nested_statements = on",
+    "auto_explain.log_verbose = on",
+    "auto_explain.log_analyze = on",
+    "auto_explain.log_timing = off",
+    // Every plan is explained, but at a level that is not written to the log.
+    "auto_explain.log_level = debug5",
+];
+
+const DEBIAN_MODULES: [&str; 8] = [
+    "shared_preload_libraries = 'pg_stat_statements, auto_explain, pgaudit, pg_qualstats, \
+     pg_stat_kcache, pg_wait_sampling, hypopg, pg_partman_bgw'",
+    "pgaudit.log = all",
+    "pgaudit.log_relation = on",
+    "pgaudit.log_parameter = on",
+    "pgaudit.log_level = debug5",
+    "pg_qualstats.sample_rate = 1",
+    "pg_qualstats.track_pg_catalog = on",
+    "pg_stat_kcache.track = all",
+];
+
 pub struct Server {
     pub dir: PathBuf,
     pub port: u16,
@@ -77,8 +101,28 @@ impl Server {
         server.configure(&["restart_after_crash = off", "autovacuum = off"]);
         // Most tables here are so small that reading them would be cheaper.
         server.configure(&["arsp.force_index = on"]);
+        server.preload_modules();
         server.configure(settings);
         server
+    }
+
+    /// Loads the modules that most servers do, with every hook at work. `ARSP_MODULES` may be `none`, or
+    /// name a directory of unpacked Debian packages whose modules are to be loaded too.
+    fn preload_modules(&self) {
+        match std::env::var("ARSP_MODULES").as_deref() {
+            Ok("none") => {}
+            Ok(packages) => {
+                self.install_packages(packages);
+                self.configure(&[COMMON_MODULES, DEBIAN_MODULES].concat());
+            }
+            Err(_) => self.configure(&COMMON_MODULES),
+        }
+    }
+
+    /// Copies the `usr` directory of some unpacked Debian packages into this server's installation.
+    pub fn install_packages(&self, usr: &str) {
+        let own = self.dir.join("bin").canonicalize().unwrap().join("../../../..");
+        output(Command::new("cp").arg("-r").arg(format!("{usr}/.")).arg(own));
     }
 
     /// Replaces the extension's files by those of an earlier release, or with `None` by today's.

@@ -5,11 +5,10 @@ use arsp_tests::{Db, real_data};
 use crate::{CARS, SYNTHETIC, synthetic};
 
 #[test]
+#[cfg_attr(not(has_real_data), ignore = "the real data is not here")]
 fn the_published_thrombolytics_results() {
     let mut db = Db::with("");
-    if !real_data::load(&mut db, "thrombolytics.csv", "t") {
-        return;
-    }
+    real_data::load(&mut db, "thrombolytics.csv", "t");
     for (constraints, expected) in [
         ("", [[0.6496, 0.407, 0.364, 0.229], [0.3504, 0.187, 0.277, 0.536]]),
         (

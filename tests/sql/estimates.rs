@@ -43,3 +43,27 @@ fn partitions_and_children_count_whichever_were_analysed() {
         );
     }
 }
+
+#[test]
+fn an_estimate_tells_nothing_of_what_the_role_may_not_read() {
+    let db = &mut Db::with(
+        "CREATE TABLE emp AS SELECT i AS id, i AS a, CASE WHEN i <= 300 THEN 123456 ELSE i END AS salary
+         FROM generate_series(1, 3000) i; ANALYZE emp",
+    );
+    let role = format!("{}_clerk", db.name);
+    let estimates = |db: &mut Db| {
+        [123456, 123457].map(|salary| {
+            estimate(
+                db,
+                &format!(
+                    r#"'emp', key => 'id', attributes => 'a', filter => '{{"salary": {salary}}}'"#
+                ),
+            )
+        })
+    };
+    assert_eq!(estimates(db), [300.0, 1.0]);
+    db.run(&format!("CREATE ROLE {role}; GRANT SELECT (id, a) ON emp TO {role}; SET ROLE {role}"));
+    assert_eq!(estimates(db), [1000.0; 2]);
+    db.run(&format!("RESET ROLE; GRANT SELECT ON emp TO {role}; ALTER TABLE emp ENABLE ROW LEVEL SECURITY; SET ROLE {role}"));
+    assert_eq!(estimates(db), [1000.0; 2]);
+}

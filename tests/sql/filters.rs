@@ -186,7 +186,7 @@ fn a_bad_filter_names_the_item() {
         (r#"'{"month": {"<": [1]}}'"#, "22023", &["\"month\"", "\"<\" needs"]),
         (r#"'{"month": {">": null}}'"#, "22023", &["\"month\"", "\">\" needs"]),
         (r#"'{"month": [[1]]}'"#, "22023", &["\"month\"", "a list may hold"]),
-        (r#"'{"late": true, "month": [1, 6.5]}'"#, "22P02", &["column \"month\"", "\"6.5\""]),
+        (r#"'{"late": true, "month": [1, "six"]}'"#, "22P02", &["column \"month\"", "\"six\""]),
         (r#"'{"day": "soon"}'"#, "22007", &["column \"day\"", "\"soon\""]),
         (r#"'{"size": "huge"}'"#, "22P02", &["column \"size\"", "\"huge\""]),
         (r#"'{"notes": "1"}'"#, "42883", &["column \"notes\"", "json"]),
@@ -242,5 +242,45 @@ fn comparisons_agree_with_sql_at_the_ends_of_each_type() {
                 );
             }
         }
+    }
+}
+
+#[test]
+fn a_filter_in_the_place_of_constraints_gets_a_hint() {
+    let mut db = Db::with(SCHEMA);
+    for function in ["rskyline_prob", "rskyline_best", "rskyline_levels"] {
+        let call = format!(r#"SELECT {function}('t', ' {{"Origin": "JFK"}}', {ROLES})"#);
+        db.refuses(&call, "22023", &["JSON object", "filter =>"]);
+    }
+}
+
+#[test]
+fn a_long_list_is_hashed() {
+    // The type's equality counts its calls.
+    let mut db = Db::with(
+        "CREATE TYPE tag; CREATE SEQUENCE calls;
+         CREATE FUNCTION tag_in(cstring) RETURNS tag IMMUTABLE STRICT LANGUAGE internal AS 'int4in';
+         CREATE FUNCTION tag_out(tag) RETURNS cstring IMMUTABLE STRICT LANGUAGE internal AS 'int4out';
+         CREATE TYPE tag (INPUT = tag_in, OUTPUT = tag_out, LIKE = int4); CREATE CAST (tag AS int) WITHOUT FUNCTION;
+         CREATE FUNCTION same(tag, tag) RETURNS bool IMMUTABLE STRICT LANGUAGE plpgsql
+             AS $$ BEGIN PERFORM nextval('calls'); RETURN $1::int = $2::int; END $$;
+         CREATE FUNCTION differ(tag, tag) RETURNS bool IMMUTABLE STRICT LANGUAGE plpgsql
+             AS $$ BEGIN RETURN NOT same($1, $2); END $$;
+         CREATE FUNCTION tag_hash(tag) RETURNS int IMMUTABLE STRICT LANGUAGE internal AS 'hashint4';
+         CREATE OPERATOR = (LEFTARG = tag, RIGHTARG = tag, FUNCTION = same, NEGATOR = <>, HASHES);
+         CREATE OPERATOR <> (LEFTARG = tag, RIGHTARG = tag, FUNCTION = differ, NEGATOR = =);
+         CREATE OPERATOR CLASS tags DEFAULT FOR TYPE tag USING hash AS OPERATOR 1 =, FUNCTION 1 tag_hash(tag);
+         CREATE TABLE t AS SELECT i AS k, i AS a, i AS b, i::text::tag AS tag FROM generate_series(1, 500) i",
+    );
+    let list = "ARRAY(SELECT generate_series(2, 400, 2))";
+    for (entry, rows) in
+        [(list.to_owned(), "200"), (format!("jsonb_build_object('<>', {list})"), "300")]
+    {
+        db.run("SELECT setval('calls', 1)");
+        let call =
+            format!("rskyline_explain('t', {ROLES}, filter => jsonb_build_object('tag', {entry}))");
+        assert_eq!(db.text(&format!("SELECT {call} -> 'rows_read'")), rows);
+        let calls: i64 = db.one("SELECT last_value FROM calls");
+        assert!((200..3000).contains(&calls), "{calls} comparisons");
     }
 }

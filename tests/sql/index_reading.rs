@@ -208,3 +208,47 @@ fn a_call_takes_the_cheaper_of_index_and_table() {
     db.run("CREATE INDEX ON t (k); ANALYZE t");
     assert!(reason(&mut db, &format!(r#"{CALL}, filter => '{{"k": [1, 2]}}'"#), "index_skipped"));
 }
+
+/// Each piece of `x` is beaten, but by a different rival, and its mean is beaten by neither.
+#[test]
+fn an_object_in_pieces_is_judged_by_its_whole_mean() {
+    let filler = "INSERT INTO t SELECT 'far ' || i, 50, 50 FROM generate_series(1, 400) i";
+    let partitioned =
+        "PARTITION BY RANGE (a); CREATE TABLE low PARTITION OF t FOR VALUES FROM (0) TO (5);
+                       CREATE TABLE high PARTITION OF t DEFAULT";
+    for layout in ["", partitioned] {
+        let mut db = Db::with(&format!(
+            "CREATE TABLE t (k text, a float8, b float8) {layout}; {filler};
+             INSERT INTO t VALUES ('left', 0, 9), ('right', 9, 0), ('x', 1, 10);
+             CREATE INDEX ON t USING arsp (k, a min, b min); INSERT INTO t VALUES ('x', 10, 1)"
+        ));
+        // Its second row is in the log, then in a delta, and then in the base.
+        for step in ["SELECT", "VACUUM t", "REINDEX TABLE t"] {
+            db.run(step);
+            assert!(db.explain("'t'")["index"].is_string());
+            for call in ["rskyline('t')", "rskyline_levels('t', max_level => 1)"] {
+                let found = db.text(&format!("SELECT object_key FROM {call}"));
+                assert_eq!(found, "left; right; x", "{call} after {step}");
+            }
+        }
+    }
+}
+
+#[test]
+fn an_index_that_prunes_too_little_is_given_up() {
+    // On a server of its own, no other test's snapshot keeps VACUUM from marking the pages all-visible.
+    let server = arsp_tests::Server::start(&["arsp.force_index = off"]);
+    let mut db = server.database();
+    db.run(
+        "CREATE TABLE t AS SELECT i / 4 AS k, a, b, -(a / 2 + b / 2) AS c
+         FROM generate_series(1, 80000) i, hashint4(i) a, hashint4(i + 1000000) b;
+         CREATE INDEX ON t USING arsp (k, a min, b min, c min)",
+    );
+    db.run("VACUUM t");
+    let explanation = db.explain("'t', top_k => 10");
+    let reason = explanation["index_skipped"].as_str().unwrap_or_default();
+    assert!(reason.contains("given up"), "{explanation}");
+    let from_the_table = db.prob("'t', top_k => 10");
+    db.run("SET arsp.force_index = on");
+    assert_eq!(db.index_agrees("'t', top_k => 10").len(), from_the_table.len());
+}

@@ -1,6 +1,6 @@
 //! What VACUUM does to an index, and what that costs.
 
-use arsp_tests::{Db, Server};
+use arsp_tests::{Db, Server, wait_until};
 
 use crate::index_life::{CALL, COLUMNS};
 use crate::synthetic;
@@ -166,4 +166,82 @@ fn inserts_follow_whatever_happens_to_the_index_meanwhile() {
     agrees(&mut db);
     db.run("ROLLBACK; INSERT INTO t VALUES (-1, -1, -1, -1, 1)");
     assert_eq!(db.index_agrees(CALL)[0], ("-1".into(), 1.0));
+}
+
+#[test]
+fn cancelled_vacuums_of_a_bulk_load_keep_their_work() {
+    let server = Server::start(&[]);
+    let mut db = server.database();
+    db.run(&synthetic("source", 2000, 100, 0.0));
+    for table in ["t", "whole"] {
+        db.run(&format!(
+            "CREATE TABLE {table} AS SELECT * FROM source WHERE k <= 10; CREATE INDEX {table}_i ON {table} {COLUMNS};
+             INSERT INTO {table} SELECT * FROM source WHERE k > 10"
+        ));
+        db.run(&format!("VACUUM (INDEX_CLEANUP off) {table}"));
+    }
+    db.run("VACUUM whole");
+    let pages = |db: &mut Db, index: &str| {
+        db.one::<i64>(&format!("SELECT pg_relation_size('{index}') / 8192"))
+    };
+    let (loaded, whole) = (pages(&mut db, "t_i"), pages(&mut db, "whole_i"));
+
+    // Each VACUUM is cancelled once it has written a quarter of what the whole job takes.
+    let (mut watcher, pid) = (db.another(), db.text("SELECT pg_backend_pid()"));
+    let position = "SELECT (pg_current_wal_insert_lsn() - '0/0')::int8";
+    let (quarter, mut cancelled) = ((whole - loaded) * 8192 / 4, 0);
+    db.run("SET vacuum_cost_delay = 2; SET vacuum_cost_limit = 100");
+    loop {
+        let start: i64 = watcher.one(position);
+        let outcome = std::thread::scope(|scope| {
+            let vacuum = scope.spawn(|| db.client.batch_execute("VACUUM t"));
+            wait_until("it has written enough", || {
+                vacuum.is_finished() || watcher.one::<i64>(position) > start + quarter
+            });
+            watcher.run(&format!("SELECT pg_cancel_backend({pid})"));
+            vacuum.join().unwrap()
+        });
+        // The signal may have come after the VACUUM had ended.
+        while db.client.batch_execute("SELECT").is_err() {}
+        agrees(&mut db);
+        if outcome.is_ok() {
+            break;
+        }
+        cancelled += 1;
+        assert!(cancelled < 12, "no VACUUM has finished");
+    }
+    let last = pages(&mut db, "t_i");
+    assert!(
+        cancelled >= 2 && last < whole + whole / 10,
+        "{last} pages, not {whole}, after {cancelled}"
+    );
+}
+
+#[test]
+fn long_keys_keep_to_maintenance_work_mem() {
+    let server = Server::start(&["shared_buffers = 1MB"]);
+    let mut db = server.database();
+    let long_keys = |first: u32| {
+        format!(
+            "INSERT INTO t SELECT repeat(md5(i::text), 625), i, 0.5 FROM generate_series({first}, {first} + 1999) i"
+        )
+    };
+    db.run("CREATE TABLE t (k text, a int, p float8)");
+    db.run(&long_keys(1));
+    // The index is built with more memory than any VACUUM of it will have.
+    db.run("SET maintenance_work_mem = '1GB'; CREATE INDEX ON t USING arsp (k, a min, p prob)");
+    for change in [
+        "DELETE FROM t WHERE a % 4 <> 0",
+        "INSERT INTO t SELECT 'short', 9999, 0 FROM generate_series(1, 200000)",
+        &long_keys(5000),
+    ] {
+        db.run(change);
+        let mut fresh = db.another();
+        fresh.run("SET maintenance_work_mem = '1MB'; SELECT rskyline_vertices('', 'a')");
+        let before = fresh.backend_status("VmHWM");
+        assert_eq!(fresh.warnings("VACUUM (PROCESS_TOAST off) t"), []);
+        let risen = fresh.backend_status("VmHWM") - before;
+        assert!(risen < 8 << 10, "{risen} kB after {change}");
+        assert_eq!(db.index_agrees("'t', top_k => 3").len(), 3);
+    }
 }

@@ -4,13 +4,13 @@ use arsp_tests::{Db, real_data};
 use serde_json::Value;
 
 #[test]
+#[cfg_attr(not(has_real_data), ignore = "the real data is not here")]
 fn the_published_and_the_computed_answers() {
-    let Some(path) = real_data::find("cases/questions.jsonl") else { return };
-    let cases = std::fs::read_to_string(path).unwrap();
+    let cases = real_data::read("cases/questions.jsonl");
     assert!(cases.lines().count() >= 5);
     for line in cases.lines() {
         let (case, mut db): (Value, _) = (serde_json::from_str(line).unwrap(), Db::with(""));
-        assert!(real_data::load(&mut db, case["file"].as_str().unwrap(), "t"));
+        real_data::load(&mut db, case["file"].as_str().unwrap(), "t");
         let constraints: Vec<&str> =
             case["constraints"].as_array().unwrap().iter().flat_map(Value::as_str).collect();
         let given = |name: &str| match &case[name] {

@@ -4,8 +4,7 @@ use arsp_tests::{Db, Ranking, assert_same, real_data};
 use serde_json::Value;
 
 fn check(name: &str) {
-    let Some(path) = real_data::find("cases/real.jsonl") else { return };
-    let cases = std::fs::read_to_string(path).unwrap();
+    let cases = real_data::read("cases/real.jsonl");
     let case = cases
         .lines()
         .map(|line| serde_json::from_str::<Value>(line).unwrap())
@@ -13,9 +12,7 @@ fn check(name: &str) {
         .unwrap();
     let text = |field: &str| case[field].as_str();
     let mut db = Db::with("");
-    if !real_data::load(&mut db, text("file").unwrap(), "t") {
-        return;
-    }
+    real_data::load(&mut db, text("file").unwrap(), "t");
     db.run(&format!("DELETE FROM t WHERE NOT ({})", text("where").unwrap_or("true")));
     let strings = |list: &Value| {
         list.as_array()
@@ -78,72 +75,76 @@ fn check(name: &str) {
 }
 
 #[test]
+#[cfg_attr(not(has_real_data), ignore = "the real data is not here")]
 fn the_papers_table_1() {
     check("nba_table_1");
 }
 
 #[test]
+#[cfg_attr(not(has_real_data), ignore = "the real data is not here")]
 fn the_papers_table_2() {
     check("nba_table_2");
 }
 
 #[test]
+#[cfg_attr(not(has_real_data), ignore = "the real data is not here")]
 fn used_cars() {
     check("used_cars");
 }
 
 #[test]
+#[cfg_attr(not(has_real_data), ignore = "the real data is not here")]
 fn icebergs() {
     check("icebergs");
 }
 
 #[test]
+#[cfg_attr(not(has_real_data), ignore = "the real data is not here")]
 fn auto_mpg() {
     check("auto_mpg");
 }
 
 #[test]
+#[cfg_attr(not(has_real_data), ignore = "the real data is not here")]
 fn the_skyline_of_means_is_the_papers_six_starred_players() {
     let mut db = Db::with("");
-    if real_data::load(&mut db, "nba_calendar_2021.csv", "games") {
-        db.run("CREATE VIEW regular AS SELECT * FROM games WHERE season_type = 'regular'");
-        let call = "'regular', 'rebounds >= assists >= points', key => 'player', attributes => 'rebounds max, assists max, points max'";
-        assert_eq!(
-            db.text(&format!("SELECT object_key FROM rskyline({call})")),
-            "Clint Capela; Domantas Sabonis; Jonas Valanciunas; Nikola Jokic; Rudy Gobert; Russell Westbrook"
-        );
-    }
+    real_data::load(&mut db, "nba_calendar_2021.csv", "games");
+    db.run("CREATE VIEW regular AS SELECT * FROM games WHERE season_type = 'regular'");
+    let call = "'regular', 'rebounds >= assists >= points', key => 'player', attributes => 'rebounds max, assists max, points max'";
+    assert_eq!(
+        db.text(&format!("SELECT object_key FROM rskyline({call})")),
+        "Clint Capela; Domantas Sabonis; Jonas Valanciunas; Nikola Jokic; Rudy Gobert; Russell Westbrook"
+    );
 }
 
 #[test]
+#[cfg_attr(not(has_real_data), ignore = "the real data is not here")]
 fn iceberg_lookups_equal_the_full_computation() {
     let mut db = Db::with("");
-    if real_data::load(&mut db, "icebergs.csv", "t") {
-        let roles =
-            "key => 'sighting', attributes => 'melt_percent, drift_days', prob => 'confidence'";
-        db.run(&format!("CREATE TABLE stored AS SELECT rskyline_prepare('t', {roles}) AS bytes"));
-        for (low, high) in [(0.5, 2.0), (1.0, 1.0), (0.0, 0.0), (0.0, 10.0), (0.2, 0.25)] {
-            let found = db
-                .pairs(&format!("SELECT l.* FROM stored, rskyline_lookup(bytes, {low}, {high}) l"));
-            assert_same(
-                &found,
-                &db.prob(&format!("'t', 'w[1] / w[2] between {low} and {high}', {roles}")),
-                "icebergs",
-            );
-        }
+    real_data::load(&mut db, "icebergs.csv", "t");
+    let roles = "key => 'sighting', attributes => 'melt_percent, drift_days', prob => 'confidence'";
+    db.run(&format!("CREATE TABLE stored AS SELECT rskyline_prepare('t', {roles}) AS bytes"));
+    for (low, high) in [(0.5, 2.0), (1.0, 1.0), (0.0, 0.0), (0.0, 10.0), (0.2, 0.25)] {
+        let found =
+            db.pairs(&format!("SELECT l.* FROM stored, rskyline_lookup(bytes, {low}, {high}) l"));
+        assert_same(
+            &found,
+            &db.prob(&format!("'t', 'w[1] / w[2] between {low} and {high}', {roles}")),
+            "icebergs",
+        );
     }
 }
 
 /// Vertices found in floats give 1.4674 here, by breaking real ties.
 #[test]
+#[cfg_attr(not(has_real_data), ignore = "the real data is not here")]
 fn ties_in_six_nba_seasons_are_kept() {
     let mut db = Db::with("");
-    if real_data::load(&mut db, "nba_2015_2021.csv", "t") {
-        let roles =
-            "key => 'player_id', attributes => 'points max, assists max, steals max, blocks max'";
-        let total = format!(
-            "SELECT round(sum(probability)::numeric, 4) FROM rskyline_prob('t', 'points >= assists >= steals >= blocks', {roles})"
-        );
-        assert_eq!(db.text(&total), "1.4598");
-    }
+    real_data::load(&mut db, "nba_2015_2021.csv", "t");
+    let roles =
+        "key => 'player_id', attributes => 'points max, assists max, steals max, blocks max'";
+    let total = format!(
+        "SELECT round(sum(probability)::numeric, 4) FROM rskyline_prob('t', 'points >= assists >= steals >= blocks', {roles})"
+    );
+    assert_eq!(db.text(&total), "1.4598");
 }

@@ -71,3 +71,89 @@ fn a_source_that_is_swapped_away_says_to_retry() {
         db.refuses(&query, "42809", &["run the statement again"])
     });
 }
+
+/// Counts the rows that a call sees in `source`.
+fn counted(source: &str) -> String {
+    format!(
+        "(SELECT count(*) FROM rskyline_instance_prob({source}, {ROLES}, include_zero => true))"
+    )
+}
+
+/// Two rows, in two partitions.
+const PARTITIONED: &str = "
+    CREATE TABLE t (k int, a int, b int) PARTITION BY LIST (k);
+    CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1); CREATE TABLE rest PARTITION OF t DEFAULT;
+    INSERT INTO t VALUES (1, 1, 1), (2, 2, 2)";
+
+#[test]
+fn changes_that_leave_the_rows_in_place_leave_the_snapshot_too() {
+    for change in [
+        "GRANT SELECT ON t, rest TO public",
+        "GRANT SELECT (a) ON t TO public",
+        "ALTER TABLE rest SET (fillfactor = 50)",
+        "CREATE TABLE t9 (LIKE t); ALTER TABLE t ATTACH PARTITION t9 FOR VALUES IN (9); INSERT INTO t VALUES (9, 9, 9)",
+    ] {
+        let mut db = Db::with(PARTITIONED);
+        db.run(&format!(
+            "BEGIN; DECLARE counts CURSOR FOR SELECT {}",
+            counted("'t'::text::regclass")
+        ));
+        db.another().run(&format!("{change}; INSERT INTO t VALUES (3, 3, 3)"));
+        assert_eq!(db.text("FETCH counts"), "2", "{change}");
+    }
+}
+
+#[test]
+fn a_call_sees_what_a_select_would_after_any_redefinition() {
+    for (source, change) in [
+        ("t", "ALTER TABLE t DETACH PARTITION t1; INSERT INTO t TABLE t1"),
+        ("v", "ALTER TABLE t DETACH PARTITION t1; INSERT INTO t TABLE t1"),
+        ("v", "INSERT INTO spare TABLE t; CREATE OR REPLACE VIEW v AS TABLE spare"),
+        ("t", "ALTER TABLE t RENAME a TO old; ALTER TABLE t ADD a int; UPDATE t SET a = old"),
+    ] {
+        let mut db = Db::with(&format!(
+            "{PARTITIONED}; CREATE VIEW v AS TABLE t; CREATE TABLE spare (LIKE t)"
+        ));
+        let mut loader = db.another();
+        loader.run(&format!("BEGIN; {change}"));
+        let query = format!("SELECT {}", counted(&format!("'{source}'")));
+        assert_eq!(db.blocked_by(&mut loader, "COMMIT", |db| db.text(&query)), "2", "{change}");
+    }
+}
+
+#[test]
+fn the_calls_of_one_statement_share_their_new_snapshot() {
+    let mut db = Db::with(PARTITIONED);
+    let mut other = db.another();
+    let count = counted("name::regclass");
+    db.run(&format!(
+        "BEGIN; DECLARE counts CURSOR FOR SELECT {count} FROM unnest(ARRAY['t', 't']) name"
+    ));
+    other.run("TRUNCATE t; INSERT INTO t VALUES (5, 5, 5)");
+    assert_eq!(db.text("FETCH counts"), "1");
+    other.run("INSERT INTO t VALUES (6, 6, 6)");
+    assert_eq!(db.text("FETCH counts"), "1");
+    assert_eq!(db.text(&format!("SELECT {}", counted("'t'"))), "2");
+}
+
+#[test]
+fn a_rewrite_under_the_transactions_own_cursor_is_an_error() {
+    let mut db = Db::with(PARTITIONED);
+    for level in ["READ COMMITTED", "REPEATABLE READ"] {
+        let open = format!(
+            "BEGIN ISOLATION LEVEL {level}; DECLARE counts CURSOR FOR SELECT {}",
+            counted("'t'")
+        );
+        for change in [
+            "ALTER TABLE t ALTER a TYPE bigint",
+            "TRUNCATE rest",
+            "ALTER TABLE t DETACH PARTITION t1",
+        ] {
+            db.run(&format!("{open}; {change}"));
+            db.refuses("FETCH counts", "55006", &["redefined the source"]);
+            db.run("ROLLBACK");
+        }
+        db.run(&format!("{open}; DELETE FROM t; ANALYZE t; CREATE INDEX ON t (a)"));
+        assert_eq!(db.text("FETCH counts; ROLLBACK"), "2");
+    }
+}

@@ -214,3 +214,37 @@ fn progress_shows_no_counts_of_a_call_with_another_roles_rights() {
         assert_eq!(observer.text("TABLE seen; DROP TABLE seen"), expected);
     }
 }
+
+#[test]
+fn an_oid_in_a_filter_is_only_a_value() {
+    let (mut db, role) = with_role(false);
+    db.run(&format!(
+        "CREATE TABLE secret AS SELECT 'hidden row' AS k, 42 AS a, 1::oid AS ref; ANALYZE secret; SET ROLE {role};
+         CREATE TEMP TABLE mine (k text, a int, ref oid); INSERT INTO mine VALUES ('own', 50, 1)"
+    ));
+    for other in ["secret", "cars", "pg_class_oid_index"] {
+        let id: u32 = db.one(&format!("SELECT '{other}'::regclass::oid"));
+        let call = format!(
+            r#"'mine', key => 'k', attributes => 'a', filter => '{{"ref": {{"<>": {id}}}}}'"#
+        );
+        for function in ["rskyline_instance_prob", "rskyline_prob"] {
+            assert_eq!(db.text(&format!("SELECT object_key FROM {function}({call})")), "own");
+        }
+    }
+}
+
+#[test]
+fn a_policy_that_names_a_view_leaves_locations_as_they_are() {
+    let (mut db, role) = with_role(false);
+    db.run(&format!(
+        "CREATE VIEW allowed AS SELECT 'Sports' AS model; ALTER TABLE cars ENABLE ROW LEVEL SECURITY;
+         CREATE POLICY listed ON cars USING (model IN (TABLE allowed));
+         GRANT SELECT ON cars, allowed TO {role}; SET ROLE {role}"
+    ));
+    let call =
+        format!(r#"rskyline_instance_prob('cars', {CARS}, filter => '{{"hp": {{">": 0}}}}')"#);
+    let joined = format!(
+        "SELECT count(*) FROM {call} JOIN cars c ON (c.tableoid, c.ctid) = (table_oid, row_id)"
+    );
+    assert_eq!(db.text(&joined), db.text("SELECT count(*) FROM cars"));
+}

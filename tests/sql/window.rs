@@ -84,3 +84,18 @@ fn a_skipped_row_has_no_probability_but_its_object_has() {
     );
     assert_eq!(Db::with("").text(&query), "1|1; NULL|1; 0|0; NULL|NULL; NULL|NULL");
 }
+
+#[test]
+fn a_row_key_with_a_null_is_a_null_key() {
+    let mut db = Db::with("CREATE TABLE t (a, b, x) AS VALUES (1, 1, 5), (2, NULL, 1)");
+    for function in ["rskyline_prob_over", "rskyline_object_prob_over"] {
+        let query = |nulls: &str| {
+            format!(
+                "SELECT {function}(ROW(a, b), ARRAY[x], 'x', '', NULL, 'none', '{nulls}') OVER () FROM t ORDER BY a"
+            )
+        };
+        assert_eq!(db.text(&query("skip")), "1; NULL");
+        db.refuses(&query("error"), "22004", &["null value in key"]);
+        db.refuses(&query("absent"), "22004", &["null value in key"]);
+    }
+}

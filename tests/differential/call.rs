@@ -1,0 +1,224 @@
+//! A call of one function, with arguments from the ends of their ranges, and its SQL.
+//!
+//! Each query gives a label and an array of numbers for each row of the result; see [`crate::answer`].
+
+use rand::Rng;
+
+use crate::question::{Question, Region};
+use crate::schema::{Key, Schema, Weight};
+use crate::{Random, pick};
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Cutoff {
+    pub min_prob: Option<f64>,
+    pub top_k: Option<i32>,
+}
+
+impl Cutoff {
+    fn draw(random: &mut Random) -> Cutoff {
+        Cutoff {
+            min_prob: random
+                .random_ratio(1, 4)
+                .then(|| pick(random, &[0.0, 1e-300, 1e-6, 0.3, 1.0])),
+            top_k: random.random_ratio(1, 3).then(|| pick(random, &[0, 1, 1, 3, 10, i32::MAX])),
+        }
+    }
+
+    fn arguments(self) -> String {
+        let min_prob = self.min_prob.map(|least| format!(", min_prob => {least:e}"));
+        min_prob.into_iter().chain(self.top_k.map(|k| format!(", top_k => {k}"))).collect()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Function {
+    Prob(Cutoff),
+    Explain(Cutoff),
+    InstanceProb {
+        include_zero: bool,
+    },
+    Skyline,
+    Levels {
+        max_level: i32,
+    },
+    Dominators {
+        object: i32,
+    },
+    Best {
+        ranks: usize,
+        tolerance: f64,
+        seed: i64,
+    },
+    /// `rskyline_prepare`, and then `rskyline_lookup` for a ratio from 1/2 to 3.
+    Lookup(Cutoff),
+}
+
+#[derive(Clone)]
+pub struct Call {
+    pub function: Function,
+    pub question: Question,
+    pub algorithm: &'static str,
+    /// SET commands that must not change the answer.
+    pub settings: &'static str,
+}
+
+const SETTINGS: [&str; 6] = [
+    "",
+    "",
+    "SET LOCAL arsp.max_threads = 1; SET LOCAL arsp.kernel = portable; ",
+    "SET LOCAL arsp.max_threads = 3; SET LOCAL arsp.kernel = avx2; ",
+    "SET LOCAL arsp.memory_limit = '1MB'; ",
+    "SET LOCAL enable_partition_pruning = off; SET LOCAL DateStyle = 'German'; ",
+];
+
+impl Call {
+    /// `rows` is about how many the table has.
+    pub fn draw(random: &mut Random, schema: &Schema, rows: usize) -> Call {
+        let mut question = Question::draw(random, schema);
+        let function = match random.random_range(0..16) {
+            0 => Function::Explain(Cutoff::draw(random)),
+            1 | 2 => Function::InstanceProb { include_zero: random.random() },
+            3..6 => Function::Skyline,
+            6 | 7 => Function::Levels { max_level: pick(random, &[0, 1, 1, 2, i32::MAX]) },
+            8 => Function::Dominators { object: random.random_range(0..6) },
+            9..12 => Function::Best {
+                ranks: if rows > 600 {
+                    pick(random, &[1, 2])
+                } else {
+                    pick(random, &[1, 2, 5, 100])
+                },
+                tolerance: if rows > 40 {
+                    pick(random, &[0.5, 0.05])
+                } else {
+                    pick(random, &[0.5, 0.002])
+                },
+                seed: pick(random, &[0, i64::MIN + 1, i64::MAX]),
+            },
+            12 if question.criteria.len() == 2 && rows < 600 => {
+                (question.region, question.has_scenarios) = (Region::ratios(2, 1, 6), false);
+                Function::Lookup(Cutoff::draw(random))
+            }
+            _ => Function::Prob(Cutoff::draw(random)),
+        };
+        let mut algorithms = vec!["loop", "kdtt", "kdtt+", "qdtt+", "bnb", "points"];
+        algorithms.extend(question.region.is_ratios.then_some("dual"));
+        algorithms.extend((rows < 12).then_some("enum"));
+        let algorithm = if random.random() { "auto" } else { pick(random, &algorithms) };
+        Call { function, question, algorithm, settings: pick(random, &SETTINGS) }
+    }
+
+    pub fn name(&self) -> &'static str {
+        match self.function {
+            Function::Prob(_) => "rskyline_prob",
+            Function::Explain(_) => "rskyline_explain",
+            Function::InstanceProb { .. } => "rskyline_instance_prob",
+            Function::Skyline => "rskyline",
+            Function::Levels { .. } => "rskyline_levels",
+            Function::Dominators { .. } => "rskyline_dominators",
+            Function::Best { .. } => "rskyline_best",
+            Function::Lookup(_) => "rskyline_lookup",
+        }
+    }
+
+    /// The query on a source, unless the function cannot take the `filter` argument that is asked for.
+    /// With `joins_back`, a row's object is found from its `row_id`.
+    pub fn on_source(
+        &self,
+        schema: &Schema,
+        source: &str,
+        filter: Option<&str>,
+        joins_back: bool,
+    ) -> Option<String> {
+        let (name, id, roles) =
+            (self.name(), schema.key.id_of_object_key(), self.question.roles(schema));
+        let named_filter = filter.map_or(String::new(), |json| format!(", filter => '{json}'"));
+        let common =
+            format!("'{source}', '{}', {roles}{named_filter}", self.question.region.constraints);
+        let solved = format!("{common}, algorithm => '{}'", self.algorithm);
+        let select =
+            |numbers: &str, from: String| format!("SELECT {id}::text, {numbers} FROM {from}");
+        Some(match self.function {
+            Function::Prob(cutoff) => select(
+                "ARRAY[probability, rank]",
+                format!("{name}({solved}{})", cutoff.arguments()),
+            ),
+            Function::Explain(cutoff) => {
+                let returned =
+                    format!("{name}({solved}{}) ->> 'rows_returned'", cutoff.arguments());
+                format!("SELECT 'rows', ARRAY[({returned})::float8]")
+            }
+            Function::InstanceProb { include_zero } => {
+                let join = "LEFT JOIN t ON (t.tableoid, t.ctid) = (table_oid, row_id)";
+                let (id, join) = if joins_back { ("t.id", join) } else { (id, "") };
+                format!(
+                    "SELECT concat({id}, attributes), ARRAY[sum(probability), count(*), sum(existence)] \
+                     FROM {name}({solved}, include_zero => {include_zero}) {join} GROUP BY 1"
+                )
+            }
+            Function::Skyline => select("1::float8 || attributes", format!("{name}({solved})")),
+            Function::Levels { max_level } => select(
+                "level::float8 || attributes",
+                format!("{name}({solved}, max_level => {max_level})"),
+            ),
+            Function::Dominators { object } => {
+                let key =
+                    format!("SELECT object_key FROM rskyline_prob({common}) WHERE {id} = {object}");
+                select(
+                    "ARRAY[probability]",
+                    format!("{name}({solved}, object_key => coalesce(({key}), '?'))"),
+                )
+            }
+            Function::Best { ranks, tolerance, seed } => select(
+                "std_error || rank_probabilities",
+                format!(
+                    "{name}({common}, ranks => {ranks}, tolerance => {tolerance}, seed => {seed})"
+                ),
+            ),
+            Function::Lookup(_) if filter.is_some() => return None,
+            Function::Lookup(cutoff) => select(
+                "ARRAY[probability, rank]",
+                format!(
+                    "{name}(rskyline_prepare('{source}', {roles}), 0.5, 3{})",
+                    cutoff.arguments()
+                ),
+            ),
+        })
+    }
+
+    /// The query with a window function, if there is one for this call.
+    pub fn over_a_window(&self, schema: &Schema) -> Option<String> {
+        let question = &self.question;
+        let prob = match question.weight {
+            Some(Weight::Frequency) => return None,
+            Some(Weight::Prob) => "w",
+            None => "NULL",
+        };
+        let numbers = question.numbers(schema).join(", ");
+        let rows = |function: &str| {
+            format!(
+                "SELECT id, ARRAY[{numbers}]::float8[] AS attributes, {function}({}, ARRAY[{numbers}{}]::float8[], \
+                 '{}', '{}', {prob}, '{}', '{}') OVER () AS probability FROM t WHERE {}",
+                if schema.key == Key::Pair { "ROW(k, k2)" } else { "k" },
+                if question.has_scenarios { ", s" } else { "" },
+                question.attributes(),
+                question.region.constraints,
+                question.scale(),
+                question.nulls,
+                question.condition()
+            )
+        };
+        match self.function {
+            Function::Prob(cutoff) if cutoff == Cutoff::default() => Some(format!(
+                "SELECT DISTINCT id::text, ARRAY[probability] FROM ({}) r WHERE probability IS NOT NULL",
+                rows("rskyline_object_prob_over")
+            )),
+            Function::InstanceProb { include_zero } => Some(format!(
+                "SELECT concat(id, attributes), ARRAY[sum(probability), count(*)] FROM ({}) r \
+                 WHERE probability {} 0 GROUP BY 1",
+                rows("rskyline_prob_over"),
+                if include_zero { ">=" } else { ">" }
+            )),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! The manual's definitions, computed the slow way from the rows that a plain SELECT returns.
+//!
+//! Scores and means are exact fractions, and weights are whole numbers.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use arsp_tests::Db;
+use num_rational::BigRational;
+use num_traits::{One, Signed, Zero};
+
+use crate::question::Question;
+use crate::schema::{Schema, Weight};
+
+pub struct Instance {
+    pub object: i32,
+    pub scenario: i32,
+    /// Its object and its attributes, as the queries print them.
+    pub label: String,
+    /// `None` for a failed outcome.
+    pub point: Option<Vec<BigRational>>,
+    /// Its probability within its scenario is `weight / total`.
+    pub weight: i64,
+    pub total: i64,
+}
+
+impl Instance {
+    pub fn existence(&self) -> f64 {
+        self.weight as f64 / self.total as f64
+    }
+}
+
+/// The rows that a question is about.
+pub struct Rows {
+    /// By scenario, and then by object.
+    pub instances: Vec<Instance>,
+    pub scenarios: f64,
+    /// For each vertex, what one of each attribute adds to the score there.
+    vertices: Vec<Vec<BigRational>>,
+}
+
+fn whole(number: i64) -> BigRational {
+    BigRational::from_integer(number.into())
+}
+
+fn fraction(decimal: &str) -> BigRational {
+    let (before, after) = decimal.split_once('.').unwrap_or((decimal, ""));
+    format!("{before}{after}/1{}", "0".repeat(after.len())).parse().expect("it is a decimal")
+}
+
+/// The instances that a SELECT finds, and the SQLSTATE for each row that the call must refuse.
+fn select(db: &mut Db, schema: &Schema, question: &Question) -> (Vec<Instance>, Vec<&'static str>) {
+    let numbers = question.numbers(schema).join(", ");
+    let weight = match question.weight {
+        Some(Weight::Prob) => "w * 1000",
+        Some(Weight::Frequency) => "w",
+        None => "1",
+    };
+    let sql = format!(
+        "SELECT id, {}, ({weight})::int8, ARRAY[{numbers}]::text[], concat(id, ARRAY[{numbers}]::float8[])
+         FROM t WHERE {} ORDER BY 2, 1",
+        if question.has_scenarios { "s" } else { "0::int" },
+        question.condition()
+    );
+    let (mut instances, mut refusals) = (Vec::new(), Vec::new());
+    for row in db.rows(&sql) {
+        let (object, weight): (Option<i32>, Option<i64>) = (row.get(0), row.get(2));
+        let values: Vec<Option<&str>> = row.get(3);
+        let (has_null, has_nan) = (values.contains(&None), values.contains(&Some("NaN")));
+        let has_other_null = object.is_none() || weight.is_none();
+        if question.nulls == "skip" && (has_null || has_other_null) {
+            continue;
+        }
+        let are_excused = question.nulls == "absent";
+        refusals.extend((has_other_null || (has_null && !are_excused)).then_some("22004"));
+        refusals.extend((has_nan && !are_excused).then_some("22003"));
+        if let Some((object, weight)) = object.zip(weight) {
+            let point = (!has_null && !has_nan)
+                .then(|| values.iter().flatten().map(|text| fraction(text)).collect());
+            instances.push(Instance {
+                object,
+                scenario: row.get(1),
+                label: row.get(4),
+                point,
+                weight,
+                total: 0,
+            });
+        }
+    }
+    (instances, refusals)
+}
+
+/// What one of each attribute adds to a score at weight 1.
+fn units(instances: &[Instance], question: &Question) -> Vec<BigRational> {
+    let mut units = Vec::new();
+    for (attribute, criterion) in question.criteria.iter().enumerate() {
+        let values =
+            || instances.iter().flat_map(|each| &each.point).map(|point| &point[attribute]);
+        let divisor = match (criterion.per, values().max().zip(values().min())) {
+            (Some(per), _) => whole(per),
+            (None, Some((high, low))) if question.is_scaled => high - low,
+            (None, _) => BigRational::one(),
+        };
+        let unit = if divisor.is_zero() { divisor } else { divisor.recip() };
+        units.push(if criterion.is_max { -unit } else { unit });
+    }
+    units
+}
+
+/// Replaces each score by the number of smaller ones.
+pub fn ranks(scores: &[BigRational]) -> Vec<usize> {
+    let mut sorted: Vec<&BigRational> = scores.iter().collect();
+    sorted.sort();
+    scores.iter().map(|score| sorted.partition_point(|other| *other < score)).collect()
+}
+
+/// Each of some points' ranks at each vertex.
+pub struct Ranked(Vec<Vec<usize>>);
+
+impl Ranked {
+    pub fn dominates(&self, a: usize, b: usize) -> bool {
+        self.0[a] != self.0[b] && self.0[a].iter().zip(&self.0[b]).all(|(a, b)| a <= b)
+    }
+}
+
+impl Rows {
+    /// The rows, or the SQLSTATEs of the errors that the call may refuse them with.
+    pub fn read(
+        db: &mut Db,
+        schema: &Schema,
+        question: &Question,
+    ) -> Result<Rows, Vec<&'static str>> {
+        let (mut instances, mut refusals) = select(db, schema, question);
+        for own in instances.chunk_by_mut(|a, b| (a.scenario, a.object) == (b.scenario, b.object)) {
+            let sum: i64 = own.iter().map(|each| each.weight).sum();
+            let total = if question.weight == Some(Weight::Prob) { 1000 } else { sum.max(1) };
+            refusals.extend((sum > total).then_some("22003"));
+            own.iter_mut().for_each(|each| each.total = total);
+        }
+        if !refusals.is_empty() {
+            return Err(refusals);
+        }
+        let units = units(&instances, question);
+        let vertex = |weights: &Vec<i64>| {
+            let sum = whole(weights.iter().sum());
+            weights.iter().zip(&units).map(|(&weight, unit)| whole(weight) * unit / &sum).collect()
+        };
+        let scenarios: BTreeSet<i32> = instances.iter().map(|each| each.scenario).collect();
+        let vertices = question.region.vertices.iter().map(vertex).collect();
+        Ok(Rows { instances, scenarios: scenarios.len() as f64, vertices })
+    }
+
+    pub fn objects(&self) -> BTreeSet<i32> {
+        self.instances.iter().map(|each| each.object).collect()
+    }
+
+    /// The instances that are not failed outcomes.
+    pub fn present(&self) -> Vec<&Instance> {
+        self.instances.iter().filter(|each| each.point.is_some()).collect()
+    }
+
+    /// For each vertex, each point's score.
+    pub fn scores<'a>(
+        &self,
+        points: impl Iterator<Item = &'a Vec<BigRational>> + Clone,
+    ) -> Vec<Vec<BigRational>> {
+        let score = |point: &[BigRational], vertex: &[BigRational]| {
+            point.iter().zip(vertex).map(|(a, b)| a * b).sum()
+        };
+        self.vertices
+            .iter()
+            .map(|vertex| points.clone().map(|point| score(point, vertex)).collect())
+            .collect()
+    }
+
+    pub fn rank<'a>(&self, points: impl Iterator<Item = &'a Vec<BigRational>> + Clone) -> Ranked {
+        let by_vertex: Vec<Vec<usize>> =
+            self.scores(points).iter().map(|scores| ranks(scores)).collect();
+        let of_point = |point: usize| by_vertex.iter().map(|ranks| ranks[point]).collect();
+        Ranked((0..by_vertex[0].len()).map(of_point).collect())
+    }
+
+    /// For each of [`Rows::present`], the chance that no other object dominates it.
+    pub fn unbeaten(&self) -> Vec<f64> {
+        let present = self.present();
+        let ranked = self.rank(present.iter().flat_map(|each| &each.point));
+        let chance = |target: usize| {
+            let rivals = ahead_of(&present, target, |row| ranked.dominates(row, target));
+            rivals.into_iter().map(|(_, spares)| spares).product()
+        };
+        (0..present.len()).map(chance).collect()
+    }
+
+    /// Each object's probability of being unbeaten.
+    pub fn probabilities(&self) -> BTreeMap<i32, f64> {
+        let mut weights: BTreeMap<(i32, i32, i64), f64> = BTreeMap::new();
+        for (each, unbeaten) in self.present().into_iter().zip(self.unbeaten()) {
+            *weights.entry((each.object, each.scenario, each.total)).or_default() +=
+                each.weight as f64 * unbeaten;
+        }
+        // Whole numbers are summed before any division, so that a certainty comes to exactly 1.
+        let mut sums: BTreeMap<i32, f64> =
+            self.objects().into_iter().map(|object| (object, 0.0)).collect();
+        for ((object, _, total), weight) in weights {
+            *sums.entry(object).or_default() += weight / total as f64;
+        }
+        sums.into_iter().map(|(object, sum)| (object, sum / self.scenarios)).collect()
+    }
+
+    /// The mean attributes of each object that may exist, given that it does.
+    pub fn means(&self) -> BTreeMap<i32, Vec<BigRational>> {
+        let mut sums: BTreeMap<i32, (BigRational, Vec<BigRational>)> = BTreeMap::new();
+        for each in self.present() {
+            let (share, point) =
+                (whole(each.weight) / whole(each.total), each.point.iter().flatten());
+            let nothing = || (whole(0), point.clone().map(|_| whole(0)).collect());
+            let (mass, moments) = sums.entry(each.object).or_insert_with(nothing);
+            moments.iter_mut().zip(point).for_each(|(moment, value)| *moment += &share * value);
+            *mass += share;
+        }
+        let existing = sums.into_iter().filter(|(_, (mass, _))| mass.is_positive());
+        existing
+            .map(|(object, (mass, moments))| {
+                (object, moments.iter().map(|moment| moment / &mass).collect())
+            })
+            .collect()
+    }
+}
+
+/// For each other object in the scenario of `target` that has a row which `is_ahead`: the chance that it
+/// takes such a row, and the chance that it does not.
+pub fn ahead_of(
+    present: &[&Instance],
+    target: usize,
+    is_ahead: impl Fn(usize) -> bool,
+) -> Vec<(f64, f64)> {
+    let own = present[target];
+    let mut rivals: Vec<(&Instance, i64)> = Vec::new();
+    for (row, &other) in present.iter().enumerate() {
+        if other.scenario == own.scenario && other.object != own.object && is_ahead(row) {
+            match rivals.last_mut() {
+                Some((last, weight)) if last.object == other.object => *weight += other.weight,
+                _ => rivals.push((other, other.weight)),
+            }
+        }
+    }
+    let chances = |(rival, weight): (&Instance, i64)| {
+        (weight as f64 / rival.total as f64, (rival.total - weight) as f64 / rival.total as f64)
+    };
+    rivals.into_iter().map(chances).collect()
+}

@@ -1,0 +1,64 @@
+//! A seeded differential test of the whole product.
+//!
+//! Each seed draws a [`Case`]: a table's schema, its history, and some calls. Every call is made along
+//! each [`Path`](paths::Path) that can take it, and the answers are held to one another and to the
+//! definition. The first case to fail in each way is made as small as it can be, and printed as SQL.
+//!
+//! It runs for `ARSP_SECONDS`, by default 60, from the seed `ARSP_SEED`, by default 0.
+//!
+//! To add a function, give `call::Function` a variant with its SQL, and `expected` its right answer. To add
+//! a way of reaching the rows, give `paths::Path` a variant.
+
+mod answer;
+mod call;
+mod case;
+mod definition;
+mod expected;
+mod history;
+mod paths;
+mod question;
+mod schema;
+mod shrink;
+
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+use arsp_tests::Server;
+use case::{Case, Coverage};
+
+type Random = rand_pcg::Pcg64;
+
+/// One of these, each as likely as any other.
+fn pick<T: Clone>(random: &mut Random, choices: &[T]) -> T {
+    rand::seq::IndexedRandom::choose(choices, random).expect("there is a choice").clone()
+}
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |value| value.parse().expect("it is a whole number"))
+}
+
+#[test]
+fn every_path_gives_the_answer_of_the_definition() {
+    let server = Server::start(&[]);
+    let mut db = server.database();
+    db.run(schema::ONCE);
+    let deadline = Instant::now() + Duration::from_secs(setting("ARSP_SECONDS", 60));
+    let (first, mut coverage) = (setting("ARSP_SEED", 0), Coverage::default());
+    let mut reported = BTreeSet::new();
+    for seed in (first..).take_while(|&seed| seed == first || Instant::now() < deadline) {
+        let case = Case::draw(seed);
+        for failure in case.run(&mut db, &mut coverage) {
+            if reported.insert(case.symptom(&failure)) {
+                let (case, failure) = shrink::shrink(case.clone(), failure, &mut db);
+                println!("-- Seed {seed} fails:\n{}\n", case.report(&failure));
+            }
+        }
+        assert!(!db.client.is_closed(), "the server has crashed");
+        if seed % 100 == 99 {
+            // Each case leaves dead rows in the catalogs.
+            db.run("VACUUM");
+        }
+    }
+    println!("{coverage}");
+    assert!(reported.is_empty(), "these went wrong: {reported:?}");
+}
