@@ -2,9 +2,9 @@
 
 use std::process::{Command, Stdio};
 
-use arsp_tests::{Db, real_data, repository};
+use arsp_tests::{Db, repository};
 
-use crate::data::{DISTRIBUTIONS, NO_INDEX, Shape, Workload, warm, with};
+use crate::data::{DISTRIBUTIONS, NO_INDEX, Shape, Workload, load_real, warm, with};
 use crate::measure::{Table, seconds};
 
 const ROUNDS: usize = 5;
@@ -35,7 +35,7 @@ pub fn run(db: &mut Db) {
 }
 
 fn antidepressants(db: &mut Db) {
-    if !real_data::load(db, "antidepressants.csv", "trial") {
+    if !load_real(db, "antidepressants.csv", "trial") {
         return;
     }
     warm(db, "trial");

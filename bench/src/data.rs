@@ -1,6 +1,8 @@
 //! The tables that benchmarks run on, and the statements for them.
 
-use arsp_tests::Db;
+use arsp_tests::{Db, real_data};
+
+use crate::shape::Measured;
 
 pub const DISTRIBUTIONS: [&str; 3] = ["ind", "anti", "corr"];
 
@@ -38,8 +40,23 @@ impl Shape {
              ) g ORDER BY hashfloat8(a1)",
             columns.join(", ")
         ));
+        self.assert_shape(&Measured::of_table(db));
         warm(db, "t");
         Question::ranked((1..=dims).map(|i| format!("a{i}")).collect(), true)
+    }
+
+    fn assert_shape(self, found: &Measured) {
+        let chance = Measured::chance_among(found.objects);
+        let is_correlated_as_named = match self.distribution {
+            "anti" => found.centre_correlation < -0.03,
+            "corr" => found.centre_correlation > 0.3,
+            _ => found.centre_correlation.abs() < chance,
+        };
+        let mean_rows = (f64::from(self.instances) + 1.0) / 2.0;
+        assert!(is_correlated_as_named, "{found:?}");
+        assert!(found.objects == f64::from(self.objects), "{found:?}");
+        assert!((found.rows / found.objects / mean_rows - 1.0).abs() < chance + 0.05, "{found:?}");
+        found.assert_shuffled_and_independent();
     }
 }
 
@@ -87,14 +104,41 @@ impl Workload {
             .map(column)
             .chain(prob.map(|prob| format!(", {prob}::float8 AS p")))
             .collect();
+        // The rows are shuffled in a query of their own. Beside `ORDER BY random()`, each `random()` in a
+        // select list would be taken for that same one.
         db.run(&format!(
             "DROP TABLE IF EXISTS t; SELECT setseed(0);
-             CREATE TABLE t AS WITH centres AS MATERIALIZED (SELECT k{centres} FROM generate_series(1, {objects}) k)
-             SELECT k{columns} FROM centres, generate_series(1, {rows}) ORDER BY random()"
+             CREATE TABLE t AS
+             WITH centres AS MATERIALIZED (SELECT k{centres} FROM generate_series(1, {objects}) k),
+                  drawn AS MATERIALIZED (SELECT k{columns} FROM centres, generate_series(1, {rows}))
+             SELECT * FROM drawn ORDER BY random()"
         ));
+        self.assert_shape(&Measured::of_table(db));
         warm(db, "t");
         Question::ranked((1..=dims).map(|i| format!("a{i}")).collect(), prob.is_some())
     }
+
+    fn assert_shape(self, found: &Measured) {
+        let (objects, rows) = (f64::from(self.objects), f64::from(self.rows));
+        assert!((found.objects, found.rows) == (objects, objects * rows), "{found:?}");
+        found.assert_shuffled_and_independent();
+        let chance = Measured::chance_among(objects);
+        assert!(found.centre_correlation.abs() < chance, "{found:?}");
+        // Rounding to a rating, and holding it to its range, takes up to a fifth from each spread.
+        let slack = if self.are_ratings { 0.2 } else { 0.02 };
+        assert!((found.spread - self.spread).abs() <= slack * self.spread, "{found:?}");
+        assert!((found.centre_spread - 1.0).abs() < slack + chance, "{found:?}");
+    }
+}
+
+/// Loads a file of real data as `table`, or says that its rows are left out and returns false.
+pub fn load_real(db: &mut Db, file: &str, table: &str) -> bool {
+    if real_data::IS_PRESENT {
+        real_data::load(db, file, table);
+    } else {
+        eprintln!("The real data is not here, so {file} is left out.");
+    }
+    real_data::IS_PRESENT
 }
 
 pub fn warm(db: &mut Db, table: &str) {

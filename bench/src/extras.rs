@@ -1,8 +1,8 @@
 //! The other questions: no object certain, tiny inputs, lookups, skylines, and plain SQL.
 
-use arsp_tests::{Db, assert_same, real_data};
+use arsp_tests::{Db, assert_same};
 
-use crate::data::{DISTRIBUTIONS, Question, Shape, warm};
+use crate::data::{DISTRIBUTIONS, Question, Shape, load_real, warm};
 use crate::measure::{Table, once, seconds};
 
 pub fn run(db: &mut Db) {
@@ -52,7 +52,7 @@ fn small(db: &mut Db) {
 }
 
 fn lookup(db: &mut Db) {
-    if !real_data::load(db, "icebergs.csv", "icebergs") {
+    if !load_real(db, "icebergs.csv", "icebergs") {
         return;
     }
     warm(db, "icebergs");

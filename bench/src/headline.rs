@@ -1,8 +1,8 @@
 //! Whole queries at the paper's default size, and on real games, against the yardstick.
 
-use arsp_tests::{Db, real_data};
+use arsp_tests::Db;
 
-use crate::data::{DISTRIBUTIONS, NO_INDEX, ONE_THREAD, Shape, warm, with};
+use crate::data::{DISTRIBUTIONS, NO_INDEX, ONE_THREAD, Shape, load_real, warm, with};
 use crate::measure::{Table, in_turn, peak_megabytes, seconds};
 
 const ROUNDS: usize = 5;
@@ -75,7 +75,7 @@ pub fn run(db: &mut Db) {
 }
 
 fn games(db: &mut Db) {
-    if !real_data::load(db, "nba_2015_2021.csv", "games") {
+    if !load_real(db, "nba_2015_2021.csv", "games") {
         return;
     }
     warm(db, "games");

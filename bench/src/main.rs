@@ -14,6 +14,7 @@ mod picture;
 mod plot;
 mod python;
 mod questions;
+mod shape;
 mod soak;
 mod sweep;
 
@@ -77,6 +78,7 @@ fn server(shared_buffers: &str) -> (Server, Db) {
     let buffers = format!("shared_buffers = {shared_buffers}");
     let server = Server::start(&[
         &buffers,
+        "shared_preload_libraries = ''",
         "max_wal_size = 32GB",
         "checkpoint_timeout = 1h",
         "max_parallel_workers_per_gather = 0",

@@ -1,8 +1,8 @@
 //! Workloads whose objects overlap, so that the paper's pruning leaves most rows.
 
-use arsp_tests::{Db, real_data};
+use arsp_tests::Db;
 
-use crate::data::{ONE_THREAD, Question, Workload, warm, with};
+use crate::data::{ONE_THREAD, Question, Workload, load_real, warm, with};
 use crate::measure::{Table, attempt, in_turn, once, seconds};
 use crate::python;
 
@@ -146,7 +146,7 @@ fn real_dominators(db: &mut Db) {
         ),
     ] {
         db.run("DROP TABLE IF EXISTS t");
-        if real_data::load(db, &format!("{name}.csv"), "t") {
+        if load_real(db, &format!("{name}.csv"), "t") {
             warm(db, "t");
             let rivals = format!(
                 "SELECT * FROM rskyline_dominators('t', {arguments}, object_key => '{key}')"

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::time::Instant;
 
-use arsp_tests::{Db, real_data};
+use arsp_tests::Db;
 
-use crate::data::{NO_INDEX, ONE_THREAD, Question, Workload, warm, with};
+use crate::data::{NO_INDEX, ONE_THREAD, Question, Workload, load_real, warm, with};
 use crate::measure::{Table, seconds};
 
 /// Its three fast algorithms.
@@ -82,7 +82,7 @@ pub fn run(db: &mut Db, tries_all: bool) {
         "*noisy*, with 250 objects",
         &peer.compare(db, &peer.export(&mut db.another()), [KDTT, QDTT, BNB]),
     );
-    if real_data::load(db, "nba_2015_2021.csv", "games") {
+    if load_real(db, "nba_2015_2021.csv", "games") {
         db.run("DROP TABLE t; CREATE TABLE t AS SELECT player_id AS k, 100 - points AS a1, 100 - assists AS a2, 100 - steals AS a3, 100 - blocks AS a4 FROM games");
         table.row(
             "NBA 2015 to 2021, 4 attributes",

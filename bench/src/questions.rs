@@ -1,8 +1,8 @@
 //! Filters, scenarios, window partitions and levels.
 
-use arsp_tests::{Db, real_data};
+use arsp_tests::Db;
 
-use crate::data::{Question, Shape, warm};
+use crate::data::{Question, Shape, load_real, warm};
 use crate::measure::{Table, seconds};
 use crate::python;
 
@@ -111,7 +111,7 @@ pub fn run(db: &mut Db) {
 
 /// The diamonds' levels, which must be those of moocore's `pareto_rank`.
 fn levels(db: &mut Db) {
-    if !real_data::load(db, "diamonds.csv", "diamonds") {
+    if !load_real(db, "diamonds.csv", "diamonds") {
         return;
     }
     db.run(
