@@ -86,6 +86,8 @@ fn the_best_is_found_where_floats_cancel() {
         (with_an_outlier, "'', 'k', 'a, b'", 0.5),
         ("(1e13, -1e13, 0), (0, 1, -1)", "'a = b', 'k', 'a, b, c'", 2.0 / 3.0),
         ("(1e300, -1e300, 0), (0, 1e-300, -1e-300)", "'a = b', 'k', 'a, b, c'", 2.0 / 3.0),
+        ("(1e18, 0, 0), (0, 0.6, 0)", "'c = 0.5, a <= 1e-18', 'k', 'a, b, c'", 0.7),
+        ("(0, 1e18, 0), (0.6, 0, 0)", "'c = 0.5, b <= 1e-18', 'k', 'a, b, c'", 0.7),
         ("(5e-324, 0, 0), (0, 1e-323, 0)", "'', 'k', 'a, b'", 1.0 / 3.0),
     ] {
         let mut db = Db::with(&format!(
@@ -96,4 +98,47 @@ fn the_best_is_found_where_floats_cancel() {
         ));
         assert!((found - second).abs() < 0.004, "{rows}: {found}, not {second}");
     }
+}
+
+#[test]
+fn rivals_with_hundreds_of_rows_leave_a_sure_winner_at_one() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, i AS a, -i AS b, i % 3 AS c, -(i % 3) AS d, CASE i WHEN 0 THEN 1e-15 ELSE 1 END::float8 AS f
+         FROM generate_series(1, 300) k, generate_series(0, 399) i",
+    );
+    for algorithm in ["kdtt+", "qdtt+", "points"] {
+        let call = format!(
+            "'t', '', 'k', 'a, b', frequency => 'f', algorithm => '{algorithm}', min_prob => 1"
+        );
+        assert_eq!(db.prob(&call).len(), 300, "{algorithm}");
+    }
+    for range in ["0.5, 2", "0, 'Infinity'"] {
+        let sure =
+            format!("rskyline_lookup(rskyline_prepare('t', 'k', 'c, d'), {range}, min_prob => 1)");
+        assert_eq!(db.text(&format!("SELECT count(*) FROM {sure}")), "300", "{range}");
+    }
+}
+
+#[test]
+fn the_standard_error_allows_for_a_corner_of_one_scenario() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT 'A' AS k, 0 AS a, 0 AS b, s FROM generate_series(1, 100) s UNION ALL SELECT 'B', -1, 49, 1",
+    );
+    let misses = "SELECT count(*) FROM generate_series(1, 100) n, rskyline_best('t', '', 'k', 'a, b, s scenario', seed => n)
+                  WHERE object_key = 'A' AND abs(probability - 0.9998) > 2 * std_error";
+    assert!(db.one::<i64>(misses) <= 5);
+}
+
+#[test]
+fn thousands_of_objects_may_tie_for_a_place() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, z, CASE z WHEN 0 THEN 0.00001 ELSE 0.99999 END AS p
+         FROM generate_series(1, 50000) k, generate_series(0, 1) z",
+    );
+    // An object is second if it takes its worse row, and just one other takes its better.
+    let second = 0.99999 * 49999.0 * 0.00001 * 0.99999f64.powi(49998);
+    let found: f64 = db.one(
+        "SELECT min(rank_probabilities[2]) FROM rskyline_best('t', '', 'k', 'z', 'p', ranks => 2)",
+    );
+    assert!((found - second).abs() < 1e-9, "{found}, not {second}");
 }

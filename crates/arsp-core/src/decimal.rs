@@ -51,22 +51,26 @@ pub fn rational(value: f64) -> BigRational {
     Decimal::of(value).rational()
 }
 
-/// The difference of the decimals that two floats stand for, to about 15 digits. It is not finite if it
-/// is beyond the range in which floats have that many.
-pub(crate) fn difference(a: f64, b: f64) -> f64 {
+/// The difference of the decimals that two floats stand for, to about 15 digits. It is given as a float
+/// and a power of ten to multiply that by, so it neither overflows nor underflows.
+pub(crate) fn scaled_difference(a: f64, b: f64) -> (f64, i32) {
     let (plain, size) = (a - b, a.abs().max(b.abs()));
-    if size < 1e-280 {
-        return f64::NAN;
+    if (1e-280..1e280).contains(&size) && 8.0 * plain.abs() >= size {
+        return (plain, 0);
     }
-    if 8.0 * plain.abs() >= size {
-        return plain;
-    }
-    // The two are close, so their exponents differ by no more than the 17 digits of one.
     let (a, b) = (Decimal::of(a), Decimal::of(b));
-    let unit = a.exponent.min(b.exponent);
-    let [a, b] =
-        [a, b].map(|each| i128::from(each.digits) * 10i128.pow((each.exponent - unit) as u32));
-    (a - b) as f64 * 10f64.powf(unit.into())
+    // Digits that are over 20 places below the other number's last make no difference.
+    let exponents = [a, b].into_iter().filter(|each| each.digits != 0).map(|each| each.exponent);
+    let (least, greatest) = (exponents.clone().min().unwrap_or(0), exponents.max().unwrap_or(0));
+    let unit = least.max(greatest - 20);
+    let in_units = |each: Decimal| match each.exponent - unit {
+        _ if each.digits == 0 => 0,
+        shift @ 0.. => i128::from(each.digits) * 10i128.pow(shift as u32),
+        shift => 10i128
+            .checked_pow(shift.unsigned_abs())
+            .map_or(0, |power| i128::from(each.digits) / power),
+    };
+    ((in_units(a) - in_units(b)) as f64, unit)
 }
 
 pub(crate) fn power_of_ten(exponent: u32) -> BigInt {
@@ -176,6 +180,15 @@ mod tests {
         assert_eq!(rational(1e23), scaled(1.into(), 23));
         assert_eq!(rational(1234567890123456.0), scaled(1234567890123456i64.into(), 0));
         assert_eq!(rational(0.00001234), scaled(1234.into(), -8));
+    }
+
+    #[test]
+    fn differences_are_those_of_the_decimals() {
+        assert_eq!(scaled_difference(1700000000.000004, 1700000000.000001), (3.0, -6));
+        assert_eq!(scaled_difference(5e-324, 0.0), (5.0, -324));
+        assert_eq!(scaled_difference(1e308, -1e308), (2.0, 308));
+        assert_eq!(scaled_difference(1e-300, 1e300), (-1e20, 280));
+        assert_eq!(scaled_difference(3.0, 1.0), (2.0, 0));
     }
 
     #[test]

@@ -6,12 +6,14 @@
 //! nearly all its digits, in exact arithmetic where need be.
 
 use std::cmp::Ordering;
+use std::f64::consts::{LN_2, LN_10};
 
+use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
 use super::Contest;
-use crate::decimal::{difference, rational, to_integers};
+use crate::decimal::{Decimal, rational, scaled_difference, to_integers};
 use crate::preference::Vertex;
 use crate::scores::{Form, Point, Units};
 use crate::{Context, Result};
@@ -34,11 +36,15 @@ struct Axis {
 }
 
 /// What one unit of an attribute adds to a coordinate.
+#[derive(Default)]
 struct Term {
     attribute: usize,
     exact: BigRational,
     /// NaN if no float has all its digits.
     factor: f64,
+    /// `exact` times a number that is the same for all terms, and the natural logarithm of its size.
+    whole: BigInt,
+    logarithm: f64,
 }
 
 impl Axes {
@@ -56,14 +62,18 @@ impl Axes {
                 multiples.into_iter().zip(units).map(|(multiple, unit)| multiple * unit).collect();
             let [best, worst] = ends(contests, &coefficients, context)?;
             let used = coefficients.into_iter().enumerate().filter(|(_, exact)| !exact.is_zero());
-            let terms = used.map(|(attribute, exact)| Term { attribute, exact, factor: f64::NAN });
+            let terms = used.map(|(attribute, exact)| Term { attribute, exact, ..Term::default() });
             let axis = Axis { weight, terms: terms.collect(), best: best.to_vec() };
             longest = longest.max(axis.exact_gap(worst, best));
             axes.push(axis);
         }
         let scale = if longest.is_zero() { BigRational::one() } else { longest };
-        for term in axes.iter_mut().flat_map(|axis| &mut axis.terms) {
+        let all: Vec<BigRational> =
+            axes.iter().flat_map(|axis| &axis.terms).map(|term| term.exact.clone()).collect();
+        for (term, whole) in axes.iter_mut().flat_map(|axis| &mut axis.terms).zip(to_integers(&all))
+        {
             context.check()?;
+            (term.logarithm, term.whole) = (logarithm(&whole), whole);
             term.exact /= &scale;
             term.factor =
                 term.exact.to_f64().filter(|factor| factor.is_normal()).unwrap_or(f64::NAN);
@@ -101,20 +111,81 @@ impl Axes {
         b: usize,
     ) -> Ordering {
         let [one, other] = [a, b].map(|class| &contest.values[class * self.dims..][..self.dims]);
-        let weighted_axes = || self.axes.iter().zip(self.weights(weights));
-        let (mut sum, mut size) = (0.0, 0.0);
-        for (axis, weight) in weighted_axes() {
-            let term = weight * axis.gap(one, other);
-            sum += term;
-            size += term.abs();
-        }
-        if sum.abs() > size * 1e-12 + TINY {
-            return sum.total_cmp(&0.0);
-        }
-        let terms =
-            weighted_axes().map(|(axis, weight)| rational(weight) * axis.exact_gap(one, other));
-        terms.sum::<BigRational>().cmp(&BigRational::zero()).then(a.cmp(&b))
+        self.compare_floats(weights, one, other)
+            .or_else(|| self.compare_logarithms(weights, one, other))
+            .unwrap_or_else(|| self.compare_exactly(weights, one, other))
+            .then(a.cmp(&b))
     }
+
+    /// Each term in which `a` and `b` differ, with its weight, unless that is 0.
+    fn differing_terms(
+        &self,
+        weights: &[f64],
+        a: &[f64],
+        b: &[f64],
+    ) -> impl Iterator<Item = (&Term, f64)> {
+        let weighted = self.axes.iter().zip(self.weights(weights));
+        let terms =
+            weighted.flat_map(|(axis, weight)| axis.terms.iter().map(move |term| (term, weight)));
+        terms.filter(|(term, weight)| *weight > 0.0 && a[term.attribute] != b[term.attribute])
+    }
+
+    /// The order of two scores, if the plain differences of their values leave no doubt of it.
+    fn compare_floats(&self, weights: &[f64], a: &[f64], b: &[f64]) -> Option<Ordering> {
+        let (mut sum, mut doubt) = (0.0, TINY);
+        for (term, weight) in self.differing_terms(weights, a, b) {
+            let (a, b, factor) = (a[term.attribute], b[term.attribute], weight * term.factor);
+            sum += factor * (a - b);
+            doubt += factor.abs() * (1e-12 * (a.abs() + b.abs()) + TINY);
+            // A factor that has underflowed has lost its digits.
+            doubt += f64::MIN_POSITIVE * (a - b).abs();
+        }
+        (sum.abs() > doubt).then(|| sum.total_cmp(&0.0))
+    }
+
+    /// The same from the logarithms of the terms' sizes, which neither overflow nor underflow.
+    fn compare_logarithms(&self, weights: &[f64], a: &[f64], b: &[f64]) -> Option<Ordering> {
+        // Both sums are in units of the largest term so far.
+        let (mut sum, mut size, mut largest) = (0.0, 0.0, f64::NEG_INFINITY);
+        for (term, weight) in self.differing_terms(weights, a, b) {
+            let (a, b) = (a[term.attribute], b[term.attribute]);
+            let (digits, exponent) = scaled_difference(a, b);
+            let logarithm =
+                weight.ln() + term.logarithm + digits.abs().ln() + f64::from(exponent) * LN_10;
+            let sign = if (a < b) == term.whole.is_negative() { 1.0 } else { -1.0 };
+            let unit = largest.max(logarithm);
+            let (shrinking, part) = ((largest - unit).exp(), (logarithm - unit).exp());
+            (sum, size, largest) = (sum * shrinking + sign * part, size * shrinking + part, unit);
+        }
+        (sum.abs() > size * 1e-9).then(|| sum.total_cmp(&0.0))
+    }
+
+    fn compare_exactly(&self, weights: &[f64], a: &[f64], b: &[f64]) -> Ordering {
+        let Some(gaps) = Point::new(a).minus(Point::new(b)) else { return Ordering::Equal };
+        let unit =
+            self.weights(weights).map(|weight| Decimal::of(weight).exponent).min().unwrap_or(0);
+        let mut sum = BigInt::zero();
+        for (term, weight) in self.differing_terms(weights, a, b) {
+            sum += Decimal::of(weight).in_units(unit) * &term.whole * &gaps[term.attribute];
+        }
+        sum.cmp(&BigInt::zero())
+    }
+}
+
+/// A power of ten, or NaN if its float would lack digits.
+#[inline]
+fn power_of_ten(exponent: i32) -> f64 {
+    match exponent {
+        0 => 1.0,
+        -200..=200 => 10f64.powf(exponent.into()),
+        _ => f64::NAN,
+    }
+}
+
+/// The natural logarithm of an integer's size, however large.
+fn logarithm(value: &BigInt) -> f64 {
+    let dropped = value.bits().saturating_sub(64);
+    (value.abs() >> dropped).to_f64().unwrap_or(f64::NAN).ln() + dropped as f64 * LN_2
 }
 
 impl Axis {
@@ -123,7 +194,8 @@ impl Axis {
     fn gap(&self, a: &[f64], b: &[f64]) -> f64 {
         let (mut sum, mut size, mut differs) = (0.0, 0.0, false);
         for term in self.terms.iter().filter(|term| a[term.attribute] != b[term.attribute]) {
-            let part = term.factor * difference(a[term.attribute], b[term.attribute]);
+            let (digits, exponent) = scaled_difference(a[term.attribute], b[term.attribute]);
+            let part = term.factor * digits * power_of_ten(exponent);
             sum += part;
             size += part.abs();
             differs = true;
@@ -176,14 +248,24 @@ fn free_weights(frame: &[Vertex], context: &Context) -> Result<Vec<(usize, Vec<B
         };
         return Ok((0..dims).map(|weight| (weight, alone(weight).collect())).collect());
     }
+    let totals: Vec<BigInt> = frame.iter().map(|vertex| vertex.iter().sum()).collect();
+    let mut sizes = vec![BigRational::zero(); dims];
+    for (vertex, total) in frame.iter().zip(totals) {
+        for (size, weight) in sizes.iter_mut().zip(vertex) {
+            context.check()?;
+            *size = BigRational::new(weight.abs(), total.abs()).max(size.clone());
+        }
+    }
     let mut rows: Vec<(usize, Vec<BigRational>)> = Vec::new();
     for vertex in frame {
         let mut row: Vec<BigRational> = vertex.iter().cloned().map(BigRational::from).collect();
         for (pivot, earlier) in &rows {
             eliminate(&mut row, *pivot, earlier, context)?;
         }
-        // With the largest as the pivot, the rounding of a drawn weight is not magnified.
-        let pivot = (0..dims).max_by_key(|&weight| row[weight].abs()).expect("there is a weight");
+        // A drawn weight is rounded by a share of its own size. With this pivot, that is not magnified.
+        let share = |&weight: &usize| row[weight].abs() / &sizes[weight];
+        let used = (0..dims).filter(|&weight| !row[weight].is_zero());
+        let pivot = used.max_by_key(share).expect("the frame's vertices are independent");
         let divisor = row[pivot].clone();
         row.iter_mut().for_each(|multiple| *multiple /= &divisor);
         for (_, earlier) in &mut rows {

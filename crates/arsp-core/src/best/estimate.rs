@@ -236,7 +236,9 @@ fn first_places(
         // It can rise to its ceiling, and fall by no more than the others can rise.
         let rise = room(slot, *chance);
         let fall = chance.min(all_room - rise);
-        *error = error.hypot(1.5 * rise.max(fall) / draws).hypot(least_error);
+        // All of that may be in one scenario, whose corner only that scenario's own draws can hit.
+        let jump = (rise.max(fall) * field.contests.len() as f64).min(1.0);
+        *error = error.hypot(1.5 * jump / draws).hypot(least_error);
     }
     Ok(firsts)
 }

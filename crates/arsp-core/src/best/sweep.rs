@@ -118,6 +118,14 @@ impl Sweep {
             self.leave_out(entry.contender);
             credit(entry, &self.others.0);
         }
+        // Errors do not grow while a factor moves towards a half. Beyond that, dividing the old factor out
+        // for good would magnify them, so the products are made afresh.
+        if entries
+            .iter()
+            .any(|&entry| self.standings[entry.contender as usize].passes_half(contest, entry))
+        {
+            return self.bring_in_afresh(contest, entries);
+        }
         for &entry in entries {
             if entries.len() > 1 {
                 self.leave_out(entry.contender);
@@ -152,31 +160,33 @@ impl Sweep {
         std::mem::swap(&mut self.all, &mut self.others);
         self.all.include(after.unseen);
 
-        // Errors do not grow while a factor moves towards a half. Beyond that, dividing the old factor out
-        // for good would magnify them, so the products are made afresh.
-        let has_passed_half = !before.is_heavy && after.unseen < 0.5;
         match (before.is_heavy, after.is_heavy) {
-            (false, true) => self.heavy.push(entry.contender),
-            (true, false) => self.heavy.retain(|&other| other != entry.contender),
-            _ => {}
-        }
-        if has_passed_half && before.unseen < 1.0 {
-            self.multiply_afresh();
-        } else if !after.is_heavy {
-            if !before.is_heavy {
+            (false, false) => {
                 self.light.exclude(before.unseen);
+                self.light.include(after.unseen);
             }
-            self.light.include(after.unseen);
+            (false, true) => self.heavy.push(entry.contender),
+            (true, false) => {
+                self.heavy.retain(|&other| other != entry.contender);
+                self.light.include(after.unseen);
+            }
+            (true, true) => {}
         }
     }
 
-    /// Makes `light` and `all` from their factors, with no division.
-    fn multiply_afresh(&mut self) {
+    /// Lets all the entries of a class appear, and makes the counts from their factors, with no division.
+    fn bring_in_afresh(&mut self, contest: &Contest, entries: &[Entry]) {
+        for &entry in entries {
+            let standing = &mut self.standings[entry.contender as usize];
+            let is_finished = standing.advance(contest, entry, &mut self.touched);
+            standing.is_heavy = standing.unseen < 0.5 && !is_finished;
+        }
         self.light.reset(self.all.0.len());
+        self.heavy.clear();
         for &contender in &self.touched {
-            let standing = self.standings[contender as usize];
-            if !standing.is_heavy {
-                self.light.include(standing.unseen);
+            match self.standings[contender as usize] {
+                Standing { is_heavy: true, .. } => self.heavy.push(contender),
+                Standing { unseen, .. } => self.light.include(unseen),
             }
         }
         self.all.0.clone_from(&self.light.0);
@@ -187,17 +197,27 @@ impl Sweep {
 }
 
 impl Standing {
+    /// Whether an entry takes a factor that would have to be divided out from a half or more to less.
+    #[inline(always)]
+    fn passes_half(self, contest: &Contest, entry: Entry) -> bool {
+        !self.is_heavy && self.unseen < 1.0 && self.unseen_after(contest, entry) < 0.5
+    }
+
+    #[inline(always)]
+    fn unseen_after(self, contest: &Contest, entry: Entry) -> f64 {
+        let contender = &contest.contenders[entry.contender as usize];
+        let is_last = self.entries_taken + 1 == contender.entries;
+        if is_last { contender.outside } else { (self.unseen - entry.mass).max(0.0) }
+    }
+
     /// Takes an entry, and returns whether it was the last.
     #[inline(always)]
     fn advance(&mut self, contest: &Contest, entry: Entry, touched: &mut Vec<u32>) -> bool {
-        let contender = &contest.contenders[entry.contender as usize];
         if self.entries_taken == 0 {
             touched.push(entry.contender);
         }
+        self.unseen = self.unseen_after(contest, entry);
         self.entries_taken += 1;
-        let is_finished = self.entries_taken == contender.entries;
-        self.unseen =
-            if is_finished { contender.outside } else { (self.unseen - entry.mass).max(0.0) };
-        is_finished
+        self.entries_taken == contest.contenders[entry.contender as usize].entries
     }
 }

@@ -6,6 +6,7 @@ use num_traits::Signed;
 
 use super::format::{Step, Term};
 use crate::data::Instances;
+use crate::decimal::Sum;
 use crate::preference::Direction;
 use crate::ranking::FLOOR;
 use crate::scores::Point;
@@ -75,7 +76,7 @@ impl Plane<'_> {
     /// The fan of `site`, without the object `own`; `None` if no ratio leaves it a chance.
     pub fn fan(&self, site: &[f64], own: u32, context: &Context) -> Result<Option<Fan>> {
         let Some(masses) = self.masses(site, own, context)? else { return Ok(None) };
-        let unbeaten = |mass: &[f64; 3]| mass.iter().sum::<f64>();
+        let unbeaten = |mass: &[f64; 3]| super::whole_if_nearly(mass.iter().sum());
         // An object with rivals on both sides is no product of the two sides, and gets its own term.
         let two_sided = |mass: &[f64; 3]| mass[0] > 0.0 && mass[1] > 0.0;
         let base: f64 = masses.iter().filter(|mass| !two_sided(mass)).map(unbeaten).product();
@@ -137,7 +138,8 @@ impl Plane<'_> {
         let mut masses = context.with_capacity(instances.objects.len())?;
         let mut bound = 1.0;
         for (index, object) in instances.objects.iter().enumerate() {
-            let mut mass = [0.0, 0.0, object.outside, 0.0];
+            let mut sums = [Sum::default(); 4];
+            sums[Side::Never as usize].add(object.outside);
             for row in object.rows() {
                 ticker.tick(2)?;
                 let side = if index == own as usize {
@@ -145,8 +147,9 @@ impl Plane<'_> {
                 } else {
                     self.side(instances.row(row), site)
                 };
-                mass[side as usize] += instances.existence[row];
+                sums[side as usize].add(instances.existence[row]);
             }
+            let mut mass = sums.map(Sum::value);
             if mass[2] > 0.0 && mass[0] + mass[1] + mass[3] == 0.0 {
                 mass[2] = 1.0;
             }
@@ -172,15 +175,15 @@ impl Plane<'_> {
             if side == Side::First { order.reverse() } else { order }
         })?;
         // Last to first, so that the mass still to come is a sum and never a difference.
-        let mut remaining = context.filled(instances.objects.len(), 0.0)?;
+        let mut remaining = context.filled(instances.objects.len(), Sum::default())?;
         let mut events = Vec::new();
         for point in points {
             for &row in self.points[point as usize].1 {
                 let (owner, existence) =
                     (instances.owners[row as usize], instances.existence[row as usize]);
                 if owner != own && existence > 0.0 {
-                    let after = remaining[owner as usize];
-                    remaining[owner as usize] += existence;
+                    let after = remaining[owner as usize].value();
+                    remaining[owner as usize].add(existence);
                     context.push(
                         &mut events,
                         Event { point, owner, before: after + existence, after },

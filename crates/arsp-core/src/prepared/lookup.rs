@@ -100,8 +100,7 @@ impl<'a> Prepared<'a> {
                     let last = list[..list.partition_point(&mut dominates)].last();
                     factor += chance(last.map_or(*initial, |step| step.value).get())?;
                 }
-                // A rival that dominates nothing must count as exactly 1, or its rounding would add up.
-                product *= if chance(factor)? > 1.0 - 8.0 * f64::EPSILON { 1.0 } else { factor };
+                product *= super::whole_if_nearly(chance(factor)?);
             }
             unbeaten.push(if sound { product } else { return Err(forged()) });
         }

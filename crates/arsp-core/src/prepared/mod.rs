@@ -11,3 +11,9 @@ mod lookup;
 
 pub use build::{Input, prepare};
 pub use lookup::Prepared;
+
+/// A rival's chance of not dominating a point, from a sum of a few floats. One that dominates nothing must
+/// count as exactly 1, or the rounding of thousands of them would add up.
+fn whole_if_nearly(chance: f64) -> f64 {
+    if chance > 1.0 - 8.0 * f64::EPSILON { 1.0 } else { chance }
+}

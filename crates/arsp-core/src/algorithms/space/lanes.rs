@@ -19,9 +19,10 @@ impl Outcomes {
     pub fn of(existence: &[f64]) -> Outcomes {
         let heaviest = existence.iter().copied().fold(0.0, f64::max);
         let lightest = existence.iter().copied().filter(|&p| p > 0.0).fold(1.0, f64::min);
+        let rounding = (8.0 + existence.len() as f64 / 2.0) * f64::EPSILON;
         Outcomes {
             heaviest,
-            margin: (lightest / 2.0).max(8.0 * f64::EPSILON) as f32,
+            margin: (lightest / 2.0).max(rounding) as f32,
             are_even: existence.iter().all(|&p| p == heaviest),
         }
     }
