@@ -40,7 +40,7 @@ impl Shape {
              ) g ORDER BY hashfloat8(a1)",
             columns.join(", ")
         ));
-        self.assert_shape(&Measured::of_table(db));
+        self.assert_shape(&Measured::of_table(db, dims));
         warm(db, "t");
         Question::ranked((1..=dims).map(|i| format!("a{i}")).collect(), true)
     }
@@ -48,7 +48,7 @@ impl Shape {
     fn assert_shape(self, found: &Measured) {
         let chance = Measured::chance_among(found.objects);
         let is_correlated_as_named = match self.distribution {
-            "anti" => found.centre_correlation < -0.03,
+            "anti" => found.centre_correlation < chance - 0.2,
             "corr" => found.centre_correlation > 0.3,
             _ => found.centre_correlation.abs() < chance,
         };
@@ -113,7 +113,7 @@ impl Workload {
                   drawn AS MATERIALIZED (SELECT k{columns} FROM centres, generate_series(1, {rows}))
              SELECT * FROM drawn ORDER BY random()"
         ));
-        self.assert_shape(&Measured::of_table(db));
+        self.assert_shape(&Measured::of_table(db, dims));
         warm(db, "t");
         Question::ranked((1..=dims).map(|i| format!("a{i}")).collect(), prob.is_some())
     }

@@ -2,7 +2,7 @@
 
 use arsp_tests::Db;
 
-/// What was measured of the first two attributes of the table `t`.
+/// What was measured of the first and the last attribute of the table `t`.
 #[derive(Debug)]
 pub struct Measured {
     pub rows: f64,
@@ -19,16 +19,16 @@ pub struct Measured {
 }
 
 impl Measured {
-    pub fn of_table(db: &mut Db) -> Measured {
-        let row = db.rows(
-            "WITH centres AS (SELECT k, count(*) AS n, avg(a1) AS c1, avg(a2) AS c2 FROM t GROUP BY k)
+    pub fn of_table(db: &mut Db, dims: usize) -> Measured {
+        let row = db.rows(&format!(
+            "WITH centres AS (SELECT k, count(*) AS n, avg(a1) AS c1, avg(a{dims}) AS c2 FROM t GROUP BY k)
              SELECT ARRAY[rows, objects, sqrt(squares / greatest(rows - objects, 1)), coalesce(noise, 0),
                           spread, centres, sorted]::float8[]
-             FROM (SELECT count(*) AS rows, sum((a1 - c1) ^ 2) AS squares, corr(a1 - c1, a2 - c2) AS noise,
+             FROM (SELECT count(*) AS rows, sum((a1 - c1) ^ 2) AS squares, corr(a1 - c1, a{dims} - c2) AS noise,
                           coalesce(corr(k, (t.ctid::text::point)[0]), 0) AS sorted
                    FROM t JOIN centres USING (k)) of_rows,
-                  (SELECT count(*) AS objects, stddev(c1) AS spread, corr(c1, c2) AS centres FROM centres) of_objects",
-        );
+                  (SELECT count(*) AS objects, stddev(c1) AS spread, corr(c1, c2) AS centres FROM centres) of_objects"
+        ));
         let figures: Vec<f64> = row[0].get(0);
         Measured {
             rows: figures[0],
