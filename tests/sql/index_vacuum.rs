@@ -170,13 +170,24 @@ fn inserts_follow_whatever_happens_to_the_index_meanwhile() {
 
 #[test]
 fn cancelled_vacuums_of_a_bulk_load_keep_their_work() {
+    cancel_vacuums_of(&synthetic("source", 2000, 100, 0.0), "k <= 10");
+}
+
+#[test]
+fn cancelled_vacuums_of_a_few_long_keys_keep_their_work() {
+    let rows = "SELECT repeat(md5(i::text), 250) AS k, i AS a, -i AS b, 0 AS c, 1 AS p FROM generate_series(1, 3000) i";
+    cancel_vacuums_of(&format!("CREATE TABLE source AS {rows}"), "a <= 10");
+}
+
+/// Indexes the rows of a table `source` that are `early`, loads the others, and cancels each VACUUM.
+fn cancel_vacuums_of(source: &str, early: &str) {
     let server = Server::start(&[]);
     let mut db = server.database();
-    db.run(&synthetic("source", 2000, 100, 0.0));
+    db.run(source);
     for table in ["t", "whole"] {
         db.run(&format!(
-            "CREATE TABLE {table} AS SELECT * FROM source WHERE k <= 10; CREATE INDEX {table}_i ON {table} {COLUMNS};
-             INSERT INTO {table} SELECT * FROM source WHERE k > 10"
+            "CREATE TABLE {table} AS SELECT * FROM source WHERE {early}; CREATE INDEX {table}_i ON {table} {COLUMNS};
+             INSERT INTO {table} SELECT * FROM source WHERE NOT {early}"
         ));
         db.run(&format!("VACUUM (INDEX_CLEANUP off) {table}"));
     }
@@ -244,4 +255,46 @@ fn long_keys_keep_to_maintenance_work_mem() {
         assert!(risen < 8 << 10, "{risen} kB after {change}");
         assert_eq!(db.index_agrees("'t', top_k => 3").len(), 3);
     }
+}
+
+#[test]
+fn a_small_change_reads_the_index_once_however_little_memory_there_is() {
+    let server = Server::start(&[]);
+    let mut db = server.database();
+    db.run(
+        "CREATE TABLE t AS SELECT i AS k, hashint4(i) AS a, 0.5 AS p FROM generate_series(1, 400000) i;
+         CREATE INDEX i ON t USING arsp (k, a min, p prob); INSERT INTO t SELECT 7 * i, i, 0.5 FROM generate_series(1, 2000) i",
+    );
+    let fetched = |db: &mut Db| {
+        db.run("SELECT pg_stat_force_next_flush()");
+        db.one::<i64>("SELECT pg_stat_get_blocks_fetched('i'::regclass)") as f64
+    };
+    let before = fetched(&mut db);
+    db.run("SET maintenance_work_mem = '1MB'");
+    db.run("VACUUM t");
+    let (read, pages) = (fetched(&mut db) - before, size(&mut db) / 8192.0);
+    assert!(read > pages / 4.0 && read < 2.0 * pages, "{read} reads of {pages} pages");
+    // Key 7 now has 1.5, of which its base and its delta each hold a part.
+    db.run("INSERT INTO t SELECT 7 * i, i, CASE i WHEN 1 THEN 0.5 ELSE 0 END FROM generate_series(1, 2000) i");
+    db.run("VACUUM t");
+    db.refuses("SELECT rskyline_prob('t', top_k => 1)", "22003", &["key \"7\""]);
+}
+
+#[test]
+fn loads_of_one_object_leave_no_empty_segments() {
+    let server = Server::start(&[]);
+    let mut db = server.database();
+    db.run("CREATE TABLE t (k int, a int); CREATE INDEX i ON t USING arsp (k, a min)");
+    for key in 0..14 {
+        db.run(&format!(
+            "DELETE FROM t; INSERT INTO t SELECT {key}, i FROM generate_series(1, 70000) i"
+        ));
+        db.run("VACUUM t");
+    }
+    db.run("DELETE FROM t");
+    db.run("VACUUM t");
+    db.run("SELECT pg_stat_force_next_flush()");
+    // The metapage, the table of segments and the log are one page each, and some are read twice.
+    let fetched = "SELECT count(*) FROM rskyline_prob('t'); SELECT pg_stat_get_xact_blocks_fetched('i'::regclass)";
+    assert_eq!(db.text(fetched), "0; 5");
 }

@@ -11,6 +11,7 @@ use arsp_core::{Kind, Result};
 use super::Member;
 use crate::index::chain::Reader;
 use crate::index::table::runs;
+use crate::pg::process;
 use crate::pg::visibility::mixed_blocks;
 
 const TABLE_PAGE: f64 = 1500.0;
@@ -28,6 +29,8 @@ const LOOK_UP: f64 = 3000.0;
 /// A clustered row, most of which are not read; and one whose heap row is tested by a filter.
 const CLUSTERED_ROW: f64 = 25.0;
 const FILTERED_ROW: f64 = 60.0;
+/// Under SERIALIZABLE every row is read, and looked up in the heap.
+const SERIALIZABLE_ROW: f64 = 400.0;
 /// A heap page that is not all-visible.
 const MIXED_PAGE: f64 = 2500.0;
 
@@ -125,8 +128,12 @@ impl Estimate {
             Summaries::Logged => logged,
         };
         let directories = (summaries * SUMMARY).min(looked_up * LOOK_UP);
-        let clustered =
-            sum(&|run| run.rows) * if tests_rows { FILTERED_ROW } else { CLUSTERED_ROW };
+        let per_row = match tests_rows {
+            _ if process::is_serializable() => SERIALIZABLE_ROW,
+            true => FILTERED_ROW,
+            false => CLUSTERED_ROW,
+        };
+        let clustered = sum(&|run| run.rows) * per_row;
         self.index += INDEX
             + log_pages * LOG_PAGE
             + logged * LOG_ROW

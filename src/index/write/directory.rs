@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use arsp_core::decimal::Sum;
-use arsp_core::pages::{Chain, Layout, Place, Pointer, Run, Segment, Tid, damaged};
+use arsp_core::pages::{Chain, Layout, Place, Pointer, Run, Segment, SummaryView, Tid, damaged};
 use arsp_core::{Context, Result};
 
 use super::run::{HashedKey, summary_memory, weight_bound};
@@ -96,13 +96,7 @@ impl<'a> Directory<'a> {
                 summaries.at(run.stamp, place).records(1, context, |_, record| {
                     let (summary, first) = (layout.summary(record.payload)?, words.len());
                     HashedKey::append(summary.key, words, context)?;
-                    let cluster = Cluster {
-                        key: first..words.len(),
-                        stamp: run.stamp,
-                        start: summary.start,
-                        rows: summary.rows,
-                        total: weight_bound(summary.total),
-                    };
+                    let cluster = Cluster::of(&summary, run.stamp, first..words.len());
                     context.push(clusters, cluster).map(|()| true)
                 })?;
             }
@@ -140,6 +134,11 @@ impl<'a> Directory<'a> {
 }
 
 impl Cluster {
+    fn of(summary: &SummaryView, stamp: u64, key: Range<usize>) -> Cluster {
+        let total = weight_bound(summary.total);
+        Cluster { key, stamp, start: summary.start, rows: summary.rows, total }
+    }
+
     fn key<'w>(&self, words: &'w [u64]) -> HashedKey<'w> {
         HashedKey(&words[self.key.clone()])
     }
@@ -165,24 +164,52 @@ pub fn heaviest(
     hashes: Hashes,
     context: &Context,
 ) -> Result<f64> {
-    let mut directory = Directory::new(pages, layout, segment.runs.clone(), hashes, context);
-    let (has_dead, mut heaviest) = (segment.runs.iter().any(|run| run.dead > 0), 0.0f64);
-    while directory.read_next_range()? {
-        let Directory { clusters, words, rows, .. } = &mut directory;
-        let objects = clusters.chunk_by(|a, b| a.key(words) == b.key(words));
-        for clusters in objects.filter(|clusters| !clusters[0].key(words).image().is_empty()) {
-            let mut total: f64 = clusters.iter().map(|cluster| cluster.total).sum();
-            // A summary still counts the rows that have died since.
-            if has_dead && total > heaviest.max(LIGHT) {
-                let mut live = Sum::default();
-                for cluster in clusters {
-                    cluster.each_row(rows, context, |_, row| {
-                        layout.row(row).map(|row| live.add(row.usable_weight()))
-                    })?;
-                }
-                total = weight_bound(live);
+    let Some((base, delta)) = segment.runs.split_first() else { return Ok(0.0) };
+    let has_dead = segment.runs.iter().any(|run| run.dead > 0);
+    let (mut rows, mut heaviest) = (Reader::new(pages, Chain::Rows), 0.0f64);
+    let mut weigh = |clusters: &[&Cluster]| {
+        let mut total: f64 = clusters.iter().map(|cluster| cluster.total).sum();
+        // A summary still counts the rows that have died since.
+        if has_dead && total > heaviest.max(LIGHT) {
+            let mut live = Sum::default();
+            for cluster in clusters {
+                cluster.each_row(&mut rows, context, |_, row| {
+                    layout.row(row).map(|row| live.add(row.usable_weight()))
+                })?;
             }
-            heaviest = heaviest.max(total);
+            total = weight_bound(live);
+        }
+        heaviest = heaviest.max(total);
+        Result::Ok(())
+    };
+    // Only the delta's summaries are held, and the base's stream past them in their stored order.
+    let mut later = Directory::new(pages, layout, delta.to_vec(), hashes.clone(), context);
+    let (mut summaries, mut key) = (Reader::new(pages, Chain::Directory), Vec::new());
+    let mut first_hash = hashes.start;
+    while later.read_next_range()? {
+        let range = std::mem::replace(&mut first_hash, later.unread.start)..later.unread.start;
+        let Directory { clusters, words, .. } = &later;
+        summaries.at(base.stamp, (base.first_directory, 0)).records(
+            base.objects.into(),
+            context,
+            |_, record| {
+                let summary = layout.summary(record.payload)?;
+                key.clear();
+                HashedKey::append(summary.key, &mut key, context)?;
+                if !summary.key.is_empty() && range.contains(&HashedKey(&key).hash().into()) {
+                    let own = Cluster::of(&summary, base.stamp, 0..0);
+                    match clusters.binary_search_by(|other| other.key(words).cmp(&HashedKey(&key)))
+                    {
+                        Ok(place) => weigh(&[&own, &clusters[place]])?,
+                        Err(_) => weigh(&[&own])?,
+                    }
+                }
+                Ok(true)
+            },
+        )?;
+        // The rows with a NULL key are no object.
+        for cluster in clusters.iter().filter(|cluster| !cluster.key(words).image().is_empty()) {
+            weigh(&[cluster])?;
         }
     }
     Ok(heaviest)

@@ -122,6 +122,8 @@ impl<'a> Merger<'a> {
         self.run_the_rest()?;
         Reader::log(self.store.pages, old).list_blocks(&mut self.obsolete, self.store.context)?;
         let State { log_tail, tail_serial, .. } = self.sealed;
+        // Once the log is cut, an empty segment can leave its range to the one before it.
+        self.segments.retain(|segment| segment.first_hash == 0 || !segment.runs.is_empty());
         self.commit(|state| {
             (state.log_head, state.head_serial) = (log_tail, tail_serial);
             mark_finished(state);

@@ -46,10 +46,6 @@ fn rows(segment: &Segment, run: usize) -> u64 {
     segment.runs.get(run).map_or(0, |run| run.rows)
 }
 
-fn live_rows(segment: &Segment) -> u64 {
-    segment.runs.iter().map(Run::live).sum()
-}
-
 fn is_worn((segment, logged): (&Segment, &Logged)) -> bool {
     let dead = segment.runs.first().map_or(0, |base| base.dead);
     dead + rows(segment, 1) + logged.rows > rows(segment, 0) / WORN
@@ -61,10 +57,19 @@ fn delta_fits(segment: &Segment, logged: &Logged, layout: &Layout) -> bool {
     old + logged.key_bytes + logged.rows * layout.summary_length() as u64 <= summary_memory()
 }
 
-/// The rows that each segment is meant to have once the log is taken in.
-fn wanted_rows(segments: &[Segment], logged: &[Logged]) -> u64 {
-    let clustered: u64 = segments.iter().map(live_rows).sum();
-    segment_rows(clustered + logged.iter().map(|logged| logged.rows).sum::<u64>())
+/// How much work it is to write a segment afresh with its rows from the log, counted in rows. Each
+/// kilobyte of keys and summaries counts as one more.
+fn size((segment, logged): (&Segment, &Logged), layout: &Layout) -> u64 {
+    let of_run = |run: &Run| {
+        let live_share = run.live() as f64 / run.rows.max(1) as f64;
+        run.live() + (run.directory_bytes(layout) as f64 * live_share) as u64 / 1024
+    };
+    segment.runs.iter().map(of_run).sum::<u64>() + logged.rows + logged.key_bytes / 1024
+}
+
+/// The size that each segment is meant to have once the log is taken in.
+fn wanted_size(segments: &[Segment], logged: &[Logged], layout: &Layout) -> u64 {
+    segment_rows(segments.iter().zip(logged).map(|each| size(each, layout)).sum())
 }
 
 /// Whether enough has changed to write anything. `logged` has an entry for each segment.
@@ -78,11 +83,13 @@ pub fn is_due(segments: &[Segment], logged: &[Logged]) -> bool {
 
 /// The jobs that cut up each segment that a bulk load is about to swamp. Only a finished job is kept when
 /// a VACUUM is cancelled, so none may be much larger than a segment.
-pub fn splits(segments: &[Segment], logged: &[Logged]) -> Vec<Job> {
-    let (wanted, mut jobs) = (wanted_rows(segments, logged), Vec::new());
+pub fn splits(segments: &[Segment], logged: &[Logged], layout: &Layout) -> Vec<Job> {
+    let (wanted, mut jobs) = (wanted_size(segments, logged, layout), Vec::new());
     for (number, (segment, logged)) in segments.iter().zip(logged).enumerate() {
-        if logged.rows > live_rows(segment).max(2 * wanted) {
-            let pieces = (live_rows(segment) + logged.rows + wanted / 2) / wanted;
+        let (before, after) =
+            (size((segment, &Logged::default()), layout), size((segment, logged), layout));
+        if after - before > before.max(2 * wanted) {
+            let pieces = (after + wanted / 2) / wanted;
             jobs.push(Job { hashes: hashes_of(segments, number), kind: JobKind::Split { pieces } });
         }
     }
@@ -91,9 +98,10 @@ pub fn splits(segments: &[Segment], logged: &[Logged]) -> Vec<Job> {
 
 /// The jobs that take in the log, in order. Each segment that has a row there is in one.
 pub fn jobs(segments: &[Segment], logged: &[Logged], layout: &Layout) -> Vec<Job> {
-    let (wanted, mut jobs, mut gathered) = (wanted_rows(segments, logged), Vec::<Job>::new(), 0);
+    let (wanted, mut jobs, mut gathered) =
+        (wanted_size(segments, logged, layout), Vec::<Job>::new(), 0);
     for (number, (segment, logged)) in segments.iter().zip(logged).enumerate() {
-        let (hashes, size) = (hashes_of(segments, number), live_rows(segment) + logged.rows);
+        let (hashes, size) = (hashes_of(segments, number), size((segment, logged), layout));
         let is_sound = !is_worn((segment, logged));
         match jobs.last_mut() {
             _ if is_sound && logged.rows == 0 => {}

@@ -40,6 +40,9 @@ struct SortedRun {
 /// What each open file takes, and how much is gathered for one write.
 const FILE_BUFFER: usize = 8192;
 
+/// Merging files takes more temporary space, so open ones may always have this much memory.
+const LEAST_FOR_FILES: usize = 2 << 20;
+
 fn split(entry: &[u8]) -> (Tid, &[u8]) {
     let (tid, row) = entry.split_first_chunk().expect("an entry starts with a TID");
     (Tid(u64::from_ne_bytes(*tid)), row)
@@ -60,6 +63,12 @@ impl<'a> Sorter<'a> {
             longest_key: 0,
             runs: Vec::new(),
         }
+    }
+
+    /// The most temporary space that sorting so many bytes takes. Only hundreds of files are ever merged
+    /// into one, and their rows are there twice meanwhile.
+    pub fn most_file_bytes(bytes: u64) -> u64 {
+        if bytes > 32 * process::maintenance_memory() as u64 { 2 * bytes } else { bytes }
     }
 
     pub fn push(&mut self, key: &[u64], tid: Tid, row: &[u8]) -> Result<()> {
@@ -123,7 +132,8 @@ impl<'a> Sorter<'a> {
 
     /// Merges the newest files into one whenever there are too many of one size to read side by side.
     fn limit_open_files(&mut self) -> Result<()> {
-        let most = (self.budget / 4 / (FILE_BUFFER + self.longest_key)).max(4);
+        let room = (self.budget / 4).max(LEAST_FOR_FILES);
+        let most = (room / (FILE_BUFFER + self.longest_key)).max(4);
         while let Some(first) = self.runs.len().checked_sub(most)
             && self.runs[first].merges == self.runs[self.runs.len() - 1].merges
         {

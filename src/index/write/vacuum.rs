@@ -53,9 +53,8 @@ pub fn tidy(pages: &Pages, stats: &mut IndexBulkDeleteResult) -> Result<()> {
             if plan::is_due(&segments, &logged)
                 || (dead > waiting && meta.state.log_pages() > 1) =>
         {
-            // While the sorter merges some of its files into one, their rows are there twice.
-            let (spilled, splits) =
-                (2 * (log_bytes + 24 * waiting), plan::splits(&segments, &logged));
+            let spilled = Sorter::most_file_bytes(log_bytes + 24 * waiting);
+            let splits = plan::splits(&segments, &logged, &meta.layout);
             optionally(pages, spilled, |context| absorb(pages, &meta, segments, splits, context))?
         }
         Format::Second => {
