@@ -13,6 +13,8 @@ use crate::source::{Filter, Heaps, Origin, Resolution};
 
 /// What the planner itself assumes of a column without statistics.
 const DEFAULT_DISTINCT: f64 = 200.0;
+/// The planner weighs each value of a list in each partition. For more, that is not worth doing twice.
+const MOST_VALUES: usize = 1000;
 
 pub fn run(call: &Call) -> Result<Datum> {
     planner::support(call, |planned| {
@@ -32,6 +34,9 @@ fn objects(planned: &Planned) -> Option<f64> {
     let Resolution::Complete(mut source) = arguments::source(planned).ok()? else { return None };
     source.filter =
         planned.optional("filter", |value| Filter::parse(value, &source.table)).ok()?.flatten();
+    if source.filter.as_ref().is_some_and(|filter| filter.values > MOST_VALUES) {
+        return None;
+    }
     // Statistics are of whole heaps, so they are used only for a role that may read those.
     let Heaps { tables, plan } = Heaps::of(&source).ok()?;
     let sizes: Vec<f64> = tables.iter().map(Relation::estimated_rows).collect();

@@ -14,6 +14,18 @@ pub enum Json {
     Object(Vec<(Vec<u8>, Json)>),
 }
 
+impl Json {
+    /// How many strings, numbers and truth values it holds, not counting keys.
+    pub fn scalars(&self) -> usize {
+        match self {
+            Json::Null => 0,
+            Json::Scalar(_) => 1,
+            Json::List(items) => items.iter().map(Json::scalars).sum(),
+            Json::Object(entries) => entries.iter().map(|(_, value)| value.scalars()).sum(),
+        }
+    }
+}
+
 /// A string, a number or a truth value.
 pub struct Scalar {
     /// As an SQL literal would spell it.

@@ -49,13 +49,19 @@ impl Plan {
 
     /// The nodes whose rows, taken together, are the result. A plan that is known to give none has none.
     pub fn branches(&self) -> Vec<Branch<'_>> {
-        self.branches_of(self.root())
+        self.branches_below(false)
     }
 
-    fn branches_of<'a>(&'a self, root: &'a pg_sys::Plan) -> Vec<Branch<'a>> {
-        let (mut branches, mut waiting) = (Vec::new(), vec![root]);
+    /// With `passes_results`, it looks below each Result, which computes columns from the rows of the
+    /// node below it, or lets all or none of them through.
+    fn branches_below(&self, passes_results: bool) -> Vec<Branch<'_>> {
+        let (mut branches, mut waiting) = (Vec::new(), vec![self.root()]);
         while let Some(node) = waiting.pop() {
-            if node.type_ == NodeTag::T_Append {
+            // SAFETY: the child of a plan is null or a plan.
+            let below = unsafe { node.lefttree.as_ref() };
+            if passes_results && node.type_ == NodeTag::T_Result && below.is_some() {
+                waiting.extend(below);
+            } else if node.type_ == NodeTag::T_Append {
                 // SAFETY: the tag says what the node is, and an Append's children are plans.
                 let children = unsafe { cells(downcast::<pg_sys::Append>(node).appendplans) };
                 // SAFETY: as above.
@@ -80,14 +86,7 @@ impl Plan {
     /// Whether all its rows come straight from scans of heaps and foreign tables. Other kinds of storage
     /// may refuse a query that asks for a system column.
     pub fn has_only_heaps_and_foreign_tables(&self) -> bool {
-        let mut root = self.root();
-        // A Result computes columns from each row of the node below it.
-        // SAFETY: the child of a plan is null or a plan.
-        while let (NodeTag::T_Result, Some(child)) = (root.type_, unsafe { root.lefttree.as_ref() })
-        {
-            root = child;
-        }
-        self.branches_of(root).iter().all(|branch| {
+        self.branches_below(true).iter().all(|branch| {
             let is_foreign = branch.node.type_ == NodeTag::T_ForeignScan;
             branch.scanned_table().is_some_and(|table| is_foreign || table.is_readable_heap())
         })

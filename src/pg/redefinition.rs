@@ -1,91 +1,130 @@
-//! Whether relations have been redefined since a snapshot, so that it no longer fits them.
+//! How relations differ between two snapshots of the catalogs.
 //!
-//! The catalogs are read twice, with that snapshot and as they are now. Only the changes that a
-//! statement's own lock would have held off count. A GRANT, an ANALYZE or a new empty partition does not.
+//! Only what decides a relation's rows and values counts. A GRANT or an ANALYZE does not.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::catalog_scan::{self as scan, CatalogRow, NOW};
+use super::catalog_scan::{self as scan, CatalogRow};
 
-/// What decides which rows and values a relation has.
+/// The columns of `pg_inherits` that give the child, and whether it is being detached concurrently.
+const CHILD: usize = 1;
+const IS_LEAVING: usize = 4;
+
+/// What has happened to the relations that one plan reads.
+#[derive(Default)]
+pub(super) struct Changes {
+    /// One has been truncated or rewritten, or has lost a partition. The earlier snapshot misses rows.
+    pub are_rows_moved: bool,
+    /// One has other columns, rules or policies, which may have come with changes to its rows.
+    pub is_redefined: bool,
+    /// The partitions and children that are new, and those below them. Unlike the other changes, attaching
+    /// a partition does not wait for the statements that are reading its parent.
+    pub joined: HashSet<Oid>,
+}
+
+/// What decides which rows and values a relation shows, apart from its storage and its partitions.
 #[derive(PartialEq)]
 struct Definition {
-    /// A rewrite or a TRUNCATE gives a table a new file.
-    file: Oid,
     /// The number, the name and the type of each column.
     columns: Vec<(i16, [std::ffi::c_char; 64], Oid)>,
     /// The versions of a view's rules, and of a table's policies.
     rules: Vec<u64>,
     policies: Vec<u64>,
+    /// What decides to whom policies apply: whether they are enabled and forced, the owner, and a view's
+    /// options.
+    row_security: (bool, bool, Oid),
+    view_options: Option<String>,
 }
 
 /// The catalogs as one snapshot sees them.
 #[derive(Clone, Copy)]
-struct Catalogs(pg_sys::Snapshot);
+pub(super) struct Catalogs(pg_sys::Snapshot);
 
 impl Catalogs {
+    pub const NOW: Catalogs = Catalogs(scan::NOW);
+
+    /// # Safety
+    /// The active snapshot is not popped for as long as the result is used.
+    pub unsafe fn of_active_snapshot() -> Catalogs {
+        // SAFETY: a query has an active snapshot.
+        Catalogs(unsafe { pg_sys::GetActiveSnapshot() })
+    }
+
     fn read<T>(
         self,
         catalog: scan::Catalog<1>,
         relation: Oid,
         read: impl FnMut(&CatalogRow) -> Option<T>,
     ) -> Vec<T> {
-        // SAFETY: the snapshot is `NOW`, or the active one.
+        // SAFETY: the snapshot is `NOW`, or one on the stack of active snapshots.
         unsafe { catalog.read_as_of(self.0, [relation], read) }
     }
 
-    fn class(self, relation: Oid) -> Option<pg_sys::FormData_pg_class> {
+    /// `None` if the relation does not exist.
+    pub fn class(self, relation: Oid) -> Option<pg_sys::FormData_pg_class> {
         // SAFETY: that is the form of the rows of `pg_class`.
         self.read(scan::RELATION, relation, |row| Some(unsafe { *row.form() })).pop()
     }
 
-    fn children(self, relation: Oid) -> Vec<Oid> {
-        self.read(scan::CHILDREN_OF, relation, |row| Some(row.oid(1)))
+    /// Each child, with the version of the row that attaches it. One that is being detached concurrently
+    /// has none, since that writes a new version but moves no rows.
+    fn children(self, relation: Oid) -> HashMap<Oid, Option<u64>> {
+        let child = |row: &CatalogRow| {
+            let is_leaving = row.get(IS_LEAVING)?.bool().ok()?;
+            Some((row.oid(CHILD), (!is_leaving).then(|| row.version())))
+        };
+        self.read(scan::CHILDREN_OF, relation, child).into_iter().collect()
     }
 
-    /// `None` if the relation does not exist. A partition's columns are its parent's, and only the
-    /// parent's rules and policies apply, so `is_partition` leaves those out.
-    fn definition(self, relation: Oid, is_partition: bool) -> Option<Definition> {
-        let file = self.class(relation)?.relfilenode;
-        if is_partition {
-            let (columns, rules, policies) = Default::default();
-            return Some(Definition { file, columns, rules, policies });
-        }
+    fn definition(self, relation: Oid) -> Option<Definition> {
+        let class = self.class(relation)?;
         let columns = self.read(scan::COLUMNS_OF, relation, |row| {
             // SAFETY: that is the form of the rows of `pg_attribute`.
             let column: &pg_sys::FormData_pg_attribute = unsafe { row.form() };
             Some((column.attnum, column.attname.data, column.atttypid))
         });
-        let rules = self.read(scan::RULES_OF, relation, |row| Some(row.version()));
-        let policies = self.read(scan::POLICIES_OF, relation, |row| Some(row.version()));
-        Some(Definition { file, columns, rules, policies })
+        let view_options = |row: &CatalogRow| {
+            let options = row.get(pg_sys::Anum_pg_class_reloptions as usize)?;
+            (class.relkind as u8 == pg_sys::RELKIND_VIEW).then(|| options.literal())
+        };
+        Some(Definition {
+            columns,
+            rules: self.read(scan::RULES_OF, relation, |row| Some(row.version())),
+            policies: self.read(scan::POLICIES_OF, relation, |row| Some(row.version())),
+            row_security: (class.relrowsecurity, class.relforcerowsecurity, class.relowner),
+            view_options: self.read(scan::RELATION, relation, view_options).pop(),
+        })
     }
-}
 
-/// Whether any of the locked `relations` that one plan reads is not what the active snapshot sees.
-pub(super) fn any_is_redefined(relations: &[Oid]) -> bool {
-    // SAFETY: a query has an active snapshot.
-    let (then, now) = (Catalogs(unsafe { pg_sys::GetActiveSnapshot() }), Catalogs(NOW));
-    let (mut children, mut new_children) = (HashSet::new(), HashSet::new());
-    for &parent in relations {
-        let (before, after) = (then.children(parent), now.children(parent));
-        let mut added: HashSet<Oid> = after.iter().copied().collect();
-        if !before.iter().all(|child| added.remove(child)) {
-            return true;
+    /// How `relations`, which are all that one plan reads, differ in the `later` catalogs.
+    pub fn changes_until(self, later: Catalogs, relations: &[Oid]) -> Changes {
+        let (mut changes, mut children) = (Changes::default(), HashSet::new());
+        for &parent in relations {
+            let (before, after) = (self.children(parent), later.children(parent));
+            let has_stayed = |(child, version): (&Oid, &Option<u64>)| {
+                after.get(child).is_some_and(|now| now.is_none() || now == version)
+            };
+            changes.are_rows_moved |= !before.iter().all(has_stayed);
+            let mut joining: Vec<Oid> =
+                after.keys().copied().filter(|child| !before.contains_key(child)).collect();
+            while let Some(child) = joining.pop() {
+                changes.joined.insert(child);
+                joining.extend(later.children(child).keys());
+            }
+            children.extend(after.into_keys());
         }
-        // The snapshot sees no row in a table that was created after it, which is as it should be.
-        // It may see some in an older table, which were not the parent's at the time.
-        if added.iter().any(|&child| then.class(child).is_some()) {
-            return true;
+        for &relation in relations.iter().filter(|relation| !changes.joined.contains(relation)) {
+            // A view or a partitioned table has the invalid OID for its file, as does what does not exist.
+            let file = |catalogs: Catalogs| {
+                catalogs.class(relation).map_or(Oid::INVALID, |class| class.relfilenode)
+            };
+            changes.are_rows_moved |= file(self) != file(later);
+            // A child's columns are its parent's, and only the parent's rules and policies apply.
+            changes.is_redefined |= !children.contains(&relation)
+                && self.definition(relation) != later.definition(relation);
         }
-        children.extend(after);
-        new_children.extend(added);
+        changes
     }
-    let is_redefined = |&relation: &Oid| {
-        let is_partition = children.contains(&relation);
-        then.definition(relation, is_partition) != now.definition(relation, is_partition)
-    };
-    relations.iter().filter(|relation| !new_children.contains(relation)).any(is_redefined)
 }

@@ -6,15 +6,18 @@
 //! contents, and often none.
 
 use std::cell::RefCell;
+use std::collections::HashSet;
 use std::mem::ManuallyDrop;
 
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::{self, CommandId, Oid, TransactionId};
 
-use super::redefinition::any_is_redefined;
+use super::redefinition::{Catalogs, Changes};
+use super::relation::Relation;
+use super::visibility::mixed_blocks;
 
 /// While it lives, the active snapshot is another than the statement's.
-pub struct Pushed(());
+struct Pushed(());
 
 impl Pushed {
     /// A snapshot of this moment, which sees the transaction's own writes up to `command`.
@@ -106,49 +109,95 @@ fn earlier_replacement(moment: &Moment, command: CommandId) -> Option<Pushed> {
     }
 }
 
+/// What makes the active snapshot fit the relations that a plan reads.
+#[derive(Default)]
+pub struct Adjustment {
+    /// A newer snapshot, which is active for as long as this lives.
+    _snapshot: Option<Pushed>,
+    /// Partitions that were attached after the snapshot was taken, and must not be read.
+    pub left_out: HashSet<Oid>,
+}
+
 /// Makes sure that the active snapshot fits the locked `relations` that a plan reads.
 ///
 /// Under READ COMMITTED it moves to a newer snapshot if another transaction has redefined one of them,
-/// since that is what a plain SELECT would have. At the stricter levels a plain SELECT keeps its own.
-pub fn catch_up(relations: &[Oid]) -> Result<Option<Pushed>> {
-    // SAFETY: this reads backend state, and a query has an active MVCC snapshot.
-    let (moment, command, is_parallel, keeps_its_snapshot) = unsafe {
+/// since that is what a plain SELECT would have. At the stricter levels a plain SELECT keeps its own. A
+/// caller that `can_leave_out` partitions needs no newer snapshot for those that were attached meanwhile.
+pub fn catch_up(relations: &[Oid], can_leave_out: bool) -> Result<Adjustment> {
+    // SAFETY: this reads backend state. A query has an active MVCC snapshot, which outlives this call.
+    let (original, moment, command, is_parallel, is_strict) = unsafe {
         let active = pg_sys::GetActiveSnapshot();
         let is_strict = pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as i32;
-        (Moment::of(active), (*active).curcid, pg_sys::IsInParallelMode(), is_strict)
+        let (catalogs, is_parallel) = (Catalogs::of_active_snapshot(), pg_sys::IsInParallelMode());
+        (catalogs, Moment::of(active), (*active).curcid, is_parallel, is_strict)
+    };
+    // The partitions to leave out under an `earlier` snapshot, unless that does not fit at all.
+    let fit = |earlier: Catalogs, later: Catalogs| {
+        let Changes { are_rows_moved, is_redefined, joined } =
+            earlier.changes_until(later, relations);
+        let shows_rows = |id: &Oid| joined.contains(id) && may_show_rows(earlier, *id);
+        let fits = !are_rows_moved
+            && !is_redefined
+            && (can_leave_out || !relations.iter().any(shows_rows));
+        fits.then_some(joined)
     };
     if is_parallel {
         // No snapshot can be taken here.
-        if keeps_its_snapshot || !any_is_redefined(relations) {
-            return Ok(None);
-        }
-        return Err(Kind::Retry
-            .error("the source was redefined after this statement took its snapshot")
-            .hint("Run the statement again."));
+        let left_out = if is_strict { Some(HashSet::new()) } else { fit(original, Catalogs::NOW) };
+        return left_out.map(|left_out| Adjustment { _snapshot: None, left_out }).ok_or_else(
+            || {
+                Kind::Retry
+                    .error("the source was redefined after this statement took its snapshot")
+                    .hint("Run the statement again.")
+            },
+        );
     }
-    if is_up_to_date(&moment, command) || !any_is_redefined(relations) {
-        return Ok(None);
+    if is_up_to_date(&moment, command) {
+        return Ok(Adjustment::default());
     }
-    if !keeps_its_snapshot
-        && let Some(earlier) = earlier_replacement(&moment, command)
-        && !any_is_redefined(relations)
-    {
-        return Ok(Some(earlier));
-    }
+
+    // This one sees all that other transactions have done, but none of this one's later commands.
     let newest = Pushed::newest(command);
-    // SAFETY: this reads backend state.
-    let has_later_commands = command < unsafe { pg_sys::GetCurrentCommandId(false) };
-    if has_later_commands && any_is_redefined(relations) {
-        // PostgreSQL refuses such a change while a query of the same session has the table open.
-        return Err(Kind::InUse
-            .error("this transaction has redefined the source since the query was started")
-            .hint("Open the cursor, or start the statement, after that change."));
+    // SAFETY: that snapshot stays on the stack until its catalogs have been used for the last time.
+    let present = unsafe { Catalogs::of_active_snapshot() };
+    refuse_own_rewrites(present, command, relations)?;
+    if is_strict {
+        return Ok(Adjustment::default());
     }
-    if keeps_its_snapshot {
-        return Ok(None);
+    if let Some(left_out) = fit(original, present) {
+        return Ok(Adjustment { _snapshot: None, left_out });
+    }
+    if let Some(earlier) = earlier_replacement(&moment, command) {
+        // SAFETY: that snapshot is popped only after this comparison.
+        if let Some(left_out) = fit(unsafe { Catalogs::of_active_snapshot() }, present) {
+            drop(earlier);
+            drop(newest);
+            return Ok(Adjustment { _snapshot: earlier_replacement(&moment, command), left_out });
+        }
     }
     remember_replacement(moment);
-    Ok(Some(newest))
+    Ok(Adjustment { _snapshot: Some(newest), left_out: HashSet::new() })
+}
+
+/// Whether a snapshot may see rows in a locked table. It sees none in one that was created after it,
+/// unless they were loaded frozen, which marks their pages all-visible.
+fn may_show_rows(snapshot: Catalogs, table: Oid) -> bool {
+    let has_frozen_rows =
+        |heap: Relation| heap.is_readable_heap() && mixed_blocks(&heap) < heap.blocks();
+    snapshot.class(table).is_some() || Relation::open(table).is_some_and(has_frozen_rows)
+}
+
+/// Fails if this transaction has moved the rows of `relations` since `command`, which `present` is at.
+/// PostgreSQL refuses such a change while one of the session's own queries has the table open.
+fn refuse_own_rewrites(present: Catalogs, command: CommandId, relations: &[Oid]) -> Result<()> {
+    // SAFETY: this reads backend state.
+    let has_later_commands = command < unsafe { pg_sys::GetCurrentCommandId(false) };
+    if has_later_commands && present.changes_until(Catalogs::NOW, relations).are_rows_moved {
+        return Err(Kind::InUse
+            .error("this transaction has made or rewritten the source since the query was started")
+            .hint("Open the cursor, or start the statement, after that change."));
+    }
+    Ok(())
 }
 
 /// Whether no transaction has ended, and this one has run no command, since a snapshot was taken.

@@ -1,7 +1,7 @@
 //! The terms of a filter, as expression trees.
 //!
 //! A term is built from the OIDs of its operators and from typed constants, never from SQL text. So a
-//! value cannot become SQL, and no `search_path` can change what a term means.
+//! value cannot become SQL, and no `search_path` can put another operator in the place of a type's own.
 
 use std::ptr::null_mut;
 
@@ -263,9 +263,13 @@ impl FilterColumn {
     }
 
     /// The operator of the type's default operator class, which is what ORDER BY and GROUP BY use.
-    /// A type that has no such class, such as `box`, may have one by that name in its own schema.
+    /// A type that has no such class, such as `box`, may have one by that name in its own schema. Failing
+    /// that, a user may have made one, as for `json`.
     fn find_operator(&self, operator: Operator) -> Result<Oid> {
-        let found = self.operator_of_class(operator).or_else(|| self.operator_by_name(operator));
+        let found = self
+            .operator_of_class(operator)
+            .or_else(|| self.operator_in_own_schema(operator))
+            .or_else(|| self.operator_on_the_path(operator));
         found.ok_or_else(|| {
             let (name, symbol) = (type_name(self.base), operator.symbol());
             Kind::NoOrdering.error(format!("type {name} has no operator {symbol}"))
@@ -286,7 +290,7 @@ impl FilterColumn {
         (id != Oid::INVALID).then_some(id)
     }
 
-    fn operator_by_name(&self, operator: Operator) -> Option<Oid> {
+    fn operator_in_own_schema(&self, operator: Operator) -> Option<Oid> {
         // SAFETY: these are the keys and the rows of those caches.
         unsafe {
             let schema_of = |row: &pg_sys::FormData_pg_type| row.typnamespace;
@@ -297,6 +301,15 @@ impl FilterColumn {
                 (row.oprresult == pg_sys::BOOLOID).then_some(row.oid)
             };
             lookup(SysCacheIdentifier::OPERNAMENSP, keys, test)?
+        }
+    }
+
+    fn operator_on_the_path(&self, operator: Operator) -> Option<Oid> {
+        // SAFETY: the name is a list of one string. The look-up gives the invalid OID if there is none.
+        unsafe {
+            let name = list_of([pg_sys::makeString(text::to_c(operator.symbol())).cast()]);
+            let id = pg_sys::OpernameGetOprid(name, self.operand, self.operand);
+            (id != Oid::INVALID && pg_sys::get_op_rettype(id) == pg_sys::BOOLOID).then_some(id)
         }
     }
 }

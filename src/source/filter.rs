@@ -21,6 +21,8 @@ pub struct Filter {
     pub columns: Vec<Column>,
     /// For each of those columns, all the conditions on it.
     terms: Vec<Term>,
+    /// How many values the whole argument holds.
+    pub values: usize,
 }
 
 impl Filter {
@@ -36,6 +38,7 @@ impl Filter {
                 .map_err(|error| error.within("invalid filter"))?;
             let subject = FilterColumn::new(table, column.reads()[0]);
             let place = || format!("invalid filter on column \"{}\"", column.name);
+            filter.values += entry.scalars();
             let terms = errors::within(place, || terms_of(entry, &subject))
                 .map_err(|error| error.within(&place()))?;
             if !terms.is_empty() {
@@ -54,7 +57,7 @@ impl Filter {
     pub fn part(&self, chosen: impl Fn(&Column) -> bool) -> Option<Filter> {
         let entries = self.columns.iter().cloned().zip(self.terms.iter().copied());
         let (columns, terms) = entries.filter(|(column, _)| chosen(column)).unzip();
-        Filter { columns, terms }.unless_empty()
+        Filter { columns, terms, values: self.values }.unless_empty()
     }
 
     /// All its conditions as one.

@@ -12,7 +12,7 @@ use crate::pg::select::{Output, Select};
 pub struct Heaps {
     /// They are locked. A partition that the filter rules out is not among them.
     pub tables: Vec<Relation>,
-    /// The plan that showed this. It selects the columns that the roles read.
+    /// The plan that showed this. It selects the columns that the roles and the filter read.
     pub plan: Plan,
 }
 
@@ -54,9 +54,10 @@ impl Heaps {
 
 const NOT_PLAIN: &str = "PostgreSQL's plan for the source is more than plain scans";
 
-/// The numbers of the columns that the roles read, and the plan that selects them from the filtered rows.
+/// The numbers of the columns that the source reads, and the plan that selects them from the filtered rows.
+/// The filter's own columns are among them, so the plan shows if one of those is computed.
 fn plan_stored_columns(source: &Source) -> (Vec<i16>, Plan) {
-    let reads = source.roles.reads();
+    let reads = source.reads();
     let reads_whole_rows = reads.contains(&0);
     let mut columns = source.table.attributes();
     columns.retain(|column| reads_whole_rows || reads.contains(&column.number));

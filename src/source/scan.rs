@@ -7,13 +7,13 @@ use pgrx::pg_sys::{self, Oid};
 use super::heaps::{Heaps, MOST_HEAPS};
 use super::{Column, Source};
 use crate::pg::condition::Condition;
-use crate::pg::heap;
 use crate::pg::plan::Plan;
 use crate::pg::relation::{Relation, RelationKind};
 use crate::pg::select::{Output, Select};
-use crate::pg::snapshot::{self, Pushed};
+use crate::pg::snapshot::{self, Adjustment};
 use crate::pg::value::Cells;
 use crate::pg::visibility::Visibility;
+use crate::pg::{catalog, heap};
 
 /// A row's origin: the number of its table among those that the scan reads, and its TID.
 pub fn origin(table: usize, tid: Tid) -> u64 {
@@ -56,7 +56,7 @@ pub struct Scan<'a> {
     method: Method,
     /// The tables that origins refer to; none if locations are not to be shown.
     tables: Vec<Oid>,
-    _snapshot: Option<Pushed>,
+    _snapshot: Adjustment,
 }
 
 impl<'a> Scan<'a> {
@@ -64,7 +64,7 @@ impl<'a> Scan<'a> {
     pub fn plan(source: &'a Source, locations: bool) -> Result<Self> {
         let locations = locations && may_see_locations(&source.table);
         let heaps = Heaps::of(source);
-        let method = Method::choose(source, heaps.is_ok(), locations);
+        let method = Method::choose(source, heaps.as_ref().ok(), locations);
         let mut relations = Vec::new();
         if let Method::Executor { plan, .. } = &method {
             relations.extend(plan.relations());
@@ -80,15 +80,14 @@ impl<'a> Scan<'a> {
         }
         relations.sort_unstable_by_key(|id| id.to_u32());
         relations.dedup();
-        let heaps = heaps.map(|heaps| heaps.tables);
+        let snapshot = snapshot::catch_up(&relations, matches!(method, Method::Direct(_)))?;
+        let heaps = heaps.map(|Heaps { mut tables, .. }| {
+            tables.retain(|heap| !snapshot.left_out.contains(&heap.id()));
+            tables
+        });
         let shown = heaps.iter().flatten().filter(|_| locations);
-        Ok(Scan {
-            source,
-            tables: shown.map(Relation::id).collect(),
-            heaps,
-            method,
-            _snapshot: snapshot::catch_up(&relations)?,
-        })
+        let tables = shown.map(Relation::id).collect();
+        Ok(Scan { source, tables, heaps, method, _snapshot: snapshot })
     }
 
     /// The heaps that hold the rows, or why their indexes may not be read instead.
@@ -165,27 +164,30 @@ impl<'a> Scan<'a> {
 }
 
 impl Method {
-    fn choose(source: &Source, may_read_heaps: bool, locations: bool) -> Method {
+    fn choose(source: &Source, heaps: Option<&Heaps>, locations: bool) -> Method {
         let table = &source.table;
         let outputs = source.roles.columns().map(Column::output).collect();
         let mut select = Select { table, outputs, filter: source.filter_term() };
-        let may_be_direct = may_read_heaps && source.columns().all(Column::is_stored);
-        if may_be_direct && source.filter.is_none() {
-            return Method::Direct(None);
+        let mut plan = None;
+        if let Some(heaps) = heaps.filter(|_| source.columns().all(Column::is_stored)) {
+            let Some(filter) = &source.filter else { return Method::Direct(None) };
+            // The executor is the better choice where an ordinary index serves the filter.
+            let may_be_served = heaps.tables.iter().any(has_an_ordinary_index);
+            if !may_be_served || plan.insert(select.plan()).is_sequential() {
+                return Method::Direct(Some(Condition::new(table, filter.term(), &filter.reads())));
+            }
         }
-        let plan = select.plan();
-        // The executor is the better choice where an ordinary index serves the filter.
-        if let Some(filter) =
-            source.filter.as_ref().filter(|_| may_be_direct && plan.is_sequential())
-        {
-            return Method::Direct(Some(Condition::new(table, filter.term(), &filter.reads())));
-        }
-        if locations && (may_read_heaps || plan.has_only_heaps_and_foreign_tables()) {
+        let plan = plan.unwrap_or_else(|| select.plan());
+        if locations && plan.has_only_heaps_and_foreign_tables() {
             select.outputs.push(Output::Column("tableoid"));
             return Method::Executor { plan: select.plan(), locates: true };
         }
         Method::Executor { plan, locates: false }
     }
+}
+
+fn has_an_ordinary_index(heap: &Relation) -> bool {
+    !heap.indexes().into_iter().all(catalog::is_arsp_index)
 }
 
 fn may_see_locations(table: &Relation) -> bool {

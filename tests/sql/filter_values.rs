@@ -125,3 +125,29 @@ fn operators_do_not_follow_the_search_path() {
         assert_eq!(Server::shared().copy_of(&db.name).text("TABLE stored"), expected);
     }
 }
+
+#[test]
+fn a_generated_column_is_filtered_by_its_value() {
+    let mut db = Db::with("");
+    let has_virtual: bool = db.one("SELECT current_setting('server_version_num')::int >= 180000");
+    let storage = if has_virtual { "VIRTUAL" } else { "STORED" };
+    for (expression, entry, expected) in
+        [("7", "7", "1; 2"), ("k", r#"{"<>": null}"#, "1; 2"), ("k + 1", "3", "2")]
+    {
+        db.run(&format!(
+            "DROP TABLE IF EXISTS t; CREATE TABLE t (k int NOT NULL, a int, x int GENERATED ALWAYS AS ({expression}) {storage});
+             INSERT INTO t VALUES (1, 0), (2, 0)"
+        ));
+        assert_eq!(kept(&mut db, "t", entry), expected, "{expression}");
+    }
+}
+
+#[test]
+fn a_type_with_no_operator_of_its_own_may_use_a_users() {
+    let mut db = Db::with(
+        "CREATE FUNCTION same(json, json) RETURNS bool IMMUTABLE LANGUAGE sql AS 'SELECT $1::jsonb = $2::jsonb';
+         CREATE OPERATOR = (LEFTARG = json, RIGHTARG = json, FUNCTION = same)",
+    );
+    table_of(&mut db, "json", "('[1]'), ('[2]')");
+    assert_eq!(kept(&mut db, "t", r#""[ 2 ]""#), "2");
+}

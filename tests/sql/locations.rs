@@ -57,3 +57,19 @@ fn a_foreign_partition_may_be_a_remote_view() {
     );
     assert_eq!(db.text(&located), "14|8|8");
 }
+
+#[test]
+fn a_policy_that_reads_no_column_leaves_partitions_their_locations() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k int, a int) PARTITION BY LIST (k); CREATE TABLE t1 PARTITION OF t FOR VALUES IN (1);
+         CREATE TABLE rest PARTITION OF t DEFAULT; INSERT INTO t VALUES (1, 0), (2, 0)",
+    );
+    let role = format!("{}_reader", db.name);
+    db.run(&format!(
+        "CREATE ROLE {role}; GRANT SELECT ON t TO {role}; ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+         CREATE POLICY p ON t USING (current_user = '{role}'); SET ROLE {role}"
+    ));
+    let located =
+        "SELECT table_oid::regclass, row_id FROM rskyline_instance_prob('t', '', 'k', 'a')";
+    assert_eq!(db.text(located), "t1|(0,1); rest|(0,1)");
+}

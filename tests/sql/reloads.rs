@@ -90,10 +90,13 @@ fn changes_that_leave_the_rows_in_place_leave_the_snapshot_too() {
     for change in [
         "GRANT SELECT ON t, rest TO public",
         "GRANT SELECT (a) ON t TO public",
+        "ALTER TABLE t ATTACH PARTITION loaded FOR VALUES IN (7, 8)",
         "ALTER TABLE rest SET (fillfactor = 50)",
         "CREATE TABLE t9 (LIKE t); ALTER TABLE t ATTACH PARTITION t9 FOR VALUES IN (9); INSERT INTO t VALUES (9, 9, 9)",
     ] {
-        let mut db = Db::with(PARTITIONED);
+        let mut db = Db::with(&format!(
+            "{PARTITIONED}; CREATE TABLE loaded (k, a, b) AS VALUES (7, 7, 7), (8, 8, 8)"
+        ));
         db.run(&format!(
             "BEGIN; DECLARE counts CURSOR FOR SELECT {}",
             counted("'t'::text::regclass")
@@ -108,6 +111,10 @@ fn a_call_sees_what_a_select_would_after_any_redefinition() {
     for (source, change) in [
         ("t", "ALTER TABLE t DETACH PARTITION t1; INSERT INTO t TABLE t1"),
         ("v", "ALTER TABLE t DETACH PARTITION t1; INSERT INTO t TABLE t1"),
+        (
+            "t",
+            "ALTER TABLE t DETACH PARTITION t1; UPDATE t1 SET k = 5; ALTER TABLE t ATTACH PARTITION t1 FOR VALUES IN (5)",
+        ),
         ("v", "INSERT INTO spare TABLE t; CREATE OR REPLACE VIEW v AS TABLE spare"),
         ("t", "ALTER TABLE t RENAME a TO old; ALTER TABLE t ADD a int; UPDATE t SET a = old"),
     ] {
@@ -116,7 +123,9 @@ fn a_call_sees_what_a_select_would_after_any_redefinition() {
         ));
         let mut loader = db.another();
         loader.run(&format!("BEGIN; {change}"));
-        let query = format!("SELECT {}", counted(&format!("'{source}'")));
+        let kept = loader.text("SELECT string_agg(k::text, ',') FROM t");
+        let query =
+            format!("SELECT {}", counted(&format!(r#"'{source}', filter => '{{"k": [{kept}]}}'"#)));
         assert_eq!(db.blocked_by(&mut loader, "COMMIT", |db| db.text(&query)), "2", "{change}");
     }
 }
@@ -150,10 +159,59 @@ fn a_rewrite_under_the_transactions_own_cursor_is_an_error() {
             "ALTER TABLE t DETACH PARTITION t1",
         ] {
             db.run(&format!("{open}; {change}"));
-            db.refuses("FETCH counts", "55006", &["redefined the source"]);
+            db.refuses("FETCH counts", "55006", &["rewritten the source"]);
             db.run("ROLLBACK");
         }
-        db.run(&format!("{open}; DELETE FROM t; ANALYZE t; CREATE INDEX ON t (a)"));
+        db.run(&format!("{open}; DELETE FROM t; ANALYZE t; CREATE INDEX ON t (a); CREATE POLICY p ON t USING (true)"));
         assert_eq!(db.text("FETCH counts; ROLLBACK"), "2");
     }
+}
+
+#[test]
+fn a_row_that_moves_to_a_frozen_partition_is_seen_once() {
+    for source in ["t", "v"] {
+        let mut db = Db::with(&format!("{PARTITIONED}; CREATE VIEW v AS TABLE t"));
+        let mut loader = db.another();
+        loader.run("BEGIN; LOCK t; CREATE TABLE t2 (LIKE t)");
+        loader.copy_in("COPY t2 FROM STDIN (FREEZE)", b"2\t2\t2\n");
+        loader.run("DELETE FROM rest; ALTER TABLE t ATTACH PARTITION t2 FOR VALUES IN (2)");
+        let query = format!("SELECT {}", counted(&format!("'{source}'")));
+        assert_eq!(db.blocked_by(&mut loader, "COMMIT", |db| db.text(&query)), "2", "{source}");
+    }
+}
+
+#[test]
+fn new_rules_of_row_security_never_meet_the_old_rows() {
+    let hide = "UPDATE t SET b = 0 WHERE k = 1";
+    for (source, before, change) in [
+        (
+            "t",
+            format!("{hide}; ALTER TABLE t ENABLE ROW LEVEL SECURITY"),
+            "DELETE FROM t WHERE k = 1; ALTER TABLE t DISABLE ROW LEVEL SECURITY".into(),
+        ),
+        ("t", "SELECT".into(), format!("ALTER TABLE t ENABLE ROW LEVEL SECURITY; {hide}")),
+        (
+            "v",
+            "ALTER TABLE t ENABLE ROW LEVEL SECURITY".into(),
+            format!("ALTER VIEW v SET (security_invoker); {hide}"),
+        ),
+    ] {
+        let mut db = Db::with(&format!(
+            "{PARTITIONED}; CREATE VIEW v AS TABLE t; CREATE POLICY p ON t USING (b > 0); {before}"
+        ));
+        let (mut owner, role) = (db.another(), format!("{}_reader", db.name));
+        db.run(&format!("CREATE ROLE {role}; GRANT SELECT ON t, v TO {role}; SET ROLE {role}"));
+        owner.run(&format!("BEGIN; {change}"));
+        let query = format!("SELECT {}", counted(&format!("'{source}'")));
+        assert_eq!(db.blocked_by(&mut owner, "COMMIT", |db| db.text(&query)), "1", "{change}");
+    }
+}
+
+#[test]
+fn a_statement_may_make_the_view_that_it_ranks() {
+    let mut db = Db::with(&format!(
+        "{PARTITIONED}; CREATE FUNCTION made() RETURNS regclass LANGUAGE plpgsql
+         AS $$ BEGIN CREATE TEMP VIEW v AS TABLE t; RETURN 'v'; END $$"
+    ));
+    assert_eq!(db.text(&format!("SELECT {}", counted("made()"))), "2");
 }
