@@ -14,12 +14,15 @@ mod picture;
 mod plot;
 mod python;
 mod questions;
+mod release;
 mod shape;
 mod soak;
 mod sweep;
 
 use arsp_tests::{Db, Server};
 use clap::{Parser, ValueEnum};
+
+const INSTALLED_VERSION: &str = "SELECT extversion FROM pg_extension WHERE extname = 'arsp'";
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Suite {
@@ -37,6 +40,8 @@ enum Suite {
     Algorithms,
     /// Against the paper's authors' program, which ARSP_REFERENCE names
     Peer,
+    /// The default size, against the release that --release names
+    Release,
     /// An index on a table that keeps changing, and on a million objects
     Live,
     /// Builds and bulk inserts
@@ -71,10 +76,14 @@ struct Options {
     /// Calls that each reader of the soak run makes
     #[arg(long, default_value_t = 40_000)]
     calls: u32,
+    /// The earlier release to compare with
+    #[arg(long, default_value = "0.2.0")]
+    release: String,
 }
 
 /// Every table fits in shared buffers, and only arsp's own threads work in parallel.
-fn server(shared_buffers: &str) -> (Server, Db) {
+/// With `release`, the server has that release of arsp in place of today's code.
+fn start_server(shared_buffers: &str, release: Option<&str>) -> (Server, Db) {
     let buffers = format!("shared_buffers = {shared_buffers}");
     let server = Server::start(&[
         &buffers,
@@ -85,6 +94,9 @@ fn server(shared_buffers: &str) -> (Server, Db) {
         "work_mem = 64MB",
         "arsp.force_index = off",
     ]);
+    if release.is_some() {
+        server.install(release);
+    }
     let mut db = server.database();
     db.run("CREATE EXTENSION pg_prewarm");
     (server, db)
@@ -93,7 +105,8 @@ fn server(shared_buffers: &str) -> (Server, Db) {
 fn main() {
     let options = Options::parse();
     for suite in &options.suites {
-        let (server, mut db) = server(if *suite == Suite::Large { "6GB" } else { "2GB" });
+        let shared_buffers = if *suite == Suite::Large { "6GB" } else { "2GB" };
+        let (server, mut db) = start_server(shared_buffers, None);
         match suite {
             Suite::Queries => headline::run(&mut db),
             Suite::Questions => questions::run(&mut db),
@@ -102,6 +115,11 @@ fn main() {
             Suite::Heavy => overlap::heavy(&mut db),
             Suite::Algorithms => overlap::algorithms(&mut db),
             Suite::Peer => peer::run(&mut db, options.every_algorithm),
+            Suite::Release => {
+                let (_server, mut earlier) = start_server(shared_buffers, Some(&options.release));
+                assert_eq!(earlier.text(INSTALLED_VERSION), options.release);
+                release::run(&mut earlier, &mut db);
+            }
             Suite::Live => live::run(&mut db),
             Suite::Index => index::run(&mut db),
             Suite::Extras => extras::run(&mut db),
