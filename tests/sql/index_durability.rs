@@ -50,6 +50,9 @@ fn a_standby_during_replay() {
     let primary = Server::start(&[]);
     let mut db = filled(&primary);
     db.run("CREATE UNLOGGED TABLE u AS TABLE t; CREATE VIEW v AS TABLE t; CREATE TABLE plain AS TABLE t");
+    // Truncating the heap takes an exclusive lock. Replay could hold it while it waits for the snapshot
+    // of a reader that waits for the lock, and with no limit on the delay PostgreSQL never ends that.
+    db.run("ALTER TABLE t SET (vacuum_truncate = off)");
     let standby = Server::create(
         Some(&primary),
         &["max_standby_streaming_delay = -1", "wal_receiver_status_interval = 1"],
