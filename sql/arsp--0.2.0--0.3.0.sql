@@ -1,3 +1,3 @@
 \echo Use "ALTER EXTENSION arsp UPDATE" to load this file. \quit
 
--- A new installation runs the earlier scripts and then this one.
+-- This script turns the catalog of 0.2.0 into the one that arsp--0.3.0.sql makes.

@@ -46,6 +46,8 @@ const CATALOG: &str = "
            (SELECT description FROM pg_description WHERE (classoid, objoid) = (classid, objid)),
            (SELECT pg_get_functiondef(oid) FROM pg_proc WHERE (tableoid, oid) = (classid, objid)),
            (SELECT (evtevent, evtenabled, evttags)::text FROM pg_event_trigger WHERE (tableoid, oid) = (classid, objid)),
+           (SELECT (opcintype::regtype, opckeytype::regtype, opcdefault)::text FROM pg_opclass WHERE (tableoid, oid) = (classid, objid)),
+           (SELECT (amhandler, amtype)::text FROM pg_am WHERE (tableoid, oid) = (classid, objid)),
            (SELECT array_agg(amproc::text ORDER BY amprocnum) FROM pg_amproc p WHERE classid = 'pg_opfamily'::regclass AND amprocfamily = objid)
     FROM pg_depend WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'arsp')
     ORDER BY 1";
