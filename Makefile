@@ -1,10 +1,11 @@
-# `make` and `make install` are for the server that PG_CONFIG names, by default the pg_config on
-# the PATH. The other targets use a private, throwaway server and never touch the system's.
+# `make`, `make install` and `make installcheck` are for the server that PG_CONFIG names, by default
+# the pg_config on the PATH. The other targets use a private, throwaway server and never
+# touch the system's.
 
 for_system = PG_CONFIG='$(or $(PG_CONFIG),pg_config)'
 
-.PHONY: all install uninstall package setup private demo psql dashboard test test-core test-sql \
-	test-all lint bench picture clean
+.PHONY: all install installcheck uninstall package setup private demo psql dashboard test test-core \
+	test-sql test-all lint bench picture clean
 .NOTPARALLEL:
 
 all:
@@ -13,6 +14,9 @@ all:
 install: all
 	@$(for_system) DESTDIR='$(DESTDIR)' scripts/install
 	@echo 'arsp: installed; now run CREATE EXTENSION arsp;'
+
+installcheck:
+	@$(for_system) scripts/installcheck
 
 uninstall:
 	@$(for_system) DESTDIR='$(DESTDIR)' scripts/install --remove
