@@ -1,8 +1,8 @@
 //! The PostgreSQL side of arsp. The mathematics is in the `arsp-core` crate.
 //!
-//! Each folder uses only those after it. [`functions`] read their arguments and return rows;
-//! [`query`] takes a request to solved instances; [`index`] is the access method; [`source`] turns a
-//! relation into rows; and every call into PostgreSQL goes through [`pg`].
+//! Each folder uses only those after it. `functions` read their arguments and return rows;
+//! `query` takes a request to solved instances; `index` is the access method; `source` turns a
+//! relation into rows; and every call into PostgreSQL goes through `pg`.
 
 #![deny(unsafe_code)]
 

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use arsp_core::{Context, Host, Kind, Result};
 
-use crate::pg::allocator::Meter;
-use crate::pg::progress::{Progress, Slot};
-use crate::pg::{headroom, process};
+use crate::pg::runtime::allocator::Meter;
+use crate::pg::runtime::progress::{Progress, Slot};
+use crate::pg::runtime::{oom_reserve, process};
 use crate::settings;
 
 /// What a call is doing.
@@ -61,7 +61,7 @@ impl Host for Backend {
     }
 
     fn spawning(&self, threads: usize, spawn: &mut dyn FnMut()) {
-        if headroom::has_room_for_threads(threads) {
+        if oom_reserve::has_room_for_threads(threads) {
             process::with_signals_blocked(spawn);
         }
     }

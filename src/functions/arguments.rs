@@ -2,15 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use arsp_core::preference::Constraints;
-use arsp_core::ranking::Cutoff;
+use arsp_core::questions::ranking::Cutoff;
+use arsp_core::syntax::Constraints;
 use arsp_core::{Algorithm, Context, Kind, Result, Scale, limits};
 use pgrx::pg_sys;
 use serde::de::IgnoredAny;
 
 use super::hint;
 use crate::pg::call::{Arguments, Call};
-use crate::pg::value::Value;
+use crate::pg::types::value::Value;
 use crate::query::{self, Input, Request};
 use crate::source::{Filter, Nulls, Reading, Resolution, RoleArguments, Source};
 

@@ -1,15 +1,15 @@
 //! `rskyline_best`: each object's chance of being the best, and under which weights.
 
 use arsp_core::Result;
-use arsp_core::best::{self, Aim, Contest, Options};
-use arsp_core::ranking::{Cutoff, FLOOR};
+use arsp_core::prune::FLOOR;
+use arsp_core::questions::best::{self, Options, Problem, Simulation};
+use arsp_core::questions::ranking::Cutoff;
 use arsp_core::sampling::Sampler;
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
-use crate::pg::call::{Arguments, Call};
-use crate::pg::output;
-use crate::pg::value::Value;
+use crate::pg::call::{Arguments, Call, output};
+use crate::pg::types::value::Value;
 use crate::query::{Need, Query};
 use crate::resources::{self, Phase};
 
@@ -22,30 +22,33 @@ pub fn run(call: &Call) -> Result<Datum> {
             call.optional("seed", Value::bigint)?.unwrap_or(0),
         )?;
         let request = arguments::request(call, context)?;
-        let aim = Aim { options, sampler: Sampler::new(&request.preference.region, context)? };
-        let mut query = Query::open(&request, Need::with_everyone(aim.keep()), resources)?;
+        let simulation =
+            Simulation { options, sampler: Sampler::new(&request.preference.region, context)? };
+        let mut query =
+            Query::open(&request, Need::with_everyone(simulation.selection()), resources)?;
 
         let question = query.loaded.question.clone();
-        let (scorer, mut contests) = (aim.scorer(&question, context)?, Vec::new());
+        let (scorer, mut problems) = (simulation.scorer(&question, context)?, Vec::new());
         resources.enter(Phase::Prune);
         query.each_scenario(
-            |scenario, question| scenario.instances(aim.keep(), question, context),
-            |instances, question| Contest::new(instances, &aim, question, &scorer, context),
-            |contest| context.push(&mut contests, contest),
+            |scenario, question| scenario.instances(simulation.selection(), question, context),
+            |instances, question| Problem::new(instances, &simulation, question, &scorer, context),
+            |problem| context.push(&mut problems, problem),
         )?;
         resources.enter(Phase::Solve);
-        let results = best::estimate(&contests, &aim, &question, context)?;
-        let least_error = aim.least_error(&contests);
-        drop(contests);
+        let results = best::estimate(&problems, &simulation, &question, context)?;
+        let least_error = simulation.least_error(&problems);
+        drop(problems);
 
         // At one point, to be first is to be unbeaten, and that is known down to the smallest chances.
-        let mut firsts = if aim.is_exact() {
+        let mut firsts = if simulation.is_exact() {
             query.probabilities(FLOOR)?
         } else {
             context.filled(query.keys().len(), 0.0)?
         };
-        let point = if aim.is_exact() { question.region.weights(context)?.pop() } else { None };
-        for result in results.iter().filter(|_| !aim.is_exact()) {
+        let point =
+            if simulation.is_exact() { question.region.weights(context)?.pop() } else { None };
+        for result in results.iter().filter(|_| !simulation.is_exact()) {
             firsts[result.object as usize] = result.places[0];
         }
 

@@ -1,12 +1,13 @@
 //! `rskyline_dominators`: who beats one object, and how often.
 
-use arsp_core::ranking::{Cutoff, SMALLEST, Tally};
+use arsp_core::prune::SMALLEST;
+use arsp_core::questions::ranking::{Cutoff, Tally};
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
-use crate::pg::call::{Arguments, Call};
-use crate::pg::{output, text};
+use crate::pg::call::{Arguments, Call, output};
+use crate::pg::text;
 use crate::query::Query;
 use crate::resources::{self, Phase};
 
@@ -26,7 +27,9 @@ pub fn run(call: &Call) -> Result<Datum> {
         resources.enter(Phase::Solve);
         let mut tally = Tally::new(query.keys().len(), context)?;
         query.each_scenario(
-            |scenario, question| arsp_core::dominators(scenario, object, question, context),
+            |scenario, question| {
+                arsp_core::questions::dominators(scenario, object, question, context)
+            },
             |rivals, _| Ok(rivals),
             |rivals| {
                 tally.add(&rivals);

@@ -4,11 +4,11 @@ use arsp_core::Result;
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
+use crate::pg::call::planner::{self, Planned};
 use crate::pg::call::{Arguments, Call};
 use crate::pg::catalog::distinct_values;
-use crate::pg::planner::{self, Planned};
-use crate::pg::relation::Relation;
-use crate::pg::value::Value;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::types::value::Value;
 use crate::source::{Filter, Heaps, Origin, Resolution};
 
 /// What the planner itself assumes of a column without statistics.

@@ -7,8 +7,7 @@ use pgrx::pg_sys::Datum;
 use serde::Serialize;
 
 use super::arguments;
-use crate::pg::call::Call;
-use crate::pg::output;
+use crate::pg::call::{Call, output};
 use crate::query::{Access, Query};
 use crate::resources::{self, Phase};
 

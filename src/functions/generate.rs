@@ -4,8 +4,7 @@ use arsp_core::Result;
 use arsp_core::generate::{self, Distribution, Generator, Shape};
 use pgrx::pg_sys::Datum;
 
-use crate::pg::call::{Arguments, Call};
-use crate::pg::output;
+use crate::pg::call::{Arguments, Call, output};
 
 pub fn rows(call: &Call) -> Result<Datum> {
     let start = || {

@@ -1,12 +1,12 @@
 //! The errors for missing roles, each with the caller's own call mended, to paste.
 
-use arsp_core::preference::{Constraints, Direction, mentions, quote};
+use arsp_core::syntax::{Constraints, Direction, identifiers, quote};
 use arsp_core::{Error, Kind};
 
 use crate::pg::call::{Arguments, Call};
-use crate::pg::keys::KeyType;
-use crate::pg::numbers::NumberType;
+use crate::pg::storage::keys::KeyType;
 use crate::pg::text;
+use crate::pg::types::numbers::NumberType;
 use crate::source::{Column, Roles, Scored, Source, Weight, by_name};
 
 /// Arguments that are left out of a call when they have these values.
@@ -115,7 +115,7 @@ fn propose(source: &mut Source, constraints: &Constraints, most: usize) {
     });
     let (named, most) = match constraints {
         Constraints::Texts(texts) => {
-            (texts.iter().flat_map(|text| mentions(text)).flatten().collect(), most)
+            (texts.iter().flat_map(|text| identifiers(text)).flatten().collect(), most)
         }
         Constraints::Matrix(rows) => (Vec::new(), rows.first().map_or(most, |row| row.len() - 1)),
     };

@@ -1,12 +1,12 @@
 //! `rskyline_index`: an index by its table and its name, which is how a stored view should give one.
 
-use arsp_core::preference::suggest;
+use arsp_core::syntax::suggest;
 use arsp_core::{Kind, Result, error};
 use pgrx::pg_sys::Datum;
 
 use crate::pg::call::{Arguments, Call};
-use crate::pg::index::Index;
-use crate::pg::relation::Relation;
+use crate::pg::catalog::index::Index;
+use crate::pg::catalog::relation::Relation;
 
 pub fn run(call: &Call) -> Result<Datum> {
     let (id, wanted) = (call.required("source")?.regclass()?, call.required("name")?.text()?);

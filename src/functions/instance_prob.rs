@@ -2,15 +2,15 @@
 
 use std::cmp::Ordering;
 
-use arsp_core::data::{Instances, Keep, Row, RowBuffer};
-use arsp_core::ranking::{self, FLOOR};
+use arsp_core::data::{Instances, Row, RowBuffer};
+use arsp_core::prune::{FLOOR, RowSelection};
+use arsp_core::questions::ranking;
 use arsp_core::{Context, Result};
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
-use crate::pg::call::{Arguments, Call};
-use crate::pg::output;
-use crate::pg::value::Value;
+use crate::pg::call::{Arguments, Call, output};
+use crate::pg::types::value::Value;
 use crate::query::{Need, Query};
 use crate::resources;
 
@@ -78,8 +78,8 @@ pub fn run(call: &Call) -> Result<Datum> {
         let include_zero = call.optional("include_zero", Value::bool)?.unwrap_or(false);
         let mut request = arguments::request(call, context)?;
         request.reading.locations = true;
-        let keep = if include_zero { Keep::All } else { request.needs(FLOOR) };
-        let mut query = Query::open(&request, Need::only(keep), resources)?;
+        let selection = if include_zero { RowSelection::All } else { request.needs(FLOOR) };
+        let mut query = Query::open(&request, Need::only(selection), resources)?;
 
         let (rows, scenarios) = (
             RowBuffer::new(request.preference.attributes.len()),
@@ -88,7 +88,7 @@ pub fn run(call: &Call) -> Result<Datum> {
         let mut listing =
             Listing { rows, lines: Vec::new(), scenarios: scenarios as f64, include_zero };
         let whole = |instances, probabilities| Ok((instances, probabilities));
-        query.solve(keep, FLOOR, whole, |(instances, probabilities)| {
+        query.solve(selection, FLOOR, whole, |(instances, probabilities)| {
             listing.add(&instances, &probabilities, context)
         })?;
 

@@ -1,13 +1,12 @@
 //! `rskyline_levels`: the skyline of the means, then that of the objects left, and so on.
 
-use arsp_core::data::Keep;
+use arsp_core::prune::RowSelection;
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
-use crate::pg::call::{Arguments, Call};
-use crate::pg::output;
-use crate::pg::value::Value;
+use crate::pg::call::{Arguments, Call, output};
+use crate::pg::types::value::Value;
 use crate::query::{Need, Query};
 use crate::resources::{self, Phase};
 
@@ -20,14 +19,19 @@ pub fn run(call: &Call) -> Result<Datum> {
                 .error(format!("max_level must not be negative, but is {max_level}"))
         })?;
         let request = arguments::request(call, context)?;
-        let keep = if deepest <= 1 { Keep::Means } else { Keep::AllMeans };
+        let selection = if deepest <= 1 { RowSelection::Means } else { RowSelection::AllMeans };
         let mut query =
-            Query::open(&request, Need::only(keep).filter(|_| deepest <= 1), resources)?;
-        let means = query.instances(keep)?;
+            Query::open(&request, Need::only(selection).filter(|_| deepest <= 1), resources)?;
+        let means = query.instances(selection)?;
 
         resources.enter(Phase::Solve);
-        let levels =
-            arsp_core::levels(&means, &query.loaded.question, request.algorithm, deepest, context)?;
+        let levels = arsp_core::questions::levels(
+            &means,
+            &query.loaded.question,
+            request.algorithm,
+            deepest,
+            context,
+        )?;
 
         resources.enter(Phase::Output);
         // Means are in key order.

@@ -1,12 +1,11 @@
 //! `rskyline_lookup`: one ratio range, answered from prepared bytes.
 
 use arsp_core::Result;
-use arsp_core::prepared::Prepared;
+use arsp_core::questions::prepared::Prepared;
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
-use crate::pg::call::{Arguments, Call};
-use crate::pg::output;
+use crate::pg::call::{Arguments, Call, output};
 use crate::resources::{self, Phase};
 
 pub fn run(call: &Call) -> Result<Datum> {

@@ -18,11 +18,11 @@ mod skyline;
 mod vertices;
 mod window;
 
-use crate::pg::entry::sql_function;
+use crate::pg::runtime::entry::sql_function;
 
 sql_function!(arsp_after_ddl, crate::index::after_ddl);
-sql_function!(arsp_attribute_options, crate::pg::reloptions::declare_per);
-sql_function!(arsp_handler, crate::pg::access_method::routine::<crate::index::Arsp>);
+sql_function!(arsp_attribute_options, crate::pg::storage::reloptions::declare_per);
+sql_function!(arsp_handler, crate::pg::storage::access_method::routine::<crate::index::Arsp>);
 sql_function!(arsp_row_estimate, estimate::run);
 sql_function!(rskyline, skyline::run);
 sql_function!(rskyline_best, best::run);

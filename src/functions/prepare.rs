@@ -1,7 +1,7 @@
 //! `rskyline_prepare`: the two-attribute ratio structure, as bytes.
 
-use arsp_core::data::Keep;
-use arsp_core::prepared::{Input, prepare};
+use arsp_core::prune::RowSelection;
+use arsp_core::questions::prepared::{Input, prepare};
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Datum;
 
@@ -30,7 +30,7 @@ pub fn run(call: &Call) -> Result<Datum> {
                 .hint("Call rskyline_prob with ratio constraints."));
         }
         let mut query = Query::open(&request, None, resources)?;
-        let instances = query.instances(Keep::All)?;
+        let instances = query.instances(RowSelection::All)?;
         let dataset = &query.loaded.dataset;
         let mut keys = context.with_capacity(dataset.keys.len())?;
         for object in 0..dataset.keys.len() as u32 {
@@ -39,7 +39,7 @@ pub fn run(call: &Call) -> Result<Datum> {
         }
 
         resources.enter(Phase::Solve);
-        let ranges = request.preference.needs_ranges().then(|| dataset.census.ranges());
+        let ranges = request.preference.needs_ranges().then(|| dataset.summaries.ranges());
         let attributes = [first, second];
         let bytes = prepare(
             &Input { instances: &instances, attributes, ranges: ranges.as_deref(), keys: &keys },

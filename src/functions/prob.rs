@@ -4,8 +4,7 @@ use arsp_core::Result;
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
-use crate::pg::call::Call;
-use crate::pg::output;
+use crate::pg::call::{Call, output};
 use crate::query::Query;
 use crate::resources;
 

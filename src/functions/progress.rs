@@ -3,8 +3,8 @@
 use arsp_core::Result;
 use pgrx::pg_sys::Datum;
 
-use crate::pg::call::Call;
-use crate::pg::{output, progress};
+use crate::pg::call::{Call, output};
+use crate::pg::runtime::progress;
 use crate::resources::Phase;
 
 pub fn run(call: &Call) -> Result<Datum> {

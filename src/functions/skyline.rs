@@ -1,12 +1,11 @@
 //! `rskyline`: the objects whose mean attributes no other object's dominate.
 
 use arsp_core::Result;
-use arsp_core::data::Keep;
+use arsp_core::prune::RowSelection;
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
-use crate::pg::call::Call;
-use crate::pg::output;
+use crate::pg::call::{Call, output};
 use crate::query::{Need, Query};
 use crate::resources::{self, Phase};
 
@@ -16,8 +15,8 @@ pub fn run(call: &Call) -> Result<Datum> {
         let mut request = arguments::request(call, context)?;
         // Few objects are returned, so it is cheaper to sort those.
         request.reading.sorted = false;
-        let mut query = Query::open(&request, Need::only(Keep::Means), resources)?;
-        let means = query.instances(Keep::Means)?;
+        let mut query = Query::open(&request, Need::only(RowSelection::Means), resources)?;
+        let means = query.instances(RowSelection::Means)?;
         resources.enter(Phase::Solve);
         // Means are certain, so each probability is 0 or 1.
         let probabilities =

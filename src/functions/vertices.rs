@@ -1,12 +1,11 @@
 //! `rskyline_vertices`: the corners of a preference region.
 
-use arsp_core::preference::parse_attributes;
+use arsp_core::syntax::parse_attributes;
 use arsp_core::{Result, Scale};
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
-use crate::pg::call::{Arguments, Call};
-use crate::pg::output;
+use crate::pg::call::{Arguments, Call, output};
 use crate::{query, resources};
 
 pub fn run(call: &Call) -> Result<Datum> {

@@ -4,16 +4,16 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use arsp_core::data::Instances;
-use arsp_core::preference::{Constraints, Item, parse_items};
-use arsp_core::ranking::{self, FLOOR};
+use arsp_core::prune::FLOOR;
+use arsp_core::questions::ranking;
+use arsp_core::syntax::{Constraints, Item, parse_items};
 use arsp_core::{Algorithm, Context, Kind, Preference, Result, Scale};
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
-use crate::pg::call::Call;
-use crate::pg::output;
-use crate::pg::value::Value;
-use crate::pg::window::{Cursor, Parameter, Partition};
+use crate::pg::call::window::{Cursor, Parameter, Partition};
+use crate::pg::call::{Call, output};
+use crate::pg::types::value::Value;
 use crate::query::{self, Input, Query, Request};
 use crate::resources::{self, Resources};
 use crate::source::{Nulls, Reading, WindowRows};

@@ -9,8 +9,8 @@ use arsp_core::pages::{
 use arsp_core::{Context, Result};
 use zerocopy::IntoBytes;
 
-use crate::pg::buffers::{Bytes, Locked, Pages};
-use crate::pg::process;
+use crate::pg::runtime::process;
+use crate::pg::storage::buffers::{Bytes, Locked, Pages};
 
 pub fn read_meta(pages: &Pages) -> Result<Meta> {
     Meta::read(pages.share(0)?.bytes())

@@ -1,10 +1,10 @@
 //! What an index stores for each row, as its definition and its `constraints` option decide.
 
 use arsp_core::pages::{Layout, MOST_VERTICES, damaged};
-use arsp_core::preference::Constraints;
+use arsp_core::syntax::Constraints;
 use arsp_core::{Context, Kind, Preference, Result, Scale};
 
-use crate::pg::numbers;
+use crate::pg::types::numbers;
 use crate::source::{Roles, Scored};
 
 /// The layout for a new build.

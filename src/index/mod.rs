@@ -10,7 +10,7 @@ mod chain;
 mod first_format;
 mod layout;
 mod read;
-mod table;
+mod segment_list;
 mod upkeep;
 mod write;
 
@@ -19,8 +19,8 @@ pub use callbacks::Arsp;
 pub use read::{Outcome, Wanted, read};
 pub use upkeep::after_ddl;
 
-use crate::pg::buffers::reindex_hint;
-use crate::pg::relation::Relation;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::storage::buffers::reindex_hint;
 
 /// Adds the index's name and the remedy to an error about its bytes.
 fn blame(index: &Relation) -> impl Fn(Error) -> Error {

@@ -4,17 +4,18 @@
 //! else checks a partitioned index before it has a partition, or a new option before the next build.
 //! And a view that gives an index as its source depends on that index alone.
 
-use arsp_core::preference::{quote, rename};
+use arsp_core::syntax::{quote, rename};
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Datum;
 
 use super::layout;
 use crate::pg::call::Call;
-use crate::pg::ddl::{Command, finished_command};
-use crate::pg::dependencies::{RuleOnIndex, typed_tables};
-use crate::pg::index::Index;
-use crate::pg::relation::{Relation, RelationKind};
-use crate::pg::{catalog, errors};
+use crate::pg::call::ddl::{Command, finished_command};
+use crate::pg::catalog;
+use crate::pg::catalog::dependencies::{RuleOnIndex, typed_tables};
+use crate::pg::catalog::index::Index;
+use crate::pg::catalog::relation::{Relation, RelationKind};
+use crate::pg::runtime::errors;
 use crate::resources;
 use crate::source::{Definition, Scored, by_name};
 

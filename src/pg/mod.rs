@@ -2,52 +2,23 @@
 //!
 //! Three rules hold throughout, and the `SAFETY` comments rely on them:
 //!
-//! - This code runs on the backend's own thread, inside a transaction. No wrapper is `Send`, and
-//!   workers run only `arsp-core`.
+//! - This code runs on the backend's own thread, inside a transaction. Worker threads run only
+//!   `arsp-core`, which cannot name these wrappers, and closures that touch none of them.
 //! - An error in PostgreSQL becomes a Rust panic at the call that raised it, and an error again at
-//!   [`entry`]. It is never swallowed, except by rolling back a subtransaction.
+//!   [`runtime::entry`]. It is never swallowed, except by rolling back a subtransaction.
 //! - While such a panic unwinds, no `Drop` calls PostgreSQL: aborting the transaction releases locks,
 //!   pins, files and memory. See [`unless_unwinding`].
+//!
+//! The modules are grouped by what they wrap: [`text`], [`runtime`], [`types`], [`catalog`], [`call`],
+//! [`storage`] and [`query`]. Each uses only those before it in that list.
 
-pub mod access_method;
-pub mod allocator;
-pub mod buffers;
 pub mod call;
 pub mod catalog;
-mod catalog_scan;
-mod comparison;
-pub mod condition;
-pub mod ddl;
-pub mod dependencies;
-pub mod entry;
-pub mod errors;
-pub mod executor;
-pub mod headroom;
-pub mod heap;
-pub mod index;
-mod index_cache;
-pub mod json;
-pub mod keys;
-pub mod memory;
-pub mod numbers;
-pub mod output;
-mod overrides;
-pub mod plan;
-pub mod planner;
-pub mod process;
-pub mod progress;
-mod redefinition;
-pub mod relation;
-pub mod reloptions;
-pub mod select;
-pub mod snapshot;
-pub mod temp_file;
-pub mod term;
+pub mod query;
+pub mod runtime;
+pub mod storage;
 pub mod text;
-pub mod value;
-pub mod visibility;
-pub mod window;
-mod witness;
+pub mod types;
 
 use pgrx::pg_sys;
 
@@ -55,7 +26,7 @@ use pgrx::pg_sys;
 pub fn load(prefix: &'static std::ffi::CStr) {
     // A panic reaches the client as an error. pgrx's hook would add a backtrace to every error.
     std::panic::set_hook(Box::new(|_| {}));
-    reloptions::register();
+    storage::reloptions::register();
     // SAFETY: the prefix is a static C string.
     unsafe { pg_sys::MarkGUCPrefixReserved(prefix.as_ptr()) };
 }

@@ -84,7 +84,7 @@ fn decode_into(mut bytes: &[u8], text: &mut String) {
             None => carry(character, text),
         }
         bytes = rest;
-        super::process::check_for_interrupts();
+        crate::pg::runtime::process::check_for_interrupts();
     }
 }
 
@@ -114,7 +114,7 @@ pub fn excerpt(bytes: &[u8]) -> String {
 }
 
 /// A Rust string in the database's encoding. A converted one is palloc'ed.
-pub(super) fn encode(text: &str) -> &[u8] {
+pub(in crate::pg) fn encode(text: &str) -> &[u8] {
     if text.is_ascii() || database_encoding() == UTF8 {
         return text.as_bytes();
     }
@@ -140,11 +140,11 @@ pub(super) fn encode(text: &str) -> &[u8] {
 }
 
 /// A palloc'ed C string in the database's encoding.
-pub(super) fn to_c(text: &str) -> *mut c_char {
+pub(in crate::pg) fn to_c(text: &str) -> *mut c_char {
     bytes_to_c(encode(text))
 }
 
-pub(super) fn bytes_to_c(bytes: &[u8]) -> *mut c_char {
+pub(in crate::pg) fn bytes_to_c(bytes: &[u8]) -> *mut c_char {
     let bytes = if bytes.is_empty() { b"\0" } else { bytes };
     // SAFETY: reads at most `len` bytes.
     unsafe { pg_sys::pnstrdup(bytes.as_ptr().cast(), bytes.len()) }
@@ -154,7 +154,7 @@ pub(super) fn bytes_to_c(bytes: &[u8]) -> *mut c_char {
 ///
 /// # Safety
 /// `text` is null or NUL-terminated.
-pub(super) unsafe fn from_c(text: *const c_char) -> String {
+pub(in crate::pg) unsafe fn from_c(text: *const c_char) -> String {
     // SAFETY: as the caller promises.
     if text.is_null() { String::new() } else { decode(unsafe { CStr::from_ptr(text) }.to_bytes()) }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arsp_core::data::Keep;
+use arsp_core::prune::RowSelection;
 use arsp_core::{Question, Result};
 
 use super::{Input, Request};
@@ -13,18 +13,18 @@ use crate::source::{Dataset, Scan};
 /// What a call needs of its source, if not every row.
 #[derive(Clone, Copy)]
 pub struct Need {
-    pub keep: Keep,
-    /// Whether it must know even of the objects that `keep` rules out.
+    pub selection: RowSelection,
+    /// Whether it must know even of the objects that `selection` rules out.
     pub everyone: bool,
 }
 
 impl Need {
-    pub fn with_everyone(keep: Keep) -> Option<Need> {
-        Some(Need { keep, everyone: true })
+    pub fn with_everyone(selection: RowSelection) -> Option<Need> {
+        Some(Need { selection, everyone: true })
     }
 
-    pub fn only(keep: Keep) -> Option<Need> {
-        Some(Need { keep, everyone: false })
+    pub fn only(selection: RowSelection) -> Option<Need> {
+        Some(Need { selection, everyone: false })
     }
 }
 
@@ -60,13 +60,13 @@ pub fn load(
     let mut reason = "every row is needed".to_owned();
     let dataset = match (&request.input, scan) {
         (Input::Relation(source), Some(scan)) => {
-            if let Some(Need { keep, everyone }) = need {
+            if let Some(Need { selection, everyone }) = need {
                 let wanted =
-                    index::Wanted { source, preference, nulls: reading.nulls, keep, everyone };
+                    index::Wanted { source, preference, nulls: reading.nulls, selection, everyone };
                 match index::read(&wanted, scan, &resources.context)? {
                     Outcome::Read(found) => {
                         resources.report_rows(found.dataset.rows_read);
-                        let need = Need { keep, everyone: found.has_everyone };
+                        let need = Need { selection, everyone: found.has_everyone };
                         let access =
                             Access::Index { names: found.indexes, estimate: found.estimate, need };
                         return Ok(Loaded {
@@ -83,6 +83,6 @@ pub fn load(
         (Input::Window(rows, partition), _) => rows.scan(partition, *reading, resources)?,
         (Input::Relation(_), None) => unreachable!("a relation has a scan"),
     };
-    let question = preference.question(|| Ok(dataset.census.ranges()))?;
+    let question = preference.question(|| Ok(dataset.summaries.ranges()))?;
     Ok(Loaded { dataset, access: Access::Table(reason), question })
 }

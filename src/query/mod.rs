@@ -4,9 +4,11 @@
 mod load;
 mod request;
 
-use arsp_core::data::{Batch, Instances, Keep, Outcome, Replay, Row, Scenario, Weighting};
+use arsp_core::data::{Instances, Row, Weighting};
 use arsp_core::pages::Tid;
-use arsp_core::ranking::{Cutoff, Ranked, Tally};
+use arsp_core::prune::RowSelection;
+use arsp_core::questions::ranking::{Cutoff, Ranked, Tally};
+use arsp_core::second_pass::{Batch, Outcome, Replay, Scenario};
 use arsp_core::{Algorithm, Context, Question, Result, Solution};
 pub use load::{Access, Need};
 use load::{Loaded, load};
@@ -61,11 +63,11 @@ impl<'a> Query<'a> {
     }
 
     /// Reads the index again, if it was read for other rows.
-    fn ensure(&mut self, keep: Keep) -> Result<()> {
+    fn ensure(&mut self, selection: RowSelection) -> Result<()> {
         if let Access::Index { need, .. } = self.loaded.access
-            && need.keep != keep
+            && need.selection != selection
         {
-            self.reload(Need { keep, ..need })?;
+            self.reload(Need { selection, ..need })?;
         }
         self.resources.enter(Phase::Prune);
         Ok(())
@@ -85,16 +87,21 @@ impl<'a> Query<'a> {
         self.loaded.dataset.second_pass(self.scan.as_mut(), context).1.replay(&everyone, visit)
     }
 
-    /// The rows that `keep` asks for, of a source that is one scenario; or the means of any source.
-    pub fn instances(&mut self, keep: Keep) -> Result<Instances> {
-        self.ensure(keep)?;
+    /// The rows that `selection` asks for, of a source that is one scenario; or the means of any source.
+    pub fn instances(&mut self, selection: RowSelection) -> Result<Instances> {
+        self.ensure(selection)?;
         let (weighting, context) = (self.loaded.dataset.weighting, self.context());
         if self.loaded.dataset.scenarios.is_some() && weighting != Weighting::Relative {
             // Only a look at each scenario finds an object whose probabilities sum to too much.
             self.each_scenario(|_, _| Ok(()), |_, _| Ok(()), Ok)?;
         }
-        let (census, mut rows) = self.loaded.dataset.second_pass(self.scan.as_mut(), context);
-        Scenario::new(census, &mut rows).collect(keep, weighting, &self.loaded.question, context)
+        let (summaries, mut rows) = self.loaded.dataset.second_pass(self.scan.as_mut(), context);
+        Scenario::new(summaries, &mut rows).collect(
+            selection,
+            weighting,
+            &self.loaded.question,
+            context,
+        )
     }
 
     /// Runs `prune` and then `solve` on each scenario, maybe on other threads, and gives `take` their
@@ -107,8 +114,9 @@ impl<'a> Query<'a> {
     ) -> Result<()> {
         let (question, context) = (self.loaded.question.clone(), self.context());
         if self.loaded.dataset.scenarios.is_none() {
-            let (census, mut rows) = self.loaded.dataset.second_pass(self.scan.as_mut(), context);
-            let pruned = prune(&mut Scenario::new(census, &mut rows), &question)?;
+            let (summaries, mut rows) =
+                self.loaded.dataset.second_pass(self.scan.as_mut(), context);
+            let pruned = prune(&mut Scenario::new(summaries, &mut rows), &question)?;
             self.resources.enter(Phase::Solve);
             return take(solve(pruned, &question)?);
         }
@@ -137,7 +145,7 @@ impl<'a> Query<'a> {
     fn batch_from(&self, first: usize) -> Result<Batch> {
         let (dataset, context) = (&self.loaded.dataset, self.context());
         let sizes = dataset.scenarios.as_ref().map_or(&[][..], |all| &all.sizes[first..]);
-        let (dims, mut rows) = (dataset.census.dims(), 0);
+        let (dims, mut rows) = (dataset.summaries.dims(), 0);
         let most_rows = (context.memory_limit / 4 / Batch::row_bytes(dims)) as u64;
         let fitting = sizes.iter().take_while(|&&size| {
             rows += size;
@@ -146,11 +154,11 @@ impl<'a> Query<'a> {
         Batch::new(dims, first as u32, &sizes[..fitting.count().max(1)], context)
     }
 
-    /// Solves each scenario for the instances that `keep` selects, to within `floor`. `digest` is given
+    /// Solves each scenario for the instances that `selection` selects, to within `floor`. `digest` is given
     /// them with their probabilities, maybe on another thread, and `take` what it makes of them.
     pub fn solve<T: Send>(
         &mut self,
-        keep: Keep,
+        selection: RowSelection,
         floor: f64,
         digest: impl Fn(Instances, Vec<f64>) -> Result<T> + Sync,
         take: impl FnMut(T) -> Result<()>,
@@ -160,22 +168,22 @@ impl<'a> Query<'a> {
             arsp_core::solve(&instances, question, named, floor, context)?
                 .try_map(|probabilities| digest(instances, probabilities))
         };
-        self.solve_each(keep, solve, take)
+        self.solve_each(selection, solve, take)
     }
 
     /// Gives `take` what `solve` finds for each scenario's instances, and records the effort.
     fn solve_each<T: Send>(
         &mut self,
-        keep: Keep,
+        selection: RowSelection,
         solve: impl Fn(Instances, &Question) -> Result<Solution<T>> + Sync,
         mut take: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
-        self.ensure(keep)?;
+        self.ensure(selection)?;
         let (named, context) = (self.request.algorithm, self.context());
         let mut effort = Effort { algorithm: named, largest: 0, survivors: 0 };
         let prune = |scenario: &mut Scenario, question: &Question| {
-            named.check_census(scenario.census)?;
-            scenario.instances(keep, question, context)
+            named.check_summaries(scenario.summaries)?;
+            scenario.instances(selection, question, context)
         };
         self.each_scenario(prune, solve, |Solution { probabilities, algorithm, survivors }| {
             if survivors >= effort.largest {
@@ -191,14 +199,14 @@ impl<'a> Query<'a> {
 
     /// Each object's probability, to within `floor`.
     pub fn probabilities(&mut self, floor: f64) -> Result<Vec<f64>> {
-        let (keep, context) = (self.request.needs(floor), self.context());
-        self.ensure(keep)?;
+        let (selection, context) = (self.request.needs(floor), self.context());
+        self.ensure(selection)?;
         let mut tally = Tally::new(self.keys().len(), context)?;
         let named = self.request.algorithm;
         let solve = |instances, question: &Question| {
             arsp_core::solve_objects(instances, question, named, floor, context)
         };
-        self.solve_each(keep, solve, |totals| {
+        self.solve_each(selection, solve, |totals| {
             tally.add(&totals);
             Ok(())
         })?;
@@ -212,7 +220,7 @@ impl<'a> Query<'a> {
         resources: &'a Resources,
     ) -> Result<(Self, Vec<Ranked>)> {
         let need = Need {
-            keep: request.needs(cutoff.first_floor()),
+            selection: request.needs(cutoff.first_floor()),
             everyone: !cutoff.wants_only_the_best(),
         };
         let mut query = Query::open(request, Some(need), resources)?;

@@ -4,12 +4,12 @@ use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
-use arsp_core::data::Keep;
-use arsp_core::preference::{Attribute, Constraints};
+use arsp_core::prune::RowSelection;
+use arsp_core::syntax::{Attribute, Constraints};
 use arsp_core::{Algorithm, Context, Preference, Result, Scale, limits};
 
-use crate::pg::errors;
-use crate::pg::window::Partition;
+use crate::pg::call::window::Partition;
+use crate::pg::runtime::errors;
 use crate::source::{Reading, Source, WindowRows};
 
 /// Where the rows are.
@@ -27,8 +27,8 @@ pub struct Request<'a> {
 
 impl Request<'_> {
     /// The rows that its algorithm needs for probabilities that are right to within `floor`.
-    pub fn needs(&self, floor: f64) -> Keep {
-        if self.algorithm.prunes() { Keep::Above(floor) } else { Keep::All }
+    pub fn needs(&self, floor: f64) -> RowSelection {
+        if self.algorithm.prunes() { RowSelection::Above(floor) } else { RowSelection::All }
     }
 }
 

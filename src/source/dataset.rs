@@ -1,9 +1,10 @@
 //! A source after its first pass: its objects are known, and its rows can be seen again.
 
-use arsp_core::data::{Census, Overweight, Replay, Row, Weighting};
+use arsp_core::data::{ObjectSummaries, Overweight, Row, Weighting};
+use arsp_core::second_pass::Replay;
 use arsp_core::{Context, Error, Kind, Result};
 
-use super::verdict::Verdict;
+use super::row_status::RowStatus;
 use super::{Decoder, Intake, Keys, Nulls, Reading, Roles, Scan, Schema, Spool};
 use crate::resources::Resources;
 
@@ -16,12 +17,12 @@ pub struct Scenarios {
 pub struct Dataset {
     pub keys: Keys,
     /// Over all scenarios. Through an index, objects that were ruled out unopened have no rows here.
-    pub census: Census,
+    pub summaries: ObjectSummaries,
     pub scenarios: Option<Scenarios>,
     /// What weights mean within a scenario, and what to call them in an error.
     pub weighting: Weighting,
     pub weight_name: String,
-    /// Rows by image.
+    /// Rows by the spelling of their key.
     pub spool: Spool,
     /// What reads the rows again, if the spool has given them up.
     pub rescan: Option<(Decoder, Nulls)>,
@@ -57,13 +58,13 @@ impl Dataset {
                     return Ok(());
                 }
                 let has_key = decoder.read_key(&row.cells, context)?;
-                let verdict = decoder.read_rest(&row.cells, has_key, reading.nulls, context)?;
+                let row_status = decoder.read_rest(&row.cells, has_key, reading.nulls, context)?;
                 intake.add(
                     decoder.identity(),
                     decoder.values(),
                     decoder.weight(),
                     row.origin,
-                    verdict,
+                    row_status,
                 )
             },
         )?;
@@ -95,16 +96,16 @@ impl Dataset {
         })
     }
 
-    /// The census, and a way to see the rows again. `scan` is the one that read them, if any did.
+    /// The summaries, and a way to see the rows again. `scan` is the one that read them, if any did.
     pub fn second_pass<'a, 's>(
         &'a mut self,
         scan: Option<&'a mut Scan<'s>>,
         context: &'a Context,
-    ) -> (&'a Census, SecondPass<'a, 's>) {
-        let Dataset { keys, census, scenarios, spool, rescan, .. } = self;
+    ) -> (&'a ObjectSummaries, SecondPass<'a, 's>) {
+        let Dataset { keys, summaries, scenarios, spool, rescan, .. } = self;
         let rescan = scan.zip(rescan.as_mut()).filter(|_| !spool.is_complete());
         (
-            census,
+            summaries,
             SecondPass {
                 keys,
                 scenarios: scenarios.as_ref().map(|all| &all.keys),
@@ -130,7 +131,7 @@ impl Replay for SecondPass<'_, '_> {
         let objects = context.collect(keys.objects.iter().map(|&object| {
             wanted.get(object as usize).is_some_and(|&wanted| wanted).then_some(object)
         }))?;
-        let scenario = |image: u32| scenarios.map_or(0, |all| all.objects[image as usize]);
+        let scenario = |key_bytes: u32| scenarios.map_or(0, |all| all.objects[key_bytes as usize]);
         let Some((scan, (decoder, nulls))) = &mut self.rescan else {
             return self.spool.replay(context, |row| match objects[row.object as usize] {
                 Some(object) => visit(Row { object, scenario: scenario(row.scenario), ..row }),
@@ -138,10 +139,10 @@ impl Replay for SecondPass<'_, '_> {
             });
         };
         // A table of just the wanted keys is usually small enough to stay in the cache.
-        let (mut images, mut owners) = (keys.table.for_a_subset(context)?, Vec::new());
+        let (mut spellings, mut owners) = (keys.table.for_a_subset(context)?, Vec::new());
         for (object, id) in objects.into_iter().zip(0..) {
             if let Some(object) = object {
-                images.intern(keys.table.image(id), context)?;
+                spellings.intern(keys.table.key_bytes(id), context)?;
                 context.push(&mut owners, object)?;
                 context.check()?;
             }
@@ -150,19 +151,20 @@ impl Replay for SecondPass<'_, '_> {
             #[inline(always)]
             |mut row| {
                 let has_key = decoder.read_key(&row.cells, context)?;
-                let image = images.find(&decoder.image).filter(|_| has_key && row.passes_filter());
-                let Some(image) = image else { return Ok(()) };
-                let verdict = decoder.read_rest(&row.cells, true, *nulls, context)?;
-                if verdict == Verdict::Skipped {
+                let key_bytes =
+                    spellings.find(&decoder.key_bytes).filter(|_| has_key && row.passes_filter());
+                let Some(key_bytes) = key_bytes else { return Ok(()) };
+                let row_status = decoder.read_rest(&row.cells, true, *nulls, context)?;
+                if row_status == RowStatus::Skipped {
                     return Ok(());
                 }
                 visit(Row {
                     scenario: scenario(
                         scenarios.and_then(|all| all.table.find(&decoder.scenario)).unwrap_or(0),
                     ),
-                    failed: verdict == Verdict::Failed,
+                    failed: row_status == RowStatus::Failed,
                     ..Row::new(
-                        owners[image as usize],
+                        owners[key_bytes as usize],
                         decoder.values(),
                         decoder.weight(),
                         row.origin,

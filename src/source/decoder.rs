@@ -1,12 +1,12 @@
-//! Turns one row's cells into key images and floats.
+//! Turns one row's cells into the bytes of its keys, and floats.
 
 use arsp_core::{Context, Result};
 
-use super::verdict::{Fault, Objection, Verdict, judge};
+use super::row_status::{Fault, RowFault, RowStatus, row_status};
 use super::{Identity, Nulls, Roles};
-use crate::pg::keys::KeyType;
-use crate::pg::numbers::{self, NumberType};
-use crate::pg::value::Cells;
+use crate::pg::storage::keys::KeyType;
+use crate::pg::types::numbers::{self, NumberType};
+use crate::pg::types::value::Cells;
 
 pub struct Decoder {
     pub key_type: KeyType,
@@ -16,25 +16,25 @@ pub struct Decoder {
     numbers: Vec<(usize, NumberType)>,
     dims: usize,
     /// The last row's key and scenario.
-    pub image: Vec<u64>,
+    pub key_bytes: Vec<u64>,
     pub scenario: Vec<u64>,
     /// The last row's attributes, then its weight.
     floats: Vec<f64>,
 }
 
-/// Sets `image` from the cells at these places, unless one of them is NULL.
+/// Sets `key_bytes` from the cells at these places, unless one of them is NULL.
 #[inline(always)]
-fn read_image(
+fn read_key_bytes(
     kind: &KeyType,
     columns: &[(String, usize)],
     cells: &Cells,
-    image: &mut Vec<u64>,
+    key_bytes: &mut Vec<u64>,
     context: &Context,
 ) -> Result<bool> {
-    image.clear();
+    key_bytes.clear();
     for (column, &(_, place)) in columns[..kind.columns()].iter().enumerate() {
         let Some(value) = cells.get(place) else { return Ok(false) };
-        kind.append(column, value, image, context)?;
+        kind.append(column, value, key_bytes, context)?;
     }
     Ok(true)
 }
@@ -54,8 +54,8 @@ impl Decoder {
             .zip(types)
             .map(|(&(_, place), number)| Ok((place, number?)));
         let (numbers, dims) = (numbers.collect::<Result<_>>()?, roles.attributes.len());
-        let (image, scenario, floats) = (Vec::new(), Vec::new(), vec![1.0; dims + 1]);
-        Ok(Decoder { key_type, scenario_type, columns, numbers, dims, image, scenario, floats })
+        let (key_bytes, scenario, floats) = (Vec::new(), Vec::new(), vec![1.0; dims + 1]);
+        Ok(Decoder { key_type, scenario_type, columns, numbers, dims, key_bytes, scenario, floats })
     }
 
     /// How each attribute is read, and then the weight.
@@ -68,10 +68,10 @@ impl Decoder {
         cells.first_null(self.columns.len()).is_some()
     }
 
-    /// Sets `image`, unless part of the key is NULL.
+    /// Sets `key_bytes`, unless part of the key is NULL.
     #[inline(always)]
     pub fn read_key(&mut self, cells: &Cells, context: &Context) -> Result<bool> {
-        read_image(&self.key_type, &self.columns, cells, &mut self.image, context)
+        read_key_bytes(&self.key_type, &self.columns, cells, &mut self.key_bytes, context)
     }
 
     /// Sets the attributes and the weight, and returns whether all are usable.
@@ -93,9 +93,9 @@ impl Decoder {
         has_key: bool,
         nulls: Nulls,
         context: &Context,
-    ) -> Result<Verdict> {
+    ) -> Result<RowStatus> {
         let has_scenario = self.scenario_type.columns() == 0
-            || read_image(
+            || read_key_bytes(
                 &self.scenario_type,
                 &self.columns[self.key_type.columns()..],
                 cells,
@@ -103,14 +103,14 @@ impl Decoder {
                 context,
             )?;
         if self.read_numbers(cells) && has_key && has_scenario {
-            return Ok(Verdict::Usable);
+            return Ok(RowStatus::Usable);
         }
-        self.judge(cells, has_key, nulls, context)
+        self.row_status(cells, has_key, nulls, context)
     }
 
     #[inline]
     pub fn identity(&self) -> Identity<'_> {
-        Identity { key: &self.image, scenario: &self.scenario }
+        Identity { key: &self.key_bytes, scenario: &self.scenario }
     }
 
     #[inline]
@@ -124,13 +124,13 @@ impl Decoder {
     }
 
     #[cold]
-    fn judge(
+    fn row_status(
         &self,
         cells: &Cells,
         has_key: bool,
         nulls: Nulls,
         context: &Context,
-    ) -> Result<Verdict> {
+    ) -> Result<RowStatus> {
         let (keys, first) =
             (self.key_type.columns(), self.key_type.columns() + self.scenario_type.columns());
         let fault =
@@ -139,8 +139,8 @@ impl Decoder {
                 None => cells.get(place).is_none().then_some(Fault::Null),
             };
         let attributes = first..first + self.dims;
-        judge(self.columns.iter().enumerate().map(fault), attributes.clone(), nulls).or_else(
-            |Objection { column, fault }| {
+        row_status(self.columns.iter().enumerate().map(fault), attributes.clone(), nulls).or_else(
+            |RowFault { column, fault }| {
                 let role = if column < keys {
                     "key "
                 } else if column < first {
@@ -150,7 +150,7 @@ impl Decoder {
                 };
                 let place = format!("{role}column \"{}\"", self.columns[column].0);
                 let key =
-                    has_key.then(|| self.key_type.excerpt(&self.image, context)).transpose()?;
+                    has_key.then(|| self.key_type.excerpt(&self.key_bytes, context)).transpose()?;
                 Err(fault.error(&place, attributes.contains(&column), key))
             },
         )

@@ -1,12 +1,12 @@
 //! The roles that an index's operator classes give its columns.
 
-use arsp_core::preference::{Direction, Per};
+use arsp_core::syntax::{Direction, Per};
 use arsp_core::{Context, Error, Kind, Result, Standalone};
 
 use super::{Column, Decoder, Origin, Roles, Scored, Weight};
 use crate::pg::catalog;
-use crate::pg::index::{Index, IndexedValue};
-use crate::pg::relation::Relation;
+use crate::pg::catalog::index::{Index, IndexedValue};
+use crate::pg::catalog::relation::Relation;
 
 pub struct Definition {
     pub roles: Roles,

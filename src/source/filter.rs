@@ -4,11 +4,12 @@ use arsp_core::{Error, Kind, Result};
 
 use super::Column;
 use super::operand::Operand;
-use crate::pg::json::{Json, Scalar};
-use crate::pg::relation::Relation;
-use crate::pg::term::{FilterColumn, Operator, Term};
-use crate::pg::value::Value;
-use crate::pg::{errors, text};
+use crate::pg::catalog::relation::Relation;
+use crate::pg::query::term::{FilterColumn, Operator, Term};
+use crate::pg::runtime::errors;
+use crate::pg::text;
+use crate::pg::types::json::{Json, Scalar};
+use crate::pg::types::value::Value;
 
 /// The most values, lists and sets of comparisons in one filter.
 const MOST_VALUES: usize = 10_000;

@@ -4,9 +4,9 @@
 //! elsewhere, hide some or mask a column, and only the plan shows that.
 
 use super::Source;
-use crate::pg::plan::Plan;
-use crate::pg::relation::{Relation, RelationKind};
-use crate::pg::select::{Output, Select};
+use crate::pg::catalog::relation::{Relation, RelationKind};
+use crate::pg::query::plan::Plan;
+use crate::pg::query::select::{Output, Select};
 
 /// Heaps whose visible rows, where they pass the filter, are exactly the rows of a source.
 pub struct Heaps {

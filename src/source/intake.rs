@@ -1,11 +1,11 @@
 //! The first pass over rows: numbers the keys and the scenarios, and summarises the objects.
 
-use arsp_core::data::{Census, Row, Weighting};
+use arsp_core::data::{ObjectSummaries, Row, Weighting};
 use arsp_core::{Context, Result};
 
-use super::verdict::Verdict;
+use super::row_status::RowStatus;
 use super::{Dataset, KeyTable, Keys, Scenarios, Spool};
-use crate::pg::keys::KeyType;
+use crate::pg::storage::keys::KeyType;
 use crate::resources::Resources;
 
 /// Each row of a shuffled table misses the cache twice, on its key and on its summary. Taken in
@@ -13,7 +13,7 @@ use crate::resources::Resources;
 const BATCH_ROWS: usize = 128;
 const BATCH_WORDS: usize = 4096;
 
-/// The images of a row's key and of its scenario, which is empty if there are none.
+/// The bytes of a row's key and of its scenario. The latter are empty if there are no scenarios.
 #[derive(Clone, Copy)]
 pub struct Identity<'a> {
     pub key: &'a [u64],
@@ -32,7 +32,7 @@ pub struct Schema {
 
 /// A row of the batch.
 struct Pending {
-    /// Where its key's image ends, and where its scenario's does, which follows it.
+    /// Where the bytes of its key end, and where those of its scenario end, which follow them.
     ends: [usize; 2],
     weight: f64,
     origin: u64,
@@ -43,22 +43,22 @@ pub struct Intake<'a> {
     resources: &'a Resources<'a>,
     schema: Schema,
     keys: KeyTable,
-    /// The scenarios' images, and the rows of each.
+    /// The scenarios' keys, and the rows of each.
     scenarios: KeyTable,
     sizes: Vec<u64>,
-    /// By image, until the images are merged into objects.
-    census: Census,
+    /// By spelling of the key, until equal keys are merged into objects.
+    summaries: ObjectSummaries,
     spool: Spool,
     rows: u64,
     /// The batch.
-    images: Vec<u64>,
+    spellings: Vec<u64>,
     values: Vec<f64>,
     pending: Vec<Pending>,
 }
 
 impl<'a> Intake<'a> {
     pub fn new(schema: Schema, repeatable: bool, resources: &'a Resources) -> Self {
-        // With scenarios, weights have their meaning within each, and this census only adds them up.
+        // With scenarios, weights have their meaning within each, and these summaries only add them up.
         let weighting =
             if schema.scenario_type.columns() > 0 { Weighting::Relative } else { schema.weighting };
         let spool = Spool::new(schema.dims, repeatable, &resources.context);
@@ -67,14 +67,14 @@ impl<'a> Intake<'a> {
             keys: KeyTable::default(),
             scenarios: KeyTable::default(),
             sizes: Vec::new(),
-            census: Census::new(schema.dims, weighting),
+            summaries: ObjectSummaries::new(schema.dims, weighting),
             spool: if schema.scenario_type.columns() > 0 {
                 spool.roomy(&resources.context)
             } else {
                 spool
             },
             rows: 0,
-            images: Vec::new(),
+            spellings: Vec::new(),
             values: Vec::with_capacity(BATCH_ROWS * schema.dims),
             pending: Vec::with_capacity(BATCH_ROWS),
             schema,
@@ -88,23 +88,28 @@ impl<'a> Intake<'a> {
         values: &[f64],
         weight: f64,
         origin: u64,
-        verdict: Verdict,
+        row_status: RowStatus,
     ) -> Result<()> {
-        if verdict == Verdict::Skipped {
+        if row_status == RowStatus::Skipped {
             return Ok(());
         }
         let mut ends = [0; 2];
-        for (end, image) in ends.iter_mut().zip([identity.key, identity.scenario]) {
-            match image {
+        for (end, key_bytes) in ends.iter_mut().zip([identity.key, identity.scenario]) {
+            match key_bytes {
                 [] => {}
-                [word] => self.images.push(*word),
-                _ => self.resources.context.extend(&mut self.images, image)?,
+                [word] => self.spellings.push(*word),
+                _ => self.resources.context.extend(&mut self.spellings, key_bytes)?,
             }
-            *end = self.images.len();
+            *end = self.spellings.len();
         }
         values.iter().for_each(|&value| self.values.push(value));
-        self.pending.push(Pending { ends, weight, origin, failed: verdict == Verdict::Failed });
-        if self.pending.len() < BATCH_ROWS && self.images.len() < BATCH_WORDS {
+        self.pending.push(Pending {
+            ends,
+            weight,
+            origin,
+            failed: row_status == RowStatus::Failed,
+        });
+        if self.pending.len() < BATCH_ROWS && self.spellings.len() < BATCH_WORDS {
             Ok(())
         } else {
             self.flush()
@@ -116,26 +121,28 @@ impl<'a> Intake<'a> {
         let context = &self.resources.context;
         let (mut ids, mut start) = ([0; BATCH_ROWS], 0);
         let ids = &mut ids[..self.pending.len()];
-        std::hint::black_box(self.images.iter().fold(0, |all, &word| all ^ self.keys.warm(word)));
+        std::hint::black_box(
+            self.spellings.iter().fold(0, |all, &word| all ^ self.keys.warm(word)),
+        );
         for (id, pending) in ids.iter_mut().zip(&self.pending) {
-            *id = self.keys.intern(&self.images[start..pending.ends[0]], context)?;
+            *id = self.keys.intern(&self.spellings[start..pending.ends[0]], context)?;
             start = pending.ends[1];
         }
-        self.census.include(self.keys.len(), context)?;
-        self.census.warm(ids);
-        let values = self.values.chunks_exact(self.census.dims());
+        self.summaries.include(self.keys.len(), context)?;
+        self.summaries.warm(ids);
+        let values = self.values.chunks_exact(self.summaries.dims());
         for ((&object, pending), values) in ids.iter().zip(&self.pending).zip(values) {
             let Pending { ends: [start, end], weight, origin, failed } = *pending;
             let mut row = Row { object, values, weight, origin, scenario: 0, failed };
             if start < end {
-                row.scenario = self.scenarios.intern(&self.images[start..end], context)?;
+                row.scenario = self.scenarios.intern(&self.spellings[start..end], context)?;
                 count(&mut self.sizes, row.scenario, context)?;
             }
-            self.census.add(row, context)?;
+            self.summaries.add(row, context)?;
             self.spool.push(row, context)?;
         }
         self.rows += ids.len() as u64;
-        self.images.clear();
+        self.spellings.clear();
         self.values.clear();
         self.pending.clear();
         self.resources.report_rows(self.rows);
@@ -147,7 +154,7 @@ impl<'a> Intake<'a> {
         self.flush()?;
         let (context, schema) = (&self.resources.context, self.schema);
         let keys = Keys::of_all(schema.key_type, self.keys, sorted, context)?;
-        let census = self.census.regrouped(&keys.objects, keys.len(), context)?;
+        let summaries = self.summaries.regrouped(&keys.objects, keys.len(), context)?;
         let mut scenarios = None;
         if schema.scenario_type.columns() > 0 {
             let keys = Keys::of_all(schema.scenario_type, self.scenarios, sorted, context)?;
@@ -160,7 +167,7 @@ impl<'a> Intake<'a> {
         }
         let dataset = Dataset {
             keys,
-            census,
+            summaries,
             scenarios,
             weighting: schema.weighting,
             weight_name: schema.weight_name,
@@ -168,7 +175,7 @@ impl<'a> Intake<'a> {
             rescan: None,
             rows_read: self.rows,
         };
-        match dataset.census.overweight() {
+        match dataset.summaries.overweight() {
             Some(found) => Err(dataset.overweight(found, None, context)?),
             None => Ok(dataset),
         }

@@ -1,4 +1,4 @@
-//! Numbers the images of keys as rows arrive.
+//! Numbers the distinct bytes of keys as rows arrive.
 
 use std::hash::BuildHasher;
 
@@ -11,12 +11,12 @@ const LEAST_DENSE: usize = 1024;
 const SPARSEST: usize = 64;
 const NO_KEY: u32 = u32::MAX;
 
-/// Distinct key images, numbered in order of arrival.
+/// The distinct bytes of keys, numbered in order of arrival.
 #[derive(Default)]
 pub struct KeyTable {
-    /// A one-word image is its own tag, and needs no further comparison; a longer one's is its hash.
+    /// A one-word key is its own tag, and needs no further comparison; a longer one's is its hash.
     entries: HashTable<(u64, u32, bool)>,
-    /// The numbers of the one-word images below its length, which `entries` lacks. Serial keys end up here.
+    /// The numbers of the one-word keys below its length, which `entries` lacks. Serial keys end up here.
     dense: Vec<u32>,
     hasher: RandomState,
     words: Vec<u64>,
@@ -39,56 +39,60 @@ impl KeyTable {
             + 8 * (self.words.capacity() + self.ends.capacity())
     }
 
-    pub fn image(&self, id: u32) -> &[u64] {
+    pub fn key_bytes(&self, id: u32) -> &[u64] {
         let start = id.checked_sub(1).map_or(0, |previous| self.ends[previous as usize]);
         &self.words[start..self.ends[id as usize]]
     }
 
     #[inline(always)]
-    fn tag(&self, image: &[u64]) -> (u64, bool) {
-        if let [word] = image { (*word, true) } else { (self.hasher.hash_one(image), false) }
+    fn tag(&self, key_bytes: &[u64]) -> (u64, bool) {
+        if let [word] = key_bytes {
+            (*word, true)
+        } else {
+            (self.hasher.hash_one(key_bytes), false)
+        }
     }
 
     #[inline(always)]
-    pub fn find(&self, image: &[u64]) -> Option<u32> {
-        if let [word] = image
+    pub fn find(&self, key_bytes: &[u64]) -> Option<u32> {
+        if let [word] = key_bytes
             && let Some(&id) = self.dense.get(*word as usize)
         {
             return (id != NO_KEY).then_some(id);
         }
-        self.find_by_hash(image)
+        self.find_by_hash(key_bytes)
     }
 
     #[inline]
-    fn find_by_hash(&self, image: &[u64]) -> Option<u32> {
-        let (tag, short) = self.tag(image);
+    fn find_by_hash(&self, key_bytes: &[u64]) -> Option<u32> {
+        let (tag, short) = self.tag(key_bytes);
         let matches = |entry: &(u64, u32, bool)| {
-            (entry.0, entry.2) == (tag, short) && (short || self.image(entry.1) == image)
+            (entry.0, entry.2) == (tag, short) && (short || self.key_bytes(entry.1) == key_bytes)
         };
         self.entries.find(self.hasher.hash_one(tag), matches).map(|entry| entry.1)
     }
 
-    /// Reads what finding a one-word image will, only so that the processor fetches several at once.
+    /// Reads what finding a one-word key will, only so that the processor fetches several at once.
     #[inline(always)]
     pub fn warm(&self, word: u64) -> u32 {
         self.dense.get(word as usize).copied().unwrap_or(0)
     }
 
-    /// The image's number, which is [`KeyTable::len`] if it is new.
+    /// The number of these bytes, which is [`KeyTable::len`] if they are new.
     #[inline(always)]
-    pub fn intern(&mut self, image: &[u64], context: &Context) -> Result<u32> {
-        self.find(image).map_or_else(|| self.insert(image, context), Ok)
+    pub fn intern(&mut self, key_bytes: &[u64], context: &Context) -> Result<u32> {
+        self.find(key_bytes).map_or_else(|| self.insert(key_bytes, context), Ok)
     }
 
-    fn insert(&mut self, image: &[u64], context: &Context) -> Result<u32> {
+    fn insert(&mut self, key_bytes: &[u64], context: &Context) -> Result<u32> {
         limits::enforce("objects", self.len() + 1, limits::ITEMS)?;
-        let (id, (tag, short)) = (self.len() as u32, self.tag(image));
+        let (id, (tag, short)) = (self.len() as u32, self.tag(key_bytes));
         let is_dense = |table: &Self| short && tag < table.dense.len() as u64;
         if self.entries.len() == self.entries.capacity() && !is_dense(self) {
             self.make_dense(context)?;
             self.make_room(context)?;
         }
-        context.extend(&mut self.words, image)?;
+        context.extend(&mut self.words, key_bytes)?;
         context.push(&mut self.ends, self.words.len())?;
         if is_dense(self) {
             self.dense[tag as usize] = id;

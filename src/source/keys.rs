@@ -1,29 +1,32 @@
-//! Numbers the keys by equality and order, once all their images are known.
+//! Numbers the keys by equality and order, once all are known.
+//!
+//! Equal keys may have different bytes, as `1.0` and `1.00` do. Each distinct run of bytes is a *spelling*.
 
 use arsp_core::{Context, Result};
 
 use super::KeyTable;
-use crate::pg::keys::{KeyType, Spelling};
-use crate::pg::{memory, text};
+use crate::pg::runtime::memory;
+use crate::pg::storage::keys::{KeyType, Spelling};
+use crate::pg::text;
 
 /// The objects of a source, or its scenarios, numbered in key order unless that was not asked for.
 pub struct Keys {
     key_type: KeyType,
     pub table: KeyTable,
-    /// The object of each image.
+    /// The object of each spelling.
     pub objects: Vec<u32>,
-    /// The image that each object prints as: the least, so that row order makes no difference.
+    /// The spelling that each object prints as: the least, so that row order makes no difference.
     representatives: Vec<u32>,
 }
 
-/// The two lists of [`Keys`], while the table of images is still in use elsewhere.
+/// The two lists of [`Keys`], while the table of spellings is still in use elsewhere.
 pub struct Numbering {
     objects: Vec<u32>,
     representatives: Vec<u32>,
 }
 
 impl Numbering {
-    /// Sorts the images `ids` and merges equal ones. Any other image belongs to no object.
+    /// Sorts the spellings `ids` and merges equal ones. Any other spelling belongs to no object.
     pub fn new(
         key_type: &KeyType,
         table: &KeyTable,
@@ -33,16 +36,16 @@ impl Numbering {
         let mut objects = context.filled(table.len(), u32::MAX)?;
         if let Some(integer) = key_type.as_integer() {
             let mut pairs =
-                context.collect(ids.iter().map(|&id| (integer(table.image(id)), id)))?;
+                context.collect(ids.iter().map(|&id| (integer(table.key_bytes(id)), id)))?;
             context.sort(&mut pairs)?;
             for (object, (slot, (_, id))) in ids.iter_mut().zip(pairs).enumerate() {
                 (*slot, objects[id as usize]) = (id, object as u32);
             }
         } else {
             key_type.ordering(|order| {
-                let mut order = |a: u32, b: u32| order(table.image(a), table.image(b));
+                let mut order = |a: u32, b: u32| order(table.key_bytes(a), table.key_bytes(b));
                 context.sort_by(&mut ids, |&a, &b| {
-                    order(a, b).then_with(|| table.image(a).cmp(table.image(b)))
+                    order(a, b).then_with(|| table.key_bytes(a).cmp(table.key_bytes(b)))
                 })?;
                 let (ticker, mut count) = (context.ticker(), 0usize);
                 for index in 0..ids.len() {
@@ -61,16 +64,16 @@ impl Numbering {
         Ok(Numbering { objects, representatives: ids })
     }
 
-    /// Each image that is not its object's representative, with the one that is.
+    /// Each spelling that is not its object's representative, with the one that is.
     pub fn aliases(&self) -> impl Iterator<Item = (u32, u32)> {
-        let alias = |(&object, image): (&u32, u32)| {
-            Some((image, *self.representatives.get(object as usize)?))
+        let alias = |(&object, key_bytes): (&u32, u32)| {
+            Some((key_bytes, *self.representatives.get(object as usize)?))
         };
         self.objects
             .iter()
             .zip(0..)
             .filter_map(alias)
-            .filter(|(image, representative)| image != representative)
+            .filter(|(key_bytes, representative)| key_bytes != representative)
     }
 }
 
@@ -83,16 +86,16 @@ impl Keys {
         Keys { key_type, table, objects, representatives }
     }
 
-    /// The keys of all the images. Without `sorted`, they may be numbered in any order.
+    /// The keys of all the spellings. Without `sorted`, they may be numbered in any order.
     pub fn of_all(
         key_type: KeyType,
         table: KeyTable,
         sorted: bool,
         context: &Context,
     ) -> Result<Keys> {
-        if sorted || !key_type.has_unique_images() {
-            let images = context.collect(0..table.len() as u32)?;
-            let numbering = Numbering::new(&key_type, &table, images, context)?;
+        if sorted || !key_type.has_unique_bytes() {
+            let spellings = context.collect(0..table.len() as u32)?;
+            let numbering = Numbering::new(&key_type, &table, spellings, context)?;
             return Ok(Keys::numbered(key_type, table, numbering));
         }
         let objects = context.collect(0..table.len() as u32)?;
@@ -111,23 +114,24 @@ impl Keys {
         object: impl Fn(&T) -> u32,
         context: &Context,
     ) -> Result<()> {
-        let image = |item: &T| self.image(object(item));
-        self.key_type.ordering(|order| context.sort_by(items, |a, b| order(image(a), image(b))))
+        let key_bytes = |item: &T| self.key_bytes(object(item));
+        self.key_type
+            .ordering(|order| context.sort_by(items, |a, b| order(key_bytes(a), key_bytes(b))))
     }
 
-    fn image(&self, object: u32) -> &[u64] {
-        self.table.image(self.representatives[object as usize])
+    fn key_bytes(&self, object: u32) -> &[u64] {
+        self.table.key_bytes(self.representatives[object as usize])
     }
 
     /// The object that has a key equal to this one.
-    pub fn find(&self, image: &[u64]) -> Option<u32> {
-        if let Some(id) = self.table.find(image) {
+    pub fn find(&self, key_bytes: &[u64]) -> Option<u32> {
+        if let Some(id) = self.table.find(key_bytes) {
             return Some(self.objects[id as usize]);
         }
-        // Keys whose images are not unique are always sorted.
-        (!self.key_type.has_unique_images()).then_some(())?;
+        // Keys that can have several spellings are always sorted.
+        (!self.key_type.has_unique_bytes()).then_some(())?;
         let place = self.key_type.ordering(|order| {
-            self.representatives.binary_search_by(|&id| order(self.table.image(id), image))
+            self.representatives.binary_search_by(|&id| order(self.table.key_bytes(id), key_bytes))
         });
         place.ok().map(|object| object as u32)
     }
@@ -139,7 +143,7 @@ impl Keys {
 
     /// Replaces `text` by an object's key, in the database's encoding.
     pub fn print(&self, object: u32, text: &mut Vec<u8>, context: &Context) -> Result<()> {
-        self.key_type.print(self.image(object), Spelling::Cast, text, context)
+        self.key_type.print(self.key_bytes(object), Spelling::Cast, text, context)
     }
 
     pub fn text(&self, object: u32, context: &Context) -> Result<String> {
@@ -151,7 +155,7 @@ impl Keys {
 
     /// The start of an object's key, for a message.
     pub fn excerpt(&self, object: u32, context: &Context) -> Result<String> {
-        self.key_type.excerpt(self.image(object), context)
+        self.key_type.excerpt(self.key_bytes(object), context)
     }
 
     /// The object that has a key that can be spelled as `wanted`, in the database's encoding.
@@ -162,8 +166,10 @@ impl Keys {
                 self.objects.iter().zip(0..).filter(|&(&object, _)| object != u32::MAX)
             {
                 context.check()?;
-                let image = self.table.image(id);
-                memory::briefly(|| self.key_type.print(image, spelling, &mut printed, context))?;
+                let key_bytes = self.table.key_bytes(id);
+                memory::briefly(|| {
+                    self.key_type.print(key_bytes, spelling, &mut printed, context)
+                })?;
                 if printed == wanted {
                     return Ok(Some(object));
                 }

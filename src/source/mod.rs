@@ -12,9 +12,9 @@ mod named_index;
 mod operand;
 mod resolve;
 mod roles;
+mod row_status;
 mod scan;
 mod spool;
-mod verdict;
 mod window;
 
 use arsp_core::{Result, error};
@@ -29,9 +29,9 @@ pub use keys::{Keys, Numbering};
 pub use named_index::by_name;
 pub use resolve::{Resolution, RoleArguments, Source};
 pub use roles::{Column, Origin, Roles, Scored, Weight};
+pub use row_status::{Fault, RowStatus, row_status};
 pub use scan::{Scan, origin};
 pub use spool::Spool;
-pub use verdict::{Fault, Verdict, judge};
 pub use window::WindowRows;
 
 /// The `nulls` argument.

@@ -1,14 +1,14 @@
 //! Resolves the `source` argument and the role arguments against the catalog. Roles are never guessed.
 
-use arsp_core::preference::{Attribute, Item, parse_items, parse_names};
+use arsp_core::syntax::{Attribute, Item, parse_items, parse_names};
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Oid;
 
 use super::{Column, Definition, Filter, Roles, Scored, Weight, named_index};
 use crate::pg::catalog;
-use crate::pg::index::Index;
-use crate::pg::relation::{Relation, RelationKind};
-use crate::pg::term::Term;
+use crate::pg::catalog::index::Index;
+use crate::pg::catalog::relation::{Relation, RelationKind};
+use crate::pg::query::term::Term;
 
 /// The `key`, `attributes`, `prob` and `frequency` arguments.
 pub struct RoleArguments {

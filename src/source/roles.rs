@@ -1,16 +1,16 @@
 //! Which columns play which part.
 
 use arsp_core::data::Weighting;
-use arsp_core::preference::{self, Direction, Per, find_name, suggest};
-use arsp_core::{Kind, Result, error};
+use arsp_core::syntax::{Direction, Per, find_name, suggest};
+use arsp_core::{Kind, Result, error, syntax};
 use pgrx::pg_sys::Oid;
 
+use crate::pg::catalog::index::Expression;
+use crate::pg::catalog::relation::{Attribute, Relation};
 use crate::pg::catalog::type_name;
-use crate::pg::index::Expression;
-use crate::pg::keys::KeyType;
-use crate::pg::numbers::NumberType;
-use crate::pg::relation::{Attribute, Relation};
-use crate::pg::select::Output;
+use crate::pg::query::select::Output;
+use crate::pg::storage::keys::KeyType;
+use crate::pg::types::numbers::NumberType;
 
 /// Where a column's values come from.
 #[derive(Clone, Debug)]
@@ -153,8 +153,8 @@ impl Roles {
     }
 
     /// The attributes, as the core knows them.
-    pub fn criteria(&self) -> Vec<preference::Attribute> {
-        let attribute = |Scored { column, direction, per }: &Scored| preference::Attribute {
+    pub fn criteria(&self) -> Vec<syntax::Attribute> {
+        let attribute = |Scored { column, direction, per }: &Scored| syntax::Attribute {
             name: column.name.clone(),
             direction: *direction,
             per: per.clone(),

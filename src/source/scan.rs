@@ -6,14 +6,15 @@ use pgrx::pg_sys::{self, Oid};
 
 use super::heaps::{Heaps, MOST_HEAPS};
 use super::{Column, Source};
-use crate::pg::condition::Condition;
-use crate::pg::plan::Plan;
-use crate::pg::relation::{Relation, RelationKind};
-use crate::pg::select::{Output, Select};
-use crate::pg::snapshot::{self, Adjustment};
-use crate::pg::value::Cells;
-use crate::pg::visibility::Visibility;
-use crate::pg::{catalog, heap};
+use crate::pg::catalog;
+use crate::pg::catalog::relation::{Relation, RelationKind};
+use crate::pg::query::condition::Condition;
+use crate::pg::query::plan::Plan;
+use crate::pg::query::select::{Output, Select};
+use crate::pg::storage::heap;
+use crate::pg::storage::snapshot::{self, Adjustment};
+use crate::pg::storage::visibility::Visibility;
+use crate::pg::types::value::Cells;
 
 /// A row's origin: the number of its table among those that the scan reads, and its TID.
 pub fn origin(table: usize, tid: Tid) -> u64 {

@@ -4,7 +4,7 @@ use arsp_core::data::{Label, Row, RowBuffer};
 use arsp_core::{Context, Result};
 use zerocopy::IntoBytes;
 
-use crate::pg::temp_file::{TempFile, TempSpace};
+use crate::pg::runtime::temp_file::{TempFile, TempSpace};
 
 /// Rows beyond this go to a file, or are read from the table again.
 const MOST_BYTES: usize = 16 << 20;

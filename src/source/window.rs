@@ -1,16 +1,16 @@
 //! The rows of a window partition as a source.
 
 use arsp_core::data::Weighting;
-use arsp_core::preference::Item;
+use arsp_core::syntax::Item;
 use arsp_core::{Context, Kind, Result};
 use pgrx::pg_sys::{self, Oid};
 
-use super::verdict::{Fault, Objection, Verdict, judge};
+use super::row_status::{Fault, RowFault, RowStatus, row_status};
 use super::{Dataset, Identity, Intake, Keys, Nulls, Reading, Schema};
-use crate::pg::keys::KeyType;
-use crate::pg::numbers;
-use crate::pg::value::Value;
-use crate::pg::window::{Cursor, Parameter, Partition};
+use crate::pg::call::window::{Cursor, Parameter, Partition};
+use crate::pg::storage::keys::KeyType;
+use crate::pg::types::numbers;
+use crate::pg::types::value::Value;
 use crate::resources::Resources;
 
 /// How to read any partition of one window function.
@@ -91,14 +91,14 @@ impl WindowRows {
         let (mut cursor, mut arguments) = (partition.cursor(), Arguments::default());
         for row in 0..rows {
             self.read(&mut cursor, row, weighted, &mut arguments, context)?;
-            let verdict = self.judge(&arguments, reading.nulls, context)?;
+            let row_status = self.row_status(&arguments, reading.nulls, context)?;
             let Arguments { key, numbers, scenario, .. } = &arguments;
             intake.add(
                 Identity { key, scenario },
                 &numbers[first..last],
                 numbers[last],
                 row as u64,
-                verdict,
+                row_status,
             )?;
         }
         drop(cursor);
@@ -113,10 +113,10 @@ impl WindowRows {
         keys: &Keys,
         context: &Context,
     ) -> Result<Option<u32>> {
-        let mut image = Vec::new();
+        let mut key_bytes = Vec::new();
         let Some(key) = self.key_of(cursor, row) else { return Ok(None) };
-        self.key_type.append(0, key, &mut image, context)?;
-        Ok(keys.find(&image))
+        self.key_type.append(0, key, &mut key_bytes, context)?;
+        Ok(keys.find(&key_bytes))
     }
 
     /// A row's key, unless it is NULL. `ROW(a, b)` stands for two key columns, so it is NULL if either is.
@@ -167,7 +167,12 @@ impl WindowRows {
     }
 
     #[inline]
-    fn judge(&self, arguments: &Arguments, nulls: Nulls, context: &Context) -> Result<Verdict> {
+    fn row_status(
+        &self,
+        arguments: &Arguments,
+        nulls: Nulls,
+        context: &Context,
+    ) -> Result<RowStatus> {
         let Arguments { key, given, numbers, .. } = arguments;
         let (first, last) = (self.scenario_type.columns(), self.places.len());
         // Any float can name a scenario.
@@ -179,10 +184,10 @@ impl WindowRows {
             .into_iter()
             .chain(numbers.iter().enumerate().map(fault));
         if faults.clone().all(|fault| fault.is_none()) {
-            return Ok(Verdict::Usable);
+            return Ok(RowStatus::Usable);
         }
         let attributes = 1 + first..1 + last;
-        judge(faults, attributes.clone(), nulls).or_else(|Objection { column, fault }| {
+        row_status(faults, attributes.clone(), nulls).or_else(|RowFault { column, fault }| {
             let place = match column.checked_sub(1).map(|number| self.places.get(number)) {
                 None => "key".to_owned(),
                 Some(None) => "prob".into(),

@@ -36,7 +36,7 @@ impl Failure {
         }
     }
 
-    fn mentions(&self, parts: &[&str]) -> bool {
+    fn identifiers(&self, parts: &[&str]) -> bool {
         let all = format!("{} {} {}", self.message, self.detail, self.hint);
         parts.iter().all(|part| all.contains(part))
     }
@@ -157,7 +157,7 @@ impl Db {
     pub fn warns(&mut self, sql: &str, parts: &[&str]) {
         let warnings = self.warnings(sql);
         assert!(
-            matches!(&warnings[..], [only] if only.mentions(parts)),
+            matches!(&warnings[..], [only] if only.identifiers(parts)),
             "{sql:.300}\n{warnings:?}"
         );
     }
@@ -166,7 +166,7 @@ impl Db {
     #[track_caller]
     pub fn refuses(&mut self, sql: &str, code: &str, parts: &[&str]) {
         let failure = self.failure(sql);
-        assert!(failure.code == code && failure.mentions(parts), "{sql:.300}\n{failure:?}");
+        assert!(failure.code == code && failure.identifiers(parts), "{sql:.300}\n{failure:?}");
     }
 
     /// The first two columns of a query.

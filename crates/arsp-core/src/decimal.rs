@@ -3,7 +3,7 @@
 use num_bigint::BigInt;
 use num_integer::Integer;
 use num_rational::BigRational;
-use num_traits::{One, Signed, Zero};
+use num_traits::{One, Signed, ToPrimitive, Zero};
 
 /// `digits × 10^exponent`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -166,6 +166,11 @@ impl Sum {
         terms.into_iter().for_each(|term| sum.add(term));
         sum.value()
     }
+}
+
+/// The float nearest to `a / b`, for `b` other than zero.
+pub(crate) fn quotient(a: &BigInt, b: &BigInt) -> f64 {
+    BigRational::new_raw(a.clone(), b.clone()).to_f64().expect("the divisor is not zero")
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use zerocopy::IntoBytes;
 
 use crate::index::chain::Writer;
 use crate::index::write::sorter::Sorter;
-use crate::pg::buffers::Pages;
+use crate::pg::storage::buffers::Pages;
 
 pub struct Clusterer<'a> {
     layout: &'a Layout,
@@ -40,7 +40,7 @@ struct Open {
     key: Vec<u64>,
     start: (u32, usize),
     /// Any one row, by which a query can tell that the object exists without opening it.
-    witness: Tid,
+    key_row: Tid,
 }
 
 impl<'a> Clusterer<'a> {
@@ -78,13 +78,13 @@ impl<'a> Clusterer<'a> {
         let Clusterer { layout, context, sorter, mut rows, mut directory, count } = self;
         let (mut summary, mut payload) = (Summary::new(layout), Vec::new());
         let mut close = |object: Option<Open>, summary: &mut Summary| {
-            let Some(Open { key, start, witness }) = object else { return Ok(()) };
+            let Some(Open { key, start, key_row }) = object else { return Ok(()) };
             payload.clear();
             summary.write(start, &mut payload);
             context.extend(&mut payload, key.as_bytes())?;
             summary.clear();
             directory
-                .push(Record { tid: witness, kind: RecordKind::Summary, payload: &payload })
+                .push(Record { tid: key_row, kind: RecordKind::Summary, payload: &payload })
                 .map(drop)
         };
         let mut open = None::<Open>;
@@ -92,7 +92,7 @@ impl<'a> Clusterer<'a> {
             let start = rows.push(Record { tid, kind: RecordKind::Row, payload: row })?;
             if open.as_ref().is_none_or(|open| open.key != key) {
                 let key = context.collect(key.iter().copied())?;
-                close(open.replace(Open { key, start, witness: tid }), &mut summary)?;
+                close(open.replace(Open { key, start, key_row: tid }), &mut summary)?;
             }
             summary.add_row(&layout.row(row)?);
             Ok(())

@@ -13,7 +13,7 @@ use cluster::Clusterer;
 
 use super::chain::{ALL, Reader, append_key, sweep, write_state};
 use super::write::insert::extend_log;
-use crate::pg::buffers::Pages;
+use crate::pg::storage::buffers::Pages;
 
 /// The index is written afresh once dead and logged rows come to this share of the others.
 const CHURN: u64 = 32;

@@ -6,10 +6,10 @@ use arsp_core::{Context, Result};
 use super::Wanted;
 use crate::index::chain::read_meta;
 use crate::index::{blame, layout};
-use crate::pg::buffers::Pages;
-use crate::pg::index::Index;
-use crate::pg::numbers::{self, NumberType};
-use crate::pg::relation::Relation;
+use crate::pg::catalog::index::Index;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::storage::buffers::Pages;
+use crate::pg::types::numbers::{self, NumberType};
 use crate::source::{Definition, Roles, Scored, Source};
 
 /// An index that holds all the columns of a call, for one heap.

@@ -6,17 +6,17 @@ use zerocopy::IntoBytes;
 
 use super::Member;
 use super::cost::Budget;
-use super::leaf::Leaf;
 use super::objects::{Objects, Piece};
+use super::partition::PartitionScan;
 use crate::index::blame;
 use crate::index::chain::{ALL, Reader};
-use crate::source::Verdict;
+use crate::source::RowStatus;
 
-/// The most leaves that hold pins at once.
+/// The most partitions that hold pins at once.
 const MOST_PINNED: usize = 8;
 
 pub struct Contents<'a> {
-    pub leaves: Vec<Leaf<'a>>,
+    pub partitions: Vec<PartitionScan<'a>>,
     pub objects: Objects<'a>,
     /// Of all rows in the logs.
     pub logged_faults: Faults,
@@ -27,7 +27,7 @@ pub struct Contents<'a> {
 impl<'a> Contents<'a> {
     pub fn new(objects: Objects<'a>, budget: Budget) -> Self {
         Contents {
-            leaves: Vec::new(),
+            partitions: Vec::new(),
             objects,
             logged_faults: Faults::NONE,
             pinned: Vec::new(),
@@ -35,18 +35,19 @@ impl<'a> Contents<'a> {
         }
     }
 
-    /// Reads the log of the next leaf, which has these segments. Returns each one's rows there.
+    /// Reads the log of the next partition, which has these segments. Returns each one's rows there.
     pub fn read_log(&mut self, member: &Member, segments: &[Segment]) -> Result<Vec<u64>> {
-        let (leaf, meta, context) = (self.leaves.len(), &member.serving.meta, self.objects.context);
+        let (partition, meta, context) =
+            (self.partitions.len(), &member.serving.meta, self.objects.context);
         let mut logged = context.filled(segments.len(), 0)?;
         Reader::log(&member.pages, &meta.state).records(ALL, context, |position, record| {
             if record.kind != RecordKind::Row || record.tid == Tid::NONE {
-                return self.objects.add_irregular(leaf, record).map(|()| true);
+                return self.objects.add_irregular(partition, record).map(|()| true);
             }
             let row = meta.layout.row(record.payload)?;
             let segment = Segment::of_hash(segments, key_hash(row.key));
             if position.stamp >= segments[segment].absorbed
-                && let Some(object) = self.objects.add_piece(leaf, None, record, row.key)?
+                && let Some(object) = self.objects.add_piece(partition, None, record, row.key)?
             {
                 logged[segment] += 1;
                 self.objects.add_logged_weight(object, row.usable_weight());
@@ -61,14 +62,14 @@ impl<'a> Contents<'a> {
 
     /// Reads all the summaries of one segment. No object may have been gathered yet.
     pub fn load(&mut self, number: usize, segment: usize) -> Result<()> {
-        let (leaf, objects) = (&mut self.leaves[number], &mut self.objects);
-        let (layout, index) = (leaf.layout(), &leaf.serving.index.0);
-        if std::mem::replace(&mut leaf.is_loaded[segment], true) {
+        let (partition, objects) = (&mut self.partitions[number], &mut self.objects);
+        let (layout, index) = (partition.layout(), &partition.serving.index.0);
+        if std::mem::replace(&mut partition.is_loaded[segment], true) {
             return Ok(());
         }
-        for run in &leaf.segments[segment].runs {
+        for run in &partition.segments[segment].runs {
             let count = if run.root.is_empty() { ALL } else { run.objects.into() };
-            let read = leaf.directory.at(run.stamp, (run.first_directory, 0)).records(
+            let read = partition.directory.at(run.stamp, (run.first_directory, 0)).records(
                 count,
                 objects.context,
                 |_, record| {
@@ -95,23 +96,32 @@ impl<'a> Contents<'a> {
         if objects.mark_gathered(object) {
             return Ok(());
         }
-        let key = context.collect(objects.keys.image(object).as_bytes().iter().copied())?;
+        let key = context.collect(objects.keys.key_bytes(object).as_bytes().iter().copied())?;
         let hash = key_hash(&key);
-        for (number, leaf) in self.leaves.iter_mut().enumerate() {
-            let (segment, layout, index) =
-                (Segment::of_hash(&leaf.segments, hash), leaf.layout(), &leaf.serving.index.0);
-            for run in leaf.segments[segment].runs.iter().filter(|_| !leaf.is_loaded[segment]) {
+        for (number, partition) in self.partitions.iter_mut().enumerate() {
+            let (segment, layout, index) = (
+                Segment::of_hash(&partition.segments, hash),
+                partition.layout(),
+                &partition.serving.index.0,
+            );
+            for run in
+                partition.segments[segment].runs.iter().filter(|_| !partition.is_loaded[segment])
+            {
                 let mut places = Vec::new();
                 let mut find = || {
                     for finder in run.finders(hash..=hash) {
-                        leaf.directory.at(run.stamp, finder).records(1, context, |_, record| {
-                            Pointer::find(record.payload, hash..=hash)?
-                                .try_for_each(|place| context.push(&mut places, place))
-                                .map(|()| true)
-                        })?;
+                        partition.directory.at(run.stamp, finder).records(
+                            1,
+                            context,
+                            |_, record| {
+                                Pointer::find(record.payload, hash..=hash)?
+                                    .try_for_each(|place| context.push(&mut places, place))
+                                    .map(|()| true)
+                            },
+                        )?;
                     }
                     places.iter().try_for_each(|&place| {
-                        leaf.directory.at(run.stamp, place).records(1, context, |_, record| {
+                        partition.directory.at(run.stamp, place).records(1, context, |_, record| {
                             if layout.summary(record.payload)?.key == key {
                                 objects.add_piece(number, Some(run.stamp), record, &key)?;
                             }
@@ -122,27 +132,29 @@ impl<'a> Contents<'a> {
                 find().map_err(blame(index))?;
             }
         }
-        let pages_read = |leaf: &Leaf| leaf.directory.pages_read + leaf.clustered.pages_read;
-        self.budget.check(self.leaves.iter().map(pages_read).sum())
+        let pages_read = |partition: &PartitionScan| {
+            partition.directory.pages_read + partition.clustered.pages_read
+        };
+        self.budget.check(self.partitions.iter().map(pages_read).sum())
     }
 
-    /// Gathers each object that has rows in the log or in a delta. There is one leaf.
+    /// Gathers each object that has rows in the log or in a delta. There is one partition.
     ///
     /// The search may rule out each piece of an object by a different rival. That shows that all its rows
     /// are beaten, but not that their mean is. Every object that is left ungathered has a single piece.
     pub fn gather_scattered(&mut self) -> Result<()> {
-        let ([leaf], objects) = (&mut self.leaves[..], &mut self.objects) else {
+        let ([partition], objects) = (&mut self.partitions[..], &mut self.objects) else {
             unreachable!("with several leaves, every summary is loaded");
         };
-        let (layout, context) = (leaf.layout(), objects.context);
-        let segments = leaf.segments.iter().zip(&leaf.is_loaded);
+        let (layout, context) = (partition.layout(), objects.context);
+        let segments = partition.segments.iter().zip(&partition.is_loaded);
         let unloaded = segments.filter(|(_, is_loaded)| !**is_loaded);
         for delta in unloaded.filter_map(|(segment, _)| segment.runs.get(1)) {
-            let summaries = leaf.directory.at(delta.stamp, (delta.first_directory, 0));
+            let summaries = partition.directory.at(delta.stamp, (delta.first_directory, 0));
             let read = summaries.records(delta.objects.into(), context, |_, record| {
                 objects.meet(layout.summary(record.payload)?.key).map(|_| true)
             });
-            read.map_err(blame(&leaf.serving.index.0))?;
+            read.map_err(blame(&partition.serving.index.0))?;
         }
         let ticker = context.ticker();
         for object in 0..self.objects.len() {
@@ -152,22 +164,22 @@ impl<'a> Contents<'a> {
         Ok(())
     }
 
-    /// A leaf, which may take pins from now on. A backend must not hold too many.
-    pub fn pinned(&mut self, leaf: u16) -> &mut Leaf<'a> {
-        if !self.pinned.contains(&leaf) {
+    /// A partition, which may take pins from now on. A backend must not hold too many.
+    pub fn pinned(&mut self, partition: u16) -> &mut PartitionScan<'a> {
+        if !self.pinned.contains(&partition) {
             if self.pinned.len() == MOST_PINNED {
-                self.leaves[usize::from(self.pinned.remove(0))].gate.visibility.release();
+                self.partitions[usize::from(self.pinned.remove(0))].gate.visibility.release();
             }
-            self.pinned.push(leaf);
+            self.pinned.push(partition);
         }
-        &mut self.leaves[usize::from(leaf)]
+        &mut self.partitions[usize::from(partition)]
     }
 
     /// Whether any row of an object counts.
     pub fn exists(&mut self, object: u32) -> Result<bool> {
         if let Some(piece) = self.objects.first_piece(object)
             && piece.run.is_some()
-            && self.pinned(piece.leaf).gate.passes(piece.tid)
+            && self.pinned(piece.partition).gate.passes(piece.tid)
         {
             return Ok(true);
         }
@@ -179,8 +191,8 @@ impl<'a> Contents<'a> {
         Ok(found)
     }
 
-    /// Calls `visit` with each leaf that has pieces of the object, and a summary of those, dead rows and
-    /// all. `summaries` has one to reuse for each leaf.
+    /// Calls `visit` with each partition that has pieces of the object, and a summary of those, dead rows and
+    /// all. `summaries` has one to reuse for each partition.
     pub fn summarise(
         &self,
         object: u32,
@@ -188,11 +200,13 @@ impl<'a> Contents<'a> {
         mut visit: impl FnMut(usize, &Summary),
     ) -> Result<()> {
         let mut next = self.objects.first_piece(object);
-        while let Some(Piece { leaf, .. }) = next {
-            let (layout, summary) =
-                (self.leaves[usize::from(leaf)].layout(), &mut summaries[usize::from(leaf)]);
+        while let Some(Piece { partition, .. }) = next {
+            let (layout, summary) = (
+                self.partitions[usize::from(partition)].layout(),
+                &mut summaries[usize::from(partition)],
+            );
             summary.clear();
-            while let Some(piece) = next.filter(|piece| piece.leaf == leaf) {
+            while let Some(piece) = next.filter(|piece| piece.partition == partition) {
                 let payload = self.objects.payload(piece);
                 match piece.run {
                     Some(_) => summary.add_summary(&layout.summary(payload)?),
@@ -200,10 +214,10 @@ impl<'a> Contents<'a> {
                 }
                 next = self.objects.piece_after(piece);
             }
-            if self.objects.keys.image(object).is_empty() {
+            if self.objects.keys.key_bytes(object).is_empty() {
                 summary.faults |= Faults::OTHER_NULL;
             }
-            visit(leaf.into(), summary);
+            visit(partition.into(), summary);
         }
         Ok(())
     }
@@ -217,29 +231,30 @@ impl<'a> Contents<'a> {
     ) -> Result<()> {
         let (mut next, has_key, context) = (
             self.objects.first_piece(object),
-            !self.objects.keys.image(object).is_empty(),
+            !self.objects.keys.key_bytes(object).is_empty(),
             self.objects.context,
         );
         while let Some(piece) = next {
             next = self.objects.piece_after(piece);
-            self.pinned(piece.leaf);
-            let (leaf, payload) =
-                (&mut self.leaves[usize::from(piece.leaf)], self.objects.payload(piece));
-            let (layout, serving, gate) = (leaf.layout(), leaf.serving, &mut leaf.gate);
+            self.pinned(piece.partition);
+            let (partition, payload) =
+                (&mut self.partitions[usize::from(piece.partition)], self.objects.payload(piece));
+            let (layout, serving, gate) =
+                (partition.layout(), partition.serving, &mut partition.gate);
             let mut offer = |tid: Tid, payload: &[u8]| {
                 if !gate.passes(tid) {
                     return Ok(true);
                 }
                 let row = layout.row(payload)?;
-                let verdict = gate.verdict(&row, has_key)?;
+                let row_status = gate.row_status(&row, has_key)?;
                 let counted = Counted {
-                    leaf: piece.leaf,
+                    partition: piece.partition,
                     tid,
                     attributes: &serving.attributes,
                     weight: gate.weight(&row),
-                    is_failed: verdict == Verdict::Failed,
+                    is_failed: row_status == RowStatus::Failed,
                 };
-                let goes_on = verdict == Verdict::Skipped || visit(&counted, &row)?;
+                let goes_on = row_status == RowStatus::Skipped || visit(&counted, &row)?;
                 next = next.filter(|_| goes_on);
                 Ok(goes_on)
             };
@@ -248,11 +263,11 @@ impl<'a> Contents<'a> {
                 continue;
             };
             let summary = layout.summary(payload)?;
-            let read = leaf.clustered.at(stamp, summary.start).records(
+            let read = partition.clustered.at(stamp, summary.start).records(
                 summary.rows,
                 context,
                 |_, record| {
-                    leaf.rows_read += 1;
+                    partition.rows_read += 1;
                     offer(record.tid, record.payload)
                 },
             );
@@ -264,7 +279,7 @@ impl<'a> Contents<'a> {
 
 /// What the call makes of a stored row.
 pub struct Counted<'a> {
-    pub leaf: u16,
+    pub partition: u16,
     pub tid: Tid,
     /// The stored attribute for each of the call's.
     pub attributes: &'a [usize],

@@ -10,9 +10,9 @@ use arsp_core::{Kind, Result};
 
 use super::Member;
 use crate::index::chain::Reader;
-use crate::index::table::runs;
-use crate::pg::process;
-use crate::pg::visibility::mixed_blocks;
+use crate::index::segment_list::runs;
+use crate::pg::runtime::process;
+use crate::pg::storage::visibility::mixed_blocks;
 
 const TABLE_PAGE: f64 = 1500.0;
 const TABLE_ROW: f64 = 130.0;

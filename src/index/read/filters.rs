@@ -2,9 +2,9 @@
 
 use pgrx::pg_sys::Oid;
 
-use crate::pg::condition::Condition;
-use crate::pg::keys::KeyType;
-use crate::pg::relation::Relation;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::query::condition::Condition;
+use crate::pg::storage::keys::KeyType;
 use crate::source::{Column, Filter, Source};
 
 pub struct Filters<'a> {
@@ -87,7 +87,7 @@ impl<'a> Filters<'a> {
 }
 
 impl KeyTest {
-    pub fn admits(&mut self, key_type: &KeyType, image: &[u64]) -> bool {
-        key_type.with_cells(image, &self.places, |cells| self.condition.holds(cells, 0))
+    pub fn admits(&mut self, key_type: &KeyType, key_bytes: &[u64]) -> bool {
+        key_type.with_cells(key_bytes, &self.places, |cells| self.condition.holds(cells, 0))
     }
 }

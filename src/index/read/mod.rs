@@ -2,30 +2,31 @@
 //!
 //! Anything that would be an error is left to that scan, so that the error is the same too.
 
-mod attempt;
 mod choose;
 mod contents;
 mod cost;
 mod filters;
-mod goals;
-mod leaf;
 mod objects;
+mod open_objects;
+mod partition;
+mod scan;
 mod search;
-mod selection;
+mod strategies;
 
 use std::sync::Arc;
 
-use arsp_core::data::Keep;
+use arsp_core::prune::RowSelection;
 use arsp_core::{Context, Kind, Preference, Question, Result};
-use attempt::attempt;
 use choose::{Choice, Serving, choose};
 use filters::Filters;
+use scan::scan_indexes;
 
 use super::blame;
 use super::chain::read_state;
-use crate::pg::buffers::Pages;
-use crate::pg::relation::Relation;
-use crate::pg::{process, visibility};
+use crate::pg::catalog::relation::Relation;
+use crate::pg::runtime::process;
+use crate::pg::storage::buffers::Pages;
+use crate::pg::storage::visibility;
 use crate::settings;
 use crate::source::{Dataset, Nulls, Scan, Source};
 
@@ -37,8 +38,8 @@ pub struct Wanted<'a> {
     pub source: &'a Source,
     pub preference: &'a Preference,
     pub nulls: Nulls,
-    pub keep: Keep,
-    /// Whether it must know even of the objects that `keep` rules out.
+    pub selection: RowSelection,
+    /// Whether it must know even of the objects that `selection` rules out.
     pub everyone: bool,
 }
 
@@ -99,7 +100,7 @@ pub fn read(wanted: &Wanted, scan: &Scan, context: &Context) -> Result<Outcome> 
             Member { heap, serving, pages: Pages::new(&serving.index.0) }
         };
         let members: Vec<Member> = heaps.iter().zip(&servings).map(member).collect();
-        let outcome = attempt(wanted, scan, &members, &filters, use_map, context);
+        let outcome = scan_indexes(wanted, scan, &members, &filters, use_map, context);
 
         let (mut rewritten, mut vacuumed) = (false, false);
         for Member { serving, pages, .. } in &members {
@@ -108,13 +109,13 @@ pub fn read(wanted: &Wanted, scan: &Scan, context: &Context) -> Result<Outcome> 
             vacuumed |= now.vacuums != serving.meta.state.vacuums;
         }
         match outcome {
-            // Not damage after all: VACUUM reused pages that this attempt had yet to read.
+            // Not damage after all: VACUUM reused pages that this scan had yet to read.
             Err(error) if error.kind == Kind::DamagedIndex && rewritten => {}
             Err(error) if error.kind == Kind::MemoryLimit => {
                 return skipped("reading the index needs more than arsp.memory_limit");
             }
             Err(error) if error.kind == Kind::LimitExceeded => return skipped(&error.message),
-            // VACUUM may have marked a page all-visible after this attempt read a dead row's entry.
+            // VACUUM may have marked a page all-visible after this scan read a dead row's entry.
             Err(error)
                 if matches!(error.kind, Kind::OutOfRange | Kind::NullValue)
                     && vacuumed

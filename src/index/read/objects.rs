@@ -1,6 +1,6 @@
 //! The objects that a query has met in the indexes.
 //!
-//! An object is known by the number of its key's image, and is made of *pieces*: a summary from each
+//! An object is known by the number of its key's bytes, and is made of *pieces*: a summary from each
 //! run that has it, and each of its rows in a log.
 
 use arsp_core::pages::{Record, RecordKind, Tid, damaged};
@@ -8,17 +8,17 @@ use arsp_core::{Context, Result, limits};
 
 use super::filters::KeyTest;
 use crate::index::chain::append_key;
-use crate::pg::keys::KeyType;
+use crate::pg::storage::keys::KeyType;
 use crate::source::KeyTable;
 
 const NO_PIECE: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
 pub struct Piece {
-    pub leaf: u16,
+    pub partition: u16,
     /// The stamp of its run, if it is a summary.
     pub run: Option<u64>,
-    /// The row, or the summary's witness.
+    /// The row, or for a summary a row from which its key can be read.
     pub tid: Tid,
     /// Where its payload starts in [`Objects::payloads`].
     offset: usize,
@@ -46,33 +46,43 @@ pub struct Objects<'a> {
     objects: Vec<Object>,
     pieces: Vec<Piece>,
     payloads: Vec<u8>,
-    image: Vec<u64>,
+    key_bytes: Vec<u64>,
     /// In the first format, the heap rows that have a NULL or an unusable value.
     pub irregular: Vec<(u16, RecordKind, Tid)>,
 }
 
 impl<'a> Objects<'a> {
     pub fn new(key_type: &'a KeyType, key_test: Option<KeyTest>, context: &'a Context) -> Self {
-        let (keys, objects, pieces, payloads, image, irregular) = Default::default();
-        Objects { context, key_type, key_test, keys, objects, pieces, payloads, image, irregular }
+        let (keys, objects, pieces, payloads, key_bytes, irregular) = Default::default();
+        Objects {
+            context,
+            key_type,
+            key_test,
+            keys,
+            objects,
+            pieces,
+            payloads,
+            key_bytes,
+            irregular,
+        }
     }
 
     /// The object with a stored key, unless the filter rules it out.
     pub fn meet(&mut self, key: &[u8]) -> Result<Option<u32>> {
-        self.image.clear();
-        append_key(key, &mut self.image, self.context)?;
-        let object = self.keys.intern(&self.image, self.context)?;
+        self.key_bytes.clear();
+        append_key(key, &mut self.key_bytes, self.context)?;
+        let object = self.keys.intern(&self.key_bytes, self.context)?;
         if object as usize == self.objects.len() {
             // The rows with a NULL key are one object, which no call can use and no filter can test.
-            let has_key = !self.image.is_empty();
-            if has_key && !self.key_type.fits(&self.image) {
+            let has_key = !self.key_bytes.is_empty();
+            if has_key && !self.key_type.fits(&self.key_bytes) {
                 return Err(damaged("a key does not fit the index's columns"));
             }
             let is_admitted = !has_key
                 || self
                     .key_test
                     .as_mut()
-                    .is_none_or(|test| test.admits(self.key_type, &self.image));
+                    .is_none_or(|test| test.admits(self.key_type, &self.key_bytes));
             self.context.push(
                 &mut self.objects,
                 Object { first_piece: NO_PIECE, is_admitted, is_gathered: false, logged: 0.0 },
@@ -84,7 +94,7 @@ impl<'a> Objects<'a> {
     /// Adds a record whose payload ends with `key`.
     pub fn add_piece(
         &mut self,
-        leaf: usize,
+        partition: usize,
         run: Option<u64>,
         record: Record,
         key: &[u8],
@@ -97,18 +107,24 @@ impl<'a> Objects<'a> {
         );
         self.context.push(
             &mut self.pieces,
-            Piece { leaf: leaf as u16, run, tid: record.tid, offset: self.payloads.len(), next },
+            Piece {
+                partition: partition as u16,
+                run,
+                tid: record.tid,
+                offset: self.payloads.len(),
+                next,
+            },
         )?;
         self.context
             .extend(&mut self.payloads, &record.payload[..record.payload.len() - key.len()])?;
         Ok(Some(object))
     }
 
-    pub fn add_irregular(&mut self, leaf: usize, record: Record) -> Result<()> {
+    pub fn add_irregular(&mut self, partition: usize, record: Record) -> Result<()> {
         if record.tid == Tid::NONE {
             Ok(())
         } else {
-            self.context.push(&mut self.irregular, (leaf as u16, record.kind, record.tid))
+            self.context.push(&mut self.irregular, (partition as u16, record.kind, record.tid))
         }
     }
 

@@ -3,27 +3,27 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use arsp_core::data::level;
 use arsp_core::pages::{Place, RecordKind, Summary, SummaryView, damaged};
+use arsp_core::prune::level;
 use arsp_core::scores::sortable;
 use arsp_core::{Context, Result, error};
 
-use super::selection::Selection;
+use super::open_objects::OpenObjects;
 use crate::index::blame;
 
 /// What a search is for. Each summary has a *corner*, and the lowest corners are looked at first.
-pub trait Goal {
+pub trait Strategy {
     /// The length of a corner.
     fn width(&self) -> usize;
 
-    /// Fills `corner` with figures that none of a leaf's rows under this summary goes below.
-    fn bound(&self, leaf: usize, summary: &Summary, corner: &mut [f64]);
+    /// Fills `corner` with figures that none of a partition's rows under this summary goes below.
+    fn bound(&self, partition: usize, summary: &Summary, corner: &mut [f64]);
 
     /// Whether about so many rows with this corner can be left unread.
     fn excludes(&self, corner: &[f64], rows: u64) -> bool;
 
     /// Learns from the object in that slot.
-    fn learn(&mut self, selection: &mut Selection, slot: usize) -> Result<()>;
+    fn learn(&mut self, open_objects: &mut OpenObjects, slot: usize) -> Result<()>;
 }
 
 /// The rows that a node counts for, in deciding how hard to try to exclude it.
@@ -34,7 +34,7 @@ const DEEPEST: u8 = 8;
 #[derive(Clone, Copy)]
 enum Lead {
     Object { object: u32, rows: u64 },
-    Node { leaf: u16, depth: u8, stamp: u64, start: Place, count: u64 },
+    Node { partition: u16, depth: u8, stamp: u64, start: Place, count: u64 },
 }
 
 /// The leads not yet followed.
@@ -75,9 +75,9 @@ impl Frontier<'_> {
     }
 }
 
-/// Opens every object that the goal does not exclude.
-pub fn search(selection: &mut Selection, goal: &mut impl Goal) -> Result<()> {
-    let (context, width) = (selection.context(), goal.width());
+/// Opens every object that the strategy does not exclude.
+pub fn search(open_objects: &mut OpenObjects, strategy: &mut impl Strategy) -> Result<()> {
+    let (context, width) = (open_objects.context(), strategy.width());
     let mut search = Search {
         frontier: Frontier {
             context,
@@ -86,29 +86,34 @@ pub fn search(selection: &mut Selection, goal: &mut impl Goal) -> Result<()> {
             sorted: Vec::new(),
             waiting: BinaryHeap::new(),
         },
-        summaries: context
-            .collect(selection.contents.leaves.iter().map(|leaf| Summary::new(leaf.layout())))?,
+        summaries: context.collect(
+            open_objects
+                .contents
+                .partitions
+                .iter()
+                .map(|partition| Summary::new(partition.layout())),
+        )?,
         corner: vec![0.0; width],
     };
-    search.start(selection, goal)?;
+    search.start(open_objects, strategy)?;
     search.frontier.sort()?;
     let (mut is_learnt, ticker) = (Vec::new(), context.ticker());
     while let Some(number) = search.frontier.pop() {
         ticker.tick(64 * width)?;
         let corner = &search.frontier.corners[number * width..][..width];
         match search.frontier.leads[number] {
-            Lead::Object { object, rows } if !goal.excludes(corner, rows) => {
+            Lead::Object { object, rows } if !strategy.excludes(corner, rows) => {
                 // An object may be met in several runs, and must prune only once.
-                let slot = selection.open(object)?;
-                let missing = selection.opened.len() - is_learnt.len();
+                let slot = open_objects.open(object)?;
+                let missing = open_objects.opened.len() - is_learnt.len();
                 context.grow(&mut is_learnt, missing)?;
-                is_learnt.resize(selection.opened.len(), false);
+                is_learnt.resize(open_objects.opened.len(), false);
                 if !std::mem::replace(&mut is_learnt[slot], true) {
-                    goal.learn(selection, slot)?;
+                    strategy.learn(open_objects, slot)?;
                 }
             }
-            node @ Lead::Node { .. } if !goal.excludes(corner, ROWS_OF_A_NODE) => {
-                search.expand(node, selection, goal)?
+            node @ Lead::Node { .. } if !strategy.excludes(corner, ROWS_OF_A_NODE) => {
+                search.expand(node, open_objects, strategy)?
             }
             _ => {}
         }
@@ -118,42 +123,47 @@ pub fn search(selection: &mut Selection, goal: &mut impl Goal) -> Result<()> {
 
 struct Search<'a> {
     frontier: Frontier<'a>,
-    /// One to reuse for each leaf.
+    /// One to reuse for each partition.
     summaries: Vec<Summary>,
     corner: Vec<f64>,
 }
 
 impl Search<'_> {
-    fn start(&mut self, selection: &Selection, goal: &impl Goal) -> Result<()> {
+    fn start(&mut self, open_objects: &OpenObjects, strategy: &impl Strategy) -> Result<()> {
         let (contents, ticker, mut best) =
-            (&selection.contents, selection.context().ticker(), self.corner.clone());
+            (&open_objects.contents, open_objects.context().ticker(), self.corner.clone());
         for object in (0..contents.objects.len())
             .filter(|&object| contents.objects.first_piece(object).is_some())
         {
             ticker.tick(64 * best.len())?;
             let mut rows = 0u64;
             best.fill(f64::INFINITY);
-            contents.summarise(object, &mut self.summaries, |leaf, summary| {
-                goal.bound(leaf, summary, &mut self.corner);
+            contents.summarise(object, &mut self.summaries, |partition, summary| {
+                strategy.bound(partition, summary, &mut self.corner);
                 best.iter_mut()
                     .zip(&self.corner)
                     .for_each(|(best, figure)| *best = best.min(*figure));
                 rows = rows.saturating_add(summary.rows).min(u32::MAX.into());
             })?;
-            if !goal.excludes(&best, rows) {
+            if !strategy.excludes(&best, rows) {
                 self.frontier.push(Lead::Object { object, rows }, &best)?;
             }
         }
-        for (number, leaf) in contents.leaves.iter().enumerate() {
-            let unloaded =
-                leaf.segments.iter().zip(&leaf.is_loaded).filter(|(_, is_loaded)| !**is_loaded);
+        for (number, partition) in contents.partitions.iter().enumerate() {
+            let unloaded = partition
+                .segments
+                .iter()
+                .zip(&partition.is_loaded)
+                .filter(|(_, is_loaded)| !**is_loaded);
             for run in unloaded.flat_map(|(segment, _)| &segment.runs) {
-                let root =
-                    leaf.layout().summary(&run.root).map_err(blame(&leaf.serving.index.0))?;
-                self.bound(number, &root, goal);
+                let root = partition
+                    .layout()
+                    .summary(&run.root)
+                    .map_err(blame(&partition.serving.index.0))?;
+                self.bound(number, &root, strategy);
                 self.frontier.push(
                     Lead::Node {
-                        leaf: number as u16,
+                        partition: number as u16,
                         depth: 0,
                         stamp: run.stamp,
                         start: root.start,
@@ -166,38 +176,48 @@ impl Search<'_> {
         Ok(())
     }
 
-    fn bound(&mut self, leaf: usize, stored: &SummaryView, goal: &impl Goal) {
-        self.summaries[leaf].clear();
-        self.summaries[leaf].add_summary(stored);
-        goal.bound(leaf, &self.summaries[leaf], &mut self.corner);
+    fn bound(&mut self, partition: usize, stored: &SummaryView, strategy: &impl Strategy) {
+        self.summaries[partition].clear();
+        self.summaries[partition].add_summary(stored);
+        strategy.bound(partition, &self.summaries[partition], &mut self.corner);
     }
 
     /// Puts the records below a node on the frontier.
-    fn expand(&mut self, node: Lead, selection: &mut Selection, goal: &impl Goal) -> Result<()> {
-        let Lead::Node { leaf: number, depth, stamp, start, count } = node else { return Ok(()) };
-        let (objects, leaf) =
-            (&mut selection.contents.objects, &mut selection.contents.leaves[usize::from(number)]);
-        let (layout, index) = (leaf.layout(), &leaf.serving.index.0);
-        let read = leaf.directory.at(stamp, start).records(count, objects.context, |_, record| {
-            let below = layout.summary(record.payload)?;
-            let rows = below.rows.min(u32::MAX.into());
-            self.bound(number.into(), &below, goal);
-            let lead = match record.kind {
-                RecordKind::Node if depth < DEEPEST => Some(Lead::Node {
-                    leaf: number,
-                    depth: depth + 1,
-                    stamp,
-                    start: below.start,
-                    count: below.rows,
-                }),
-                RecordKind::Summary if goal.excludes(&self.corner, rows) => None,
-                RecordKind::Summary => {
-                    objects.meet(below.key)?.map(|object| Lead::Object { object, rows })
-                }
-                _ => return Err(damaged("a tree leads to the wrong record")),
-            };
-            lead.map_or(Ok(()), |lead| self.frontier.push(lead, &self.corner)).map(|()| true)
-        });
+    fn expand(
+        &mut self,
+        node: Lead,
+        open_objects: &mut OpenObjects,
+        strategy: &impl Strategy,
+    ) -> Result<()> {
+        let Lead::Node { partition: number, depth, stamp, start, count } = node else {
+            return Ok(());
+        };
+        let (objects, partition) = (
+            &mut open_objects.contents.objects,
+            &mut open_objects.contents.partitions[usize::from(number)],
+        );
+        let (layout, index) = (partition.layout(), &partition.serving.index.0);
+        let read =
+            partition.directory.at(stamp, start).records(count, objects.context, |_, record| {
+                let below = layout.summary(record.payload)?;
+                let rows = below.rows.min(u32::MAX.into());
+                self.bound(number.into(), &below, strategy);
+                let lead = match record.kind {
+                    RecordKind::Node if depth < DEEPEST => Some(Lead::Node {
+                        partition: number,
+                        depth: depth + 1,
+                        stamp,
+                        start: below.start,
+                        count: below.rows,
+                    }),
+                    RecordKind::Summary if strategy.excludes(&self.corner, rows) => None,
+                    RecordKind::Summary => {
+                        objects.meet(below.key)?.map(|object| Lead::Object { object, rows })
+                    }
+                    _ => return Err(damaged("a tree leads to the wrong record")),
+                };
+                lead.map_or(Ok(()), |lead| self.frontier.push(lead, &self.corner)).map(|()| true)
+            });
         read.map_err(blame(index))
     }
 }

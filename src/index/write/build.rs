@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 
 use arsp_core::pages::{Chain, Format, Layout, Meta, Occupancy, PageMut, SIZE, State};
-use arsp_core::preference::Direction;
+use arsp_core::syntax::Direction;
 use arsp_core::{Context, Error, Kind, Result};
 
 use super::insert::Encoder;
@@ -13,11 +13,11 @@ use super::sorter::Sorter;
 use super::store::{Store, mark_finished};
 use crate::index::chain::{abandon, read_meta};
 use crate::index::layout;
-use crate::pg::access_method::{Built, TableScan};
-use crate::pg::buffers::{Bytes, Pages};
-use crate::pg::index::Index;
-use crate::pg::relation::Relation;
-use crate::pg::{errors, progress};
+use crate::pg::catalog::index::Index;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::runtime::{errors, progress};
+use crate::pg::storage::access_method::{Built, TableScan};
+use crate::pg::storage::buffers::{Bytes, Pages};
 use crate::resources;
 use crate::source::Definition;
 

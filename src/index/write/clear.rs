@@ -7,8 +7,8 @@ use pgrx::pg_sys::IndexBulkDeleteResult;
 use super::directory::{LIGHT, heaviest};
 use super::segments::hashes_of;
 use crate::index::chain::{Reader, read_meta, write_state};
-use crate::index::table::Table;
-use crate::pg::buffers::Pages;
+use crate::index::segment_list::SegmentList;
+use crate::pg::storage::buffers::Pages;
 use crate::resources;
 
 /// Entries for heap rows, counted afresh so that a VACUUM that was cancelled loses nothing.
@@ -27,7 +27,7 @@ pub fn remove_dead(
 ) -> Result<()> {
     resources::for_maintenance(|context| {
         let (meta, mut counts) = (read_meta(pages)?, Counts::default());
-        let Table { mut segments, places } = Table::read(pages, &meta, context)?;
+        let SegmentList { mut segments, places } = SegmentList::read(pages, &meta, context)?;
         for number in 0..segments.len() {
             let (hashes, segment) = (hashes_of(&segments, number), &mut segments[number]);
             let before = segment.head();

@@ -12,7 +12,7 @@ use arsp_core::{Context, Result};
 use super::run::{HashedKey, summary_memory, weight_bound};
 use super::segments::Hashes;
 use crate::index::chain::Reader;
-use crate::pg::buffers::Pages;
+use crate::pg::storage::buffers::Pages;
 
 /// A total weight up to this is allowed in any call, so nothing is gained by knowing it better.
 pub const LIGHT: f64 = 1.0 + 5e-10;
@@ -208,7 +208,8 @@ pub fn heaviest(
             },
         )?;
         // The rows with a NULL key are no object.
-        for cluster in clusters.iter().filter(|cluster| !cluster.key(words).image().is_empty()) {
+        for cluster in clusters.iter().filter(|cluster| !cluster.key(words).key_bytes().is_empty())
+        {
             weigh(&[cluster])?;
         }
     }

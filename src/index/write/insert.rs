@@ -9,11 +9,11 @@ use zerocopy::IntoBytes;
 
 use crate::index::chain::{abandon, claim, edit_state, read_meta, read_state};
 use crate::index::layout;
-use crate::index::table::{Table, occupancy};
-use crate::pg::buffers::{Locked, Pages};
-use crate::pg::index::Index;
-use crate::pg::relation::Relation;
-use crate::pg::value::Cells;
+use crate::index::segment_list::{SegmentList, occupancy};
+use crate::pg::catalog::index::Index;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::storage::buffers::{Locked, Pages};
+use crate::pg::types::value::Cells;
 use crate::source::{Decoder, Definition};
 
 /// Maps an index entry to a stored row.
@@ -38,7 +38,7 @@ impl Encoder {
         let (has_key, is_clean) =
             (self.decoder.read_key(cells, context)?, self.decoder.read_numbers(cells));
         if !has_key {
-            self.decoder.image.clear();
+            self.decoder.key_bytes.clear();
         }
         self.payload.clear();
         self.layout.write_row(self.decoder.values(), self.decoder.weight(), &mut self.payload);
@@ -47,7 +47,7 @@ impl Encoder {
 
     /// Empty if part of it is NULL.
     pub fn key(&self) -> &[u8] {
-        self.decoder.image.as_bytes()
+        self.decoder.key_bytes.as_bytes()
     }
 }
 
@@ -99,14 +99,14 @@ impl Inserter {
         };
         let Encoder { payload, decoder, .. } = &mut self.encoder;
         match kind {
-            RecordKind::Row => self.context.extend(payload, decoder.image.as_bytes())?,
+            RecordKind::Row => self.context.extend(payload, decoder.key_bytes.as_bytes())?,
             _ => payload.clear(),
         }
         self.append(&pages, tid, kind)?;
         self.known_blocks = pages.known_blocks();
         if self.encoder.payload.capacity() > 4 * CAPACITY {
             // The room for a very long key is not kept for the life of the backend.
-            (self.encoder.payload, self.encoder.decoder.image) = Default::default();
+            (self.encoder.payload, self.encoder.decoder.key_bytes) = Default::default();
         }
         Ok(())
     }
@@ -143,7 +143,7 @@ impl Inserter {
             .filter(|known| known.state.generation == now.state.generation)
         {
             Some(known) => known,
-            None => occupancy(now.state, &Table::read(pages, &now, &self.context)?.segments),
+            None => occupancy(now.state, &SegmentList::read(pages, &now, &self.context)?.segments),
         };
         self.state =
             extend_log(pages, &mut meta, self.occupancy.insert(known), &records, |_| {})?.1;

@@ -16,7 +16,7 @@ use super::segments::{Hashes, SEGMENTS, SegmentWriter, hashes_of};
 use super::store::{Store, mark_finished};
 use super::vacuum::unused_pages;
 use crate::index::chain::{Reader, read_state, sweep};
-use crate::index::table::runs;
+use crate::index::segment_list::runs;
 
 enum Output<'a> {
     Delta(RunWriter<'a>),

@@ -4,7 +4,7 @@ use arsp_core::pages::{Layout, Run, Segment};
 
 use super::run::summary_memory;
 use super::segments::{Hashes, hashes_of, segment_rows};
-use crate::index::table::runs;
+use crate::index::segment_list::runs;
 
 /// A segment is written afresh once its dead and later rows pass this share of its base.
 const WORN: u64 = 4;

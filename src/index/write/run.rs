@@ -11,7 +11,7 @@ use zerocopy::IntoBytes;
 
 use super::store::Store;
 use crate::index::chain::{Writer, append_key};
-use crate::pg::process;
+use crate::pg::runtime::process;
 
 /// The most objects that a segment is meant to have.
 const MOST_OBJECTS: usize = 1 << 17;
@@ -23,7 +23,7 @@ pub fn summary_memory() -> u64 {
     process::maintenance_memory() as u64 / 4
 }
 
-/// A key's hash and then its image, which is empty for a NULL. Writers order objects by these words.
+/// A key's hash and then its bytes, which are empty for a NULL. Writers order objects by these words.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct HashedKey<'a>(pub &'a [u64]);
 
@@ -38,7 +38,7 @@ impl<'a> HashedKey<'a> {
         self.0[0] as u32
     }
 
-    pub fn image(self) -> &'a [u64] {
+    pub fn key_bytes(self) -> &'a [u64] {
         &self.0[1..]
     }
 }
@@ -47,7 +47,7 @@ impl<'a> HashedKey<'a> {
 struct Entry {
     hash: u32,
     /// A row with no fault, by which a query can tell that the object exists without opening it.
-    witness: Tid,
+    key_row: Tid,
     /// Its summary, among the payloads.
     payload: Range<usize>,
 }
@@ -60,7 +60,7 @@ pub struct RunWriter<'a> {
     /// The object being written: its key, which is empty before the first, and what is known so far.
     key: Vec<u64>,
     start: Place,
-    witness: Tid,
+    key_row: Tid,
     summary: Summary,
     entries: Vec<Entry>,
     payloads: Vec<u8>,
@@ -79,7 +79,7 @@ impl<'a> RunWriter<'a> {
             count: 0,
             key: Vec::new(),
             start: (0, 0),
-            witness: Tid::NONE,
+            key_row: Tid::NONE,
             summary: Summary::new(store.layout),
             entries: Vec::new(),
             payloads: Vec::new(),
@@ -105,11 +105,11 @@ impl<'a> RunWriter<'a> {
         if self.key != key.0 {
             self.close_object()?;
             self.store.context.extend(&mut self.key, key.0)?;
-            (self.start, self.witness) = (place, Tid::NONE);
+            (self.start, self.key_row) = (place, Tid::NONE);
         }
         let row = self.store.layout.row(row)?;
-        if self.witness == Tid::NONE && row.is_clean() && !key.image().is_empty() {
-            self.witness = tid;
+        if self.key_row == Tid::NONE && row.is_clean() && !key.key_bytes().is_empty() {
+            self.key_row = tid;
         }
         self.summary.add_row(&row);
         self.count += 1;
@@ -122,20 +122,20 @@ impl<'a> RunWriter<'a> {
         else {
             return Ok(());
         };
-        match HashedKey(&self.key).image() {
+        match HashedKey(&self.key).key_bytes() {
             [] => self.summary.faults |= Faults::OTHER_NULL,
             _ => self.heaviest = self.heaviest.max(weight_bound(self.summary.total)),
         }
         let mut payload = Vec::new();
         self.summary.write(self.start, &mut payload);
         context.extend(&mut self.payloads, &payload)?;
-        context.extend(&mut self.payloads, HashedKey(&self.key).image().as_bytes())?;
+        context.extend(&mut self.payloads, HashedKey(&self.key).key_bytes().as_bytes())?;
         context.extend(&mut self.scores, &self.summary.scores)?;
         self.summary.clear();
         self.key.clear();
         context.push(
             &mut self.entries,
-            Entry { hash, witness: self.witness, payload: start..self.payloads.len() },
+            Entry { hash, key_row: self.key_row, payload: start..self.payloads.len() },
         )
     }
 
@@ -157,9 +157,9 @@ impl<'a> RunWriter<'a> {
         let mut directory = Tier::new(store, store.writer(Chain::Directory, self.stamp));
         let mut pointers = store.context.filled(order.len(), Pointer::new(0, (0, 0)))?;
         for number in order {
-            let Entry { hash, witness, payload } = &self.entries[number];
+            let Entry { hash, key_row, payload } = &self.entries[number];
             let record = Record {
-                tid: *witness,
+                tid: *key_row,
                 kind: RecordKind::Summary,
                 payload: &self.payloads[payload.clone()],
             };

@@ -10,8 +10,8 @@ use arsp_core::pages::Tid;
 use arsp_core::{Context, Result, limits};
 use zerocopy::IntoBytes;
 
-use crate::pg::process;
-use crate::pg::temp_file::{TempFile, TempSpace};
+use crate::pg::runtime::process;
+use crate::pg::runtime::temp_file::{TempFile, TempSpace};
 use crate::source::KeyTable;
 
 const TID: usize = size_of::<u64>();
@@ -94,12 +94,12 @@ impl<'a> Sorter<'a> {
         let (order, starts) =
             arsp_core::data::group(self.owners.iter().copied(), keys.len(), self.context)?;
         let mut ids = self.context.collect(0..keys.len() as u32)?;
-        self.context.sort_by(&mut ids, |&a, &b| keys.image(a).cmp(keys.image(b)))?;
+        self.context.sort_by(&mut ids, |&a, &b| keys.key_bytes(a).cmp(keys.key_bytes(b)))?;
         for id in ids {
             self.context.check()?;
             let members = &order[starts[id as usize] as usize..starts[id as usize + 1] as usize];
             visit(
-                keys.image(id),
+                keys.key_bytes(id),
                 &mut members
                     .iter()
                     .map(|&entry| &self.entries[entry as usize * self.length..][..self.length]),

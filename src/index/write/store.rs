@@ -6,8 +6,8 @@ use arsp_core::pages::{Chain, Layout, Occupancy, Record, RecordKind, Segment, St
 use arsp_core::{Context, Result};
 
 use crate::index::chain::{Writer, write_state};
-use crate::index::table::occupancy;
-use crate::pg::buffers::Pages;
+use crate::index::segment_list::occupancy;
+use crate::pg::storage::buffers::Pages;
 
 /// The stamps that one VACUUM may use.
 const STAMPS: u64 = 1 << 24;

@@ -14,16 +14,16 @@ use super::sorter::Sorter;
 use super::store::{Store, reserve_stamps, was_interrupted};
 use crate::index::chain::{ALL, Reader, read_meta, read_state, sweep, write_state};
 use crate::index::first_format;
-use crate::index::table::{Table, occupancy, runs};
-use crate::pg::buffers::Pages;
-use crate::pg::errors::{self, Optional};
-use crate::pg::process;
+use crate::index::segment_list::{SegmentList, occupancy, runs};
+use crate::pg::runtime::errors::{self, Optional};
+use crate::pg::runtime::process;
+use crate::pg::storage::buffers::Pages;
 use crate::resources;
 
 pub fn tidy(pages: &Pages, stats: &mut IndexBulkDeleteResult) -> Result<()> {
     let meta = read_meta(pages)?;
     let (segments, logged, dead) = resources::for_maintenance(|context| {
-        let segments = Table::read(pages, &meta, context)?.segments;
+        let segments = SegmentList::read(pages, &meta, context)?.segments;
         let mut logged = context.filled(segments.len(), Logged::default())?;
         let dead = each_logged(
             pages,

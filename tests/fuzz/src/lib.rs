@@ -2,14 +2,17 @@
 //!
 //! The decoders' inputs get a right checksum first, or the fuzzer would never get past it.
 
-use arsp_core::data::{Census, Keep, Row, RowBuffer, Scenario, Weighting};
+use arsp_core::data::{ObjectSummaries, Row, RowBuffer, Weighting};
 use arsp_core::pages::{
     self, Chain, Format, Layout, Meta, Occupancy, Page, PageMut, Pointer, Record, RecordKind, Run,
     Segment, StoredBounds, Summary, Tid,
 };
-use arsp_core::preference::{self, Constraints, Direction, Item, Region};
-use arsp_core::prepared::{Input, Prepared, prepare};
-use arsp_core::ranking::Cutoff;
+use arsp_core::prune::RowSelection;
+use arsp_core::questions::prepared::{Input, Prepared, prepare};
+use arsp_core::questions::ranking::Cutoff;
+use arsp_core::region::Region;
+use arsp_core::second_pass::Scenario;
+use arsp_core::syntax::{self, Constraints, Direction, Item};
 use arsp_core::{Context, Preference, Result, Scale, Standalone};
 
 pub struct Target {
@@ -35,20 +38,15 @@ const DIRECTIONS: [Direction; 2] = [Direction::Min, Direction::Max];
 
 fn two_attributes(context: &Context) -> Result<Preference> {
     let constraints = Constraints::Texts(vec!["a >= b".into()]);
-    Preference::new(
-        preference::parse_attributes("a min, b max")?,
-        &constraints,
-        Scale::None,
-        context,
-    )
+    Preference::new(syntax::parse_attributes("a min, b max")?, &constraints, Scale::None, context)
 }
 
 fn constraints(input: &[u8]) -> Result<()> {
     let (text, context) = (String::from_utf8_lossy(input), Context::new(&Standalone));
     let region = |text: &str, first: &str| {
-        let attributes = preference::parse_attributes(&format!(
+        let attributes = syntax::parse_attributes(&format!(
             "{}, b per 2.5, w, \"É x\", to, worth",
-            preference::quote(first)
+            syntax::quote(first)
         ))?;
         Region::new(&Constraints::Texts(vec![text.into()]), &attributes, Scale::None, &context)?
             .weights(&context)
@@ -59,7 +57,7 @@ fn constraints(input: &[u8]) -> Result<()> {
         assert!(weights.iter().all(|&weight| weight >= 0.0));
         assert!((weights.iter().sum::<f64>() - 1.0).abs() < 1e-12);
     }
-    let renamed = preference::rename(&text, "a", &preference::quote("New \"a\""))?;
+    let renamed = syntax::rename(&text, "a", &syntax::quote("New \"a\""))?;
     assert_eq!(region(&renamed, "New \"a\"").ok(), Some(vertices), "{renamed}");
     Ok(())
 }
@@ -75,17 +73,17 @@ fn constraint_seeds() -> Vec<Vec<u8>> {
 }
 
 fn attributes(input: &[u8]) -> Result<()> {
-    let items = preference::parse_items(&String::from_utf8_lossy(input))?;
+    let items = syntax::parse_items(&String::from_utf8_lossy(input))?;
     let spell = |item: &Item| match item {
         Item::Attribute(attribute) => attribute.to_string(),
-        Item::Scenario(name) => format!("{} scenario", preference::quote(name)),
+        Item::Scenario(name) => format!("{} scenario", syntax::quote(name)),
     };
     let spelled: Vec<String> = items.iter().map(spell).collect();
-    assert_eq!(preference::parse_items(&spelled.join(",")).ok().as_ref(), Some(&items));
+    assert_eq!(syntax::parse_items(&spelled.join(",")).ok().as_ref(), Some(&items));
     let names: Vec<String> = items.iter().take(64).map(|item| item.name().to_owned()).collect();
-    let quoted: Vec<String> = names.iter().map(|name| preference::quote(name)).collect();
-    assert_eq!(preference::parse_names("key", &quoted.join(",")).ok().as_ref(), Some(&names));
-    assert!(!preference::suggest(&names[0], &["price", "Größe"]).is_empty());
+    let quoted: Vec<String> = names.iter().map(|name| syntax::quote(name)).collect();
+    assert_eq!(syntax::parse_names("key", &quoted.join(",")).ok().as_ref(), Some(&names));
+    assert!(!syntax::suggest(&names[0], &["price", "Größe"]).is_empty());
     Ok(())
 }
 
@@ -192,22 +190,22 @@ fn prepared_seeds() -> Vec<Vec<u8>> {
     let build = || {
         let context = Context::new(&Standalone);
         let points = [[1.0, 1.0], [3.0, 4.0], [2.0, 2.0], [0.5, 0.0], [2.0, 3.0]];
-        let (mut census, mut rows) =
-            (Census::new(2, Weighting::Absolute { tolerance: 1e-9 }), RowBuffer::new(2));
-        census.include(3, &context)?;
+        let (mut summaries, mut rows) =
+            (ObjectSummaries::new(2, Weighting::Absolute { tolerance: 1e-9 }), RowBuffer::new(2));
+        summaries.include(3, &context)?;
         for (values, object) in points.iter().zip([0, 0, 1, 1, 2]) {
-            census.add(Row::new(object, values, 0.4, 0), &context)?;
+            summaries.add(Row::new(object, values, 0.4, 0), &context)?;
             rows.push(Row::new(object, values, 0.4, 0), &context)?;
         }
         let preference = two_attributes(&context)?;
-        let instances = &Scenario::new(&census, &mut rows).instances(
-            Keep::All,
+        let instances = &Scenario::new(&summaries, &mut rows).instances(
+            RowSelection::All,
             preference.unscaled(),
             &context,
         )?;
         let (attributes, keys) =
             ([0, 1].map(|axis| &preference.attributes[axis]), &["a", "é", ""].map(String::from));
-        prepare(&Input { instances, attributes, ranges: Some(&census.ranges()), keys }, &context)
+        prepare(&Input { instances, attributes, ranges: Some(&summaries.ranges()), keys }, &context)
     };
     vec![build().expect("five rows can be prepared")]
 }

@@ -1,9 +1,10 @@
 //! The algorithms by name, and what `auto` stands for.
 
-use super::{dual, enumerate};
-use crate::data::{Census, Instances};
-use crate::preference::Region;
-use crate::scores::typical_dominators;
+use super::by_name::enumerate;
+use super::dual;
+use crate::data::{Instances, ObjectSummaries};
+use crate::dominance::typical_dominators;
+use crate::region::Region;
 use crate::{Context, Question, Result, error, limits};
 
 /// The `algorithm` argument.
@@ -56,11 +57,11 @@ impl Algorithm {
     }
 
     /// Refuses data that this algorithm cannot serve, before any row is kept.
-    pub fn check_census(self, census: &Census) -> Result<()> {
+    pub fn check_summaries(self, summaries: &ObjectSummaries) -> Result<()> {
         if self != Algorithm::Enum {
             return Ok(());
         }
-        enumerate::check_size((0..census.objects()).map(|object| census.rows(object).max(1)))
+        enumerate::check_size((0..summaries.objects()).map(|object| summaries.rows(object).max(1)))
     }
 
     /// What `auto` stands for, for the instances that pruning has left.
@@ -70,8 +71,9 @@ impl Algorithm {
         question: &Question,
         context: &Context,
     ) -> Result<Algorithm> {
-        let (region, rows, vertices) =
-            (&question.region, instances.len(), question.region.vertex_count());
+        let region = &question.region;
+        let rows = instances.len();
+        let vertices = region.vertex_count();
         // DUAL-S tests rows that tie pair by pair, so it gets only what pruning has left small.
         let is_certain = || {
             rows <= 512

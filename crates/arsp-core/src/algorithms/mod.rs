@@ -1,28 +1,26 @@
 //! The algorithms, behind one interface: instances in, probabilities out.
+//!
+//! `choice.rs` picks one of `nested_loop`, `points`, `dual` and `kdtt_plus` for `auto`. The tree algorithms
+//! share `space` and `traversal`.
 
-mod bnb;
+mod by_name;
 mod choice;
-mod dominators;
 mod dual;
-mod enumerate;
-mod focus;
-mod kdtt;
 mod kdtt_plus;
 mod nested_loop;
 mod points;
-mod qdtt_plus;
-mod space;
+pub(crate) mod space;
 mod traversal;
 
+use by_name::{bnb, enumerate, kdtt, qdtt_plus};
 pub use choice::Algorithm;
-pub use dominators::dominators;
 use points::Points;
 use traversal::{Candidates, Ranked};
 
 use crate::data::Instances;
-use crate::data::refine::{self, Survivors};
-use crate::ranking::{self, NEGLIGIBLE};
-use crate::scores::{Ranks, Scorer, row_of};
+use crate::dominance::{Ranks, row_of};
+use crate::prune::{self, NEGLIGIBLE, Survivors};
+use crate::scores::Scorer;
 use crate::{Context, Question, Result, parallel};
 
 /// What an algorithm is given.
@@ -51,7 +49,7 @@ fn tree(algorithm: Algorithm) -> Option<Tree> {
 impl Problem<'_> {
     fn scorer(&self) -> Result<Scorer> {
         let vertices = self.question.region.vertices(self.context)?;
-        Scorer::fitted(vertices, &self.question.units, self.instances, self.context)
+        self.instances.scorer(vertices, &self.question.units, self.context)
     }
 
     fn candidates(&self) -> Result<Candidates> {
@@ -80,16 +78,17 @@ impl Problem<'_> {
         points.map(|points| points::solve(self, &points)).transpose()
     }
 
-    /// `small` is the least chance that the depths should tell from larger ones.
+    /// `small` is the least chance that the mass bounds should tell from larger ones.
     fn prune(&self, algorithm: Algorithm, small: f64) -> Result<Survivors> {
         let Problem { instances, question, floor, context } = *self;
         if !algorithm.prunes() || question.region.are_few(instances.len()) {
-            return Ok(Survivors { kept: None, depths: Vec::new() });
+            return Ok(Survivors { kept: None, mass_bounds: Vec::new() });
         }
-        refine::survivors(
+        prune::survivors(
             instances,
             question.pruning_scorer(context)?,
-            (floor, small.max(floor)),
+            floor,
+            small.max(floor),
             context,
         )
     }
@@ -206,7 +205,7 @@ pub fn solve_objects(
     instances.origins = Vec::new();
     let totals = |instances: &Instances, probabilities: Vec<f64>, algorithm| {
         Ok(Solution {
-            probabilities: ranking::by_object(instances, &probabilities, context)?,
+            probabilities: instances.totals_by_object(&probabilities, context)?,
             algorithm,
             survivors: instances.len(),
         })
@@ -216,7 +215,7 @@ pub fn solve_objects(
         if let Some(probabilities) = problem.by_points(algorithm)? {
             return totals(&instances, probabilities, Algorithm::Points);
         }
-        let Survivors { kept, depths } = problem.prune(algorithm, NEGLIGIBLE)?;
+        let Survivors { kept, mass_bounds } = problem.prune(algorithm, NEGLIGIBLE)?;
         if let Some(kept) = kept {
             instances = instances.into_subset(&kept, context)?;
         }
@@ -230,10 +229,10 @@ pub fn solve_objects(
         let all = problem.candidates()?;
         instances.forget_values();
         let problem = Problem { instances: &instances, question, floor, context };
-        let targets = focus::targets(&instances, &depths, context, |scouts| {
-            problem.by_target(tree, &all, scouts)
+        let targets = prune::targets(&instances, &mass_bounds, context, |targets| {
+            problem.by_target(tree, &all, targets)
         })?;
-        drop(depths);
+        drop(mass_bounds);
         totals(&instances, problem.by_row(tree, all, targets)?, algorithm)
     })
 }

@@ -3,7 +3,7 @@
 use super::Problem;
 use crate::data::Instances;
 use crate::decimal::Sum;
-use crate::scores::PairTable;
+use crate::dominance::PairTable;
 use crate::{Result, Ticker, parallel};
 
 pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {

@@ -14,9 +14,9 @@ use rand_pcg::Pcg64Mcg;
 use super::Problem;
 use super::space::{BATCH, Columns, LEAF, Masks, Outcomes, Space};
 use crate::data::Instances;
+use crate::dominance::Ranks;
 use crate::error::out_of_memory;
 use crate::kernels::{LANES, Mask};
-use crate::scores::Ranks;
 use crate::{Context, Result, parallel};
 
 /// The steps for one row that a tree is expected to take, where one step is a row's part in one leaf.

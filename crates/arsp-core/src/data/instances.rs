@@ -4,17 +4,16 @@ use std::ops::Range;
 
 use num_rational::BigRational;
 
-use super::RowBuffer;
-use super::arrivals::{Arrivals, marked, retain};
-use super::collector::Account;
+use super::{ColumnBuffer, RowBuffer, marked, retain};
 use crate::decimal::Sum;
-use crate::scores::Point;
+use crate::region::Vertex;
+use crate::scores::{Point, Scorer, Units};
 use crate::{Context, Result, parallel};
 
 /// An object with at least one instance here.
 #[derive(Clone, Debug)]
 pub struct Object {
-    /// Its number in the census.
+    /// Its number in the summaries.
     pub number: u32,
     /// The probability that it takes none of these instances. Kept as a sum of its own, because
     /// `1 - Σp` loses the digits that matter when it is small.
@@ -82,7 +81,7 @@ impl Instances {
     }
 
     /// Gives the last row its true values.
-    pub(super) fn refine_last(&mut self, exact: Vec<BigRational>, context: &Context) -> Result<()> {
+    pub(crate) fn refine_last(&mut self, exact: Vec<BigRational>, context: &Context) -> Result<()> {
         context.push(&mut self.fractions, (self.existence.len() - 1, exact))
     }
 
@@ -95,23 +94,24 @@ impl Instances {
         }
     }
 
-    pub(super) fn group(
+    /// Groups `rows` by object. Their owners are places in `objects`, which gives each object's number
+    /// and the probability that it takes none of these rows.
+    pub(crate) fn group(
         dims: usize,
-        mut rows: Arrivals,
-        accounts: &[Account],
+        mut rows: ColumnBuffer,
+        objects: impl ExactSizeIterator<Item = (u32, f64)>,
         context: &Context,
     ) -> Result<Self> {
-        let ends = rows.group(dims, accounts.len(), context)?;
-        let Arrivals { values, existence, origins, .. } = rows;
-        let (owners, objects) =
-            (context.with_capacity(existence.len())?, context.with_capacity(accounts.len())?);
-        let mut instances =
-            Instances { dims, values, existence, origins, owners, objects, ..Instances::default() };
+        let ends = rows.group(dims, objects.len(), context)?;
+        let ColumnBuffer { values, existence, origins, .. } = rows;
+        let mut instances = Instances { dims, values, existence, origins, ..Instances::default() };
+        instances.owners = context.with_capacity(instances.len())?;
+        instances.objects = context.with_capacity(objects.len())?;
         let ticker = context.ticker();
-        for (account, end) in accounts.iter().zip(ends) {
+        for ((number, outside), end) in objects.zip(ends) {
             ticker.tick(1 + end as usize - instances.owners.len())?;
             instances.owners.resize(end as usize, instances.objects.len() as u32);
-            instances.close(account.object, account.outside());
+            instances.close(number, outside);
         }
         Ok(instances)
     }
@@ -212,6 +212,37 @@ impl Instances {
 
     pub(crate) fn has_fractions(&self) -> bool {
         !self.fractions.is_empty()
+    }
+
+    /// A scorer for these instances alone, whose float scores are exact wherever that is possible.
+    pub(crate) fn scorer(
+        &self,
+        vertices: &[Vertex],
+        units: &Units,
+        context: &Context,
+    ) -> Result<Scorer> {
+        if self.has_fractions() {
+            Scorer::rounded(vertices, units, context)
+        } else {
+            Scorer::fitted(vertices, units, &self.values, self.dims, context)
+        }
+    }
+
+    /// Sums the rows' `probabilities` by object. Returns the number and the total of each object whose
+    /// total is above 0.
+    pub fn totals_by_object(
+        &self,
+        probabilities: &[f64],
+        context: &Context,
+    ) -> Result<Vec<(u32, f64)>> {
+        let mut totals = Vec::new();
+        for object in &self.objects {
+            let total = Sum::of(probabilities[object.rows()].iter().copied());
+            if total > 0.0 {
+                context.push(&mut totals, (object.number, total))?;
+            }
+        }
+        Ok(totals)
     }
 
     /// The object that a row belongs to.

@@ -1,27 +1,15 @@
-//! From a stream of rows to the instances that can matter.
+//! Rows in memory, and a summary of each object.
 //!
-//! Rows are seen twice. A [`Census`] summarises every object; a collector then keeps only the
-//! rows that the summaries cannot rule out, so memory follows objects and survivors.
+//! A source is read twice. The first pass fills [`ObjectSummaries`]. The second keeps only the rows
+//! that pruning cannot rule out, as [`Instances`]. So memory follows the objects and the survivors,
+//! and not the size of the source.
 
-mod arrivals;
-mod batch;
-mod buffer;
-mod census;
-mod collector;
+mod column_buffer;
 mod instances;
-mod keep;
-mod lattice;
-mod means;
-pub(crate) mod refine;
-mod scenario;
-mod screen;
-mod sieve;
+mod row_buffer;
+mod summaries;
 
-pub use batch::{Batch, Outcome};
-pub use buffer::{Label, Row, RowBuffer, group};
-pub use census::{Census, Mass, Overweight, Weighting};
+pub(crate) use column_buffer::{ColumnBuffer, WeightedRows, marked, retain};
 pub use instances::{Instances, Object};
-pub use keep::Keep;
-pub(crate) use lattice::Depth;
-pub use scenario::{Replay, Scenario};
-pub use screen::{Screen, best_first, level};
+pub use row_buffer::{Label, Row, RowBuffer, group};
+pub use summaries::{Mass, ObjectSummaries, Overweight, Weighting};

@@ -9,6 +9,8 @@ mod portable;
 
 pub(crate) use mask::{BYTES, LANES, Mask};
 
+/// How many rows or vertices are scored at a time, in loops that the compiler vectorises.
+pub const SCORE_LANES: usize = 16;
 /// Kernels work on whole blocks of this many ranks, with one word of bits per block.
 pub(crate) const BLOCK: usize = 64;
 

@@ -5,7 +5,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::{Faults, Place, damaged};
 use crate::decimal::Sum;
-use crate::preference::Direction;
+use crate::syntax::Direction;
 use crate::{Error, Result};
 
 /// The most vertices whose scores an index stores; their weights must fit the metapage.

@@ -7,8 +7,8 @@ use fixedbitset::FixedBitSet;
 use num_bigint::BigInt;
 use num_traits::Zero;
 
-use crate::decimal::dot as exact_dot;
-use crate::preference::{Vertex, normalised, quotient};
+use crate::decimal::{dot as exact_dot, quotient};
+use crate::region::{Vertex, normalised};
 use crate::{Context, Result};
 
 /// A vertex this close to the span of others is in it. Rounding is far below, and true distances far above.

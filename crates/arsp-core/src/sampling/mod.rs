@@ -18,7 +18,7 @@ use ratios::Ratios;
 use tilted::Tilted;
 use walk::{Walk, Walker};
 
-use crate::preference::{Region, Vertex};
+use crate::region::{Region, Vertex};
 use crate::{Context, Result};
 
 enum Method {

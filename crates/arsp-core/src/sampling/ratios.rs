@@ -6,7 +6,8 @@
 
 use num_bigint::BigInt;
 
-use crate::preference::{RatioBox, quotient};
+use crate::decimal::quotient;
+use crate::region::RatioBox;
 
 /// Cells in the table. The error in a probability is about the square of a cell's share of the bulk.
 const CELLS: usize = 1 << 14;

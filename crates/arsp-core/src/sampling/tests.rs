@@ -1,8 +1,8 @@
 //! Every sampler against closed forms.
 
 use super::*;
-use crate::preference::{Attribute, Constraints, Direction};
-use crate::{Scale, Standalone};
+use crate::Standalone;
+use crate::syntax::{Attribute, Constraints, Direction, Scale};
 
 const DRAWS: u64 = 1 << 15;
 

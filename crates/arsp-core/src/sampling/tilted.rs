@@ -9,7 +9,8 @@ use num_bigint::BigInt;
 use rand::Rng;
 use rand_pcg::Pcg64Mcg;
 
-use crate::preference::{WeightRanges, quotient};
+use crate::decimal::quotient;
+use crate::region::WeightRanges;
 
 pub(super) struct Tilted {
     /// The weights with no share, and what all shares add up to. That is negative if shares are taken

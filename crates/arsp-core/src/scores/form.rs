@@ -5,9 +5,9 @@ use std::cmp::Ordering;
 use num_bigint::BigInt;
 use num_traits::{Signed, ToPrimitive, Zero};
 
-use super::{ABREAST, Point};
-use crate::decimal::{dot, power_of_ten, reduced};
-use crate::preference::quotient;
+use super::Point;
+use crate::decimal::{dot, power_of_ten, quotient, reduced};
+use crate::kernels::SCORE_LANES;
 use crate::{Context, Result};
 
 /// Bounds on a score. Equal bounds mean that the score is exact.
@@ -155,12 +155,12 @@ impl Form {
     /// The lower and the upper bounds on the scores of some points, given by attribute. The form is
     /// not one fitted to its instances.
     #[inline(always)]
-    pub(crate) fn score_abreast(
+    pub(crate) fn score_lanes(
         &self,
-        columns: &[[f64; ABREAST]],
-    ) -> ([f64; ABREAST], [f64; ABREAST]) {
+        columns: &[[f64; SCORE_LANES]],
+    ) -> ([f64; SCORE_LANES], [f64; SCORE_LANES]) {
         let (least_error, terms) = self.linear();
-        let (mut sums, mut errors) = ([0.0; ABREAST], [least_error; ABREAST]);
+        let (mut sums, mut errors) = ([0.0; SCORE_LANES], [least_error; SCORE_LANES]);
         for (attribute, factor, error) in terms {
             for (lane, value) in columns[attribute].iter().enumerate() {
                 sums[lane] += factor * value;
@@ -168,7 +168,7 @@ impl Form {
             }
         }
         let (mut low, mut high) = (sums, sums);
-        for lane in 0..ABREAST {
+        for lane in 0..SCORE_LANES {
             (low[lane], high[lane]) = (sums[lane] - errors[lane], sums[lane] + errors[lane]);
         }
         (low, high)

@@ -4,12 +4,7 @@
 //! values are always kept as stored.
 
 mod form;
-mod judge;
 mod projection;
-mod ranks;
-mod ratio_test;
-mod sort;
-mod table;
 mod units;
 
 use std::cmp::Ordering;
@@ -19,16 +14,10 @@ use num_rational::BigRational;
 
 pub use form::{Form, Interval};
 pub use projection::Projection;
-pub(crate) use ranks::{Ranks, pack, row_of};
-pub(crate) use ratio_test::RatioTest;
-pub(crate) use table::{PairTable, typical_dominators};
 pub use units::Units;
 
-pub(crate) use crate::preference::ABREAST;
-
-use crate::data::Instances;
 use crate::decimal::{Decimal, rational, to_integers};
-use crate::preference::Vertex;
+use crate::region::Vertex;
 use crate::{Context, Result};
 
 /// An integer in the same order as the float, with both zeros equal.
@@ -85,18 +74,21 @@ impl Scorer {
         Scorer::build(vertices, units, context, Form::new)
     }
 
-    /// A scorer for `instances` alone, whose float scores are exact wherever that is possible.
+    /// A scorer for the rows in `values` alone, whose float scores are exact wherever that is possible.
     pub(crate) fn fitted(
         vertices: &[Vertex],
         units: &Units,
-        instances: &Instances,
+        values: &[f64],
+        dims: usize,
         context: &Context,
     ) -> Result<Scorer> {
-        if instances.has_fractions() {
-            return Scorer::build(vertices, units, context, Form::rounded);
-        }
-        let grids = form::grids(instances.values(), instances.dims(), context)?;
+        let grids = form::grids(values, dims, context)?;
         Scorer::build(vertices, units, context, |coefficients| Form::fitted(coefficients, &grids))
+    }
+
+    /// A scorer for points whose floats only round their true values, as those of a mean do.
+    pub(crate) fn rounded(vertices: &[Vertex], units: &Units, context: &Context) -> Result<Scorer> {
+        Scorer::build(vertices, units, context, Form::rounded)
     }
 
     fn build(

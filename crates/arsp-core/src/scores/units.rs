@@ -8,7 +8,7 @@ use num_traits::{One, Zero};
 
 use super::Point;
 use crate::decimal::{rational, to_integers};
-use crate::preference::{Attribute, Direction, Per};
+use crate::syntax::{Attribute, Direction, Per};
 
 /// What an attribute's values are divided by.
 #[derive(Clone, Debug)]

@@ -1,7 +1,8 @@
 //! Every algorithm, kernel and thread count gives the probabilities of the definition.
 
-use arsp_core::data::{Keep, Scenario};
-use arsp_core::ranking::{Cutoff, FLOOR};
+use arsp_core::prune::{FLOOR, RowSelection};
+use arsp_core::questions::ranking::Cutoff;
+use arsp_core::second_pass::Scenario;
 use arsp_core::{Algorithm, Context, Kernel, Kind, Standalone};
 use num_rational::BigRational;
 use num_traits::{ToPrimitive, Zero};
@@ -80,10 +81,11 @@ fn check_levels(case: &Case, deepest: u32) {
     expected.sort();
 
     let (question, context) = (case.question(), Context::new(&Standalone));
-    let keep = if deepest <= 1 { Keep::Means } else { Keep::AllMeans };
-    let means = case.instances(&question, keep, &context).unwrap();
+    let selection = if deepest <= 1 { RowSelection::Means } else { RowSelection::AllMeans };
+    let means = case.instances(&question, selection, &context).unwrap();
     for (name, algorithm) in applicable(case) {
-        let levels = arsp_core::levels(&means, &question, algorithm, deepest, &context).unwrap();
+        let levels =
+            arsp_core::questions::levels(&means, &question, algorithm, deepest, &context).unwrap();
         let found = levels.into_iter().enumerate().filter(|&(_, level)| level <= deepest);
         assert_eq!(
             found.map(|(row, level)| (means.owner(row).number, level)).collect::<Vec<_>>(),
@@ -107,9 +109,10 @@ fn check_dominators(case: &Case) {
     };
     let expected = case.by_object(&(0..case.rows.len()).map(beats).collect::<Vec<_>>());
 
-    let (census, mut rows, mut found) = (case.census(), case.buffer(), vec![0.0; case.objects()]);
-    let rivals = arsp_core::dominators(
-        &mut Scenario::new(&census, &mut rows),
+    let (summaries, mut rows, mut found) =
+        (case.summaries(), case.buffer(), vec![0.0; case.objects()]);
+    let rivals = arsp_core::questions::dominators(
+        &mut Scenario::new(&summaries, &mut rows),
         own,
         &case.question(),
         &Context::new(&Standalone),
@@ -151,7 +154,7 @@ proptest! {
         let expected = filter.rank(&case.by_object(&case.solve(Algorithm::Auto, FLOOR, &context)?), &context)?;
         for (name, algorithm) in applicable(&case).filter(|(_, algorithm)| algorithm.prunes()) {
             let found = filter.search(&context, |floor| case.solve_objects(algorithm, floor, &context))?;
-            let columns = |ranking: &[arsp_core::ranking::Ranked]| ranking.iter().map(|entry| entry.probability).collect::<Vec<_>>();
+            let columns = |ranking: &[arsp_core::questions::ranking::Ranked]| ranking.iter().map(|entry| entry.probability).collect::<Vec<_>>();
             assert_close(&columns(&found), &columns(&expected), name);
         }
     }
@@ -190,7 +193,7 @@ proptest! {
 #[test]
 fn products_that_underflow_leave_the_rest_right() {
     let case = Case {
-        directions: vec![arsp_core::preference::Direction::Min; 2],
+        directions: vec![arsp_core::syntax::Direction::Min; 2],
         constraints: vec!["w[1] / w[2] between 0.5 and 2".into()],
         pers: Vec::new(),
         minmax: false,

@@ -1,6 +1,6 @@
 //! Rank acceptability against exact integration, and against the chance of being unbeaten.
 
-use arsp_core::best::{self, Acceptability, Aim, Contest, Options};
+use arsp_core::questions::best::{self, Acceptability, Options, Problem, Simulation};
 use arsp_core::sampling::Sampler;
 use arsp_core::{Context, Kernel, Standalone};
 use num_rational::BigRational;
@@ -22,12 +22,18 @@ fn estimate(
 ) -> Vec<Acceptability> {
     let question = case.question();
     let options = Options::new(ranks as i32, tolerance, seed).unwrap();
-    let aim = Aim { options, sampler: Sampler::new(&question.region, context).unwrap() };
-    let instances = case.instances(&question, aim.keep(), context).unwrap();
-    let contest =
-        Contest::new(instances, &aim, &question, &aim.scorer(&question, context).unwrap(), context)
-            .unwrap();
-    let found = best::estimate(&[contest], &aim, &question, context).unwrap();
+    let simulation =
+        Simulation { options, sampler: Sampler::new(&question.region, context).unwrap() };
+    let instances = case.instances(&question, simulation.selection(), context).unwrap();
+    let problem = Problem::new(
+        instances,
+        &simulation,
+        &question,
+        &simulation.scorer(&question, context).unwrap(),
+        context,
+    )
+    .unwrap();
+    let found = best::estimate(&[problem], &simulation, &question, context).unwrap();
     let result = |object: u32| {
         let never =
             Acceptability { object, places: vec![0.0; ranks], std_error: 0.0, weights: None };

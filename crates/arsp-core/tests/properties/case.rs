@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
-use arsp_core::data::{Census, Instances, Keep, Row, RowBuffer, Scenario, Weighting};
-use arsp_core::preference::{Attribute, Constraints, Direction, Per, Region};
+use arsp_core::data::{Instances, ObjectSummaries, Row, RowBuffer, Weighting};
+use arsp_core::prune::RowSelection;
+use arsp_core::region::Region;
+use arsp_core::second_pass::Scenario;
+use arsp_core::syntax::{Attribute, Constraints, Direction, Per};
 use arsp_core::{Algorithm, Context, Preference, Question, Result, Scale, Standalone};
 use num_bigint::BigInt;
 use num_rational::BigRational;
@@ -193,24 +196,24 @@ impl Case {
         })
     }
 
-    pub fn census(&self) -> Census {
-        let mut census = Census::new(self.directions.len(), self.weighting);
-        census.include(self.objects(), &Context::new(&Standalone)).unwrap();
-        self.stream().for_each(|row| census.add(row, &Context::new(&Standalone)).unwrap());
-        census
+    pub fn summaries(&self) -> ObjectSummaries {
+        let mut summaries = ObjectSummaries::new(self.directions.len(), self.weighting);
+        summaries.include(self.objects(), &Context::new(&Standalone)).unwrap();
+        self.stream().for_each(|row| summaries.add(row, &Context::new(&Standalone)).unwrap());
+        summaries
     }
 
     pub fn question(&self) -> Arc<Question> {
-        self.preference().question(|| Ok(self.census().ranges())).unwrap()
+        self.preference().question(|| Ok(self.summaries().ranges())).unwrap()
     }
 
     pub fn instances(
         &self,
         question: &Question,
-        keep: Keep,
+        selection: RowSelection,
         context: &Context,
     ) -> Result<Instances> {
-        Scenario::new(&self.census(), &mut self.buffer()).instances(keep, question, context)
+        Scenario::new(&self.summaries(), &mut self.buffer()).instances(selection, question, context)
     }
 
     pub fn buffer(&self) -> RowBuffer {
@@ -224,7 +227,7 @@ impl Case {
         let question = self.question();
         let instances = self.instances(
             &question,
-            if algorithm.prunes() { Keep::Above(floor) } else { Keep::All },
+            if algorithm.prunes() { RowSelection::Above(floor) } else { RowSelection::All },
             context,
         )?;
         let solution = arsp_core::solve(&instances, &question, algorithm, floor, context)?;
@@ -244,9 +247,11 @@ impl Case {
         floor: f64,
         context: &Context,
     ) -> Result<Vec<f64>> {
-        let (question, keep) =
-            (self.question(), if algorithm.prunes() { Keep::Above(floor) } else { Keep::All });
-        let instances = self.instances(&question, keep, context)?;
+        let (question, selection) = (
+            self.question(),
+            if algorithm.prunes() { RowSelection::Above(floor) } else { RowSelection::All },
+        );
+        let instances = self.instances(&question, selection, context)?;
         let mut totals = vec![0.0; self.objects()];
         for (object, total) in
             arsp_core::solve_objects(instances, &question, algorithm, floor, context)?.probabilities

@@ -1,9 +1,10 @@
 //! Large inputs whose objects overlap, against the definition in whole numbers. They reach the paths
-//! that small ones cannot: the lattice, the scouts, crowds, repeated points and ranked dominators.
+//! that small ones cannot: the mass grid, the choice of targets, crowds, repeated points and ranked dominators.
 
-use arsp_core::data::{Keep, Scenario, Weighting};
-use arsp_core::preference::Direction;
-use arsp_core::ranking::FLOOR;
+use arsp_core::data::Weighting;
+use arsp_core::prune::{FLOOR, RowSelection};
+use arsp_core::second_pass::Scenario;
+use arsp_core::syntax::Direction;
 use arsp_core::{Algorithm, Context, Kernel, Standalone};
 use num_traits::ToPrimitive;
 use rand::seq::SliceRandom;
@@ -168,10 +169,10 @@ impl<'a> Reference<'a> {
         // Little memory makes several batches.
         for limit in [usize::MAX, 1 << 20] {
             context.memory_limit = limit;
-            let (census, mut rows, mut found) =
-                (case.census(), case.buffer(), vec![0.0; case.objects()]);
-            let rivals = arsp_core::dominators(
-                &mut Scenario::new(&census, &mut rows),
+            let (summaries, mut rows, mut found) =
+                (case.summaries(), case.buffer(), vec![0.0; case.objects()]);
+            let rivals = arsp_core::questions::dominators(
+                &mut Scenario::new(&summaries, &mut rows),
                 0,
                 &case.question(),
                 context,
@@ -191,7 +192,7 @@ fn many_objects_are_pruned_as_they_arrive() {
     Reference::by_vertices(&case).check(&TREES[..1], 50);
     for floor in [FLOOR, 1e-17] {
         let kept = case
-            .instances(&case.question(), Keep::Above(floor), &Context::new(&Standalone))
+            .instances(&case.question(), RowSelection::Above(floor), &Context::new(&Standalone))
             .unwrap();
         assert!(kept.len() < case.rows.len() * 3 / 4, "{}", kept.len());
     }
@@ -225,7 +226,7 @@ fn repeated_points() {
     for case in [overlapping(300, 40, 3, 0.8, even), overlapping(20, 600, 2, 3.0, uneven)] {
         Reference::by_vertices(&case).check(&[Algorithm::Points, Algorithm::KdttPlus], 15);
         let (question, context) = (case.question(), &Context::new(&Standalone));
-        let instances = case.instances(&question, Keep::All, context).unwrap();
+        let instances = case.instances(&question, RowSelection::All, context).unwrap();
         assert_eq!(
             arsp_core::solve(&instances, &question, Algorithm::Auto, FLOOR, context)
                 .unwrap()

@@ -1,8 +1,9 @@
 //! Look-ups in a prepared structure, and bounds from an index's stored scores.
 
-use arsp_core::data::{Keep, Weighting};
+use arsp_core::data::Weighting;
 use arsp_core::pages::{Layout, StoredBounds, Summary};
-use arsp_core::prepared::{Input, Prepared, prepare};
+use arsp_core::prune::RowSelection;
+use arsp_core::questions::prepared::{Input, Prepared, prepare};
 use arsp_core::{Algorithm, Context, Standalone};
 use proptest::prelude::*;
 
@@ -13,10 +14,10 @@ use crate::seeded;
 const RATIOS: [f64; 8] = [0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, f64::INFINITY];
 
 fn prepared(case: &Case) -> Vec<u8> {
-    let (context, ranges) = (Context::new(&Standalone), case.census().ranges());
+    let (context, ranges) = (Context::new(&Standalone), case.summaries().ranges());
     let attributes = case.preference().attributes;
     let input = Input {
-        instances: &case.instances(&case.question(), Keep::All, &context).unwrap(),
+        instances: &case.instances(&case.question(), RowSelection::All, &context).unwrap(),
         attributes: [&attributes[0], &attributes[1]],
         ranges: case.minmax.then_some(&ranges),
         keys: &vec![String::new(); case.objects()],

@@ -1,6 +1,7 @@
 //! The constraint language, and vertex enumeration against brute force.
 
-use arsp_core::preference::{Attribute, Constraints, Direction, Region, parse_attributes, rename};
+use arsp_core::region::Region;
+use arsp_core::syntax::{Attribute, Constraints, Direction, parse_attributes, rename};
 use arsp_core::{Context, Kind, Result, Scale, Standalone};
 use num_rational::BigRational;
 use num_traits::{Signed, ToPrimitive, Zero};

@@ -6,8 +6,8 @@ use std::thread::{self, ThreadId};
 
 use arsp_core::data::Weighting;
 use arsp_core::generate::{Distribution, Generator, Shape};
-use arsp_core::preference::Direction;
-use arsp_core::ranking::FLOOR;
+use arsp_core::prune::FLOOR;
+use arsp_core::syntax::Direction;
 use arsp_core::{Algorithm, Context, Host, Kind, Result};
 
 use crate::case::Case;

@@ -8,8 +8,8 @@ use tree::Tree;
 
 use super::Problem;
 use crate::decimal::Sum;
-use crate::preference::{RatioBox, Region};
-use crate::scores::RatioTest;
+use crate::dominance::RatioTest;
+use crate::region::{RatioBox, Region};
 use crate::{Kind, Result, parallel};
 
 /// The region as ratio ranges, or the reason why DUAL cannot serve it.

@@ -6,7 +6,7 @@
 use std::ops::{ControlFlow, Range};
 
 use crate::data::Instances;
-use crate::scores::RatioTest;
+use crate::dominance::RatioTest;
 use crate::{Context, Result};
 
 const BUCKET: usize = 32;

@@ -1,8 +1,8 @@
 //! Candidates by column, so that vector kernels can compare and copy them.
 
 use super::Bounds;
+use crate::dominance::Ranks;
 use crate::kernels::BLOCK;
-use crate::scores::Ranks;
 use crate::{Context, Result};
 
 #[derive(Default)]

@@ -7,8 +7,8 @@
 use std::ops::Range;
 
 use super::{Bounds, Columns};
+use crate::dominance::{pack, row_of};
 use crate::kernels::{LANES, Mask};
-use crate::scores::{pack, row_of};
 use crate::{Context, Result};
 
 /// The most targets in a leaf. One lane is left over so that a table row number fits a byte.

@@ -7,24 +7,24 @@ mod columns;
 mod lanes;
 mod masks;
 
-pub(super) use columns::{Columns, Relations};
-pub(super) use lanes::{Lanes, Outcomes, multiply_dominated};
-pub(super) use masks::{BATCH, LEAF, Masks};
+pub(crate) use columns::{Columns, Relations};
+pub(crate) use lanes::{Lanes, Outcomes, multiply_dominated};
+pub(crate) use masks::{BATCH, LEAF, Masks};
 
-use crate::scores::{pack, row_of};
+use crate::dominance::{pack, row_of};
 use crate::{Context, Result, parallel};
 
 /// The lowest and highest rank at each vertex.
-pub(super) type Bounds = Vec<(u32, u32)>;
+pub(crate) type Bounds = Vec<(u32, u32)>;
 
 /// Whether all of a node's targets tie at every vertex.
-pub(super) fn is_point(bounds: &Bounds) -> bool {
+pub(crate) fn is_point(bounds: &Bounds) -> bool {
     bounds[0].0 == bounds[0].1
 }
 
 /// Divides targets as a kd-tree does.
 #[derive(Clone, Copy)]
-pub(super) struct Space<'a> {
+pub(crate) struct Space<'a> {
     /// Of all rows.
     pub ranks: &'a Columns,
     pub context: &'a Context<'a>,

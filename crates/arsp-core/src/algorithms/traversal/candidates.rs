@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use crate::algorithms::space::{Columns, Outcomes, Relations};
 use crate::data::{Instances, Object};
+use crate::dominance::Ranks;
 use crate::kernels::BLOCK;
-use crate::scores::Ranks;
 use crate::{Context, Result};
 
 /// A crowd with at least so many objects that are equally likely is a group of its own.

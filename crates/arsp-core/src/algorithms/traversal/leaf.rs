@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::candidates::{Candidates, Kind, spans};
 use crate::algorithms::space::{BATCH, Lanes, Masks, Outcomes, multiply_dominated};
 use crate::data::Instances;
+use crate::dominance::row_of;
 use crate::kernels::LANES;
-use crate::scores::row_of;
 use crate::{Context, Result, Ticker};
 
 /// A smaller crowd is multiplied in sooner than powers are taken.

@@ -9,9 +9,9 @@ use leaf::Leaf;
 
 use super::Problem;
 use super::space::{Bounds, Columns, LEAF, Masks, Space, is_point};
-use crate::parallel::Pool;
-use crate::scores::row_of;
-use crate::{Result, parallel};
+use crate::Result;
+use crate::dominance::row_of;
+use crate::parallel::{self, Pool};
 
 /// How a tree divides the targets.
 pub(super) trait Partition: Sync {

@@ -1,0 +1,174 @@
+//! Rows as a source delivers them, in any order.
+
+use crate::{Context, Result, limits};
+
+/// One row that is not an error.
+#[derive(Clone, Copy, Debug)]
+pub struct Row<'a> {
+    pub object: u32,
+    pub values: &'a [f64],
+    /// A probability or a frequency; 1 when rows are equally likely.
+    pub weight: f64,
+    /// The source's own name for the row.
+    pub origin: u64,
+    /// 0 in a source without scenarios. It is under 2^31.
+    pub scenario: u32,
+    /// Whether it stands for an outcome in which the object is absent. Its values need not be finite.
+    pub failed: bool,
+}
+
+impl<'a> Row<'a> {
+    pub fn new(object: u32, values: &'a [f64], weight: f64, origin: u64) -> Self {
+        Row { object, values, weight, origin, scenario: 0, failed: false }
+    }
+
+    /// All but the values, as words.
+    #[inline]
+    pub fn label(&self) -> Label {
+        let identity =
+            u64::from(self.object) | u64::from(self.scenario) << 32 | u64::from(self.failed) << 63;
+        [identity, self.weight.to_bits(), self.origin]
+    }
+
+    #[inline]
+    pub fn labelled([identity, weight, origin]: Label, values: &'a [f64]) -> Self {
+        let (scenario, failed) = ((identity << 1 >> 33) as u32, identity >> 63 == 1);
+        Row {
+            object: identity as u32,
+            values,
+            weight: f64::from_bits(weight),
+            origin,
+            scenario,
+            failed,
+        }
+    }
+}
+
+pub type Label = [u64; 3];
+
+/// Rows in memory.
+#[derive(Clone, Debug, Default)]
+pub struct RowBuffer {
+    dims: usize,
+    labels: Vec<Label>,
+    values: Vec<f64>,
+}
+
+impl RowBuffer {
+    pub fn new(dims: usize) -> Self {
+        RowBuffer { dims, labels: Vec::new(), values: Vec::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.labels.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.labels.is_empty()
+    }
+
+    /// The memory that the rows take.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.labels[..]) + size_of_val(&self.values[..])
+    }
+
+    pub fn clear(&mut self) {
+        self.labels.clear();
+        self.values.clear();
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, row: Row, context: &Context) -> Result<()> {
+        limits::enforce("instances in memory", self.len() + 1, limits::ITEMS)?;
+        context.grow(&mut self.values, self.dims)?;
+        row.values.iter().for_each(|&value| self.values.push(value));
+        context.push(&mut self.labels, row.label())
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Row<'_> {
+        Row::labelled(self.labels[index], &self.values[index * self.dims..][..self.dims])
+    }
+
+    pub(crate) fn with_capacity(dims: usize, rows: usize, context: &Context) -> Result<Self> {
+        limits::enforce("instances in memory", rows, limits::ITEMS)?;
+        Ok(RowBuffer {
+            dims,
+            labels: context.with_capacity(rows)?,
+            values: context.with_capacity(rows * dims)?,
+        })
+    }
+
+    /// Reads the first of these rows, only so that the processor fetches them all at once.
+    pub(crate) fn warm(&self, places: &[u32]) {
+        let ends = |&place: &u32| {
+            let row = self.get(place as usize);
+            row.origin
+                ^ u64::from(row.object)
+                ^ row.values[0].to_bits()
+                ^ row.values[self.dims - 1].to_bits()
+        };
+        std::hint::black_box(places.iter().take(1024).map(ends).fold(0, |all, bits| all ^ bits));
+    }
+
+    /// Of the rows from `first` on, keeps those that `keeps` is true of.
+    pub fn retain_from(&mut self, first: usize, mut keeps: impl FnMut(Row) -> bool) {
+        let mut end = first;
+        for index in first..self.len() {
+            if keeps(self.get(index)) {
+                self.labels[end] = self.labels[index];
+                self.values
+                    .copy_within(index * self.dims..(index + 1) * self.dims, end * self.dims);
+                end += 1;
+            }
+        }
+        self.labels.truncate(end);
+        self.values.truncate(end * self.dims);
+    }
+
+    /// Changes each row's object.
+    pub(crate) fn renumber(&mut self, number: impl Fn(u32) -> u32) {
+        for [identity, ..] in &mut self.labels {
+            *identity = *identity >> 32 << 32 | u64::from(number(*identity as u32));
+        }
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Row<'_>> {
+        (0..self.len()).map(|index| self.get(index))
+    }
+
+    /// See [`group`].
+    pub(crate) fn grouped(
+        &self,
+        objects: usize,
+        context: &Context,
+    ) -> Result<(Vec<u32>, Vec<u32>)> {
+        group(self.labels.iter().map(|label| label[0] as u32), objects, context)
+    }
+}
+
+/// A stable counting sort: item numbers by their owner, and where each of the `groups` starts,
+/// followed by where the last one ends.
+pub fn group(
+    owners: impl ExactSizeIterator<Item = u32> + Clone,
+    groups: usize,
+    context: &Context,
+) -> Result<(Vec<u32>, Vec<u32>)> {
+    limits::enforce("rows in memory", owners.len(), limits::ITEMS)?;
+    let ticker = context.ticker();
+    let mut starts = context.filled(groups + 2, 0)?;
+    for owner in owners.clone() {
+        ticker.tick(1)?;
+        starts[owner as usize + 2] += 1;
+    }
+    (1..starts.len()).for_each(|owner| starts[owner] += starts[owner - 1]);
+    let mut order = context.filled(owners.len(), 0)?;
+    for (index, owner) in owners.enumerate() {
+        ticker.tick(1)?;
+        let next = &mut starts[owner as usize + 1];
+        order[*next as usize] = index as u32;
+        *next += 1;
+    }
+    starts.pop();
+    Ok((order, starts))
+}

@@ -1,0 +1,238 @@
+//! A summary of each object: how many rows, their total weight and their bounding box.
+
+use super::Row;
+use crate::decimal::Sum;
+use crate::{Context, Kind, Result};
+
+/// What a row's weight means.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Weighting {
+    /// A share of its object's total.
+    Relative,
+    /// A probability. A total within `tolerance` of 1 is 1.
+    Absolute { tolerance: f64 },
+}
+
+/// How an object's weights become probabilities.
+#[derive(Clone, Copy, Debug)]
+pub struct Mass {
+    /// What each weight is divided by.
+    pub divisor: f64,
+    /// The probability that the object takes no instance, to within about 1e-16.
+    pub absent: f64,
+    /// The probability that it takes a failed row, which `absent` leaves out.
+    pub failed: f64,
+    /// Whether the weights were scaled to sum to 1.
+    pub is_scaled: bool,
+}
+
+impl Mass {
+    /// Whether `absent` has too few right digits, so that each weight must be summed in decimal instead.
+    pub fn has_cancelled(&self) -> bool {
+        self.absent > 0.0 && self.absent < 1e-3
+    }
+}
+
+impl Weighting {
+    /// The meaning of a total weight, or `None` if it is too large.
+    pub fn mass(self, total: Sum) -> Option<Mass> {
+        let (sum, absent) = (total.value(), (1.0 - total.rounded) - total.error);
+        let as_given = |absent| Mass { divisor: 1.0, absent, failed: 0.0, is_scaled: false };
+        match self {
+            _ if !sum.is_finite() => None,
+            _ if sum == 0.0 => Some(as_given(1.0)),
+            // The epsilon lets decimals that are exactly one tolerance away pass as floats.
+            Weighting::Absolute { tolerance } if absent.abs() > tolerance + f64::EPSILON => {
+                (absent > 0.0).then_some(as_given(absent))
+            }
+            _ => Some(Mass { divisor: sum, absent: 0.0, failed: 0.0, is_scaled: true }),
+        }
+    }
+}
+
+/// An object whose weights sum to more than they may.
+#[derive(Clone, Copy, Debug)]
+pub struct Overweight {
+    pub object: u32,
+    pub total: f64,
+}
+
+/// Count, and the two halves of the total weight, come before the box.
+const HEAD: usize = 3;
+
+/// What the first pass learns of each object: its number of rows, their total weight and their box.
+///
+/// Objects are numbered from 0. Each summary is one run of floats, because shuffled rows touch the
+/// summaries at random and should each cost one cache miss.
+#[derive(Clone, Debug)]
+pub struct ObjectSummaries {
+    dims: usize,
+    pub weighting: Weighting,
+    cells: Vec<f64>,
+    /// The total weight of each object's failed rows, which the cells leave out. Empty if there are none.
+    failed: Vec<Sum>,
+}
+
+impl ObjectSummaries {
+    pub fn new(dims: usize, weighting: Weighting) -> Self {
+        ObjectSummaries { dims, weighting, cells: Vec::new(), failed: Vec::new() }
+    }
+
+    pub fn dims(&self) -> usize {
+        self.dims
+    }
+
+    pub fn objects(&self) -> usize {
+        self.cells.len() / self.stride()
+    }
+
+    fn stride(&self) -> usize {
+        HEAD + 2 * self.dims
+    }
+
+    fn summary(&self, object: usize) -> &[f64] {
+        &self.cells[object * self.stride()..][..self.stride()]
+    }
+
+    /// Makes sure that there are at least so many objects; new ones have no rows.
+    pub fn include(&mut self, objects: usize, context: &Context) -> Result<()> {
+        let missing = (objects * self.stride()).saturating_sub(self.cells.len());
+        context.grow(&mut self.cells, missing)?;
+        for _ in 0..missing / (HEAD + 2 * self.dims) {
+            self.cells.extend([0.0; HEAD]);
+            self.cells.extend(std::iter::repeat_n(f64::INFINITY, self.dims));
+            self.cells.extend(std::iter::repeat_n(f64::NEG_INFINITY, self.dims));
+        }
+        Ok(())
+    }
+
+    /// Reads these objects' summaries, only so that the processor fetches them all at once.
+    pub fn warm(&self, objects: &[u32]) {
+        let ends = |&object: &u32| {
+            let summary = self.summary(object as usize);
+            summary[0].to_bits()
+                ^ summary[summary.len() / 2].to_bits()
+                ^ summary[summary.len() - 1].to_bits()
+        };
+        std::hint::black_box(objects.iter().map(ends).fold(0, |all, bits| all ^ bits));
+    }
+
+    /// Counts a row of an object that is already included.
+    #[inline]
+    pub fn add(&mut self, row: Row, context: &Context) -> Result<()> {
+        if row.failed {
+            return self.add_failed(row.object as usize, row.weight, context);
+        }
+        self.absorb(row.object as usize, 1.0, row.weight, row.values, row.values);
+        Ok(())
+    }
+
+    fn add_failed(&mut self, object: usize, weight: f64, context: &Context) -> Result<()> {
+        if let Some(missing) = (object + 1).checked_sub(self.failed.len()) {
+            context.grow(&mut self.failed, missing)?;
+            self.failed.resize(object + 1, Sum::default());
+        }
+        self.failed[object].add(weight);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn absorb(&mut self, object: usize, count: f64, weight: f64, low: &[f64], high: &[f64]) {
+        let stride = self.stride();
+        let (head, bounds) = self.cells[object * stride..][..stride].split_at_mut(HEAD);
+        let mut total = Sum { rounded: head[1], error: head[2] };
+        total.add(weight);
+        head.copy_from_slice(&[head[0] + count, total.rounded, total.error]);
+        let (lows, highs) = bounds.split_at_mut(self.dims);
+        for ((least, most), (&low, &high)) in lows.iter_mut().zip(highs).zip(low.iter().zip(high)) {
+            *least = if low < *least { low } else { *least };
+            *most = if high > *most { high } else { *most };
+        }
+    }
+
+    /// The summaries after each object `i` becomes (part of) object `numbers[i]`, of `objects` in all.
+    /// One whose number is beyond those is left out.
+    pub fn regrouped(
+        self,
+        numbers: &[u32],
+        objects: usize,
+        context: &Context,
+    ) -> Result<ObjectSummaries> {
+        if numbers.len() == objects
+            && numbers.iter().zip(0..).all(|(&number, object)| number == object)
+        {
+            return Ok(self);
+        }
+        let mut merged = ObjectSummaries::new(self.dims, self.weighting);
+        merged.include(objects, context)?;
+        let ticker = context.ticker();
+        for (object, &number) in
+            numbers.iter().enumerate().filter(|&(_, &number)| (number as usize) < objects)
+        {
+            ticker.tick(self.dims)?;
+            let (total, (low, high)) = (self.present(object), self.bounds(object));
+            merged.absorb(number as usize, self.rows(object) as f64, total.rounded, low, high);
+            merged.absorb(number as usize, 0.0, total.error, &[], &[]);
+        }
+        for (failed, &number) in
+            self.failed.iter().zip(numbers).filter(|&(_, &number)| (number as usize) < objects)
+        {
+            merged.add_failed(number as usize, failed.rounded, context)?;
+            merged.add_failed(number as usize, failed.error, context)?;
+        }
+        Ok(merged)
+    }
+
+    /// An object's rows, without the failed ones.
+    pub fn rows(&self, object: usize) -> u64 {
+        self.summary(object)[0] as u64
+    }
+
+    /// The total weight of those rows.
+    pub fn present(&self, object: usize) -> Sum {
+        Sum { rounded: self.summary(object)[1], error: self.summary(object)[2] }
+    }
+
+    /// The total weight of all an object's rows.
+    pub fn total(&self, object: usize) -> Sum {
+        let mut total = self.present(object);
+        if let Some(failed) = self.failed.get(object) {
+            total.add(failed.rounded);
+            total.add(failed.error);
+        }
+        total
+    }
+
+    /// The lowest and the highest value of each attribute.
+    pub fn bounds(&self, object: usize) -> (&[f64], &[f64]) {
+        self.summary(object)[HEAD..].split_at(self.dims)
+    }
+
+    /// The first object whose total weight is too large.
+    pub fn overweight(&self) -> Option<Overweight> {
+        let object = (0..self.objects())
+            .find(|&object| self.weighting.mass(self.total(object)).is_none())?;
+        Some(Overweight { object: object as u32, total: self.total(object).value() })
+    }
+
+    /// An object's mass. Callers rule out [`ObjectSummaries::overweight`] first, to name the key at fault.
+    pub fn mass(&self, object: usize) -> Result<Mass> {
+        let mass = self.weighting.mass(self.total(object));
+        let mass = mass
+            .ok_or_else(|| Kind::OutOfRange.error("an object's total probability is too large"))?;
+        let failed = self.failed.get(object).map_or(0.0, |failed| failed.value() / mass.divisor);
+        Ok(Mass { failed, ..mass })
+    }
+
+    /// Each attribute's lowest and highest value over all objects.
+    pub fn ranges(&self) -> Vec<(f64, f64)> {
+        let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); self.dims];
+        for object in 0..self.objects() {
+            let (low, high) = self.bounds(object);
+            for (range, (low, high)) in ranges.iter_mut().zip(low.iter().zip(high)) {
+                *range = (range.0.min(*low), range.1.max(*high));
+            }
+        }
+        ranges
+    }
+}

@@ -1,0 +1,221 @@
+//! Pruning by the worst corners of objects, in score space.
+//!
+//! If an object's worst corner dominates a point, the point is unbeaten only when that object is
+//! absent. Where the product of such chances is at most the floor, the point can be dropped: its
+//! probability is negligible, and so is that of everything it dominates. With a certain object
+//! the product is 0, which is the paper's Theorems 3 and 4.
+
+use std::ops::Range;
+
+use crate::data::RowBuffer;
+use crate::kernels::SCORE_LANES;
+use crate::limits::ATTRIBUTES;
+use crate::scores::{Scorer, sortable};
+use crate::{Context, Result};
+
+/// Pruning is optional, so the effort spent on it is capped.
+const MOST_CERTAIN: usize = 512;
+const MOST_UNCERTAIN: usize = 4096;
+
+/// Single rows are tested against only this many corners.
+const STRONGEST: usize = 8;
+
+/// The worst corners of the objects that prune others. A corner bounds the score of each of its
+/// object's rows from above, at every vertex.
+///
+/// The set may forget corners, which only makes it prune less.
+pub struct PruningSet {
+    width: usize,
+    floor: f64,
+    /// The corners of objects that are certain to exist. None dominates another. Those with the lowest
+    /// sums come first, since they dominate the most.
+    certain: Vec<f64>,
+    /// The corners of the other objects, each followed by its object's chance of being absent.
+    uncertain: Vec<f64>,
+    /// The chance that all of those are absent. Until it is at the floor, they rule nothing out.
+    all_absent: f64,
+    /// The least of all corners at each vertex. If this does not dominate a point, no corner does.
+    lowest: Vec<f64>,
+}
+
+/// Whether every point at or below `corner` dominates every point at or above `best`.
+#[inline]
+pub(super) fn corner_dominates(corner: &[f64], best: &[f64]) -> bool {
+    let pairs = || corner.iter().zip(best);
+    pairs().fold(true, |all, (corner, best)| all & (corner <= best))
+        && pairs().any(|(corner, best)| corner < best)
+}
+
+/// A positive combination of the scores that cannot overflow.
+pub fn level(scores: &[f64]) -> f64 {
+    scores.iter().map(|score| score * (1.0 / 8192.0)).sum()
+}
+
+impl PruningSet {
+    /// With a `floor` of 0, it takes no notice of objects that may be absent.
+    pub fn new(width: usize, floor: f64) -> Self {
+        PruningSet {
+            width,
+            floor,
+            certain: Vec::new(),
+            uncertain: Vec::new(),
+            all_absent: 1.0,
+            lowest: vec![f64::INFINITY; width],
+        }
+    }
+
+    /// The corners of certain objects, strongest first.
+    pub(super) fn certain(&self) -> std::slice::ChunksExact<'_, f64> {
+        self.certain.chunks_exact(self.width)
+    }
+
+    /// Whether one of the few strongest corners rules out a row with these scores.
+    #[inline]
+    pub fn is_dominated_by_strongest(&self, best: &[f64]) -> bool {
+        self.certain().take(STRONGEST).any(|corner| corner_dominates(corner, best))
+    }
+
+    /// Marks those of one object's rows that the strongest corners rule out, and sets `worst` to its
+    /// worst corner. Failed rows have no part in either; there must be another.
+    pub fn survey(
+        &self,
+        rows: &RowBuffer,
+        span: Range<usize>,
+        scorer: &Scorer,
+        worst: &mut [f64],
+        context: &Context,
+    ) -> Result<Vec<bool>> {
+        let stand_in = span
+            .clone()
+            .map(|row| rows.get(row))
+            .find(|row| !row.failed)
+            .expect("a row is not failed");
+        let (mut covered, mut columns, ticker) = (
+            context.with_capacity(span.len())?,
+            [[0.0; SCORE_LANES]; ATTRIBUTES],
+            context.ticker(),
+        );
+        worst.fill(f64::NEG_INFINITY);
+        for first in span.clone().step_by(SCORE_LANES) {
+            ticker.tick(SCORE_LANES * self.width)?;
+            let own = |lane: usize| {
+                (first + lane < span.end).then(|| rows.get(first + lane)).filter(|row| !row.failed)
+            };
+            for lane in 0..SCORE_LANES {
+                columns
+                    .iter_mut()
+                    .zip(own(lane).unwrap_or(stand_in).values)
+                    .for_each(|(column, &value)| column[lane] = value);
+            }
+            let leads = context.kernel.vectorised(
+                #[inline(always)]
+                || self.leads(&columns, scorer, worst),
+            );
+            covered.extend(
+                (0..SCORE_LANES.min(span.end - first))
+                    .map(|lane| leads[lane] > 0.0 && own(lane).is_some()),
+            );
+        }
+        Ok(covered)
+    }
+
+    /// For each of some rows, the greatest lead that one of the strongest corners has over it at every
+    /// vertex. A positive lead proves that the row is dominated. This also raises `worst` to the rows' scores.
+    #[inline(always)]
+    fn leads(
+        &self,
+        columns: &[[f64; SCORE_LANES]],
+        scorer: &Scorer,
+        worst: &mut [f64],
+    ) -> [f64; SCORE_LANES] {
+        let greater = |a: f64, b: f64| if a > b { a } else { b };
+        let (mut least, count) = ([[f64::INFINITY; SCORE_LANES]; STRONGEST], self.certain().len());
+        for (vertex, (form, worst)) in scorer.forms.iter().zip(worst).enumerate() {
+            let (low, high) = form.score_lanes(columns);
+            *worst = high.into_iter().fold(*worst, greater);
+            for (least, corner) in least.iter_mut().zip(self.certain()) {
+                for (least, low) in least.iter_mut().zip(low) {
+                    *least =
+                        if low - corner[vertex] < *least { low - corner[vertex] } else { *least };
+                }
+            }
+        }
+        let mut leads = [0.0; SCORE_LANES];
+        for least in least.iter().take(count) {
+            leads.iter_mut().zip(least).for_each(|(lead, &least)| *lead = greater(least, *lead));
+        }
+        leads
+    }
+
+    /// Whether `rows` rows, none scoring less than `best`, can be dropped.
+    pub fn excludes(&self, best: &[f64], rows: u64) -> bool {
+        if !corner_dominates(&self.lowest, best) {
+            return false;
+        }
+        let effort = 16 * rows as usize;
+        if self.certain().take(effort.max(128)).any(|corner| corner_dominates(corner, best)) {
+            return true;
+        }
+        if self.all_absent > self.floor {
+            return false;
+        }
+        let mut bound = 1.0;
+        self.uncertain.chunks_exact(self.width + 1).take(effort).any(|entry| {
+            if corner_dominates(&entry[..self.width], best) {
+                bound *= entry[self.width];
+            }
+            bound <= self.floor
+        })
+    }
+
+    /// Adds an object whose rows score at most `worst`, and which takes none of them with the chance `absent`.
+    pub fn admit(&mut self, worst: &[f64], absent: f64, context: &Context) -> Result<()> {
+        let width = self.width;
+        self.lowest.iter_mut().zip(worst).for_each(|(lowest, worst)| *lowest = lowest.min(*worst));
+        if absent > 0.0 {
+            if self.floor > 0.0
+                && absent < 1.0
+                && self.uncertain.len() < MOST_UNCERTAIN * (width + 1)
+            {
+                self.all_absent *= absent;
+                context.extend(&mut self.uncertain, worst)?;
+                context.push(&mut self.uncertain, absent + 2.0 * f64::EPSILON)?;
+            }
+            return Ok(());
+        }
+        let full = self.certain.len() == MOST_CERTAIN * width;
+        let weakest = self.certain().next_back().map_or(f64::INFINITY, level);
+        let no_worse = |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| a <= b);
+        if (full && level(worst) >= weakest) || self.certain().any(|corner| no_worse(corner, worst))
+        {
+            return Ok(());
+        }
+        let kept = || self.certain().filter(|corner| !no_worse(worst, corner));
+        let place = kept().take_while(|corner| level(corner) <= level(worst)).count();
+        let mut corners = context.with_capacity(self.certain.len() + width)?;
+        let merged = kept().take(place).chain([worst]).chain(kept().skip(place));
+        merged.take(MOST_CERTAIN).for_each(|corner| corners.extend_from_slice(corner));
+        self.certain = corners;
+        Ok(())
+    }
+}
+
+/// Objects in an order that puts each before every object it can prune. `best` fills in an
+/// object's best corner.
+pub fn best_first(
+    objects: usize,
+    width: usize,
+    context: &Context,
+    mut best: impl FnMut(usize, &mut [f64]),
+) -> Result<std::vec::IntoIter<usize>> {
+    let mut corner = vec![0.0; width];
+    let mut order: Vec<(i64, u32)> = context.with_capacity(objects)?;
+    let ticker = context.ticker();
+    for object in 0..objects {
+        ticker.tick(8 * width)?;
+        best(object, &mut corner);
+        order.push((sortable(level(&corner)), object as u32));
+    }
+    context.sort(&mut order)?;
+    Ok(context.collect(order.into_iter().map(|(_, object)| object as usize))?.into_iter())
+}

@@ -1,0 +1,292 @@
+//! Float coordinates for the classes of a problem, whose weighted sums are in the order of their scores.
+//!
+//! Floats lose the digits that decide a problem in two ways. Close values cancel in their difference, and
+//! on a face of the simplex, such as `a = b`, large values of the two attributes cancel in every score.
+//! So weights that move together are first joined into one axis, and each coordinate is then found to
+//! nearly all its digits, in exact arithmetic where need be.
+
+use std::cmp::Ordering;
+use std::f64::consts::{LN_2, LN_10};
+
+use num_bigint::BigInt;
+use num_rational::BigRational;
+use num_traits::{One, Signed, ToPrimitive, Zero};
+
+use super::Problem;
+use crate::decimal::{Decimal, rational, scaled_difference, to_integers};
+use crate::region::Vertex;
+use crate::scores::{Form, Point, Units};
+use crate::{Context, Result};
+
+/// A float that is smaller than this may have lost digits to underflow.
+pub(super) const TINY: f64 = 1e-290;
+
+/// One axis for each weight that can vary freely. A coordinate is from 0 to 1, and lower is better.
+pub(super) struct Axes {
+    axes: Vec<Axis>,
+    dims: usize,
+}
+
+struct Axis {
+    /// The attribute whose weight it takes.
+    weight: usize,
+    terms: Vec<Term>,
+    /// The values of the class that is best along it.
+    best: Vec<f64>,
+}
+
+/// What one unit of an attribute adds to a coordinate.
+#[derive(Default)]
+struct Term {
+    attribute: usize,
+    exact: BigRational,
+    /// NaN if no float has all its digits.
+    factor: f64,
+    /// `exact` times a number that is the same for all terms, and the natural logarithm of its size.
+    whole: BigInt,
+    logarithm: f64,
+}
+
+impl Axes {
+    /// `frame` spans the region, and some problem has a class.
+    pub fn new(
+        problems: &[Problem],
+        frame: &[Vertex],
+        units: &Units,
+        context: &Context,
+    ) -> Result<Axes> {
+        let (units, dims) = (units.integers(), frame[0].len());
+        let (mut axes, mut longest) = (Vec::new(), BigRational::zero());
+        for (weight, multiples) in free_weights(frame, context)? {
+            let coefficients: Vec<BigRational> =
+                multiples.into_iter().zip(units).map(|(multiple, unit)| multiple * unit).collect();
+            let [best, worst] = ends(problems, &coefficients, context)?;
+            let used = coefficients.into_iter().enumerate().filter(|(_, exact)| !exact.is_zero());
+            let terms = used.map(|(attribute, exact)| Term { attribute, exact, ..Term::default() });
+            let axis = Axis { weight, terms: terms.collect(), best: best.to_vec() };
+            longest = longest.max(axis.exact_gap(worst, best));
+            axes.push(axis);
+        }
+        let scale = if longest.is_zero() { BigRational::one() } else { longest };
+        let all: Vec<BigRational> =
+            axes.iter().flat_map(|axis| &axis.terms).map(|term| term.exact.clone()).collect();
+        for (term, whole) in axes.iter_mut().flat_map(|axis| &mut axis.terms).zip(to_integers(&all))
+        {
+            context.check()?;
+            (term.logarithm, term.whole) = (logarithm(&whole), whole);
+            term.exact /= &scale;
+            term.factor =
+                term.exact.to_f64().filter(|factor| factor.is_normal()).unwrap_or(f64::NAN);
+        }
+        Ok(Axes { axes, dims })
+    }
+
+    /// The weight of each axis, from those of the attributes.
+    #[inline(always)]
+    pub fn weights(&self, weights: &[f64]) -> impl Iterator<Item = f64> {
+        // A walk's rounding can leave a weight just below 0.
+        self.axes.iter().map(|axis| weights[axis.weight].max(0.0))
+    }
+
+    /// A problem's coordinates, by axis and then by class.
+    pub fn coordinates(&self, problem: &Problem, context: &Context) -> Result<Vec<f64>> {
+        let mut coordinates = context.with_capacity(self.axes.len() * problem.classes())?;
+        let ticker = context.ticker();
+        for axis in &self.axes {
+            for values in problem.values.chunks_exact(self.dims) {
+                ticker.tick(256 * axis.terms.len())?;
+                coordinates.push(axis.gap(values, &axis.best));
+            }
+        }
+        Ok(coordinates)
+    }
+
+    /// The order of two classes whose scores are too close to tell apart. Their difference leaves out
+    /// all that they have in common. If they tie under these weights, their own order respects dominance.
+    pub fn compare_closely(
+        &self,
+        problem: &Problem,
+        weights: &[f64],
+        a: usize,
+        b: usize,
+    ) -> Ordering {
+        let [one, other] = [a, b].map(|class| &problem.values[class * self.dims..][..self.dims]);
+        self.compare_floats(weights, one, other)
+            .or_else(|| self.compare_logarithms(weights, one, other))
+            .unwrap_or_else(|| self.compare_exactly(weights, one, other))
+            .then(a.cmp(&b))
+    }
+
+    /// Each term in which `a` and `b` differ, with its weight, unless that is 0.
+    fn differing_terms(
+        &self,
+        weights: &[f64],
+        a: &[f64],
+        b: &[f64],
+    ) -> impl Iterator<Item = (&Term, f64)> {
+        let weighted = self.axes.iter().zip(self.weights(weights));
+        let terms =
+            weighted.flat_map(|(axis, weight)| axis.terms.iter().map(move |term| (term, weight)));
+        terms.filter(|(term, weight)| *weight > 0.0 && a[term.attribute] != b[term.attribute])
+    }
+
+    /// The order of two scores, if the plain differences of their values leave no doubt of it.
+    fn compare_floats(&self, weights: &[f64], a: &[f64], b: &[f64]) -> Option<Ordering> {
+        let (mut sum, mut doubt) = (0.0, TINY);
+        for (term, weight) in self.differing_terms(weights, a, b) {
+            let (a, b, factor) = (a[term.attribute], b[term.attribute], weight * term.factor);
+            sum += factor * (a - b);
+            doubt += factor.abs() * (1e-12 * (a.abs() + b.abs()) + TINY);
+            // A factor that has underflowed has lost its digits.
+            doubt += f64::MIN_POSITIVE * (a - b).abs();
+        }
+        (sum.abs() > doubt).then(|| sum.total_cmp(&0.0))
+    }
+
+    /// The same from the logarithms of the terms' sizes, which neither overflow nor underflow.
+    fn compare_logarithms(&self, weights: &[f64], a: &[f64], b: &[f64]) -> Option<Ordering> {
+        // Both sums are in units of the largest term so far.
+        let (mut sum, mut size, mut largest) = (0.0, 0.0, f64::NEG_INFINITY);
+        for (term, weight) in self.differing_terms(weights, a, b) {
+            let (a, b) = (a[term.attribute], b[term.attribute]);
+            let (digits, exponent) = scaled_difference(a, b);
+            let logarithm =
+                weight.ln() + term.logarithm + digits.abs().ln() + f64::from(exponent) * LN_10;
+            let sign = if (a < b) == term.whole.is_negative() { 1.0 } else { -1.0 };
+            let unit = largest.max(logarithm);
+            let (shrinking, part) = ((largest - unit).exp(), (logarithm - unit).exp());
+            (sum, size, largest) = (sum * shrinking + sign * part, size * shrinking + part, unit);
+        }
+        (sum.abs() > size * 1e-9).then(|| sum.total_cmp(&0.0))
+    }
+
+    fn compare_exactly(&self, weights: &[f64], a: &[f64], b: &[f64]) -> Ordering {
+        let Some(gaps) = Point::new(a).minus(Point::new(b)) else { return Ordering::Equal };
+        let unit =
+            self.weights(weights).map(|weight| Decimal::of(weight).exponent).min().unwrap_or(0);
+        let mut sum = BigInt::zero();
+        for (term, weight) in self.differing_terms(weights, a, b) {
+            sum += Decimal::of(weight).in_units(unit) * &term.whole * &gaps[term.attribute];
+        }
+        sum.cmp(&BigInt::zero())
+    }
+}
+
+/// A power of ten, or NaN if its float would lack digits.
+#[inline]
+fn power_of_ten(exponent: i32) -> f64 {
+    match exponent {
+        0 => 1.0,
+        -200..=200 => 10f64.powf(exponent.into()),
+        _ => f64::NAN,
+    }
+}
+
+/// The natural logarithm of an integer's size, however large.
+fn logarithm(value: &BigInt) -> f64 {
+    let dropped = value.bits().saturating_sub(64);
+    (value.abs() >> dropped).to_f64().unwrap_or(f64::NAN).ln() + dropped as f64 * LN_2
+}
+
+impl Axis {
+    /// The coordinate of `a` less that of `b`, to about 14 digits.
+    #[inline]
+    fn gap(&self, a: &[f64], b: &[f64]) -> f64 {
+        let (mut sum, mut size, mut differs) = (0.0, 0.0, false);
+        for term in self.terms.iter().filter(|term| a[term.attribute] != b[term.attribute]) {
+            let (digits, exponent) = scaled_difference(a[term.attribute], b[term.attribute]);
+            let part = term.factor * digits * power_of_ten(exponent);
+            sum += part;
+            size += part.abs();
+            differs = true;
+        }
+        let has_its_digits = size.is_finite() && size > TINY && 16.0 * sum.abs() >= size;
+        if has_its_digits || !differs { sum } else { self.exact_gap(a, b).to_f64().unwrap_or(0.0) }
+    }
+
+    #[cold]
+    fn exact_gap(&self, a: &[f64], b: &[f64]) -> BigRational {
+        let part =
+            |term: &Term| &term.exact * (rational(a[term.attribute]) - rational(b[term.attribute]));
+        self.terms.iter().map(part).sum()
+    }
+}
+
+/// The values of the classes with the least and the greatest sum under these coefficients.
+fn ends<'a>(
+    problems: &'a [Problem],
+    coefficients: &[BigRational],
+    context: &Context,
+) -> Result<[&'a [f64]; 2]> {
+    let form = Form::new(to_integers(coefficients));
+    let order = |a: &[f64], b: &[f64]| {
+        let by_floats = form.score(a).order(form.score(b));
+        by_floats.unwrap_or_else(|| form.compare(Point::new(a), Point::new(b)))
+    };
+    let mut classes =
+        problems.iter().flat_map(|problem| problem.values.chunks_exact(coefficients.len()));
+    let first = classes.next().expect("some problem has a class");
+    let (mut least, mut greatest, ticker) = (first, first, context.ticker());
+    for values in classes {
+        ticker.tick(16 * coefficients.len())?;
+        if order(values, least).is_lt() {
+            least = values;
+        } else if order(values, greatest).is_gt() {
+            greatest = values;
+        }
+    }
+    Ok([least, greatest])
+}
+
+/// Weights that fix all the others throughout the region. With each comes the multiple of it that goes
+/// into every weight. These are the pivots and the rows of the frame's reduced echelon form.
+fn free_weights(frame: &[Vertex], context: &Context) -> Result<Vec<(usize, Vec<BigRational>)>> {
+    let dims = frame[0].len();
+    if frame.len() == dims {
+        let alone = |weight| {
+            (0..dims).map(move |other| BigRational::from_integer(u8::from(other == weight).into()))
+        };
+        return Ok((0..dims).map(|weight| (weight, alone(weight).collect())).collect());
+    }
+    let totals: Vec<BigInt> = frame.iter().map(|vertex| vertex.iter().sum()).collect();
+    let mut sizes = vec![BigRational::zero(); dims];
+    for (vertex, total) in frame.iter().zip(totals) {
+        for (size, weight) in sizes.iter_mut().zip(vertex) {
+            context.check()?;
+            *size = BigRational::new(weight.abs(), total.abs()).max(size.clone());
+        }
+    }
+    let mut rows: Vec<(usize, Vec<BigRational>)> = Vec::new();
+    for vertex in frame {
+        let mut row: Vec<BigRational> = vertex.iter().cloned().map(BigRational::from).collect();
+        for (pivot, earlier) in &rows {
+            eliminate(&mut row, *pivot, earlier, context)?;
+        }
+        // A drawn weight is rounded by a share of its own size. With this pivot, that is not magnified.
+        let share = |&weight: &usize| row[weight].abs() / &sizes[weight];
+        let used = (0..dims).filter(|&weight| !row[weight].is_zero());
+        let pivot = used.max_by_key(share).expect("the frame's vertices are independent");
+        let divisor = row[pivot].clone();
+        row.iter_mut().for_each(|multiple| *multiple /= &divisor);
+        for (_, earlier) in &mut rows {
+            eliminate(earlier, pivot, &row, context)?;
+        }
+        rows.push((pivot, row));
+    }
+    Ok(rows)
+}
+
+/// Makes `row` 0 at the pivot, by taking away a multiple of `other`, which is 1 there.
+fn eliminate(
+    row: &mut [BigRational],
+    pivot: usize,
+    other: &[BigRational],
+    context: &Context,
+) -> Result<()> {
+    let multiple = row[pivot].clone();
+    for (entry, other) in row.iter_mut().zip(other).filter(|(_, other)| !other.is_zero()) {
+        context.check()?;
+        *entry -= &multiple * other;
+    }
+    Ok(())
+}

@@ -1,0 +1,370 @@
+//! The mean over weightings, with its standard error.
+//!
+//! Points of one evenly spread sequence are not independent, so their variance says nothing. The error
+//! comes from several *replicates* instead, each with sequences of its own. Every round doubles the
+//! draws of each, until they agree well enough. Each scenario has its own sequence too, so that the
+//! scenarios' errors cancel.
+
+use std::ops::Range;
+
+use super::axes::Axes;
+use super::order::{Queue, Trial};
+use super::sweep::Sweep;
+use super::{Problem, Simulation};
+use crate::questions::ranking::round;
+use crate::region::normalised;
+use crate::sampling::derive;
+use crate::{Context, Kind, Question, Result, parallel};
+
+/// With so many, two standard errors cover 94.6% of estimates.
+const REPLICATES: usize = 32;
+/// About a minute of simple steps on one thread.
+const MOST_STEPS: f64 = 6e10;
+
+/// The result for one object.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Acceptability {
+    pub object: u32,
+    /// Its chance of each place.
+    pub places: Vec<f64>,
+    /// The standard error of the first.
+    pub std_error: f64,
+    /// The mean weighting, given that it is first.
+    pub weights: Option<Vec<f64>>,
+}
+
+/// All that the replicates share.
+struct Field<'a> {
+    simulation: &'a Simulation,
+    problems: &'a [Problem],
+    axes: Axes,
+    /// By problem: its coordinates, and each contender's place in `objects`.
+    coordinates: Vec<Vec<f64>>,
+    slots: Vec<Vec<u32>>,
+    /// The numbers of all contenders, in order.
+    objects: Vec<u32>,
+    /// Each one's chance of being unbeaten, which that of being first cannot exceed under any weighting.
+    ceilings: Vec<f64>,
+    dims: usize,
+}
+
+/// The sums of one replicate. By object: its chance of each place, then each weight times the first.
+struct Replicate {
+    sums: Vec<f64>,
+    steps: u64,
+}
+
+impl<'a> Field<'a> {
+    fn new(
+        problems: &'a [Problem],
+        simulation: &'a Simulation,
+        question: &Question,
+        context: &Context,
+    ) -> Result<Self> {
+        let mut objects = Vec::new();
+        for contender in problems.iter().flat_map(|problem| &problem.contenders) {
+            context.push(&mut objects, contender.number)?;
+        }
+        context.sort(&mut objects)?;
+        objects.dedup();
+        let axes = Axes::new(problems, &simulation.sampler.frame, &question.units, context)?;
+        let mut coordinates = context.with_capacity(problems.len())?;
+        let mut slots: Vec<Vec<u32>> = context.with_capacity(problems.len())?;
+        for problem in problems {
+            context.check()?;
+            let slot = |number: u32| objects.partition_point(|&other| other < number) as u32;
+            slots.push(
+                context
+                    .collect(problem.contenders.iter().map(|contender| slot(contender.number)))?,
+            );
+            coordinates.push(axes.coordinates(problem, context)?);
+        }
+        let mut ceilings = context.filled(objects.len(), 0.0)?;
+        for (problem, slots) in problems.iter().zip(&slots) {
+            for (contender, &slot) in problem.contenders.iter().zip(slots) {
+                ceilings[slot as usize] += contender.ceiling / problems.len() as f64;
+            }
+        }
+        Ok(Field {
+            simulation,
+            problems,
+            axes,
+            coordinates,
+            slots,
+            objects,
+            ceilings,
+            dims: simulation.sampler.frame[0].len(),
+        })
+    }
+
+    /// The length of one object's sums.
+    fn stride(&self) -> usize {
+        self.simulation.options.ranks + self.dims
+    }
+
+    fn new_sweep(&self, context: &Context) -> Result<Sweep> {
+        Sweep::new(
+            self.problems.iter().map(|problem| problem.contenders.len()).max().unwrap_or(0),
+            context,
+        )
+    }
+
+    /// Sweeps the classes that `next` gives, and adds to `replicate`.
+    #[inline(always)]
+    fn add_sweep(
+        &self,
+        problem: usize,
+        weights: &[f64],
+        sweep: &mut Sweep,
+        replicate: &mut Replicate,
+        mut next: impl FnMut() -> Result<Option<usize>>,
+    ) -> Result<()> {
+        let (ranks, stride, negligible, slots) = (
+            self.simulation.options.ranks,
+            self.stride(),
+            self.simulation.negligible(),
+            &self.slots[problem],
+        );
+        sweep.start(ranks);
+        while sweep.open() > negligible
+            && let Some(class) = next()?
+        {
+            sweep.take(
+                &self.problems[problem],
+                class,
+                #[inline(always)]
+                |entry, chances| {
+                    let (places, weighted) = replicate.sums
+                        [slots[entry.contender as usize] as usize * stride..][..stride]
+                        .split_at_mut(ranks);
+                    places
+                        .iter_mut()
+                        .zip(chances)
+                        .for_each(|(sum, chance)| *sum += entry.mass * chance);
+                    weighted
+                        .iter_mut()
+                        .zip(weights)
+                        .for_each(|(sum, weight)| *sum += entry.mass * chances[0] * weight);
+                    replicate.steps += (30 + 10 * ranks + self.dims) as u64;
+                },
+            );
+        }
+        Ok(())
+    }
+
+    /// Adds these draws of every scenario to one replicate.
+    #[inline(always)]
+    fn sample(
+        &self,
+        number: usize,
+        draws: Range<u64>,
+        replicate: &mut Replicate,
+        context: &Context,
+    ) -> Result<()> {
+        let seed = derive(self.simulation.options.seed, number as u64);
+        let mut stream = self.simulation.sampler.stream(derive(!seed, draws.start), context)?;
+        let (mut sweep, mut queue, ticker) =
+            (self.new_sweep(context)?, Queue::default(), context.ticker());
+        for (index, problem) in
+            self.problems.iter().enumerate().filter(|(_, problem)| problem.classes() > 0)
+        {
+            let (coordinates, scramble) = (&self.coordinates[index], derive(seed, index as u64));
+            for draw in draws.clone() {
+                let before = replicate.steps;
+                let trial = Trial {
+                    problem,
+                    axes: &self.axes,
+                    coordinates,
+                    weights: stream.draw(scramble, draw),
+                };
+                queue.start(trial, context)?;
+                self.add_sweep(
+                    index,
+                    trial.weights,
+                    &mut sweep,
+                    replicate,
+                    #[inline(always)]
+                    || queue.next(trial, context),
+                )?;
+                replicate.steps += self.simulation.sampler.cost()
+                    + (problem.classes() * (2 + self.dims / 4)) as u64;
+                ticker.tick((replicate.steps - before) as usize)?;
+            }
+        }
+        context.advance(self.problems.len() * (draws.end - draws.start) as usize);
+        Ok(())
+    }
+
+    /// At a single point, classes are in the order of their exact scores already.
+    fn exactly(&self, replicate: &mut Replicate, context: &Context) -> Result<()> {
+        let (mut sweep, weights, ticker) = (
+            self.new_sweep(context)?,
+            normalised(&self.simulation.sampler.frame[0]),
+            context.ticker(),
+        );
+        for (index, problem) in self.problems.iter().enumerate() {
+            let mut classes = 0..problem.classes();
+            let next = || ticker.tick(16 * self.simulation.options.ranks).map(|()| classes.next());
+            self.add_sweep(index, &weights, &mut sweep, replicate, next)?;
+        }
+        Ok(())
+    }
+}
+
+/// The mean of one sum over the replicates, each of so many sweeps, and its standard error.
+fn mean_and_error(replicates: &[Replicate], cell: usize, sweeps: f64) -> (f64, f64) {
+    let (values, count) =
+        (replicates.iter().map(|replicate| replicate.sums[cell] / sweeps), replicates.len() as f64);
+    let mean = values.clone().sum::<f64>() / count;
+    let squares: f64 = values.map(|value| (value - mean).powi(2)).sum();
+    (mean, (squares / (count * (count - 1.0).max(1.0))).sqrt())
+}
+
+/// Each contender's chance of first place, and its standard error.
+///
+/// The replicates' spread says nothing of a corner of the region that few draws or none have hit. With
+/// 95% confidence, a corner that `n` draws all missed is under `3 / n` of the region. So two standard
+/// errors also cover that share of the most that the contender's chance could differ there.
+fn first_places(
+    field: &Field,
+    replicates: &[Replicate],
+    sweeps: f64,
+    context: &Context,
+) -> Result<Vec<(f64, f64)>> {
+    let first = |slot: usize| mean_and_error(replicates, slot * field.stride(), sweeps);
+    let mut firsts = context.collect((0..field.objects.len()).map(first))?;
+    if field.simulation.is_exact() {
+        return Ok(firsts);
+    }
+    let room = |slot: usize, chance: f64| (field.ceilings[slot] - chance).max(0.0);
+    let all_room: f64 = firsts.iter().enumerate().map(|(slot, first)| room(slot, first.0)).sum();
+    let (draws, least_error) =
+        (sweeps * REPLICATES as f64, field.simulation.least_error(field.problems));
+    for (slot, (chance, error)) in firsts.iter_mut().enumerate() {
+        // It can rise to its ceiling, and fall by no more than the others can rise.
+        let rise = room(slot, *chance);
+        let fall = chance.min(all_room - rise);
+        // All of that may be in one scenario, whose corner only that scenario's own draws can hit.
+        let jump = (rise.max(fall) * field.problems.len() as f64).min(1.0);
+        *error = error.hypot(1.5 * jump / draws).hypot(least_error);
+    }
+    Ok(firsts)
+}
+
+/// Samples until every place is within the tolerance, and returns the draws of each scenario and replicate.
+fn converge(field: &Field, replicates: &mut [Replicate], context: &Context) -> Result<u64> {
+    let (Simulation { options, sampler }, scenarios) =
+        (field.simulation, field.problems.len() as f64);
+    let sweeps_per_draw = REPLICATES as f64 * scenarios;
+    // Fewer draws could miss a part of the region as large as the tolerance, and see no error.
+    let least = ((2.0 / options.tolerance / sweeps_per_draw).max(8.0 / scenarios).ceil() as u64)
+        .next_power_of_two();
+    // For a function with jumps, the error falls as the draws to the power of minus this.
+    let rate = if sampler.is_even() { 0.5 + 0.5 / sampler.dimension() as f64 } else { 0.5 };
+    let mut draws = 0..least.min(8);
+    loop {
+        context.expect((sweeps_per_draw * (draws.end - draws.start) as f64) as usize);
+        parallel::fill(replicates, 1, |number, replicate| {
+            context.kernel.vectorised(
+                #[inline(always)]
+                || field.sample(number, draws.clone(), &mut replicate[0], context),
+            )
+        })?;
+        let places = (0..field.objects.len())
+            .flat_map(|slot| slot * field.stride()..slot * field.stride() + options.ranks);
+        let sweeps = scenarios * draws.end as f64;
+        let error =
+            places.map(|cell| mean_and_error(replicates, cell, sweeps).1).fold(0.0, f64::max);
+        if draws.end >= least && error <= options.tolerance {
+            let firsts = first_places(field, replicates, sweeps, context)?;
+            if firsts.iter().all(|&(_, error)| error <= options.tolerance) {
+                return Ok(draws.end);
+            }
+        }
+        let growth =
+            (error / options.tolerance).powf(1.0 / rate).max(least as f64 / draws.end as f64);
+        let steps = replicates.iter().map(|replicate| replicate.steps).sum::<u64>() as f64 * growth;
+        if steps > MOST_STEPS {
+            let enough = options.tolerance * (2.0 * steps / MOST_STEPS).powf(rate);
+            return Err(Kind::LimitExceeded
+                .error(format!("a tolerance of {} would take too long", options.tolerance))
+                .detail(format!(
+                    "It needs about {:.0e} weightings.",
+                    sweeps_per_draw * draws.end as f64 * growth
+                ))
+                .hint(format!("Try tolerance => {enough:.1e}, or fewer ranks.")));
+        }
+        draws = draws.end..2 * draws.end;
+    }
+}
+
+/// The result for each object that can take a place, by number. `problems` has one for each scenario.
+pub fn estimate(
+    problems: &[Problem],
+    simulation: &Simulation,
+    question: &Question,
+    context: &Context,
+) -> Result<Vec<Acceptability>> {
+    if problems.iter().all(|problem| problem.classes() == 0) {
+        return Ok(Vec::new());
+    }
+    let field = Field::new(problems, simulation, question, context)?;
+    let replicate = |_| {
+        Ok(Replicate { sums: context.filled(field.objects.len() * field.stride(), 0.0)?, steps: 0 })
+    };
+    let mut replicates: Vec<Replicate> = (0..if simulation.is_exact() { 1 } else { REPLICATES })
+        .map(replicate)
+        .collect::<Result<_>>()?;
+    let draws = if simulation.is_exact() {
+        field.exactly(&mut replicates[0], context).map(|()| 1)?
+    } else {
+        // The least work that the tolerance calls for decides whether threads pay.
+        let classes = problems.iter().map(Problem::classes).max().unwrap_or(0) as f64;
+        let size =
+            (classes / simulation.options.tolerance).max((problems.len() * REPLICATES) as f64);
+        parallel::run(context, size as usize, || converge(&field, &mut replicates, context))?
+    };
+    report(&field, &replicates, (draws * problems.len() as u64) as f64, context)
+}
+
+/// What is left of a sum of nothing but rounding errors.
+const NOISE: f64 = 1e-13;
+
+fn report(
+    field: &Field,
+    replicates: &[Replicate],
+    sweeps: f64,
+    context: &Context,
+) -> Result<Vec<Acceptability>> {
+    let (ranks, mut results) =
+        (field.simulation.options.ranks, context.with_capacity(field.objects.len())?);
+    let firsts = first_places(field, replicates, sweeps, context)?;
+    let cell = |slot: usize, offset: usize| {
+        mean_and_error(replicates, slot * field.stride() + offset, sweeps)
+    };
+    for (slot, &object) in field.objects.iter().enumerate() {
+        context.check()?;
+        let (first, std_error) = firsts[slot];
+        let clean = |value: f64| if value < NOISE { 0.0 } else { round(value) };
+        let places: Vec<f64> = (0..ranks).map(|place| clean(cell(slot, place).0)).collect();
+        let weights = (places[0] > 0.0).then(|| {
+            (0..field.dims).map(|weight| round(cell(slot, ranks + weight).0 / first)).collect()
+        });
+        results.push(Acceptability {
+            object,
+            places,
+            std_error: round_error(std_error, field.simulation.options.tolerance),
+            weights,
+        });
+    }
+    Ok(results)
+}
+
+/// A standard error to three digits, which is more than is known of it.
+fn round_error(error: f64, tolerance: f64) -> f64 {
+    if error < NOISE {
+        0.0
+    } else {
+        format!("{error:.2e}").parse().map_or(error, |short: f64| short.min(tolerance))
+    }
+}

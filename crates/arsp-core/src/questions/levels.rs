@@ -1,0 +1,181 @@
+//! Non-dominated sorting. A point's level is one more than the highest level among its dominators.
+
+use crate::algorithms::Algorithm;
+use crate::data::Instances;
+use crate::dominance::{Ranks, pack, row_of};
+use crate::{Context, Question, Result, parallel};
+
+/// The most points in a node that has no children.
+const LEAF: usize = 32;
+/// With more vertices, ranking at each costs more than it saves.
+const MOST_VERTICES: u64 = 64;
+
+/// The level of each of `means`, which are certain. Those past `deepest` get a greater one.
+pub fn levels(
+    means: &Instances,
+    question: &Question,
+    algorithm: Algorithm,
+    deepest: u32,
+    context: &Context,
+) -> Result<Vec<u32>> {
+    if algorithm != Algorithm::Auto
+        || question.region.vertex_count() > MOST_VERTICES
+        || means.is_empty()
+    {
+        return peel(means, question, algorithm, deepest, context);
+    }
+    let scorer = means.scorer(question.region.vertices(context)?, &question.units, context)?;
+    let ranks = parallel::run(context, means.len(), || Ranks::new(&scorer, means, context))?;
+    sweep(&ranks, deepest, context)
+}
+
+/// The definition: takes away the undominated points, again and again.
+fn peel(
+    means: &Instances,
+    question: &Question,
+    algorithm: Algorithm,
+    deepest: u32,
+    context: &Context,
+) -> Result<Vec<u32>> {
+    let mut levels = context.filled(means.len(), u32::MAX)?;
+    for level in 1..=deepest {
+        let rest = means
+            .subset(&context.collect(levels.iter().map(|&level| level == u32::MAX))?, context)?;
+        if rest.is_empty() {
+            break;
+        }
+        let unbeaten = crate::solve(&rest, question, algorithm, 0.0, context)?.probabilities;
+        for (slot, unbeaten) in levels.iter_mut().filter(|slot| **slot == u32::MAX).zip(unbeaten) {
+            *slot = if unbeaten > 0.0 { level } else { u32::MAX };
+        }
+    }
+    Ok(levels)
+}
+
+/// Visits the distinct points in the order of column 0, where each comes after its dominators. Those
+/// are then the visited points that are no greater in the other columns.
+fn sweep(ranks: &Ranks, deepest: u32, context: &Context) -> Result<Vec<u32>> {
+    let (order, others) = ranks.columns.split_first().expect("a region has a vertex");
+    let mut rows = context.filled(order.iter().max().map_or(0, |&last| last as usize + 1), 0)?;
+    order.iter().enumerate().for_each(|(row, &point)| rows[point as usize] = row as u64);
+    let mut tree = Tree::new(others, &mut rows, context)?;
+    let mut places = context.filled(rows.len(), 0)?;
+    rows.iter().zip(0..).for_each(|(&row, place)| places[order[row_of(row)] as usize] = place);
+
+    context.expect(places.len());
+    let (mut point, ticker) = (vec![0; others.len()], context.ticker());
+    for &place in &places {
+        point
+            .iter_mut()
+            .zip(&tree.columns)
+            .for_each(|(rank, column)| *rank = column[place as usize]);
+        let mut search = Search { point: &point, level: 0, deepest, steps: 0 };
+        context.kernel.vectorised(
+            #[inline(always)]
+            || tree.deepest_dominator(&mut search),
+        );
+        ticker.tick(search.steps * others.len().max(1))?;
+        tree.visit(place as usize, &point, search.level.min(deepest) + 1);
+        context.advance(1);
+    }
+    context.collect(order.iter().map(|&point| tree.levels[places[point as usize] as usize]))
+}
+
+/// A complete kd-tree over all the points, whose nodes know only those visited so far. Node 1 is the
+/// root, and the children of node `i` are `2i` and `2i + 1`.
+struct Tree {
+    leaves: usize,
+    /// Ranks and levels by place; each leaf has `LEAF` places. An unvisited one has level 0.
+    columns: Vec<Vec<u32>>,
+    levels: Vec<u32>,
+    /// By node: the highest level, and then the lowest rank in each column.
+    summaries: Vec<u32>,
+}
+
+struct Search<'a> {
+    point: &'a [u32],
+    /// The highest level of a dominator found so far.
+    level: u32,
+    deepest: u32,
+    steps: usize,
+}
+
+impl Tree {
+    /// Reorders `rows` into their places.
+    fn new(ranks: &[Vec<u32>], rows: &mut [u64], context: &Context) -> Result<Tree> {
+        let leaves = rows.len().div_ceil(LEAF).next_power_of_two();
+        let mut size = leaves * LEAF;
+        for column in ranks.iter().cycle().take(leaves.ilog2() as usize) {
+            for node in rows.chunks_mut(size).filter(|node| node.len() > size / 2) {
+                context.check()?;
+                node.iter_mut().for_each(|row| *row = pack(column[row_of(*row)], row_of(*row)));
+                context.select_nth_by(node, size / 2, u64::cmp)?;
+            }
+            size /= 2;
+        }
+        let padded = rows.len().next_multiple_of(LEAF);
+        let placed = |column: &Vec<u32>| {
+            context.collect(
+                (0..padded).map(|place| rows.get(place).map_or(0, |&row| column[row_of(row)])),
+            )
+        };
+        let stride = 1 + ranks.len();
+        Ok(Tree {
+            leaves,
+            columns: ranks.iter().map(placed).collect::<Result<_>>()?,
+            levels: context.filled(padded, 0)?,
+            summaries: context.collect(
+                (0..2 * leaves * stride).map(|cell| if cell % stride == 0 { 0 } else { u32::MAX }),
+            )?,
+        })
+    }
+
+    #[inline(always)]
+    fn summary(&self, node: usize) -> (u32, &[u32]) {
+        let summary = &self.summaries[node * (1 + self.columns.len())..][..1 + self.columns.len()];
+        (summary[0], &summary[1..])
+    }
+
+    #[inline(always)]
+    fn deepest_dominator(&self, search: &mut Search) {
+        let (mut stack, mut depth) = ([1; usize::BITS as usize], 1);
+        while depth > 0 && search.level < search.deepest {
+            depth -= 1;
+            search.steps += 1;
+            let (node, (level, lowest)) = (stack[depth], self.summary(stack[depth]));
+            if level <= search.level
+                || lowest.iter().zip(search.point).any(|(lowest, rank)| lowest > rank)
+            {
+                continue;
+            }
+            if node < self.leaves {
+                // The upper half holds the deeper points, so it goes first.
+                (stack[depth], stack[depth + 1], depth) = (2 * node, 2 * node + 1, depth + 2);
+                continue;
+            }
+            let start = (node - self.leaves) * LEAF;
+            let mut levels: [u32; LEAF] =
+                std::array::from_fn(|lane| self.levels[start..start + LEAF][lane]);
+            for (column, &rank) in self.columns.iter().zip(search.point) {
+                for (level, &other) in levels.iter_mut().zip(&column[start..start + LEAF]) {
+                    *level = if other <= rank { *level } else { 0 };
+                }
+            }
+            search.level = levels.into_iter().fold(search.level, u32::max);
+        }
+    }
+
+    fn visit(&mut self, place: usize, point: &[u32], level: u32) {
+        self.levels[place] = level;
+        let (mut node, stride) = (self.leaves + place / LEAF, 1 + point.len());
+        while node > 0 {
+            let summary = &mut self.summaries[node * stride..][..stride];
+            summary[0] = summary[0].max(level);
+            summary[1..]
+                .iter_mut()
+                .zip(point)
+                .for_each(|(lowest, &rank)| *lowest = rank.min(*lowest));
+            node /= 2;
+        }
+    }
+}

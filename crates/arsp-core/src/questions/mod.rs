@@ -1,0 +1,10 @@
+//! What the SQL functions ask: one module for each kind of answer.
+
+pub mod best;
+mod dominators;
+mod levels;
+pub mod prepared;
+pub mod ranking;
+
+pub use dominators::dominators;
+pub use levels::levels;

@@ -1,0 +1,157 @@
+//! The preference region: which weightings of the attributes are allowed.
+
+mod floats;
+mod ranges;
+mod ratios;
+mod vertices;
+
+use std::borrow::Cow;
+use std::sync::OnceLock;
+
+use num_bigint::BigInt;
+
+pub(crate) use floats::{FloatRegion, PROBES, Shape, VertexBlock, VertexGroup};
+pub(crate) use ranges::WeightRanges;
+pub use ratios::RatioBox;
+
+use crate::decimal::quotient;
+use crate::syntax::{Attribute, Constraints, Effort, Scale, parse_constraints};
+use crate::{Context, Error, Kind, Result, limits};
+
+/// A weighting, as non-negative integers in the right proportions.
+pub type Vertex = Vec<BigInt>;
+
+const NAMES_ARE_WEIGHTS: &str =
+    "In constraints, a name stands for its weight. A limit on values belongs in filter.";
+
+/// A non-empty region of weights.
+#[derive(Debug)]
+pub struct Region {
+    ratios: Option<RatioBox>,
+    /// Only where there are too many vertices to list.
+    pub(crate) ranges: Option<WeightRanges>,
+    /// Filled on first use for a ratio box, which may have far too many to list.
+    vertices: OnceLock<Vec<Vertex>>,
+    /// Allowed weights are not negative, and have `normal · w <= 0` for each of these.
+    pub(crate) normals: Vec<Vec<BigInt>>,
+    floats: OnceLock<FloatRegion>,
+    /// The first constraint whose bound no weight can reach.
+    out_of_reach: Option<String>,
+}
+
+impl Region {
+    /// The region that `constraints` leave for these attributes.
+    pub fn new(
+        constraints: &Constraints,
+        attributes: &[Attribute],
+        scale: Scale,
+        context: &Context,
+    ) -> Result<Region> {
+        let (dims, effort) = (attributes.len(), &Effort::new(context));
+        let constraints = parse_constraints(constraints, attributes, scale, effort)?;
+        let (mut ratios, mut ranges, mut listed) =
+            (ratios::recognise(&constraints, dims, None, effort)?, None, OnceLock::new());
+        if ratios.is_none() {
+            let stated = ranges::recognise(&constraints, dims, effort)?;
+            match (vertices::enumerate(&constraints, dims, effort), stated) {
+                (Err(error), Some(stated)) if error.kind == Kind::LimitExceeded => {
+                    match stated.only_weighting()? {
+                        Some(point) => listed = vec![point].into(),
+                        None => ranges = Some(stated),
+                    }
+                }
+                (vertices, _) => {
+                    let vertices = vertices?;
+                    ratios = ratios::recognise(&constraints, dims, Some(&vertices), effort)?;
+                    listed = vertices.into();
+                }
+            }
+        }
+        let out_of_reach =
+            constraints.iter().find(|each| each.is_out_of_reach).map(|each| each.text.clone());
+        let normals = constraints.into_iter().flat_map(|each| each.normals).collect();
+        Ok(Region {
+            ratios,
+            ranges,
+            vertices: listed,
+            normals,
+            floats: OnceLock::new(),
+            out_of_reach,
+        })
+    }
+
+    /// What to tell whoever seems to have written a limit on values as a constraint.
+    pub fn warning(&self) -> Option<Error> {
+        let message =
+            format!("no weight can reach the bound in \"{}\"", self.out_of_reach.as_ref()?);
+        Some(
+            Kind::InvalidArgument
+                .error(message)
+                .detail("Weights sum to 1, so that bound has no effect.")
+                .hint(NAMES_ARE_WEIGHTS),
+        )
+    }
+
+    /// The region in floats.
+    pub(crate) fn floats(&self, context: &Context) -> Result<&FloatRegion> {
+        if let Some(floats) = self.floats.get() {
+            return Ok(floats);
+        }
+        let floats = FloatRegion::of(self, context)?;
+        Ok(self.floats.get_or_init(|| floats))
+    }
+
+    /// The region as ratio ranges, if it is one.
+    pub fn ratios(&self) -> Option<&RatioBox> {
+        self.ratios.as_ref()
+    }
+
+    /// How many vertices there are, without listing them; `u64::MAX` if that is not known.
+    pub fn vertex_count(&self) -> u64 {
+        let listed = || self.vertices.get().map_or(u64::MAX, |vertices| vertices.len() as u64);
+        self.ratios.as_ref().map_or_else(listed, RatioBox::corner_count)
+    }
+
+    /// Whether so many rows are compared pair by pair sooner than they are scored at every vertex.
+    pub(crate) fn are_few(&self, rows: usize) -> bool {
+        rows <= if self.vertex_count() <= 32 { 128 } else { 384 }
+    }
+
+    /// The vertices, in no particular order.
+    pub fn vertices(&self, context: &Context) -> Result<&[Vertex]> {
+        match (self.vertices.get(), &self.ratios) {
+            (Some(vertices), _) => Ok(vertices),
+            (None, Some(ratios)) if ratios.corner_count() <= limits::VERTICES as u64 => {
+                let corners = ratios.corners(context)?;
+                Ok(self.vertices.get_or_init(|| corners))
+            }
+            _ => Err(vertices::too_many()),
+        }
+    }
+
+    /// The vertices of a region that contains this one and is cheap to prune with.
+    pub(crate) fn pruning_vertices(&self, context: &Context) -> Result<Cow<'_, [Vertex]>> {
+        match (&self.ratios, &self.ranges) {
+            (Some(ratios), _) if ratios.corner_count() > 128 => {
+                Ok(ratios.enclosing_simplex().into())
+            }
+            (_, Some(ranges)) => Ok(ranges.enclosing_simplex().into()),
+            _ => Ok(self.vertices(context)?.into()),
+        }
+    }
+
+    /// The vertices as weights that sum to 1, in ascending order.
+    pub fn weights(&self, context: &Context) -> Result<Vec<Vec<f64>>> {
+        let normalised = |vertex: &Vertex| context.check().map(|()| normalised(vertex));
+        let mut weights: Vec<Vec<f64>> =
+            self.vertices(context)?.iter().map(normalised).collect::<Result<_>>()?;
+        weights.sort_by(|a, b| a.partial_cmp(b).expect("weights are finite"));
+        Ok(weights)
+    }
+}
+
+/// A vertex as weights that sum to 1.
+pub(crate) fn normalised(vertex: &[BigInt]) -> Vec<f64> {
+    let total: BigInt = vertex.iter().sum();
+    vertex.iter().map(|part| quotient(part, &total)).collect()
+}

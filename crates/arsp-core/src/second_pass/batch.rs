@@ -1,0 +1,165 @@
+//! The rows of some scenarios, in memory, to be solved one scenario at a time.
+
+use std::ops::Range;
+
+use super::scenario::{Replay, Scenario};
+use crate::data::{ObjectSummaries, Overweight, Row, RowBuffer, Weighting};
+use crate::parallel::{self, Pool};
+use crate::{Context, Kind, Result};
+
+const UNSEEN: u32 = u32::MAX;
+
+pub struct Batch {
+    dims: usize,
+    /// The number of the first scenario.
+    first: u32,
+    rows: RowBuffer,
+    /// The places of the rows, by scenario.
+    order: Vec<u32>,
+    /// By scenario: its part of `order`, and where its next row goes.
+    spans: Vec<Range<usize>>,
+    next: Vec<usize>,
+}
+
+/// What came of one scenario.
+pub enum Outcome<T> {
+    Done(T),
+    Overweight(Overweight),
+}
+
+/// One scenario's rows, with its objects numbered from 0.
+struct Local<'a> {
+    rows: &'a RowBuffer,
+    places: &'a [u32],
+    /// By the source's number, that in the scenario.
+    objects: &'a [u32],
+}
+
+impl Local<'_> {
+    fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        let local = |row: Row<'_>| self.objects[row.object as usize];
+        self.places
+            .iter()
+            .map(|&place| self.rows.get(place as usize))
+            .map(move |row| Row { object: local(row), ..row })
+    }
+}
+
+impl Replay for Local<'_> {
+    fn replay(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+        self.rows().filter(|row| wanted[row.object as usize]).try_for_each(visit)
+    }
+}
+
+impl Batch {
+    /// The bytes that one row takes.
+    pub fn row_bytes(dims: usize) -> usize {
+        size_of::<crate::data::Label>() + size_of::<u32>() + dims * size_of::<f64>()
+    }
+
+    /// Room for the scenarios from `first` on, which have these numbers of rows.
+    pub fn new(dims: usize, first: u32, sizes: &[u64], context: &Context) -> Result<Batch> {
+        let mut end = 0;
+        let span = |&size: &u64| {
+            end += size as usize;
+            end - size as usize..end
+        };
+        let spans = context.collect(sizes.iter().map(span))?;
+        let next = context.collect(spans.iter().map(|span| span.start))?;
+        Ok(Batch {
+            dims,
+            first,
+            rows: RowBuffer::with_capacity(dims, end, context)?,
+            order: context.filled(end, 0)?,
+            spans,
+            next,
+        })
+    }
+
+    /// Takes a row if its scenario is one of these.
+    #[inline]
+    pub fn offer(&mut self, row: Row, context: &Context) -> Result<()> {
+        let scenario = row.scenario.wrapping_sub(self.first) as usize;
+        let Some(next) = self.next.get_mut(scenario) else { return Ok(()) };
+        if *next == self.spans[scenario].end {
+            return Err(Kind::Internal.error("a second reading of the source gave other rows"));
+        }
+        self.order[*next] = self.rows.len() as u32;
+        *next += 1;
+        self.rows.push(row, context)
+    }
+
+    /// Runs `work` on each scenario, side by side. The source has so many `objects`.
+    pub fn map<T: Send>(
+        &self,
+        objects: usize,
+        weighting: Weighting,
+        context: &Context,
+        work: impl Fn(&mut Scenario) -> Result<T> + Sync,
+    ) -> Result<impl Iterator<Item = Outcome<T>>> {
+        let mut outcomes = context.collect(self.spans.iter().map(|_| None))?;
+        let together = (4096 * self.spans.len() / self.rows.len().max(1)).max(1);
+        let solve_all = || {
+            let numberings = Pool::<Vec<u32>>::new();
+            parallel::fill(&mut outcomes, together, |start, piece| {
+                numberings.lend(|local| {
+                    context.grow(local, objects - local.len())?;
+                    local.resize(objects, UNSEEN);
+                    for (outcome, span) in piece.iter_mut().zip(&self.spans[start..]) {
+                        context.check()?;
+                        *outcome = Some(self.solve(
+                            &self.order[span.clone()],
+                            local,
+                            weighting,
+                            context,
+                            &work,
+                        )?);
+                        context.advance_in_bulk(span.len());
+                    }
+                    Ok(())
+                })
+            })
+        };
+        context.in_bulk(self.rows.len(), || parallel::run(context, self.rows.len(), solve_all))?;
+        Ok(outcomes.into_iter().flatten())
+    }
+
+    /// `local` has `UNSEEN` for every object, and is left so.
+    fn solve<T>(
+        &self,
+        places: &[u32],
+        local: &mut [u32],
+        weighting: Weighting,
+        context: &Context,
+        work: impl Fn(&mut Scenario) -> Result<T>,
+    ) -> Result<Outcome<T>> {
+        let (mut numbers, ticker) = (Vec::new(), context.ticker());
+        self.rows.warm(places);
+        for object in places.iter().map(|&place| self.rows.get(place as usize).object) {
+            if std::mem::replace(&mut local[object as usize], 0) == UNSEEN {
+                context.push(&mut numbers, object)?;
+            }
+        }
+        context.sort(&mut numbers)?;
+        numbers.iter().zip(0..).for_each(|(&number, object)| local[number as usize] = object);
+
+        let (mut rows, mut summaries) = (
+            Local { rows: &self.rows, places, objects: local },
+            ObjectSummaries::new(self.dims, weighting),
+        );
+        summaries.include(numbers.len(), context)?;
+        for row in rows.rows() {
+            ticker.tick(self.dims)?;
+            summaries.add(row, context)?;
+        }
+        let outcome = match summaries.overweight() {
+            Some(found) => Ok(Outcome::Overweight(Overweight {
+                object: numbers[found.object as usize],
+                ..found
+            })),
+            None => work(&mut Scenario::part(&summaries, &mut rows, &numbers)).map(Outcome::Done),
+        };
+        numbers.iter().for_each(|&number| local[number as usize] = UNSEEN);
+        outcome
+    }
+}

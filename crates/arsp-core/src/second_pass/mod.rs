@@ -1,0 +1,13 @@
+//! The second pass over a source, which keeps the rows that survive pruning.
+//!
+//! A [`Scenario`] is a set of rows that compete with one another, with their summaries from the first
+//! pass. [`Scenario::instances`] reads its rows again and returns the survivors. Where a source has many
+//! scenarios, a [`Batch`] holds the rows of some of them, so that they can be solved side by side.
+
+mod batch;
+mod collector;
+mod means;
+mod scenario;
+
+pub use batch::{Batch, Outcome};
+pub use scenario::{Replay, Scenario};

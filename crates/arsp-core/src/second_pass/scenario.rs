@@ -1,0 +1,90 @@
+//! Rows that compete with one another: one scenario of a source, or all of a source that has none.
+
+use super::collector::Collector;
+use crate::data::{Instances, ObjectSummaries, Row, RowBuffer, Weighting};
+use crate::prune::RowSelection;
+use crate::{Context, Question, Result};
+
+/// Rows that can be seen a second time.
+pub trait Replay {
+    /// Calls `visit` on each row of the objects marked in `wanted`.
+    fn replay(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()>;
+}
+
+impl Replay for RowBuffer {
+    fn replay(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+        self.iter().filter(|row| wanted[row.object as usize]).try_for_each(visit)
+    }
+}
+
+pub struct Scenario<'a> {
+    pub summaries: &'a ObjectSummaries,
+    rows: &'a mut dyn Replay,
+    /// In ascending order, the source's number for each object of the summaries, unless they are the same.
+    numbers: Option<&'a [u32]>,
+}
+
+impl<'a> Scenario<'a> {
+    /// A whole source.
+    pub fn new(summaries: &'a ObjectSummaries, rows: &'a mut dyn Replay) -> Self {
+        Scenario { summaries, rows, numbers: None }
+    }
+
+    pub(super) fn part(
+        summaries: &'a ObjectSummaries,
+        rows: &'a mut dyn Replay,
+        numbers: &'a [u32],
+    ) -> Self {
+        Scenario { summaries, rows, numbers: Some(numbers) }
+    }
+
+    /// The source's number for an object of the summaries.
+    pub(crate) fn number(&self, object: u32) -> u32 {
+        self.numbers.map_or(object, |numbers| numbers[object as usize])
+    }
+
+    /// The reverse, if the object has a row here.
+    pub(crate) fn find(&self, number: u32) -> Option<u32> {
+        self.numbers.map_or(Some(number), |numbers| {
+            numbers.binary_search(&number).ok().map(|place| place as u32)
+        })
+    }
+
+    pub(crate) fn replay(
+        &mut self,
+        wanted: &[bool],
+        visit: &mut dyn FnMut(Row) -> Result<()>,
+    ) -> Result<()> {
+        self.rows.replay(wanted, visit)
+    }
+
+    /// The rows that `selection` asks for. Their objects have the source's numbers.
+    pub fn instances(
+        &mut self,
+        selection: RowSelection,
+        question: &Question,
+        context: &Context,
+    ) -> Result<Instances> {
+        self.collect(selection, self.summaries.weighting, question, context)
+    }
+
+    /// As [`Scenario::instances`]. Means are taken across scenarios, so for them this is a whole source
+    /// whose summaries merely add the weights up, and `weighting` says what they mean in one scenario.
+    pub fn collect(
+        &mut self,
+        selection: RowSelection,
+        weighting: Weighting,
+        question: &Question,
+        context: &Context,
+    ) -> Result<Instances> {
+        let mut collector = Collector::new(self.summaries, selection, question, context)?;
+        let wanted = std::mem::take(&mut collector.wanted);
+        if wanted.contains(&true) {
+            self.rows.replay(&wanted, &mut |row| collector.offer(row))?;
+        }
+        let mut instances = collector.finish(weighting)?;
+        instances.objects.iter_mut().for_each(|object| object.number = self.number(object.number));
+        instances.failed.renumber(|object| self.number(object));
+        Ok(instances)
+    }
+}

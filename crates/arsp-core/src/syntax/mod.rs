@@ -1,0 +1,19 @@
+//! Parses the arguments that users write as text: lists of columns, constraints and `scale`.
+
+mod attributes;
+mod constraints;
+mod effort;
+mod identifiers;
+mod lexer;
+mod linear;
+mod scale;
+
+pub use attributes::{
+    Attribute, Direction, Item, Per, find_name, parse_attributes, parse_items, parse_names, suggest,
+};
+pub use constraints::Constraints;
+pub(crate) use constraints::{Constraint, parse_constraints};
+pub(crate) use effort::{Effort, longest, product_steps};
+pub use identifiers::{identifiers, rename};
+pub use lexer::quote;
+pub use scale::Scale;

@@ -1,0 +1,134 @@
+//! Catalog look-ups: types, functions, relations and statistics.
+
+pub mod dependencies;
+pub mod index;
+pub(super) mod redefinition;
+pub mod relation;
+pub(super) mod scan;
+
+use std::ptr::null_mut;
+
+use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
+
+use self::relation::Relation;
+use super::text;
+
+/// Reads the fixed part of a catalog row, if the row exists.
+///
+/// # Safety
+/// `cache` takes these keys, and holds rows of type `Form`.
+pub(in crate::pg) unsafe fn lookup<Form, T>(
+    cache: SysCacheIdentifier::Type,
+    keys: [Datum; 4],
+    read: impl FnOnce(&Form) -> T,
+) -> Option<T> {
+    // SAFETY: as the caller promises.
+    unsafe {
+        lookup_tuple(cache, keys, |tuple| read(&*pg_sys::heap_tuple_get_struct::<Form>(tuple)))
+    }
+}
+
+/// Reads a catalog row, if it exists.
+///
+/// # Safety
+/// `cache` takes these keys.
+unsafe fn lookup_tuple<T>(
+    cache: SysCacheIdentifier::Type,
+    keys: [Datum; 4],
+    read: impl FnOnce(pg_sys::HeapTuple) -> T,
+) -> Option<T> {
+    // SAFETY: the row stays pinned until it is released.
+    unsafe {
+        let tuple = pg_sys::SearchSysCache(cache as i32, keys[0], keys[1], keys[2], keys[3]);
+        (!tuple.is_null()).then(|| {
+            let value = read(tuple);
+            pg_sys::ReleaseSysCache(tuple);
+            value
+        })
+    }
+}
+
+pub(in crate::pg) fn by_id(id: Oid) -> [Datum; 4] {
+    [id.into(), Datum::null(), Datum::null(), Datum::null()]
+}
+
+pub fn type_name(id: Oid) -> String {
+    // SAFETY: returns a C string for a type that exists.
+    unsafe { text::from_c(pg_sys::format_type_be(id)) }
+}
+
+/// The names of a function's arguments, in order.
+pub(in crate::pg) fn argument_names(function: Oid) -> Vec<String> {
+    let (mut types, mut names, mut modes) = (null_mut(), null_mut(), null_mut());
+    // SAFETY: these are the key and the rows of that cache. Input arguments come before the columns
+    // of a RETURNS TABLE, and `names` is null or has a C string for each.
+    let read = |tuple| unsafe {
+        let count = (*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_proc>(tuple)).pronargs;
+        pg_sys::get_func_arg_info(tuple, &mut types, &mut names, &mut modes);
+        let count = if names.is_null() { 0 } else { count as usize };
+        (0..count).map(|index| text::from_c(*names.add(index))).collect()
+    };
+    // SAFETY: as above.
+    unsafe { lookup_tuple(SysCacheIdentifier::PROCOID, by_id(function), read) }.unwrap_or_default()
+}
+
+/// The transaction that wrote a relation's `pg_class` row, as one does that gives it new storage.
+pub(in crate::pg) fn last_redefined(relation: Oid) -> Option<pg_sys::TransactionId> {
+    // SAFETY: this is the key of that cache, whose rows are heap tuples.
+    unsafe {
+        lookup_tuple(SysCacheIdentifier::RELOID, by_id(relation), |tuple| {
+            pg_sys::htup::HeapTupleHeaderGetXmin((*tuple).t_data)
+        })
+    }
+}
+
+/// The name of a relation's column. It takes no lock.
+pub fn column_name(relation: Oid, number: i16) -> String {
+    // SAFETY: returns a C string, or null if there is no such column.
+    unsafe { text::from_c(pg_sys::get_attname(relation, number, true)) }
+}
+
+/// `pg_stats.n_distinct` of a column, if it was analysed: a count, or minus a share of the rows.
+/// With `inherited`, that over the table's partitions and children too.
+pub fn distinct_values(table: &Relation, column: i16, inherited: bool) -> Option<f64> {
+    let keys = [table.id().into(), column.into(), inherited.into(), Datum::null()];
+    let read = |row: &pg_sys::FormData_pg_statistic| row.stadistinct;
+    // SAFETY: these are the keys and the rows of that cache.
+    let distinct = unsafe { lookup(SysCacheIdentifier::STATRELATTINH, keys, read) };
+    distinct.filter(|&distinct| distinct != 0.0).map(f64::from)
+}
+
+/// Whether a relation is an index of this access method. It takes no lock.
+pub fn is_arsp_index(id: Oid) -> bool {
+    // SAFETY: these are the key and the rows of that cache; the name is a static C string.
+    unsafe {
+        let method =
+            lookup(SysCacheIdentifier::RELOID, by_id(id), |class: &pg_sys::FormData_pg_class| {
+                class.relam
+            });
+        method.is_some_and(|method| {
+            method != Oid::INVALID && method == pg_sys::get_am_oid(c"arsp".as_ptr(), true)
+        })
+    }
+}
+
+/// The table of an index, if `id` is one. It takes no lock, so that the table can be locked first.
+pub fn table_of_index(id: Oid) -> Option<Oid> {
+    // SAFETY: these are the key and the rows of that cache.
+    unsafe {
+        lookup(SysCacheIdentifier::INDEXRELID, by_id(id), |index: &pg_sys::FormData_pg_index| {
+            index.indrelid
+        })
+    }
+}
+
+/// The OIDs of an enum's labels, in the type's order.
+pub fn enum_labels(id: Oid) -> Vec<Oid> {
+    let mut labels = scan::LABELS_OF.read([id], |row| {
+        // SAFETY: that is the form of the rows of `pg_enum`.
+        let label: &pg_sys::FormData_pg_enum = unsafe { row.form() };
+        Some((label.enumsortorder, label.oid))
+    });
+    labels.sort_by(|a, b| a.0.total_cmp(&b.0));
+    labels.into_iter().map(|(_, label)| label).collect()
+}

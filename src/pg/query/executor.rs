@@ -1,0 +1,185 @@
+//! Runs a plan, and hands each row to a closure, storing none.
+//!
+//! This does not use SPI, so that an error reads as it does from a plain SELECT.
+
+use std::collections::HashMap;
+use std::ptr::null_mut;
+
+use arsp_core::pages::Tid;
+use arsp_core::{Error, Result};
+use pgrx::pg_sys::{self, NodeTag, Oid};
+
+use super::plan::Plan;
+use crate::pg::catalog::relation::Relation;
+use crate::pg::runtime::entry::enter;
+use crate::pg::storage::heap::tid_of;
+use crate::pg::types::value::{Cells, Value};
+
+/// What is called with each row of a result.
+pub type Visitor<'a> = &'a mut dyn FnMut(Cells, &HeapScans) -> Result<()>;
+
+#[repr(C)]
+struct Receiver<'a> {
+    /// First, so that a pointer to it is a pointer to the whole.
+    callbacks: pg_sys::DestReceiver,
+    columns: Vec<(usize, Oid)>,
+    scans: HeapScans,
+    visit: Visitor<'a>,
+    error: Option<Error>,
+}
+
+unsafe extern "C-unwind" fn start(
+    receiver: *mut pg_sys::DestReceiver,
+    _: i32,
+    columns: pg_sys::TupleDesc,
+) {
+    // SAFETY: the executor passes back the receiver that `run` made, and its result's descriptor.
+    unsafe {
+        enter(|| {
+            let columns = pgrx::PgTupleDesc::from_pg_unchecked(columns);
+            (*receiver.cast::<Receiver>()).columns =
+                columns.iter().map(|column| column.atttypid).enumerate().collect();
+            Ok(())
+        });
+    }
+}
+
+unsafe extern "C-unwind" fn receive(
+    slot: *mut pg_sys::TupleTableSlot,
+    receiver: *mut pg_sys::DestReceiver,
+) -> bool {
+    // SAFETY: as in `start`. Once deformed, the slot has a datum and a flag for each column.
+    unsafe {
+        enter(|| {
+            let receiver = &mut *receiver.cast::<Receiver>();
+            let count = receiver.columns.len();
+            if ((*slot).tts_nvalid as usize) < count {
+                pg_sys::slot_getsomeattrs_int(slot, count as i32);
+            }
+            let datums = std::slice::from_raw_parts((*slot).tts_values, count);
+            let nulls = std::slice::from_raw_parts((*slot).tts_isnull, count);
+            let cells = Cells::new(datums, nulls, &receiver.columns, true);
+            receiver.error = (receiver.visit)(cells, &receiver.scans).err();
+            Ok(receiver.error.is_none())
+        })
+    }
+}
+
+extern "C-unwind" fn nothing(_: *mut pg_sys::DestReceiver) {}
+
+impl Plan {
+    /// Runs it under the active snapshot, with the current role's privileges and policies.
+    pub fn run(&self, visit: Visitor) -> Result<()> {
+        let callbacks = pg_sys::DestReceiver {
+            receiveSlot: Some(receive),
+            rStartup: Some(start),
+            rShutdown: Some(nothing),
+            rDestroy: Some(nothing),
+            // No kind is set aside for extensions. This one says that the rows are kept, not sent.
+            mydest: pg_sys::CommandDest::DestTuplestore,
+        };
+        let (columns, scans) = Default::default();
+        let mut receiver = Receiver { callbacks, columns, scans, visit, error: None };
+        let (pointer, forward) = (&raw mut receiver, pg_sys::ScanDirection::ForwardScanDirection);
+        // SAFETY: the receiver outlives the execution, and the scans are not used after it.
+        unsafe {
+            self.with_executor(pointer.cast(), |query| {
+                (*pointer).scans.add((*query).planstate);
+                #[cfg(not(feature = "pg18"))]
+                pg_sys::ExecutorRun(query, forward, 0, true);
+                #[cfg(feature = "pg18")]
+                pg_sys::ExecutorRun(query, forward, 0);
+            });
+        }
+        receiver.error.map_or(Ok(()), Err)
+    }
+
+    /// Checks privileges, and tells other modules' hooks, as running it would; but reads no row.
+    pub fn authorise(&self) {
+        // SAFETY: the plan is this backend's own. Nothing is evaluated, so nothing is worth compiling.
+        unsafe {
+            let compiling = std::mem::take(&mut (*self.statement).jitFlags);
+            self.with_executor(pg_sys::None_Receiver, |_| {});
+            (*self.statement).jitFlags = compiling;
+        }
+    }
+
+    /// Starts the executor, calls `work`, and ends it. After an error, aborting the transaction releases
+    /// what the executor holds.
+    ///
+    /// # Safety
+    /// `receiver` is valid until this returns.
+    unsafe fn with_executor(
+        &self,
+        receiver: *mut pg_sys::DestReceiver,
+        work: impl FnOnce(*mut pg_sys::QueryDesc),
+    ) {
+        // SAFETY: this is the executor's life cycle.
+        unsafe {
+            let query = pg_sys::CreateQueryDesc(
+                self.statement,
+                self.sql,
+                pg_sys::GetActiveSnapshot(),
+                null_mut(),
+                receiver,
+                null_mut(),
+                null_mut(),
+                0,
+            );
+            pg_sys::ExecutorStart(query, 0);
+            work(query);
+            pg_sys::ExecutorFinish(query);
+            pg_sys::ExecutorEnd(query);
+            pg_sys::FreeQueryDesc(query);
+        }
+    }
+}
+
+/// The scans of heaps in a running plan, by table. One that is scanned twice has a null entry.
+///
+/// A query cannot ask for `ctid` from only some partitions, and a foreign one may have none to give. So
+/// a row's place is taken from the scan that has just returned it, as `WHERE CURRENT OF` takes it.
+#[derive(Default)]
+pub struct HeapScans(HashMap<Oid, *const pg_sys::ScanState>);
+
+impl HeapScans {
+    /// Adds the scans whose rows go straight through `node`.
+    ///
+    /// # Safety
+    /// `node` is null or part of a running plan, which outlives every use of the scans.
+    unsafe fn add(&mut self, node: *mut pg_sys::PlanState) {
+        // SAFETY: each tag is checked before the cast, and a scan of a table has that table open.
+        unsafe {
+            match node.as_ref().map(|node| node.type_) {
+                Some(NodeTag::T_ResultState) => self.add((*node).lefttree),
+                Some(NodeTag::T_AppendState) => {
+                    let append = &*node.cast::<pg_sys::AppendState>();
+                    for place in 0..append.as_nplans as usize {
+                        self.add(*append.appendplans.add(place));
+                    }
+                }
+                Some(
+                    NodeTag::T_SeqScanState
+                    | NodeTag::T_IndexScanState
+                    | NodeTag::T_BitmapHeapScanState,
+                ) => {
+                    let scan = node.cast::<pg_sys::ScanState>();
+                    let table = Relation::borrowed((*scan).ss_currentRelation);
+                    if table.is_readable_heap() {
+                        let entry = self.0.entry(table.id());
+                        entry.and_modify(|earlier| *earlier = std::ptr::null()).or_insert(scan);
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The table and the TID of the row in hand, which has this `tableoid`, if it is from a heap.
+    pub fn locate(&self, table: Value) -> Option<(Oid, Tid)> {
+        let table = table.regclass().ok()?;
+        // SAFETY: the plan is running, and a scan's slot holds the row that it returned last.
+        let slot = unsafe { &*self.0.get(&table)?.as_ref()?.ss_ScanTupleSlot };
+        Some((table, tid_of(slot.tts_tid)))
+    }
+}

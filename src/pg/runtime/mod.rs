@@ -1,0 +1,12 @@
+//! The backend as a place to run: errors, memory, settings, signals and temporary files.
+
+pub mod allocator;
+pub mod entry;
+pub(super) mod error_capture;
+pub mod errors;
+pub mod memory;
+pub mod oom_reserve;
+pub(super) mod overrides;
+pub mod process;
+pub mod progress;
+pub mod temp_file;

@@ -1,0 +1,10 @@
+//! Heaps and indexes, read and written without the executor.
+
+pub mod access_method;
+pub mod buffers;
+pub mod heap;
+pub(super) mod index_cache;
+pub mod keys;
+pub mod reloptions;
+pub mod snapshot;
+pub mod visibility;

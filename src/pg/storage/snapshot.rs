@@ -1,0 +1,210 @@
+//! The snapshot that a source is read with.
+//!
+//! A statement locks its own tables first, and then takes its snapshot. A source is only named in an
+//! argument, so it is locked afterwards, and may have been truncated, rewritten or given other
+//! partitions in between. The statement's snapshot would then see rows that were never the source's
+//! contents, and often none.
+
+use std::cell::RefCell;
+use std::collections::HashSet;
+use std::mem::ManuallyDrop;
+
+use arsp_core::{Kind, Result};
+use pgrx::pg_sys::{self, CommandId, Oid, TransactionId};
+
+use super::visibility::mixed_blocks;
+use crate::pg::catalog::redefinition::{Catalogs, Changes};
+use crate::pg::catalog::relation::Relation;
+
+/// While it lives, the active snapshot is another than the statement's.
+struct Pushed(());
+
+impl Pushed {
+    /// A snapshot of this moment, which sees the transaction's own writes up to `command`.
+    fn newest(command: CommandId) -> Pushed {
+        // SAFETY: the server is not in parallel mode, and the snapshot is copied at once.
+        unsafe { Pushed::copy_of(pg_sys::GetLatestSnapshot(), command) }
+    }
+
+    /// # Safety
+    /// `snapshot` is an MVCC snapshot that is no older than the active one.
+    unsafe fn copy_of(snapshot: pg_sys::Snapshot, command: CommandId) -> Pushed {
+        // SAFETY: the active snapshot keeps VACUUM from removing any row that a later one sees. The
+        // pushed snapshot is a private copy, so its command may be changed.
+        unsafe {
+            pg_sys::PushCopiedSnapshot(snapshot);
+            (*pg_sys::GetActiveSnapshot()).curcid = command;
+        }
+        Pushed(())
+    }
+}
+
+impl Drop for Pushed {
+    fn drop(&mut self) {
+        // SAFETY: snapshots are pushed and popped in nested order.
+        crate::pg::unless_unwinding(|| unsafe { pg_sys::PopActiveSnapshot() });
+    }
+}
+
+/// Which other transactions a snapshot sees. It is the same for two only if none ended between them.
+#[derive(Clone, PartialEq)]
+struct Moment {
+    first_unseen: TransactionId,
+    running: Vec<TransactionId>,
+}
+
+impl Moment {
+    /// # Safety
+    /// `snapshot` is an MVCC snapshot.
+    unsafe fn of(snapshot: pg_sys::Snapshot) -> Moment {
+        // SAFETY: each array has so many members. A standby lists all transactions in the second.
+        unsafe {
+            let snapshot = &*snapshot;
+            let (list, count) = match snapshot.takenDuringRecovery {
+                false => (snapshot.xip, snapshot.xcnt as usize),
+                true => (snapshot.subxip, snapshot.subxcnt as usize),
+            };
+            let running = (0..count).map(|place| *list.add(place)).collect();
+            Moment { first_unseen: snapshot.xmax, running }
+        }
+    }
+}
+
+/// The snapshot that last took the place of a statement's, so that its other calls see the same rows.
+struct Replacement {
+    replaced: Moment,
+    serialised: Vec<u8>,
+}
+
+thread_local! {
+    // Never dropped: registering a destructor aborts the process if memory is short.
+    static LAST: ManuallyDrop<RefCell<Option<Replacement>>> =
+        const { ManuallyDrop::new(RefCell::new(None)) };
+}
+
+/// Notes that the active snapshot has taken the place of one of that moment.
+fn remember_replacement(replaced: Moment) {
+    // SAFETY: the buffer has the size that the snapshot needs.
+    let serialised = unsafe {
+        let snapshot = pg_sys::GetActiveSnapshot();
+        let mut bytes = vec![0u8; pg_sys::EstimateSnapshotSpace(snapshot)];
+        pg_sys::SerializeSnapshot(snapshot, bytes.as_mut_ptr().cast());
+        bytes
+    };
+    LAST.with(|last| last.replace(Some(Replacement { replaced, serialised })));
+}
+
+/// Pushes the snapshot that has already taken the place of the active one, which is of that moment.
+fn earlier_replacement(moment: &Moment, command: CommandId) -> Option<Pushed> {
+    let mut bytes = LAST.with(|last| {
+        let last = last.borrow();
+        last.as_ref().filter(|last| last.replaced == *moment).map(|last| last.serialised.clone())
+    })?;
+    // SAFETY: the bytes are those of a snapshot that was taken after that moment.
+    unsafe {
+        let restored = pg_sys::RestoreSnapshot(bytes.as_mut_ptr().cast());
+        let pushed = Pushed::copy_of(restored, command);
+        pg_sys::pfree(restored.cast());
+        Some(pushed)
+    }
+}
+
+/// What makes the active snapshot fit the relations that a plan reads.
+#[derive(Default)]
+pub struct Adjustment {
+    /// A newer snapshot, which is active for as long as this lives.
+    _snapshot: Option<Pushed>,
+    /// Partitions that were attached after the snapshot was taken, and must not be read.
+    pub left_out: HashSet<Oid>,
+}
+
+/// Makes sure that the active snapshot fits the locked `relations` that a plan reads.
+///
+/// Under READ COMMITTED it moves to a newer snapshot if another transaction has redefined one of them,
+/// since that is what a plain SELECT would have. At the stricter levels a plain SELECT keeps its own. A
+/// caller that `can_leave_out` partitions needs no newer snapshot for those that were attached meanwhile.
+pub fn catch_up(relations: &[Oid], can_leave_out: bool) -> Result<Adjustment> {
+    // SAFETY: this reads backend state. A query has an active MVCC snapshot, which outlives this call.
+    let (original, moment, command, is_parallel, is_strict) = unsafe {
+        let active = pg_sys::GetActiveSnapshot();
+        let is_strict = pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as i32;
+        let (catalogs, is_parallel) = (Catalogs::of_active_snapshot(), pg_sys::IsInParallelMode());
+        (catalogs, Moment::of(active), (*active).curcid, is_parallel, is_strict)
+    };
+    // The partitions to leave out under an `earlier` snapshot, unless that does not fit at all.
+    let fit = |earlier: Catalogs, later: Catalogs| {
+        let Changes { are_rows_moved, is_redefined, joined } =
+            earlier.changes_until(later, relations);
+        let shows_rows = |id: &Oid| joined.contains(id) && may_show_rows(earlier, *id);
+        let fits = !are_rows_moved
+            && !is_redefined
+            && (can_leave_out || !relations.iter().any(shows_rows));
+        fits.then_some(joined)
+    };
+    if is_parallel {
+        // No snapshot can be taken here.
+        let left_out = if is_strict { Some(HashSet::new()) } else { fit(original, Catalogs::NOW) };
+        return left_out.map(|left_out| Adjustment { _snapshot: None, left_out }).ok_or_else(
+            || {
+                Kind::Retry
+                    .error("the source was redefined after this statement took its snapshot")
+                    .hint("Run the statement again.")
+            },
+        );
+    }
+    if is_up_to_date(&moment, command) {
+        return Ok(Adjustment::default());
+    }
+
+    // This one sees all that other transactions have done, but none of this one's later commands.
+    let newest = Pushed::newest(command);
+    // SAFETY: that snapshot stays on the stack until its catalogs have been used for the last time.
+    let present = unsafe { Catalogs::of_active_snapshot() };
+    refuse_own_rewrites(present, command, relations)?;
+    if is_strict {
+        return Ok(Adjustment::default());
+    }
+    if let Some(left_out) = fit(original, present) {
+        return Ok(Adjustment { _snapshot: None, left_out });
+    }
+    if let Some(earlier) = earlier_replacement(&moment, command) {
+        // SAFETY: that snapshot is popped only after this comparison.
+        if let Some(left_out) = fit(unsafe { Catalogs::of_active_snapshot() }, present) {
+            drop(earlier);
+            drop(newest);
+            return Ok(Adjustment { _snapshot: earlier_replacement(&moment, command), left_out });
+        }
+    }
+    remember_replacement(moment);
+    Ok(Adjustment { _snapshot: Some(newest), left_out: HashSet::new() })
+}
+
+/// Whether a snapshot may see rows in a locked table. It sees none in one that was created after it,
+/// unless they were loaded frozen, which marks their pages all-visible.
+fn may_show_rows(snapshot: Catalogs, table: Oid) -> bool {
+    let has_frozen_rows =
+        |heap: Relation| heap.is_readable_heap() && mixed_blocks(&heap) < heap.blocks();
+    snapshot.class(table).is_some() || Relation::open(table).is_some_and(has_frozen_rows)
+}
+
+/// Fails if this transaction has moved the rows of `relations` since `command`, which `present` is at.
+/// PostgreSQL refuses such a change while one of the session's own queries has the table open.
+fn refuse_own_rewrites(present: Catalogs, command: CommandId, relations: &[Oid]) -> Result<()> {
+    // SAFETY: this reads backend state.
+    let has_later_commands = command < unsafe { pg_sys::GetCurrentCommandId(false) };
+    if has_later_commands && present.changes_until(Catalogs::NOW, relations).are_rows_moved {
+        return Err(Kind::InUse
+            .error("this transaction has made or rewritten the source since the query was started")
+            .hint("Open the cursor, or start the statement, after that change."));
+    }
+    Ok(())
+}
+
+/// Whether no transaction has ended, and this one has run no command, since a snapshot was taken.
+fn is_up_to_date(moment: &Moment, command: CommandId) -> bool {
+    // SAFETY: the server is not in parallel mode, and the latest snapshot is read at once.
+    unsafe {
+        let latest = pg_sys::GetLatestSnapshot();
+        (*latest).curcid == command && Moment::of(latest) == *moment
+    }
+}

@@ -1,0 +1,5 @@
+//! Datums of SQL types, read as Rust values.
+
+pub mod json;
+pub mod numbers;
+pub mod value;
