@@ -10,7 +10,7 @@ use serde::de::IgnoredAny;
 
 use super::hint;
 use crate::pg::call::{Arguments, Call};
-use crate::pg::types::value::Value;
+use crate::pg::datum::value::Value;
 use crate::query::{self, Input, Request};
 use crate::source::{Filter, Nulls, Reading, Resolution, RoleArguments, Source};
 

@@ -7,7 +7,7 @@ use pgrx::pg_sys::Datum;
 
 use super::arguments;
 use crate::pg::call::{Arguments, Call, output};
-use crate::pg::text;
+use crate::pg::runtime::text;
 use crate::query::Query;
 use crate::resources::{self, Phase};
 

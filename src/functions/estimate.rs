@@ -8,7 +8,7 @@ use crate::pg::call::planner::{self, Planned};
 use crate::pg::call::{Arguments, Call};
 use crate::pg::catalog::distinct_values;
 use crate::pg::catalog::relation::Relation;
-use crate::pg::types::value::Value;
+use crate::pg::datum::value::Value;
 use crate::source::{Filter, Heaps, Origin, Resolution};
 
 /// What the planner itself assumes of a column without statistics.

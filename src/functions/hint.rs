@@ -4,8 +4,8 @@ use arsp_core::syntax::{Constraints, Direction, identifiers, quote};
 use arsp_core::{Error, Kind};
 
 use crate::pg::call::{Arguments, Call};
-use crate::pg::storage::keys::KeyType;
-use crate::pg::text;
+use crate::pg::runtime::text;
+use crate::pg::types::keys::KeyType;
 use crate::pg::types::numbers::NumberType;
 use crate::source::{Column, Roles, Scored, Source, Weight, by_name};
 

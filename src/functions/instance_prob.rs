@@ -10,7 +10,7 @@ use pgrx::pg_sys::Datum;
 
 use super::arguments;
 use crate::pg::call::{Arguments, Call, output};
-use crate::pg::types::value::Value;
+use crate::pg::datum::value::Value;
 use crate::query::{Need, Query};
 use crate::resources;
 

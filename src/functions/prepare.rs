@@ -7,7 +7,7 @@ use pgrx::pg_sys::Datum;
 
 use super::arguments;
 use crate::pg::call::Call;
-use crate::pg::text;
+use crate::pg::runtime::text;
 use crate::query::{self, Query};
 use crate::resources::{self, Phase};
 

@@ -13,7 +13,7 @@ use pgrx::pg_sys::Datum;
 use super::arguments;
 use crate::pg::call::window::{Cursor, Parameter, Partition};
 use crate::pg::call::{Call, output};
-use crate::pg::types::value::Value;
+use crate::pg::datum::value::Value;
 use crate::query::{self, Input, Query, Request};
 use crate::resources::{self, Resources};
 use crate::source::{Nulls, Reading, WindowRows};

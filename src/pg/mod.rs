@@ -9,15 +9,15 @@
 //! - While such a panic unwinds, no `Drop` calls PostgreSQL: aborting the transaction releases locks,
 //!   pins, files and memory. See [`unless_unwinding`].
 //!
-//! The modules are grouped by what they wrap: [`text`], [`runtime`], [`types`], [`catalog`], [`call`],
-//! [`storage`] and [`query`]. Each uses only those before it in that list.
+//! The modules are grouped by what they wrap: [`runtime`], [`datum`], [`catalog`], [`types`],
+//! [`call`], [`storage`] and [`query`]. Each uses only those before it in that list.
 
 pub mod call;
 pub mod catalog;
+pub mod datum;
 pub mod query;
 pub mod runtime;
 pub mod storage;
-pub mod text;
 pub mod types;
 
 use pgrx::pg_sys;

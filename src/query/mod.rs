@@ -15,7 +15,7 @@ use load::{Loaded, load};
 use pgrx::pg_sys::{Datum, Oid};
 pub use request::{Input, Request, preference};
 
-use crate::pg::text;
+use crate::pg::runtime::text;
 use crate::resources::{Phase, Resources};
 use crate::source::{Keys, Scan};
 

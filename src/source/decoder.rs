@@ -4,9 +4,9 @@ use arsp_core::{Context, Result};
 
 use super::row_status::{Fault, RowFault, RowStatus, row_status};
 use super::{Identity, Nulls, Roles};
-use crate::pg::storage::keys::KeyType;
+use crate::pg::datum::value::Cells;
+use crate::pg::types::keys::KeyType;
 use crate::pg::types::numbers::{self, NumberType};
-use crate::pg::types::value::Cells;
 
 pub struct Decoder {
     pub key_type: KeyType,

@@ -5,11 +5,10 @@ use arsp_core::{Error, Kind, Result};
 use super::Column;
 use super::operand::Operand;
 use crate::pg::catalog::relation::Relation;
+use crate::pg::datum::json::{Json, Scalar};
+use crate::pg::datum::value::Value;
 use crate::pg::query::term::{FilterColumn, Operator, Term};
-use crate::pg::runtime::errors;
-use crate::pg::text;
-use crate::pg::types::json::{Json, Scalar};
-use crate::pg::types::value::Value;
+use crate::pg::runtime::{errors, text};
 
 /// The most values, lists and sets of comparisons in one filter.
 const MOST_VALUES: usize = 10_000;

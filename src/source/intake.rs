@@ -5,7 +5,7 @@ use arsp_core::{Context, Result};
 
 use super::row_status::RowStatus;
 use super::{Dataset, KeyTable, Keys, Scenarios, Spool};
-use crate::pg::storage::keys::KeyType;
+use crate::pg::types::keys::KeyType;
 use crate::resources::Resources;
 
 /// Each row of a shuffled table misses the cache twice, on its key and on its summary. Taken in

@@ -5,9 +5,8 @@
 use arsp_core::{Context, Result};
 
 use super::KeyTable;
-use crate::pg::runtime::memory;
-use crate::pg::storage::keys::{KeyType, Spelling};
-use crate::pg::text;
+use crate::pg::runtime::{memory, text};
+use crate::pg::types::keys::{KeyType, Spelling};
 
 /// The objects of a source, or its scenarios, numbered in key order unless that was not asked for.
 pub struct Keys {

@@ -8,8 +8,7 @@ use pgrx::pg_sys::Oid;
 
 use crate::pg::catalog::dependencies::RuleOnIndex;
 use crate::pg::catalog::relation::Relation;
-use crate::pg::runtime::errors;
-use crate::pg::text;
+use crate::pg::runtime::{errors, text};
 
 /// The SQL that names an index in a way that a view can keep. `prefix` is the extension's schema.
 pub fn by_name(table: &Relation, index: &str, prefix: &str) -> String {

@@ -4,8 +4,8 @@
 //! 6.5 or 40000. Such a number is replaced by its neighbours in the type, so that the column is never
 //! converted, and its indexes and partitions still serve the filter.
 
+use crate::pg::datum::json::Scalar;
 use crate::pg::query::term::{Constant, FilterColumn, NumberRange};
-use crate::pg::types::json::Scalar;
 
 pub enum Operand {
     Exactly(Constant),

@@ -7,9 +7,9 @@ use pgrx::pg_sys::Oid;
 
 use crate::pg::catalog::index::Expression;
 use crate::pg::catalog::relation::{Attribute, Relation};
-use crate::pg::catalog::type_name;
+use crate::pg::datum::value::type_name;
 use crate::pg::query::select::Output;
-use crate::pg::storage::keys::KeyType;
+use crate::pg::types::keys::KeyType;
 use crate::pg::types::numbers::NumberType;
 
 /// Where a column's values come from.

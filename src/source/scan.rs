@@ -8,13 +8,13 @@ use super::heaps::{Heaps, MOST_HEAPS};
 use super::{Column, Source};
 use crate::pg::catalog;
 use crate::pg::catalog::relation::{Relation, RelationKind};
+use crate::pg::datum::value::Cells;
 use crate::pg::query::condition::Condition;
 use crate::pg::query::plan::Plan;
 use crate::pg::query::select::{Output, Select};
 use crate::pg::storage::heap;
 use crate::pg::storage::snapshot::{self, Adjustment};
 use crate::pg::storage::visibility::Visibility;
-use crate::pg::types::value::Cells;
 
 /// A row's origin: the number of its table among those that the scan reads, and its TID.
 pub fn origin(table: usize, tid: Tid) -> u64 {

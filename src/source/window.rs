@@ -8,9 +8,9 @@ use pgrx::pg_sys::{self, Oid};
 use super::row_status::{Fault, RowFault, RowStatus, row_status};
 use super::{Dataset, Identity, Intake, Keys, Nulls, Reading, Schema};
 use crate::pg::call::window::{Cursor, Parameter, Partition};
-use crate::pg::storage::keys::KeyType;
+use crate::pg::datum::value::Value;
+use crate::pg::types::keys::KeyType;
 use crate::pg::types::numbers;
-use crate::pg::types::value::Value;
 use crate::resources::Resources;
 
 /// How to read any partition of one window function.

@@ -4,7 +4,7 @@ use pgrx::pg_sys::Oid;
 
 use crate::pg::catalog::relation::Relation;
 use crate::pg::query::condition::Condition;
-use crate::pg::storage::keys::KeyType;
+use crate::pg::types::keys::KeyType;
 use crate::source::{Column, Filter, Source};
 
 pub struct Filters<'a> {

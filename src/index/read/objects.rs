@@ -8,7 +8,7 @@ use arsp_core::{Context, Result, limits};
 
 use super::filters::KeyTest;
 use crate::index::chain::append_key;
-use crate::pg::storage::keys::KeyType;
+use crate::pg::types::keys::KeyType;
 use crate::source::KeyTable;
 
 const NO_PIECE: u32 = u32::MAX;

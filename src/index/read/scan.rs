@@ -17,7 +17,7 @@ use super::{Found, Member, Outcome, Wanted, skipped};
 use crate::index::blame;
 use crate::index::segment_list::{SegmentList, runs};
 use crate::pg::runtime::process;
-use crate::pg::storage::keys::KeyType;
+use crate::pg::types::keys::KeyType;
 use crate::settings;
 use crate::source::{Dataset, Keys, Nulls, Numbering, Scan, Spool};
 

@@ -12,8 +12,8 @@ use crate::index::layout;
 use crate::index::segment_list::{SegmentList, occupancy};
 use crate::pg::catalog::index::Index;
 use crate::pg::catalog::relation::Relation;
+use crate::pg::datum::value::Cells;
 use crate::pg::storage::buffers::{Locked, Pages};
-use crate::pg::types::value::Cells;
 use crate::source::{Decoder, Definition};
 
 /// Maps an index entry to a stored row.

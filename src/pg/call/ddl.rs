@@ -4,7 +4,7 @@ use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::Call;
 use crate::pg::catalog::relation::Relation;
-use crate::pg::text;
+use crate::pg::runtime::text;
 
 /// The commands that concern an arsp index.
 pub enum Command {

@@ -11,8 +11,9 @@ use std::ffi::c_void;
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::types::value::Value;
-use super::{catalog, text};
+use super::catalog;
+use super::datum::value::Value;
+use super::runtime::text;
 
 /// Arguments by name, since overloads keep them in different places.
 pub trait Arguments {

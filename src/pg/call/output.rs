@@ -6,8 +6,7 @@ use pgrx::pg_sys::{self, Datum};
 
 use super::Call;
 use crate::pg::runtime::memory::Scratch;
-use crate::pg::runtime::process;
-use crate::pg::text;
+use crate::pg::runtime::{process, text};
 use crate::pg::types::numbers;
 
 pub fn float(value: f64) -> Datum {
@@ -59,7 +58,7 @@ pub fn tid(tid: Tid) -> Datum {
     unsafe {
         let pointer: *mut pg_sys::ItemPointerData =
             pg_sys::palloc(size_of::<pg_sys::ItemPointerData>()).cast();
-        pointer.write(crate::pg::storage::heap::item_pointer(tid));
+        pointer.write(crate::pg::datum::tid::item_pointer(tid));
         Datum::from(pointer)
     }
 }

@@ -5,7 +5,7 @@ use pgrx::pg_sys::{self, Datum};
 
 use super::{Arguments, Call};
 use crate::pg::catalog;
-use crate::pg::types::value::Value;
+use crate::pg::datum::value::Value;
 
 /// The arguments of a call being planned.
 pub struct Planned<'a> {

@@ -7,8 +7,8 @@ use pgrx::pg_sys::ffi::pg_guard_ffi_boundary;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::Call;
+use crate::pg::datum::value::Value;
 use crate::pg::runtime::memory::Scratch;
-use crate::pg::types::value::Value;
 
 const SEEK_HEAD: i32 = 1;
 
@@ -114,7 +114,7 @@ impl<'a> Partition<'a> {
 
     /// The argument of this name.
     pub fn parameter(&self, name: &str) -> Result<Parameter> {
-        self.optional(name).ok_or_else(crate::pg::types::value::outdated)
+        self.optional(name).ok_or_else(crate::pg::datum::value::outdated)
     }
 
     /// The argument of this name, if the function has one.

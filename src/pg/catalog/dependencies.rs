@@ -5,7 +5,7 @@ use pgrx::pg_sys::{self, Oid};
 use super::is_arsp_index;
 use super::relation::Relation;
 use super::scan::{self as scan, CatalogRow, PG_CLASS, PG_REWRITE, PG_TYPE};
-use crate::pg::text;
+use crate::pg::runtime::text;
 
 /// The columns of `pg_depend` that give the class and the OID of each of its two objects.
 const DEPENDENT: [usize; 2] = [1, 2];

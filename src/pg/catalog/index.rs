@@ -4,8 +4,8 @@ use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
 
 use super::relation::{Relation, RelationKind};
 use super::{by_id, lookup};
-use crate::pg::runtime::overrides;
-use crate::pg::{catalog, text};
+use crate::pg::catalog;
+use crate::pg::runtime::{overrides, text};
 
 /// An index's expression.
 #[derive(Clone, Debug)]

@@ -11,7 +11,7 @@ use std::ptr::null_mut;
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
 
 use self::relation::Relation;
-use super::text;
+use super::runtime::text;
 
 /// Reads the fixed part of a catalog row, if the row exists.
 ///
@@ -50,11 +50,6 @@ unsafe fn lookup_tuple<T>(
 
 pub(in crate::pg) fn by_id(id: Oid) -> [Datum; 4] {
     [id.into(), Datum::null(), Datum::null(), Datum::null()]
-}
-
-pub fn type_name(id: Oid) -> String {
-    // SAFETY: returns a C string for a type that exists.
-    unsafe { text::from_c(pg_sys::format_type_be(id)) }
 }
 
 /// The names of a function's arguments, in order.

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use pgrx::pg_sys::{self, Oid};
 
-use crate::pg::text;
+use crate::pg::runtime::text;
 
 /// A column that is not dropped.
 #[derive(Clone, Debug)]

@@ -6,7 +6,7 @@ use std::num::NonZeroUsize;
 
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use crate::pg::types::value::Value;
+use crate::pg::datum::value::Value;
 
 /// A catalog, with the index and the columns of OIDs by which its rows are found.
 #[derive(Clone, Copy)]
@@ -74,7 +74,7 @@ impl CatalogRow {
     /// Where this version of the row is, which tells it from every other version.
     pub fn version(&self) -> u64 {
         // SAFETY: the scan holds the row.
-        crate::pg::storage::heap::tid_of(unsafe { (*self.tuple).t_self }).0
+        crate::pg::datum::tid::tid_of(unsafe { (*self.tuple).t_self }).0
     }
 
     /// The row's fixed part.

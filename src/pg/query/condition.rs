@@ -5,7 +5,7 @@ use pgrx::pg_sys::{self, Oid};
 use super::comparison::Comparison;
 use super::term::Term;
 use crate::pg::catalog::relation::Relation;
-use crate::pg::types::value::Cells;
+use crate::pg::datum::value::Cells;
 use crate::pg::{cells, list_of};
 
 impl Term {

@@ -11,9 +11,9 @@ use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::plan::Plan;
 use crate::pg::catalog::relation::Relation;
+use crate::pg::datum::tid::tid_of;
+use crate::pg::datum::value::{Cells, Value};
 use crate::pg::runtime::entry::enter;
-use crate::pg::storage::heap::tid_of;
-use crate::pg::types::value::{Cells, Value};
 
 /// What is called with each row of a result.
 pub type Visitor<'a> = &'a mut dyn FnMut(Cells, &HeapScans) -> Result<()>;

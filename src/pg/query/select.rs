@@ -14,9 +14,9 @@ use super::plan::Plan;
 use super::term::Term;
 use crate::pg::catalog::index::Expression;
 use crate::pg::catalog::relation::Relation;
+use crate::pg::cells;
 use crate::pg::runtime::entry::enter;
-use crate::pg::runtime::overrides;
-use crate::pg::{cells, text};
+use crate::pg::runtime::{overrides, text};
 
 /// One column of a query's result.
 #[derive(Clone, Copy)]

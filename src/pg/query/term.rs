@@ -10,9 +10,11 @@ use pgrx::pg_sys::{self, Datum, Node, NodeTag, Oid, SysCacheIdentifier};
 use pgrx::{AllocatedByRust, PgBox};
 
 use crate::pg::catalog::relation::Relation;
-use crate::pg::catalog::{by_id, lookup, type_name};
+use crate::pg::catalog::{by_id, lookup};
+use crate::pg::datum::value::type_name;
+use crate::pg::list_of;
+use crate::pg::runtime::text;
 use crate::pg::types::numbers;
-use crate::pg::{list_of, text};
 
 /// A condition on one column of a table, which is relation number 1 in it. It lives in the memory
 /// context that was current when it was made, and is copied before anything can change it.

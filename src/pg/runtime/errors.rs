@@ -9,8 +9,7 @@ use arsp_core::{Error, Kind, Result};
 use pgrx::pg_sys::panic::CaughtError;
 use pgrx::pg_sys::{self, ErrorData};
 
-use super::error_capture;
-use crate::pg::text;
+use super::{error_capture, text};
 
 pub(in crate::pg) fn code(sqlstate: &[u8; 5]) -> i32 {
     sqlstate.iter().rev().fold(0, |code, &letter| code << 6 | i32::from(letter - b'0'))

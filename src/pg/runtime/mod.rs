@@ -1,4 +1,4 @@
-//! The backend as a place to run: errors, memory, settings, signals and temporary files.
+//! The backend as a place to run: errors, memory, settings, signals, encodings and temporary files.
 
 pub mod allocator;
 pub mod entry;
@@ -10,3 +10,4 @@ pub(super) mod overrides;
 pub mod process;
 pub mod progress;
 pub mod temp_file;
+pub mod text;

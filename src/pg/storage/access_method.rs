@@ -10,13 +10,13 @@ use pgrx::pg_sys::{self, Datum, Oid};
 use pgrx::{PgBox, PgMemoryContexts};
 
 use super::buffers::Pages;
-use super::heap::{item_pointer, tid_of};
 use super::index_cache::{forget, remembered};
 use crate::pg::call::Call;
 use crate::pg::catalog::index::Index;
 use crate::pg::catalog::relation::Relation;
+use crate::pg::datum::tid::{item_pointer, tid_of};
+use crate::pg::datum::value::Cells;
 use crate::pg::runtime::entry::enter;
-use crate::pg::types::value::Cells;
 
 /// The rows that a build found.
 pub struct Built {

@@ -8,20 +8,9 @@ use arsp_core::pages::Tid;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use crate::pg::catalog::relation::Relation;
+use crate::pg::datum::value::Cells;
 use crate::pg::runtime::memory::Scratch;
 use crate::pg::runtime::process;
-use crate::pg::types::value::Cells;
-
-pub(in crate::pg) fn item_pointer(tid: Tid) -> pg_sys::ItemPointerData {
-    let mut pointer = pg_sys::ItemPointerData::default();
-    pgrx::itemptr::item_pointer_set_all(&mut pointer, tid.block(), tid.line());
-    pointer
-}
-
-pub(in crate::pg) fn tid_of(pointer: pg_sys::ItemPointerData) -> Tid {
-    let (block, line) = pgrx::itemptr::item_pointer_get_both(pointer);
-    Tid::new(block, line)
-}
 
 /// How a column is laid out in a tuple.
 #[derive(Clone, Copy)]

@@ -4,7 +4,6 @@ pub mod access_method;
 pub mod buffers;
 pub mod heap;
 pub(super) mod index_cache;
-pub mod keys;
 pub mod reloptions;
 pub mod snapshot;
 pub mod visibility;

@@ -8,8 +8,8 @@ use pgrx::pg_sys::{self, Datum, SysCacheIdentifier};
 
 use crate::pg::call::Call;
 use crate::pg::catalog::index::Index;
-use crate::pg::text;
-use crate::pg::types::value::Value;
+use crate::pg::datum::value::Value;
+use crate::pg::runtime::text;
 
 const NAME: &CStr = c"constraints";
 /// What changing the option takes. Only the next build reads it, so writers need not wait.

@@ -1,5 +1,4 @@
-//! Datums of SQL types, read as Rust values.
+//! Columns of any supported type, read as keys or as numbers.
 
-pub mod json;
+pub mod keys;
 pub mod numbers;
-pub mod value;

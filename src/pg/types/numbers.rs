@@ -7,7 +7,7 @@ pub use arsp_core::pages::NULL;
 use arsp_core::pages::OUT_OF_RANGE;
 use pgrx::pg_sys::{self, Oid};
 
-use super::value::Value;
+use crate::pg::datum::value::Value;
 
 unsafe extern "C" {
     /// What `float4out` prints by default. It only writes to the buffer, and cannot raise an error.

@@ -2,10 +2,17 @@
 
 use std::marker::PhantomData;
 
+use arsp_core::pages::NULL;
 use arsp_core::{Context, Error, Kind, Result, limits};
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use crate::pg::text;
+use crate::pg::runtime::text;
+
+/// The name of a type, as an error message gives it.
+pub fn type_name(id: Oid) -> String {
+    // SAFETY: returns a C string for a type that exists.
+    unsafe { text::from_c(pg_sys::format_type_be(id)) }
+}
 
 /// A value that is not NULL, and is valid for `'a`.
 #[derive(Clone, Copy)]
@@ -64,7 +71,7 @@ impl<'a> Value<'a> {
 
     pub fn of_float(value: f64) -> Value<'static> {
         // SAFETY: a `float8` is passed by value.
-        unsafe { Value::new(crate::pg::call::output::float(value), pg_sys::FLOAT8OID) }
+        unsafe { Value::new(Datum::from(value.to_bits()), pg_sys::FLOAT8OID) }
     }
 
     pub fn type_id(self) -> Oid {
@@ -187,11 +194,7 @@ impl<'a> Value<'a> {
             pg_sys::BOOLOID => (printed == "t").to_string(),
             pg_sys::FLOAT8OID if printed.parse().is_ok_and(f64::is_finite) => printed,
             pg_sys::TEXTARRAYOID | pg_sys::FLOAT8ARRAYOID => {
-                format!(
-                    "{}::{}",
-                    text::literal(&printed),
-                    crate::pg::catalog::type_name(self.declared)
-                )
+                format!("{}::{}", text::literal(&printed), type_name(self.declared))
             }
             _ => text::literal(&printed),
         }
@@ -215,7 +218,7 @@ impl<'a> Value<'a> {
         unsafe { self.array(pg_sys::FLOAT8OID, (8, true, b'd'), Value::float, context) }
     }
 
-    /// Replaces `values` by the elements of a `float8[]`, with [`numbers::NULL`](crate::pg::types::numbers::NULL)
+    /// Replaces `values` by the elements of a `float8[]`, with [`NULL`]
     /// for NULL, and returns whether it has one dimension. This is [`Value::floats`] made fast.
     pub fn flat_floats(self, values: &mut Vec<f64>, context: &Context) -> Result<bool> {
         values.clear();
@@ -238,9 +241,7 @@ impl<'a> Value<'a> {
         }
         let Array { elements, lengths } = self.floats(context)?;
         context.grow(values, elements.len())?;
-        values.extend(
-            elements.into_iter().map(|element| element.unwrap_or(crate::pg::types::numbers::NULL)),
-        );
+        values.extend(elements.into_iter().map(|element| element.unwrap_or(NULL)));
         Ok(lengths.len() == 1)
     }
 

@@ -11,11 +11,10 @@ use arsp_core::{Context, Kind, Result};
 use pgrx::pg_sys::{self, Datum, Oid};
 use zerocopy::IntoBytes;
 
-use crate::pg::catalog::type_name;
+use crate::pg::datum::value::{Cells, Value, type_name};
 use crate::pg::runtime::memory::Scratch;
 use crate::pg::runtime::overrides::FullFloats;
-use crate::pg::text;
-use crate::pg::types::value::{Cells, Value};
+use crate::pg::runtime::text;
 
 /// One column of a key.
 #[derive(Clone)]

@@ -1,0 +1,5 @@
+//! Single datums, read as Rust values without a look at the catalogs' rows.
+
+pub mod json;
+pub(super) mod tid;
+pub mod value;
