@@ -1,8 +1,8 @@
 //! The PostgreSQL side of arsp. The mathematics is in the `arsp-core` crate.
 //!
-//! Each folder uses only those after it. `functions` read their arguments and return rows;
-//! `query` takes a request to solved instances; `index` is the access method; `source` turns a
-//! relation into rows; and every call into PostgreSQL goes through `pg`.
+//! Each module uses only those after it. `functions` read their arguments and return rows. `query` reads,
+//! prunes, solves and ranks. `index` is the access method. `request` is what a call asks for, and `source`
+//! turns a relation into rows. Every call into PostgreSQL goes through `pg`.
 
 #![deny(unsafe_code)]
 
@@ -11,6 +11,7 @@ mod index;
 #[allow(unsafe_code)]
 mod pg;
 mod query;
+mod request;
 mod resources;
 mod settings;
 mod source;

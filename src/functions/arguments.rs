@@ -1,6 +1,7 @@
 //! The arguments that several functions share.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use arsp_core::questions::ranking::Cutoff;
 use arsp_core::syntax::Constraints;
@@ -8,11 +9,11 @@ use arsp_core::{Algorithm, Context, Kind, Result, Scale, limits};
 use pgrx::pg_sys;
 use serde::de::IgnoredAny;
 
-use super::hint;
+use super::{hint, preference};
 use crate::pg::call::{Arguments, Call};
 use crate::pg::datum::value::Value;
-use crate::query::{self, Input, Request};
-use crate::source::{Filter, Nulls, Reading, Resolution, RoleArguments, Source};
+use crate::request::{Input, Request};
+use crate::source::{Filter, Nulls, Resolution, RoleArguments, Source};
 
 /// Reads any of the three forms of `constraints`.
 pub fn constraints(value: Option<Value>, context: &Context) -> Result<Constraints> {
@@ -101,10 +102,9 @@ pub fn request(call: &Call, context: &Context) -> Result<Request<'static>> {
         }
     };
     source.filter = call.optional("filter", |value| Filter::parse(value, &source.table))?.flatten();
-    let preference = query::preference(source.roles.criteria(), &constraints, scale, context)?;
+    let preference = preference::of(source.roles.criteria(), &constraints, scale, context)?;
     algorithm.check_region(&preference.region, context)?;
-    let reading = Reading { nulls, locations: false, sorted: true };
-    Ok(Request { input: Input::Relation(Box::new(source)), preference, reading, algorithm })
+    Ok(Request::new(Input::Relation(Rc::new(source)), preference, algorithm, nulls))
 }
 
 /// Reads `min_prob` and `top_k`.

@@ -1,16 +1,17 @@
 //! `rskyline_best`: each object's chance of being the best, and under which weights.
 
-use arsp_core::Result;
 use arsp_core::prune::FLOOR;
 use arsp_core::questions::best::{self, Options, Problem, Simulation};
 use arsp_core::questions::ranking::Cutoff;
 use arsp_core::sampling::Sampler;
+use arsp_core::second_pass::Scenario;
+use arsp_core::{Preference, Result};
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
 use crate::pg::call::{Arguments, Call, output};
 use crate::pg::datum::value::Value;
-use crate::query::{Need, Query};
+use crate::query::Query;
 use crate::resources::{self, Phase};
 
 pub fn run(call: &Call) -> Result<Datum> {
@@ -24,30 +25,33 @@ pub fn run(call: &Call) -> Result<Datum> {
         let request = arguments::request(call, context)?;
         let simulation =
             Simulation { options, sampler: Sampler::new(&request.preference.region, context)? };
-        let mut query =
-            Query::open(&request, Need::with_everyone(simulation.selection()), resources)?;
+        let selection = simulation.selection();
+        let mut query = Query::read(request, selection, resources)?;
 
-        let question = query.loaded.question.clone();
-        let (scorer, mut problems) = (simulation.scorer(&question, context)?, Vec::new());
-        resources.enter(Phase::Prune);
-        query.each_scenario(
-            |scenario, question| scenario.instances(simulation.selection(), question, context),
-            |instances, question| Problem::new(instances, &simulation, question, &scorer, context),
-            |problem| context.push(&mut problems, problem),
-        )?;
+        let preference = query.preference.clone();
+        let scorer = simulation.scorer(&preference, context)?;
+        query.begin_second_pass(selection)?;
+        let prune = |scenario: &mut Scenario, preference: &Preference| {
+            let survivors = scenario.prune(selection, preference, context)?;
+            Problem::new(survivors, &simulation, preference, &scorer, context)
+        };
+        let mut problems = Vec::new();
+        for problem in query.map_scenarios(prune) {
+            context.push(&mut problems, problem?)?;
+        }
         resources.enter(Phase::Solve);
-        let results = best::estimate(&problems, &simulation, &question, context)?;
+        let results = best::estimate(&problems, &simulation, &preference, context)?;
         let least_error = simulation.least_error(&problems);
         drop(problems);
 
         // At one point, to be first is to be unbeaten, and that is known down to the smallest chances.
         let mut firsts = if simulation.is_exact() {
-            query.probabilities(FLOOR)?
+            query.object_probabilities(FLOOR)?
         } else {
             context.filled(query.keys().len(), 0.0)?
         };
         let point =
-            if simulation.is_exact() { question.region.weights(context)?.pop() } else { None };
+            if simulation.is_exact() { preference.region.weights(context)?.pop() } else { None };
         for result in results.iter().filter(|_| !simulation.is_exact()) {
             firsts[result.object as usize] = result.places[0];
         }

@@ -1,7 +1,8 @@
 //! `rskyline_dominators`: who beats one object, and how often.
 
 use arsp_core::prune::SMALLEST;
-use arsp_core::questions::ranking::{Cutoff, Tally};
+use arsp_core::questions::dominators;
+use arsp_core::questions::ranking::{Cutoff, ScenarioAverage};
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Datum;
 
@@ -17,7 +18,7 @@ pub fn run(call: &Call) -> Result<Datum> {
         let key = call.required("object_key")?.text_bytes()?;
         let request = arguments::request(call, context)?;
         // A rival that is itself always beaten still counts here, so an index has nothing to prune.
-        let mut query = Query::open(&request, None, resources)?;
+        let mut query = Query::read_all(request, resources)?;
         let object = query.keys().search(&key, context)?.ok_or_else(|| {
             Kind::UnknownKey
                 .error(format!("no object has the key \"{}\"", text::excerpt(&key)))
@@ -25,18 +26,13 @@ pub fn run(call: &Call) -> Result<Datum> {
         })?;
 
         resources.enter(Phase::Solve);
-        let mut tally = Tally::new(query.keys().len(), context)?;
-        query.each_scenario(
-            |scenario, question| {
-                arsp_core::questions::dominators(scenario, object, question, context)
-            },
-            |rivals, _| Ok(rivals),
-            |rivals| {
-                tally.add(&rivals);
-                Ok(())
-            },
-        )?;
-        let rivals = Cutoff::new(Some(SMALLEST), None)?.rank(&tally.means(context)?, context)?;
+        let mut average = ScenarioAverage::new(query.keys().len(), context)?;
+        for rivals in query
+            .map_scenarios(|scenario, preference| dominators(scenario, object, preference, context))
+        {
+            average.add(&rivals?);
+        }
+        let rivals = Cutoff::new(Some(SMALLEST), None)?.rank(&average.finish(context)?, context)?;
 
         resources.enter(Phase::Output);
         call.rows(rivals, |rival| {

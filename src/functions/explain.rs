@@ -35,28 +35,28 @@ pub fn run(call: &Call) -> Result<Datum> {
         let context = &resources.context;
         let cutoff = arguments::cutoff(call)?;
         let request = arguments::request(call, context)?;
-        let (query, ranking) = Query::rank(&request, cutoff, resources)?;
+        let (query, ranking) = Query::rank(request, cutoff, resources)?;
         resources.enter(Phase::Output);
         let total = ("total", resources.timings().map(|(_, time)| time).sum());
-        let (index, index_chosen, index_skipped) = match &query.loaded.access {
+        let (index, index_chosen, index_skipped) = match &query.access {
             Access::Index { names, estimate, .. } => {
                 (Some(names.join(", ")), Some(estimate.as_str()), None)
             }
             Access::Table(reason) => (None, None, Some(reason.as_str())),
         };
         let explanation = Explanation {
-            algorithm: query.effort.algorithm.name(),
+            algorithm: query.statistics.algorithm.name(),
             kernel: context.kernel.name(),
             index,
             index_chosen,
             index_skipped,
-            vertices: Some(request.preference.region.vertex_count())
+            vertices: Some(query.preference.region.vertex_count())
                 .filter(|&count| count < u64::MAX),
-            weight_ratios: request.preference.region.ratios().is_some(),
+            weight_ratios: query.preference.region.ratios().is_some(),
             objects: query.keys().len(),
-            scenarios: query.loaded.dataset.scenario_count(),
-            rows_read: query.loaded.dataset.rows_read,
-            survivors: query.effort.survivors,
+            scenarios: query.dataset.scenario_count(),
+            rows_read: query.dataset.rows_read,
+            survivors: query.statistics.survivors,
             rows_returned: ranking.len(),
             threads: context.threads_used(),
             peak_memory_bytes: resources.peak_memory(),

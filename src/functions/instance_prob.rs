@@ -11,8 +11,8 @@ use pgrx::pg_sys::Datum;
 use super::arguments;
 use crate::pg::call::{Arguments, Call, output};
 use crate::pg::datum::value::Value;
-use crate::query::{Need, Query};
-use crate::resources;
+use crate::query::Query;
+use crate::resources::{self, Phase};
 
 /// One row of the result.
 struct Line {
@@ -77,21 +77,23 @@ pub fn run(call: &Call) -> Result<Datum> {
         let context = &resources.context;
         let include_zero = call.optional("include_zero", Value::bool)?.unwrap_or(false);
         let mut request = arguments::request(call, context)?;
-        request.reading.locations = true;
-        let selection = if include_zero { RowSelection::All } else { request.needs(FLOOR) };
-        let mut query = Query::open(&request, Need::only(selection), resources)?;
+        request.needs_locations = true;
+        request.needs_every_object = false;
+        let selection = if include_zero { RowSelection::All } else { request.selection(FLOOR) };
+        let mut query = Query::read(request, selection, resources)?;
 
-        let (rows, scenarios) = (
-            RowBuffer::new(request.preference.attributes.len()),
-            query.loaded.dataset.scenario_count(),
-        );
-        let mut listing =
-            Listing { rows, lines: Vec::new(), scenarios: scenarios as f64, include_zero };
-        let whole = |instances, probabilities| Ok((instances, probabilities));
-        query.solve(selection, FLOOR, whole, |(instances, probabilities)| {
-            listing.add(&instances, &probabilities, context)
-        })?;
+        let mut listing = Listing {
+            rows: RowBuffer::new(query.preference.attributes.len()),
+            lines: Vec::new(),
+            scenarios: query.dataset.scenario_count() as f64,
+            include_zero,
+        };
+        for solved in query.instance_probabilities(selection, FLOOR)? {
+            let (instances, probabilities) = solved?;
+            listing.add(&instances, &probabilities, context)?;
+        }
 
+        resources.enter(Phase::Output);
         let Listing { rows, mut lines, .. } = listing;
         query.settle_origins(lines.iter_mut().map(|line| &mut line.origin))?;
         context.sort_by(&mut lines, |a, b| order(a, b, &rows))?;

@@ -7,7 +7,7 @@ use pgrx::pg_sys::Datum;
 use super::arguments;
 use crate::pg::call::{Arguments, Call, output};
 use crate::pg::datum::value::Value;
-use crate::query::{Need, Query};
+use crate::query::Query;
 use crate::resources::{self, Phase};
 
 pub fn run(call: &Call) -> Result<Datum> {
@@ -18,17 +18,20 @@ pub fn run(call: &Call) -> Result<Datum> {
             Kind::InvalidArgument
                 .error(format!("max_level must not be negative, but is {max_level}"))
         })?;
-        let request = arguments::request(call, context)?;
-        let selection = if deepest <= 1 { RowSelection::Means } else { RowSelection::AllMeans };
-        let mut query =
-            Query::open(&request, Need::only(selection).filter(|_| deepest <= 1), resources)?;
+        let mut request = arguments::request(call, context)?;
+        request.needs_every_object = false;
+        // Only the first level lets objects be pruned.
+        let (mut query, selection) = match deepest {
+            0 | 1 => (Query::read(request, RowSelection::Means, resources)?, RowSelection::Means),
+            _ => (Query::read_all(request, resources)?, RowSelection::AllMeans),
+        };
         let means = query.instances(selection)?;
 
         resources.enter(Phase::Solve);
         let levels = arsp_core::questions::levels(
             &means,
-            &query.loaded.question,
-            request.algorithm,
+            &query.preference,
+            query.request.algorithm,
             deepest,
             context,
         )?;

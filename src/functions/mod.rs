@@ -11,6 +11,7 @@ mod index;
 mod instance_prob;
 mod levels;
 mod lookup;
+mod preference;
 mod prepare;
 mod prob;
 mod progress;

@@ -12,7 +12,7 @@ pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
         let cutoff = arguments::cutoff(call)?;
         let request = arguments::request(call, &resources.context)?;
-        let (mut query, ranking) = Query::rank(&request, cutoff, resources)?;
+        let (mut query, ranking) = Query::rank(request, cutoff, resources)?;
         call.rows(ranking, |entry| {
             Ok([
                 Some(query.key(entry.object)?),

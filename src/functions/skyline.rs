@@ -6,7 +6,7 @@ use pgrx::pg_sys::Datum;
 
 use super::arguments;
 use crate::pg::call::{Call, output};
-use crate::query::{Need, Query};
+use crate::query::Query;
 use crate::resources::{self, Phase};
 
 pub fn run(call: &Call) -> Result<Datum> {
@@ -14,13 +14,14 @@ pub fn run(call: &Call) -> Result<Datum> {
         let context = &resources.context;
         let mut request = arguments::request(call, context)?;
         // Few objects are returned, so it is cheaper to sort those.
-        request.reading.sorted = false;
-        let mut query = Query::open(&request, Need::only(RowSelection::Means), resources)?;
+        request.needs_key_order = false;
+        request.needs_every_object = false;
+        let mut query = Query::read(request, RowSelection::Means, resources)?;
         let means = query.instances(RowSelection::Means)?;
         resources.enter(Phase::Solve);
         // Means are certain, so each probability is 0 or 1.
         let probabilities =
-            arsp_core::solve(&means, &query.loaded.question, request.algorithm, 0.0, context)?
+            arsp_core::solve(&means, &query.preference, query.request.algorithm, 0.0, context)?
                 .probabilities;
         resources.enter(Phase::Output);
         let mut undominated = context.collect(0..means.len())?;

@@ -2,21 +2,22 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
-use arsp_core::data::Instances;
 use arsp_core::prune::FLOOR;
 use arsp_core::questions::ranking;
 use arsp_core::syntax::{Constraints, Item, parse_items};
 use arsp_core::{Algorithm, Context, Kind, Preference, Result, Scale};
 use pgrx::pg_sys::Datum;
 
-use super::arguments;
+use super::{arguments, preference};
 use crate::pg::call::window::{Cursor, Parameter, Partition};
 use crate::pg::call::{Call, output};
 use crate::pg::datum::value::Value;
-use crate::query::{self, Input, Query, Request};
+use crate::query::Query;
+use crate::request::{Input, Request};
 use crate::resources::{self, Resources};
-use crate::source::{Nulls, Reading, WindowRows};
+use crate::source::{Nulls, WindowRows};
 
 /// The result of a row that has none.
 const NO_RESULT: f64 = f64::NAN;
@@ -105,7 +106,7 @@ fn are_constant(parameters: &Parameters) -> bool {
 struct Setup {
     parameters: Parameters,
     settings: Settings,
-    preference: Rc<Preference>,
+    preference: Arc<Preference>,
     rows: WindowRows,
     nulls: Nulls,
 }
@@ -133,7 +134,7 @@ impl Setup {
             .ok_or_else(|| Kind::NullValue.error("attributes must not be NULL"))?;
         let items = parse_items(attributes)?;
         let attributes = items.iter().filter_map(Item::attribute).cloned().collect();
-        let preference = query::preference(attributes, &settings.constraints, scale, context)?;
+        let preference = preference::of(attributes, &settings.constraints, scale, context)?;
         let setup = Rc::new(Setup {
             parameters,
             settings,
@@ -146,53 +147,74 @@ impl Setup {
     }
 }
 
+/// Computes the result of every row of a partition.
 fn solve(
     partition: &Partition,
     wanted: Wanted,
     results: &mut [f64],
     resources: &Resources,
 ) -> Result<()> {
-    let (setup, context) = (Setup::of(partition, &resources.context)?, &resources.context);
-    let request = Request {
-        input: Input::Window(&setup.rows, partition),
-        preference: setup.preference.clone(),
-        reading: Reading { nulls: setup.nulls, locations: false, sorted: false },
-        algorithm: Algorithm::Auto,
-    };
-    let mut query = Query::open(&request, None, resources)?;
-    let has_skipped = query.loaded.dataset.rows_read < results.len() as u64;
-    results.fill(if has_skipped { NO_RESULT } else { 0.0 });
-    let mut give = |query: &mut Query, of_object: &dyn Fn(u32) -> f64| {
+    let context = &resources.context;
+    let setup = Setup::of(partition, context)?;
+    let input = Input::Window(&setup.rows, partition);
+    let mut request = Request::new(input, setup.preference.clone(), Algorithm::Auto, setup.nulls);
+    request.needs_key_order = false;
+    let mut query = Query::read_all(request, resources)?;
+    match wanted {
+        Wanted::Instance => fill_with_instances(&mut query, results, context),
+        Wanted::Object => fill_with_objects(&mut query, &setup.rows, partition, results, context),
+    }
+}
+
+/// Gives each row its own probability. A row that was skipped has none.
+fn fill_with_instances(query: &mut Query, results: &mut [f64], context: &Context) -> Result<()> {
+    let has_skipped_rows = query.dataset.rows_read < results.len() as u64;
+    if has_skipped_rows {
+        results.fill(NO_RESULT);
         query.replay(&mut |row| {
-            results[row.origin as usize] = of_object(row.object);
+            results[row.origin as usize] = 0.0;
             Ok(())
-        })
-    };
-    if let Wanted::Object = wanted {
-        let mut probabilities = query.probabilities(FLOOR)?;
-        probabilities
-            .iter_mut()
-            .for_each(|probability| *probability = ranking::round(*probability));
-        give(&mut query, &|object| probabilities[object as usize])?;
-        // A row that was skipped still belongs to its object.
-        let mut cursor = partition.cursor();
-        for (row, result) in results.iter_mut().enumerate().filter(|(_, result)| result.is_nan()) {
-            context.check()?;
-            let object = setup.rows.object_of(&mut cursor, row, query.keys(), context)?;
-            *result = object.map_or(NO_RESULT, |object| probabilities[object as usize]);
-        }
-        return Ok(());
+        })?;
+    } else {
+        results.fill(0.0);
     }
-    if has_skipped {
-        give(&mut query, &|_| 0.0)?;
-    }
-    let (scenarios, ticker) = (query.loaded.dataset.scenario_count() as f64, context.ticker());
-    let by_origin = |instances: Instances, probabilities| Ok((instances.origins, probabilities));
-    query.solve(request.needs(FLOOR), FLOOR, by_origin, |(origins, probabilities)| {
-        for (row, probability) in origins.into_iter().zip(probabilities) {
+
+    let scenarios = query.dataset.scenario_count() as f64;
+    let ticker = context.ticker();
+    for solved in query.instance_probabilities(query.request.selection(FLOOR), FLOOR)? {
+        let (instances, probabilities) = solved?;
+        for (row, probability) in instances.origins.into_iter().zip(probabilities) {
             ticker.tick(16)?;
             results[row as usize] = ranking::round(probability / scenarios);
         }
+    }
+    Ok(())
+}
+
+/// Gives each row the probability of its object.
+fn fill_with_objects(
+    query: &mut Query,
+    rows: &WindowRows,
+    partition: &Partition,
+    results: &mut [f64],
+    context: &Context,
+) -> Result<()> {
+    let mut probabilities = query.object_probabilities(FLOOR)?;
+    for probability in &mut probabilities {
+        *probability = ranking::round(*probability);
+    }
+    results.fill(NO_RESULT);
+    query.replay(&mut |row| {
+        results[row.origin as usize] = probabilities[row.object as usize];
         Ok(())
-    })
+    })?;
+
+    // A row that was skipped still belongs to its object.
+    let mut cursor = partition.cursor();
+    for (row, result) in results.iter_mut().enumerate().filter(|(_, result)| result.is_nan()) {
+        context.check()?;
+        let object = rows.object_of(&mut cursor, row, query.keys(), context)?;
+        *result = object.map_or(NO_RESULT, |object| probabilities[object as usize]);
+    }
+    Ok(())
 }

@@ -16,7 +16,7 @@ mod write;
 
 use arsp_core::{Error, Kind};
 pub use callbacks::Arsp;
-pub use read::{Outcome, Wanted, read};
+pub use read::{Found, Outcome, read};
 pub use upkeep::after_ddl;
 
 use crate::pg::catalog::relation::Relation;

@@ -1,57 +1,136 @@
-//! The one path from a request to solved instances: load from a table, an index or a window, and then
-//! prune and solve each scenario. A source with no scenario column is one scenario.
+//! The path from a [`Request`] to its answer: read, prune, solve and rank.
+//!
+//! `read.rs` makes the first pass, over a table, an index or a window. `scenarios.rs` gives the second
+//! pass one scenario at a time, and a source with no scenario column is one scenario. This file puts the
+//! steps in order.
 
-mod load;
-mod request;
+mod read;
+mod scenarios;
+
+use std::sync::Arc;
 
 use arsp_core::data::{Instances, Row, Weighting};
 use arsp_core::pages::Tid;
 use arsp_core::prune::RowSelection;
-use arsp_core::questions::ranking::{Cutoff, Ranked, Tally};
-use arsp_core::second_pass::{Batch, Outcome, Replay, Scenario};
-use arsp_core::{Algorithm, Context, Question, Result, Solution};
-pub use load::{Access, Need};
-use load::{Loaded, load};
+use arsp_core::questions::ranking::{Cutoff, Ranked, ScenarioAverage};
+use arsp_core::second_pass::{Replay, Scenario};
+use arsp_core::{Algorithm, Context, Preference, Result, Solution};
 use pgrx::pg_sys::{Datum, Oid};
-pub use request::{Input, Request, preference};
+pub use read::Access;
 
 use crate::pg::runtime::text;
+use crate::request::Request;
 use crate::resources::{Phase, Resources};
-use crate::source::{Keys, Scan};
+use crate::source::{Dataset, Keys, Scan};
 
-/// What the last solving took.
-#[derive(Clone, Copy)]
-pub struct Effort {
-    /// The algorithm that ran on the largest scenario, and that scenario's instances.
-    pub algorithm: Algorithm,
-    largest: usize,
-    /// The instances left after pruning, in all scenarios.
-    pub survivors: usize,
-}
-
+/// A request whose source has had its first pass, so that its objects are known and summarised.
 pub struct Query<'a> {
-    request: &'a Request<'a>,
+    pub request: Request<'a>,
     resources: &'a Resources<'a>,
-    pub loaded: Loaded,
-    scan: Option<Scan<'a>>,
-    pub effort: Effort,
-    printed: Vec<u8>,
+    pub dataset: Dataset,
+    /// The request's preference, scaled to the data.
+    pub preference: Arc<Preference>,
+    pub access: Access,
+    /// What read the relation. A window has none.
+    scan: Option<Scan>,
+    pub statistics: Statistics,
+    /// Working space for printing keys.
+    printed_key: Vec<u8>,
 }
 
 impl<'a> Query<'a> {
-    /// With a `need`, an index may be read for just that.
-    pub fn open(
-        request: &'a Request,
-        need: Option<Need>,
+    /// Ranks a request's objects by their probability of being unbeaten, down to `cutoff`.
+    pub fn rank(
+        mut request: Request<'a>,
+        cutoff: Cutoff,
         resources: &'a Resources,
-    ) -> Result<Self> {
-        let mut scan = match &request.input {
-            Input::Relation(source) => Some(Scan::plan(source, request.reading.locations)?),
-            Input::Window(..) => None,
+    ) -> Result<(Self, Vec<Ranked>)> {
+        request.needs_every_object = !cutoff.wants_only_the_best();
+        let selection = request.selection(cutoff.first_floor());
+        let mut query = Query::read(request, selection, resources)?;
+        let mut ranking = query.rank_known_objects(cutoff)?;
+        if !query.has_every_object() && !cutoff.is_met_by(&ranking) {
+            // The last place is shared by all the objects that have no chance, so they must be found.
+            query.request.needs_every_object = true;
+            query.read_again(selection)?;
+            ranking = query.rank_known_objects(cutoff)?;
+        }
+        Ok((query, ranking))
+    }
+
+    /// Prunes as hard as `cutoff` is likely to allow, and starts again with a lower floor if it does not.
+    fn rank_known_objects(&mut self, cutoff: Cutoff) -> Result<Vec<Ranked>> {
+        let mut floor = cutoff.first_floor();
+        loop {
+            let probabilities = self.object_probabilities(floor)?;
+            let ranking = cutoff.rank(&probabilities, self.context())?;
+            match cutoff.lower_floor(floor, &ranking) {
+                Some(lower_floor) => floor = lower_floor,
+                None => return Ok(ranking),
+            }
+        }
+    }
+
+    /// Each object's probability of being unbeaten, to within `floor`.
+    pub fn object_probabilities(&mut self, floor: f64) -> Result<Vec<f64>> {
+        let context = self.context();
+        let algorithm = self.request.algorithm;
+        let selection = self.request.selection(floor);
+        self.begin_second_pass(selection)?;
+
+        let prune_and_solve = |scenario: &mut Scenario, preference: &Preference| {
+            algorithm.check_summaries(scenario.summaries)?;
+            let survivors = scenario.prune(selection, preference, context)?;
+            arsp_core::solve_objects(survivors, preference, algorithm, floor, context)
         };
-        let loaded = load(request, scan.as_mut(), need, resources)?;
-        let effort = Effort { algorithm: request.algorithm, largest: 0, survivors: 0 };
-        Ok(Query { request, resources, loaded, scan, effort, printed: Vec::new() })
+        let mut average = ScenarioAverage::new(self.keys().len(), context)?;
+        let mut statistics = Statistics::new(algorithm);
+        for solution in self.map_scenarios(prune_and_solve) {
+            let solution = solution?;
+            statistics.add(&solution);
+            average.add(&solution.probabilities);
+        }
+        self.statistics = statistics;
+        self.resources.enter(Phase::Output);
+        average.finish(context)
+    }
+
+    /// For each scenario in turn, the rows that `selection` asks for, and each one's probability to within
+    /// `floor`.
+    pub fn instance_probabilities(
+        &mut self,
+        selection: RowSelection,
+        floor: f64,
+    ) -> Result<impl Iterator<Item = Result<(Instances, Vec<f64>)>>> {
+        let context = self.context();
+        let algorithm = self.request.algorithm;
+        self.begin_second_pass(selection)?;
+        Ok(self.map_scenarios(move |scenario, preference| {
+            algorithm.check_summaries(scenario.summaries)?;
+            let survivors = scenario.prune(selection, preference, context)?;
+            let solution = arsp_core::solve(&survivors, preference, algorithm, floor, context)?;
+            Ok((survivors, solution.probabilities))
+        }))
+    }
+
+    /// The rows that `selection` asks for, of a source that is one scenario; or the means of any source.
+    pub fn instances(&mut self, selection: RowSelection) -> Result<Instances> {
+        let context = self.context();
+        let weighting = self.dataset.weighting;
+        self.begin_second_pass(selection)?;
+        if self.dataset.scenarios.is_some() && weighting != Weighting::Relative {
+            // Only a look at each scenario finds an object whose probabilities sum to too much.
+            self.map_scenarios(|_, _| Ok(())).collect::<Result<()>>()?;
+        }
+        let (summaries, mut rows) = self.dataset.second_pass(self.scan.as_mut(), self.resources);
+        Scenario::new(summaries, &mut rows).collect(selection, weighting, &self.preference, context)
+    }
+
+    /// Calls `visit` on every row that was read.
+    pub fn replay(&mut self, visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+        let every_object = self.context().filled(self.keys().len(), true)?;
+        let (_, mut rows) = self.dataset.second_pass(self.scan.as_mut(), self.resources);
+        rows.replay(&every_object, visit)
     }
 
     fn context(&self) -> &'a Context<'a> {
@@ -59,195 +138,22 @@ impl<'a> Query<'a> {
     }
 
     pub fn keys(&self) -> &Keys {
-        &self.loaded.dataset.keys
-    }
-
-    /// Reads the index again, if it was read for other rows.
-    fn ensure(&mut self, selection: RowSelection) -> Result<()> {
-        if let Access::Index { need, .. } = self.loaded.access
-            && need.selection != selection
-        {
-            self.reload(Need { selection, ..need })?;
-        }
-        self.resources.enter(Phase::Prune);
-        Ok(())
-    }
-
-    fn reload(&mut self, need: Need) -> Result<()> {
-        let earlier = self.loaded.dataset.rows_read;
-        self.loaded = load(self.request, self.scan.as_mut(), Some(need), self.resources)?;
-        self.loaded.dataset.rows_read += earlier;
-        Ok(())
-    }
-
-    /// Calls `visit` on every row that was loaded.
-    pub fn replay(&mut self, visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
-        let context = self.context();
-        let everyone = context.filled(self.keys().len(), true)?;
-        self.loaded.dataset.second_pass(self.scan.as_mut(), context).1.replay(&everyone, visit)
-    }
-
-    /// The rows that `selection` asks for, of a source that is one scenario; or the means of any source.
-    pub fn instances(&mut self, selection: RowSelection) -> Result<Instances> {
-        self.ensure(selection)?;
-        let (weighting, context) = (self.loaded.dataset.weighting, self.context());
-        if self.loaded.dataset.scenarios.is_some() && weighting != Weighting::Relative {
-            // Only a look at each scenario finds an object whose probabilities sum to too much.
-            self.each_scenario(|_, _| Ok(()), |_, _| Ok(()), Ok)?;
-        }
-        let (summaries, mut rows) = self.loaded.dataset.second_pass(self.scan.as_mut(), context);
-        Scenario::new(summaries, &mut rows).collect(
-            selection,
-            weighting,
-            &self.loaded.question,
-            context,
-        )
-    }
-
-    /// Runs `prune` and then `solve` on each scenario, maybe on other threads, and gives `take` their
-    /// outcomes in order.
-    pub fn each_scenario<P, T: Send>(
-        &mut self,
-        prune: impl Fn(&mut Scenario, &Question) -> Result<P> + Sync,
-        solve: impl Fn(P, &Question) -> Result<T> + Sync,
-        mut take: impl FnMut(T) -> Result<()>,
-    ) -> Result<()> {
-        let (question, context) = (self.loaded.question.clone(), self.context());
-        if self.loaded.dataset.scenarios.is_none() {
-            let (summaries, mut rows) =
-                self.loaded.dataset.second_pass(self.scan.as_mut(), context);
-            let pruned = prune(&mut Scenario::new(summaries, &mut rows), &question)?;
-            self.resources.enter(Phase::Solve);
-            return take(solve(pruned, &question)?);
-        }
-        let mut next = 0;
-        while next < self.loaded.dataset.scenario_count() {
-            self.resources.enter(Phase::Prune);
-            let mut batch = self.batch_from(next)?;
-            self.replay(&mut |row| batch.offer(row, context))?;
-            self.resources.enter(Phase::Solve);
-            let dataset = &self.loaded.dataset;
-            let work = |scenario: &mut Scenario| solve(prune(scenario, &question)?, &question);
-            for outcome in batch.map(dataset.keys.len(), dataset.weighting, context, work)? {
-                match outcome {
-                    Outcome::Done(outcome) => take(outcome)?,
-                    Outcome::Overweight(found) => {
-                        return Err(dataset.overweight(found, Some(next as u32), context)?);
-                    }
-                }
-                next += 1;
-            }
-        }
-        Ok(())
-    }
-
-    /// Room for the scenarios from `first` on, as many as fit a quarter of the memory limit.
-    fn batch_from(&self, first: usize) -> Result<Batch> {
-        let (dataset, context) = (&self.loaded.dataset, self.context());
-        let sizes = dataset.scenarios.as_ref().map_or(&[][..], |all| &all.sizes[first..]);
-        let (dims, mut rows) = (dataset.summaries.dims(), 0);
-        let most_rows = (context.memory_limit / 4 / Batch::row_bytes(dims)) as u64;
-        let fitting = sizes.iter().take_while(|&&size| {
-            rows += size;
-            rows <= most_rows
-        });
-        Batch::new(dims, first as u32, &sizes[..fitting.count().max(1)], context)
-    }
-
-    /// Solves each scenario for the instances that `selection` selects, to within `floor`. `digest` is given
-    /// them with their probabilities, maybe on another thread, and `take` what it makes of them.
-    pub fn solve<T: Send>(
-        &mut self,
-        selection: RowSelection,
-        floor: f64,
-        digest: impl Fn(Instances, Vec<f64>) -> Result<T> + Sync,
-        take: impl FnMut(T) -> Result<()>,
-    ) -> Result<()> {
-        let (named, context) = (self.request.algorithm, self.context());
-        let solve = |instances: Instances, question: &Question| {
-            arsp_core::solve(&instances, question, named, floor, context)?
-                .try_map(|probabilities| digest(instances, probabilities))
-        };
-        self.solve_each(selection, solve, take)
-    }
-
-    /// Gives `take` what `solve` finds for each scenario's instances, and records the effort.
-    fn solve_each<T: Send>(
-        &mut self,
-        selection: RowSelection,
-        solve: impl Fn(Instances, &Question) -> Result<Solution<T>> + Sync,
-        mut take: impl FnMut(T) -> Result<()>,
-    ) -> Result<()> {
-        self.ensure(selection)?;
-        let (named, context) = (self.request.algorithm, self.context());
-        let mut effort = Effort { algorithm: named, largest: 0, survivors: 0 };
-        let prune = |scenario: &mut Scenario, question: &Question| {
-            named.check_summaries(scenario.summaries)?;
-            scenario.instances(selection, question, context)
-        };
-        self.each_scenario(prune, solve, |Solution { probabilities, algorithm, survivors }| {
-            if survivors >= effort.largest {
-                (effort.algorithm, effort.largest) = (algorithm, survivors);
-            }
-            effort.survivors += survivors;
-            take(probabilities)
-        })?;
-        self.effort = effort;
-        self.resources.enter(Phase::Output);
-        Ok(())
-    }
-
-    /// Each object's probability, to within `floor`.
-    pub fn probabilities(&mut self, floor: f64) -> Result<Vec<f64>> {
-        let (selection, context) = (self.request.needs(floor), self.context());
-        self.ensure(selection)?;
-        let mut tally = Tally::new(self.keys().len(), context)?;
-        let named = self.request.algorithm;
-        let solve = |instances, question: &Question| {
-            arsp_core::solve_objects(instances, question, named, floor, context)
-        };
-        self.solve_each(selection, solve, |totals| {
-            tally.add(&totals);
-            Ok(())
-        })?;
-        tally.means(context)
-    }
-
-    /// The objects down to `cutoff`, best first.
-    pub fn rank(
-        request: &'a Request,
-        cutoff: Cutoff,
-        resources: &'a Resources,
-    ) -> Result<(Self, Vec<Ranked>)> {
-        let need = Need {
-            selection: request.needs(cutoff.first_floor()),
-            everyone: !cutoff.wants_only_the_best(),
-        };
-        let mut query = Query::open(request, Some(need), resources)?;
-        let mut ranking = cutoff.search(&resources.context, |floor| query.probabilities(floor))?;
-        if matches!(query.loaded.access, Access::Index { need: Need { everyone: false, .. }, .. })
-            && !cutoff.is_met_by(&ranking)
-        {
-            // The last place is shared by all the objects that have no chance.
-            query.reload(Need { everyone: true, ..need })?;
-            ranking = cutoff.search(&resources.context, |floor| query.probabilities(floor))?;
-        }
-        Ok((query, ranking))
+        &self.dataset.keys
     }
 
     /// An object's key, as `text`.
     pub fn key(&mut self, object: u32) -> Result<Datum> {
         let context = self.context();
-        self.loaded.dataset.keys.print(object, &mut self.printed, context)?;
-        Ok(text::varlena(&self.printed))
+        self.dataset.keys.print(object, &mut self.printed_key, context)?;
+        Ok(text::varlena(&self.printed_key))
     }
 
-    /// Makes these origins fit for [`Query::locate`].
+    /// Makes these origins fit for [`Query::locate`]. An index may name a row by an older version of it.
     pub fn settle_origins<'o>(
         &self,
         origins: impl ExactSizeIterator<Item = &'o mut u64>,
     ) -> Result<()> {
-        match (&self.scan, &self.loaded.access) {
+        match (&self.scan, &self.access) {
             (Some(scan), Access::Index { .. }) => {
                 scan.follow_updates(self.context().collect(origins)?, self.context())
             }
@@ -258,5 +164,29 @@ impl<'a> Query<'a> {
     /// The `tableoid` and `ctid` of a row, if it has them.
     pub fn locate(&self, origin: u64) -> Option<(Oid, Tid)> {
         self.scan.as_ref()?.locate(origin)
+    }
+}
+
+/// What `rskyline_explain` reports of the last computation of probabilities.
+#[derive(Clone, Copy)]
+pub struct Statistics {
+    /// The algorithm that ran on the largest scenario.
+    pub algorithm: Algorithm,
+    /// The instances that pruning left, in the largest scenario and in all of them.
+    most_survivors: usize,
+    pub survivors: usize,
+}
+
+impl Statistics {
+    fn new(algorithm: Algorithm) -> Self {
+        Statistics { algorithm, most_survivors: 0, survivors: 0 }
+    }
+
+    fn add<T>(&mut self, solution: &Solution<T>) {
+        if solution.survivors >= self.most_survivors {
+            self.algorithm = solution.algorithm;
+            self.most_survivors = solution.survivors;
+        }
+        self.survivors += solution.survivors;
     }
 }

@@ -5,15 +5,18 @@ use arsp_core::second_pass::Replay;
 use arsp_core::{Context, Error, Kind, Result};
 
 use super::row_status::RowStatus;
-use super::{Decoder, Intake, Keys, Nulls, Reading, Roles, Scan, Schema, Spool};
-use crate::resources::Resources;
+use super::{Decoder, Intake, Keys, Nulls, Scan, Schema, Spool};
+use crate::resources::{Phase, Resources};
 
+/// The scenarios of a source, numbered as objects are.
 pub struct Scenarios {
     pub keys: Keys,
     /// The rows of each.
     pub sizes: Vec<u64>,
 }
 
+/// What the first pass over a source leaves: the keys and summaries of its objects, and a way to read its
+/// rows again.
 pub struct Dataset {
     pub keys: Keys,
     /// Over all scenarios. Through an index, objects that were ruled out unopened have no rows here.
@@ -30,14 +33,16 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    /// Reads every row of a source.
+    /// Reads every row of a source. With `sorted`, objects are numbered in the order of their keys.
     pub fn scan(
         scan: &mut Scan,
-        roles: &Roles,
-        reading: Reading,
+        nulls: Nulls,
+        sorted: bool,
         resources: &Resources,
     ) -> Result<Self> {
-        let (mut decoder, context) = (Decoder::new(roles, 0..)?, &resources.context);
+        let context = &resources.context;
+        let roles = &scan.source().roles;
+        let mut decoder = Decoder::new(roles, 0..)?;
         decoder.number_types().for_each(|number| number.load_labels());
         let schema = Schema {
             key_type: decoder.key_type.clone(),
@@ -58,7 +63,7 @@ impl Dataset {
                     return Ok(());
                 }
                 let has_key = decoder.read_key(&row.cells, context)?;
-                let row_status = decoder.read_rest(&row.cells, has_key, reading.nulls, context)?;
+                let row_status = decoder.read_rest(&row.cells, has_key, nulls, context)?;
                 intake.add(
                     decoder.identity(),
                     decoder.values(),
@@ -68,7 +73,7 @@ impl Dataset {
                 )
             },
         )?;
-        Ok(Dataset { rescan: Some((decoder, reading.nulls)), ..intake.finish(reading.sorted)? })
+        Ok(Dataset { rescan: Some((decoder, nulls)), ..intake.finish(sorted)? })
     }
 
     /// The number of scenarios. A source that has no scenario column is one.
@@ -97,41 +102,44 @@ impl Dataset {
     }
 
     /// The summaries, and a way to see the rows again. `scan` is the one that read them, if any did.
-    pub fn second_pass<'a, 's>(
+    pub fn second_pass<'a>(
         &'a mut self,
-        scan: Option<&'a mut Scan<'s>>,
-        context: &'a Context,
-    ) -> (&'a ObjectSummaries, SecondPass<'a, 's>) {
+        scan: Option<&'a mut Scan>,
+        resources: &'a Resources,
+    ) -> (&'a ObjectSummaries, SecondPass<'a>) {
         let Dataset { keys, summaries, scenarios, spool, rescan, .. } = self;
         let rescan = scan.zip(rescan.as_mut()).filter(|_| !spool.is_complete());
-        (
-            summaries,
-            SecondPass {
-                keys,
-                scenarios: scenarios.as_ref().map(|all| &all.keys),
-                spool,
-                rescan,
-                context,
-            },
-        )
+        let scenarios = scenarios.as_ref().map(|all| &all.keys);
+        (summaries, SecondPass { keys, scenarios, spool, rescan, resources })
     }
 }
 
-pub struct SecondPass<'a, 's> {
+/// Gives a dataset's rows again: from its spool, or by scanning the source a second time.
+pub struct SecondPass<'a> {
     keys: &'a Keys,
     scenarios: Option<&'a Keys>,
     spool: &'a mut Spool,
-    rescan: Option<(&'a mut Scan<'s>, &'a mut (Decoder, Nulls))>,
-    context: &'a Context<'a>,
+    rescan: Option<(&'a mut Scan, &'a mut (Decoder, Nulls))>,
+    resources: &'a Resources<'a>,
 }
 
-impl Replay for SecondPass<'_, '_> {
+impl Replay for SecondPass<'_> {
     fn replay(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
-        let SecondPass { keys, scenarios, context, .. } = *self;
+        self.read(wanted, visit)?;
+        self.resources.enter(Phase::Solve);
+        Ok(())
+    }
+}
+
+impl SecondPass<'_> {
+    fn read(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+        let SecondPass { keys, scenarios, resources, .. } = *self;
+        let context = &resources.context;
+        // For each spelling of a key, its object if that is wanted.
         let objects = context.collect(keys.objects.iter().map(|&object| {
             wanted.get(object as usize).is_some_and(|&wanted| wanted).then_some(object)
         }))?;
-        let scenario = |key_bytes: u32| scenarios.map_or(0, |all| all.objects[key_bytes as usize]);
+        let scenario = |spelling: u32| scenarios.map_or(0, |all| all.objects[spelling as usize]);
         let Some((scan, (decoder, nulls))) = &mut self.rescan else {
             return self.spool.replay(context, |row| match objects[row.object as usize] {
                 Some(object) => visit(Row { object, scenario: scenario(row.scenario), ..row }),
@@ -151,24 +159,22 @@ impl Replay for SecondPass<'_, '_> {
             #[inline(always)]
             |mut row| {
                 let has_key = decoder.read_key(&row.cells, context)?;
-                let key_bytes =
-                    spellings.find(&decoder.key_bytes).filter(|_| has_key && row.passes_filter());
-                let Some(key_bytes) = key_bytes else { return Ok(()) };
+                let spelling = spellings.find(&decoder.key_bytes);
+                let Some(spelling) = spelling.filter(|_| has_key && row.passes_filter()) else {
+                    return Ok(());
+                };
                 let row_status = decoder.read_rest(&row.cells, true, *nulls, context)?;
                 if row_status == RowStatus::Skipped {
                     return Ok(());
                 }
+                let scenario_spelling = scenarios.and_then(|all| all.table.find(&decoder.scenario));
                 visit(Row {
-                    scenario: scenario(
-                        scenarios.and_then(|all| all.table.find(&decoder.scenario)).unwrap_or(0),
-                    ),
+                    object: owners[spelling as usize],
+                    values: decoder.values(),
+                    weight: decoder.weight(),
+                    origin: row.origin,
+                    scenario: scenario(scenario_spelling.unwrap_or(0)),
                     failed: row_status == RowStatus::Failed,
-                    ..Row::new(
-                        owners[key_bytes as usize],
-                        decoder.values(),
-                        decoder.weight(),
-                        row.origin,
-                    )
                 })
             },
         )

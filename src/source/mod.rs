@@ -52,13 +52,3 @@ impl Nulls {
         )
     }
 }
-
-/// How a call wants its rows read.
-#[derive(Clone, Copy)]
-pub struct Reading {
-    pub nulls: Nulls,
-    /// Whether each row's `tableoid` and `ctid` are wanted.
-    pub locations: bool,
-    /// Whether objects must be numbered in key order.
-    pub sorted: bool,
-}

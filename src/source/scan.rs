@@ -1,5 +1,7 @@
 //! Reads the rows of a source: from its heaps where [`Heaps`] allows that, or else through the executor.
 
+use std::rc::Rc;
+
 use arsp_core::pages::Tid;
 use arsp_core::{Context, Result, limits};
 use pgrx::pg_sys::{self, Oid};
@@ -50,22 +52,23 @@ enum Method {
     Executor { plan: Plan, locates: bool },
 }
 
-pub struct Scan<'a> {
-    source: &'a Source,
+/// A plan for reading a source, which can be run more than once under one snapshot.
+pub struct Scan {
     /// The heaps that hold the rows, or why only the executor may read them.
     heaps: std::result::Result<Vec<Relation>, &'static str>,
     method: Method,
     /// The tables that origins refer to; none if locations are not to be shown.
     tables: Vec<Oid>,
     _snapshot: Adjustment,
+    source: Rc<Source>,
 }
 
-impl<'a> Scan<'a> {
+impl Scan {
     /// With `locations`, each row's origin says where it is, if the role may know that.
-    pub fn plan(source: &'a Source, locations: bool) -> Result<Self> {
+    pub fn plan(source: Rc<Source>, locations: bool) -> Result<Self> {
         let locations = locations && may_see_locations(&source.table);
-        let heaps = Heaps::of(source);
-        let method = Method::choose(source, heaps.as_ref().ok(), locations);
+        let heaps = Heaps::of(&source);
+        let method = Method::choose(&source, heaps.as_ref().ok(), locations);
         let mut relations = Vec::new();
         if let Method::Executor { plan, .. } = &method {
             relations.extend(plan.relations());
@@ -89,6 +92,10 @@ impl<'a> Scan<'a> {
         let shown = heaps.iter().flatten().filter(|_| locations);
         let tables = shown.map(Relation::id).collect();
         Ok(Scan { source, tables, heaps, method, _snapshot: snapshot })
+    }
+
+    pub fn source(&self) -> &Source {
+        &self.source
     }
 
     /// The heaps that hold the rows, or why their indexes may not be read instead.
@@ -117,8 +124,9 @@ impl<'a> Scan<'a> {
         let roles = source.roles.columns().count();
         match method {
             Method::Direct(condition) => {
+                let reads = source.reads();
                 for (index, heap) in heaps.iter().flatten().enumerate() {
-                    let columns = source.table.column_numbers_in(heap, &source.reads());
+                    let columns = source.table.column_numbers_in(heap, &reads);
                     heap::scan(
                         heap,
                         &columns.expect("a heap has its source's columns"),

@@ -6,7 +6,7 @@ use arsp_core::{Context, Kind, Result};
 use pgrx::pg_sys::{self, Oid};
 
 use super::row_status::{Fault, RowFault, RowStatus, row_status};
-use super::{Dataset, Identity, Intake, Keys, Nulls, Reading, Schema};
+use super::{Dataset, Identity, Intake, Keys, Nulls, Schema};
 use crate::pg::call::window::{Cursor, Parameter, Partition};
 use crate::pg::datum::value::Value;
 use crate::pg::types::keys::KeyType;
@@ -66,7 +66,8 @@ impl WindowRows {
     pub fn scan(
         &self,
         partition: &Partition,
-        reading: Reading,
+        nulls: Nulls,
+        sorted: bool,
         resources: &Resources,
     ) -> Result<Dataset> {
         let (context, rows) = (&resources.context, partition.rows());
@@ -91,7 +92,7 @@ impl WindowRows {
         let (mut cursor, mut arguments) = (partition.cursor(), Arguments::default());
         for row in 0..rows {
             self.read(&mut cursor, row, weighted, &mut arguments, context)?;
-            let row_status = self.row_status(&arguments, reading.nulls, context)?;
+            let row_status = self.row_status(&arguments, nulls, context)?;
             let Arguments { key, numbers, scenario, .. } = &arguments;
             intake.add(
                 Identity { key, scenario },
@@ -102,7 +103,7 @@ impl WindowRows {
             )?;
         }
         drop(cursor);
-        intake.finish(reading.sorted)
+        intake.finish(sorted)
     }
 
     /// The object of a row that was skipped, if it has one.

@@ -46,7 +46,7 @@ pub mod syntax;
 
 pub use algorithms::{Algorithm, Solution, solve, solve_objects};
 pub use kernels::Kernel;
-pub use preference::{Preference, Question};
+pub use preference::Preference;
 pub use runtime::context::{Context, Host, Standalone, Ticker};
 pub use runtime::error::{Error, Kind, Result};
 use runtime::parallel;

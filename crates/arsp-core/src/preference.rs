@@ -1,4 +1,4 @@
-//! What is asked of the data: the attributes, their units and the region, put together once.
+//! What decides whether one row is better than another: the attributes, their units and the region.
 
 use std::sync::{Arc, OnceLock};
 
@@ -7,12 +7,16 @@ use crate::scores::{Scorer, Units};
 use crate::syntax::{Attribute, Constraints};
 use crate::{Context, Result, Scale};
 
-/// A question before any row is read.
+/// The attributes of a call, and the weightings of them that its constraints allow.
+///
+/// Under `scale => 'minmax'` the units depend on the data. Where [`Preference::needs_ranges`] says so,
+/// rows must be compared under the preference that [`Preference::scaled_to`] returns.
 pub struct Preference {
     pub attributes: Vec<Attribute>,
     pub scale: Scale,
     pub region: Arc<Region>,
-    unscaled: Arc<Question>,
+    pub units: Units,
+    pruning_scorer: OnceLock<Scorer>,
 }
 
 impl Preference {
@@ -23,53 +27,33 @@ impl Preference {
         context: &Context,
     ) -> Result<Preference> {
         let region = Arc::new(Region::new(constraints, &attributes, scale, context)?);
-        let unscaled = Arc::new(Question::new(region.clone(), Units::new(&attributes, None)));
-        Ok(Preference { attributes, scale, region, unscaled })
+        let units = Units::new(&attributes, None);
+        Ok(Preference { attributes, scale, region, units, pruning_scorer: OnceLock::new() })
     }
 
-    /// Whether the question depends on the attributes' ranges.
+    /// Whether the units depend on the attributes' ranges.
     pub fn needs_ranges(&self) -> bool {
         self.scale == Scale::MinMax
             && self.attributes.iter().any(|attribute| attribute.per.is_none())
     }
 
-    /// The question about rows whose attributes have these lowest and highest values. They are asked
-    /// for only if they are needed.
-    pub fn question(
-        &self,
-        ranges: impl FnOnce() -> Result<Vec<(f64, f64)>>,
-    ) -> Result<Arc<Question>> {
-        if !self.needs_ranges() {
-            return Ok(self.unscaled.clone());
+    /// This preference, for the rows that `ranges` describes: each attribute's lowest and highest value.
+    pub fn scaled_to(&self, ranges: &[(f64, f64)]) -> Preference {
+        Preference {
+            attributes: self.attributes.clone(),
+            scale: self.scale,
+            region: self.region.clone(),
+            units: Units::new(&self.attributes, self.needs_ranges().then_some(ranges)),
+            pruning_scorer: OnceLock::new(),
         }
-        let units = Units::new(&self.attributes, Some(&ranges()?));
-        Ok(Arc::new(Question::new(self.region.clone(), units)))
     }
 
-    /// The question as it is where nothing is scaled.
-    pub fn unscaled(&self) -> &Question {
-        &self.unscaled
-    }
-}
-
-/// What decides whether one row dominates another.
-pub struct Question {
-    pub region: Arc<Region>,
-    pub units: Units,
-    pruning: OnceLock<Scorer>,
-}
-
-impl Question {
-    fn new(region: Arc<Region>, units: Units) -> Question {
-        Question { region, units, pruning: OnceLock::new() }
-    }
-
-    /// A scorer whose dominance implies the region's, for pruning.
+    /// A scorer for pruning. A row that dominates another by its scores does so in the region too.
     pub fn pruning_scorer(&self, context: &Context) -> Result<&Scorer> {
-        if let Some(scorer) = self.pruning.get() {
+        if let Some(scorer) = self.pruning_scorer.get() {
             return Ok(scorer);
         }
         let scorer = Scorer::new(&self.region.pruning_vertices(context)?, &self.units, context)?;
-        Ok(self.pruning.get_or_init(|| scorer))
+        Ok(self.pruning_scorer.get_or_init(|| scorer))
     }
 }

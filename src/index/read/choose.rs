@@ -1,9 +1,8 @@
 //! Finds an index that can serve a call.
 
 use arsp_core::pages::{Meta, StoredBounds};
-use arsp_core::{Context, Result};
+use arsp_core::{Context, Preference, Result};
 
-use super::Wanted;
 use crate::index::chain::read_meta;
 use crate::index::{blame, layout};
 use crate::pg::catalog::index::Index;
@@ -29,24 +28,29 @@ pub enum Choice {
 }
 
 /// The best index of `heap` for the call.
-pub fn choose(heap: &Relation, wanted: &Wanted, context: &Context) -> Result<Choice> {
+pub fn choose(
+    heap: &Relation,
+    source: &Source,
+    preference: &Preference,
+    context: &Context,
+) -> Result<Choice> {
     let mut reason = format!("\"{}\" has no arsp index", heap.name());
     let mut found = Vec::new();
     for index in Index::all_of(heap) {
         let name = index.0.name();
-        match examine(index, heap, wanted.source)? {
+        match examine(index, heap, source)? {
             Choice::Serves(serving) => found.push(serving),
             Choice::Unfit(why) => reason = format!("index \"{name}\" {why}"),
         }
     }
     let mut best = 0;
     if found.len() > 1 {
-        let scorer = wanted.preference.unscaled().pruning_scorer(context)?;
+        let scorer = preference.pruning_scorer(context)?;
         let cost = |serving: &Serving| {
             let Serving { index, meta, attributes, uses_all } = serving;
             let looseness =
                 StoredBounds::new(&meta.layout, scorer, attributes, context)?.looseness();
-            let named = wanted.source.named_index == Some(index.0.id());
+            let named = source.named_index == Some(index.0.id());
             Ok((!named, (looseness * 1e3) as u64, !uses_all, meta.layout.row_length()))
         };
         let costs: Vec<_> = found.iter().map(cost).collect::<Result<_>>()?;

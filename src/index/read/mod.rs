@@ -16,7 +16,7 @@ mod strategies;
 use std::sync::Arc;
 
 use arsp_core::prune::RowSelection;
-use arsp_core::{Context, Kind, Preference, Question, Result};
+use arsp_core::{Context, Kind, Preference, Result};
 use choose::{Choice, Serving, choose};
 use filters::Filters;
 use scan::scan_indexes;
@@ -27,30 +27,23 @@ use crate::pg::catalog::relation::Relation;
 use crate::pg::runtime::process;
 use crate::pg::storage::buffers::Pages;
 use crate::pg::storage::visibility;
+use crate::request::Request;
 use crate::settings;
-use crate::source::{Dataset, Nulls, Scan, Source};
+use crate::source::{Dataset, Scan};
 
 /// How often a call starts again because of VACUUM, before it reads the table instead.
 const ATTEMPTS: usize = 4;
 
-/// What a call wants of an index.
-pub struct Wanted<'a> {
-    pub source: &'a Source,
-    pub preference: &'a Preference,
-    pub nulls: Nulls,
-    pub selection: RowSelection,
-    /// Whether it must know even of the objects that `selection` rules out.
-    pub everyone: bool,
-}
-
+/// The part of a source that indexes gave.
 pub struct Found {
     pub dataset: Dataset,
-    pub question: Arc<Question>,
+    /// The request's preference, scaled to the data.
+    pub preference: Arc<Preference>,
     /// The names of the indexes read, and why they were expected to be cheaper than the table.
     pub indexes: Vec<String>,
     pub estimate: String,
     /// Whether the dataset has every object.
-    pub has_everyone: bool,
+    pub has_every_object: bool,
 }
 
 pub enum Outcome {
@@ -70,11 +63,18 @@ fn skipped(reason: impl Into<String>) -> Result<Outcome> {
     Ok(Outcome::Skipped(reason.into()))
 }
 
-pub fn read(wanted: &Wanted, scan: &Scan, context: &Context) -> Result<Outcome> {
+/// Reads the rows that `selection` asks for from the source's indexes, unless the table must be read instead.
+pub fn read(
+    request: &Request,
+    scan: &Scan,
+    selection: RowSelection,
+    context: &Context,
+) -> Result<Outcome> {
+    let source = scan.source();
     let heaps = match scan.heaps() {
         _ if !settings::index_enabled() => return skipped("arsp.enable_index is off"),
         _ if process::snapshots_expire() => return skipped("old_snapshot_threshold is set"),
-        _ if !wanted.source.roles.scenario.is_empty() => return skipped("the call has scenarios"),
+        _ if !source.roles.scenario.is_empty() => return skipped("the call has scenarios"),
         Ok([]) => return skipped("the table has no partitions"),
         Ok(heaps) => heaps,
         Err(reason) => return skipped(reason),
@@ -87,12 +87,12 @@ pub fn read(wanted: &Wanted, scan: &Scan, context: &Context) -> Result<Outcome> 
     for _ in 0..ATTEMPTS {
         let mut servings = Vec::new();
         for heap in heaps {
-            match choose(heap, wanted, context)? {
+            match choose(heap, source, &request.preference, context)? {
                 Choice::Serves(serving) => servings.push(serving),
                 Choice::Unfit(reason) => return skipped(reason),
             }
         }
-        let Some(filters) = Filters::of(wanted.source, heaps) else {
+        let Some(filters) = Filters::of(source, heaps) else {
             return skipped("the filter is on a column that is neither a key nor a partition key");
         };
         let member = |(heap, serving)| {
@@ -100,7 +100,7 @@ pub fn read(wanted: &Wanted, scan: &Scan, context: &Context) -> Result<Outcome> 
             Member { heap, serving, pages: Pages::new(&serving.index.0) }
         };
         let members: Vec<Member> = heaps.iter().zip(&servings).map(member).collect();
-        let outcome = scan_indexes(wanted, scan, &members, &filters, use_map, context);
+        let outcome = scan_indexes(request, scan, selection, &members, &filters, use_map, context);
 
         let (mut rewritten, mut vacuumed) = (false, false);
         for Member { serving, pages, .. } in &members {

@@ -1,8 +1,11 @@
 //! One reading of the indexes, in steps. VACUUM may spoil it, which the caller finds out afterwards.
 
+use std::sync::Arc;
+
 use arsp_core::data::Weighting;
 use arsp_core::decimal::Sum;
 use arsp_core::pages::{Format, RecordKind, Segment, Summary};
+use arsp_core::prune::RowSelection;
 use arsp_core::{Context, Kind, Result};
 
 use super::contents::Contents;
@@ -13,11 +16,12 @@ use super::open_objects::OpenObjects;
 use super::partition::{PartitionScan, Rules, unusable};
 use super::search::search;
 use super::strategies::{Ends, Faulty, Survivors};
-use super::{Found, Member, Outcome, Wanted, skipped};
+use super::{Found, Member, Outcome, skipped};
 use crate::index::blame;
 use crate::index::segment_list::{SegmentList, runs};
 use crate::pg::runtime::process;
 use crate::pg::types::keys::KeyType;
+use crate::request::Request;
 use crate::settings;
 use crate::source::{Dataset, Keys, Nulls, Numbering, Scan, Spool};
 
@@ -25,14 +29,15 @@ use crate::source::{Dataset, Keys, Nulls, Numbering, Scan, Spool};
 const SUMMARIES_FOR_A_LOOK_UP: u64 = 8;
 
 pub fn scan_indexes(
-    wanted: &Wanted,
+    request: &Request,
     scan: &Scan,
+    selection: RowSelection,
     members: &[Member],
     filters: &Filters,
     use_map: bool,
     context: &Context,
 ) -> Result<Outcome> {
-    let roles = &wanted.source.roles;
+    let roles = &scan.source().roles;
     let (key_type, weighting) =
         (roles.key_type()?, roles.weight.as_ref().map(|_| roles.weighting()));
     let read_table = |member: &Member| {
@@ -46,16 +51,16 @@ pub fn scan_indexes(
         |table: &Vec<Segment>| table.iter().map(|segment| segment.heaviest).fold(0.0, f64::max);
     let ceiling =
         if key_type.has_unique_bytes() { tables.iter().map(heaviest).sum() } else { f64::INFINITY };
-    let is_for_means = wanted.selection.is_for_means();
-    let has_everyone = wanted.everyone
-        || wanted.selection.floor().is_none()
+    let is_for_means = selection.is_for_means();
+    let has_every_object = request.needs_every_object
+        || selection.floor().is_none()
         || !key_type.has_unique_bytes()
         || process::is_serializable()
         || members.iter().any(|member| member.serving.meta.format == Format::First)
         || (members.len() > 1 && (is_for_means || !allows(weighting, ceiling)));
 
     let summaries = match is_for_means {
-        _ if has_everyone || !allows(weighting, ceiling) => Summaries::All,
+        _ if has_every_object || !allows(weighting, ceiling) => Summaries::All,
         true => Summaries::Scattered,
         false => Summaries::Logged,
     };
@@ -84,14 +89,14 @@ pub fn scan_indexes(
                 Some(_) => *logged,
                 None => 0,
             };
-            has_everyone
+            has_every_object
                 || !allows(weighting, segment.heaviest)
                 || looked_up * SUMMARIES_FOR_A_LOOK_UP > summaries
         };
         let needed: Vec<bool> = table.iter().zip(&logged).map(is_needed).collect();
         let rules = Rules {
             test: filters.row_test(number, member.heap),
-            nulls: wanted.nulls,
+            nulls: request.nulls,
             is_weighted: weighting.is_some(),
             use_map,
         };
@@ -103,26 +108,29 @@ pub fn scan_indexes(
             .filter(|&segment| needed[segment])
             .try_for_each(|segment| contents.load(number, segment))?;
     }
-    check_irregular(&mut contents, wanted.nulls)?;
-    let everyone = has_everyone.then(|| number_everyone(&mut contents, &key_type)).transpose()?;
+    check_irregular(&mut contents, request.nulls)?;
+    let everyone =
+        has_every_object.then(|| number_everyone(&mut contents, &key_type)).transpose()?;
     check_masses(&mut contents, weighting, ceiling)?;
-    if is_for_means && !has_everyone {
+    if is_for_means && !has_every_object {
         contents.gather_scattered()?;
     }
 
     let mut open_objects = OpenObjects::new(contents, roles);
     open_faulty(&mut open_objects)?;
-    let question = wanted.preference.question(|| {
+    let mut preference = request.preference.clone();
+    if preference.needs_ranges() {
         let mut ends = Ends::new(&open_objects.contents.partitions, roles.attributes.len());
-        search(&mut open_objects, &mut ends).map(|()| open_objects.summaries.ranges())
-    })?;
-    match wanted.selection.floor() {
+        search(&mut open_objects, &mut ends)?;
+        preference = Arc::new(preference.scaled_to(&open_objects.summaries.ranges()));
+    }
+    match selection.floor() {
         Some(floor) => {
             let mut survivors = Survivors::new(
                 &open_objects,
-                wanted.selection,
+                selection,
                 floor,
-                question.pruning_scorer(context)?,
+                preference.pruning_scorer(context)?,
             )?;
             search(&mut open_objects, &mut survivors)?;
         }
@@ -136,10 +144,10 @@ pub fn scan_indexes(
     let dataset = into_dataset(open_objects, everyone, &key_type)?;
     Ok(Outcome::Read(Box::new(Found {
         dataset,
-        question,
+        preference,
         indexes,
         estimate: estimate.describe(),
-        has_everyone,
+        has_every_object,
     })))
 }
 

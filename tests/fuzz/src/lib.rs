@@ -132,7 +132,7 @@ fn page(input: &[u8]) -> Result<()> {
         }
     }
     let preference = two_attributes(&context)?;
-    let scorer = preference.unscaled().pruning_scorer(&context)?;
+    let scorer = preference.pruning_scorer(&context)?;
     StoredBounds::new(&layout, scorer, &[0, layout.dims - 1], &context)?
         .best(&summary, &mut [0.0; 2]);
     Ok(())
@@ -198,9 +198,9 @@ fn prepared_seeds() -> Vec<Vec<u8>> {
             rows.push(Row::new(object, values, 0.4, 0), &context)?;
         }
         let preference = two_attributes(&context)?;
-        let instances = &Scenario::new(&summaries, &mut rows).instances(
+        let instances = &Scenario::new(&summaries, &mut rows).prune(
             RowSelection::All,
-            preference.unscaled(),
+            &preference,
             &context,
         )?;
         let (attributes, keys) =

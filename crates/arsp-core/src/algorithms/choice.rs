@@ -5,7 +5,7 @@ use super::dual;
 use crate::data::{Instances, ObjectSummaries};
 use crate::dominance::typical_dominators;
 use crate::region::Region;
-use crate::{Context, Question, Result, error, limits};
+use crate::{Context, Preference, Result, error, limits};
 
 /// The `algorithm` argument.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,10 +68,10 @@ impl Algorithm {
     pub(super) fn resolve(
         self,
         instances: &Instances,
-        question: &Question,
+        preference: &Preference,
         context: &Context,
     ) -> Result<Algorithm> {
-        let region = &question.region;
+        let region = &preference.region;
         let rows = instances.len();
         let vertices = region.vertex_count();
         // DUAL-S tests rows that tie pair by pair, so it gets only what pruning has left small.
@@ -86,7 +86,7 @@ impl Algorithm {
         let suits_a_tree = || match vertices {
             ..=FEW_VERTICES => Ok(true),
             _ if vertices > limits::VERTICES as u64 => Ok(false),
-            _ => typical_dominators(instances, question, context)
+            _ => typical_dominators(instances, preference, context)
                 .map(|count| count as u64 > DOMINATORS_FOR_A_VERTEX * vertices),
         };
         Ok(match self {

@@ -21,13 +21,13 @@ use crate::data::Instances;
 use crate::dominance::{Ranks, row_of};
 use crate::prune::{self, NEGLIGIBLE, Survivors};
 use crate::scores::Scorer;
-use crate::{Context, Question, Result, parallel};
+use crate::{Context, Preference, Result, parallel};
 
 /// What an algorithm is given.
 #[derive(Clone, Copy)]
 struct Problem<'a> {
     instances: &'a Instances,
-    question: &'a Question,
+    preference: &'a Preference,
     /// An instance whose chance of being unbeaten is at most this may be given probability 0.
     floor: f64,
     context: &'a Context<'a>,
@@ -48,8 +48,8 @@ fn tree(algorithm: Algorithm) -> Option<Tree> {
 
 impl Problem<'_> {
     fn scorer(&self) -> Result<Scorer> {
-        let vertices = self.question.region.vertices(self.context)?;
-        self.instances.scorer(vertices, &self.question.units, self.context)
+        let vertices = self.preference.region.vertices(self.context)?;
+        self.instances.scorer(vertices, &self.preference.units, self.context)
     }
 
     fn candidates(&self) -> Result<Candidates> {
@@ -62,7 +62,7 @@ impl Problem<'_> {
 
     /// The solution by POINTS, if that is named or suits `auto`. It needs no pruning.
     fn by_points(&self, algorithm: Algorithm) -> Result<Option<Vec<f64>>> {
-        let Problem { instances, question: Question { region, .. }, context, .. } = *self;
+        let Problem { instances, preference: Preference { region, .. }, context, .. } = *self;
         let points = match algorithm {
             _ if instances.is_empty() => None,
             Algorithm::Points => Points::at_most(usize::MAX, instances, context)?,
@@ -80,13 +80,13 @@ impl Problem<'_> {
 
     /// `small` is the least chance that the mass bounds should tell from larger ones.
     fn prune(&self, algorithm: Algorithm, small: f64) -> Result<Survivors> {
-        let Problem { instances, question, floor, context } = *self;
-        if !algorithm.prunes() || question.region.are_few(instances.len()) {
+        let Problem { instances, preference, floor, context } = *self;
+        if !algorithm.prunes() || preference.region.are_few(instances.len()) {
             return Ok(Survivors { kept: None, mass_bounds: Vec::new() });
         }
         prune::survivors(
             instances,
-            question.pruning_scorer(context)?,
+            preference.pruning_scorer(context)?,
             floor,
             small.max(floor),
             context,
@@ -161,14 +161,14 @@ impl<T> Solution<T> {
 /// Each instance's probability, right to within `floor` times its existence probability.
 pub fn solve(
     instances: &Instances,
-    question: &Question,
+    preference: &Preference,
     algorithm: Algorithm,
     floor: f64,
     context: &Context,
 ) -> Result<Solution<Vec<f64>>> {
-    let problem = Problem { instances, question, floor, context };
+    let problem = Problem { instances, preference, floor, context };
     let solve = |instances: &Instances| {
-        let algorithm = algorithm.resolve(instances, question, context)?;
+        let algorithm = algorithm.resolve(instances, preference, context)?;
         Ok(Solution {
             probabilities: Problem { instances, ..problem }.solve(algorithm)?,
             algorithm,
@@ -197,7 +197,7 @@ pub fn solve(
 /// below its last digit. This takes less work and memory than [`solve`].
 pub fn solve_objects(
     mut instances: Instances,
-    question: &Question,
+    preference: &Preference,
     algorithm: Algorithm,
     floor: f64,
     context: &Context,
@@ -211,7 +211,7 @@ pub fn solve_objects(
         })
     };
     parallel::run(context, instances.len(), || {
-        let problem = Problem { instances: &instances, question, floor, context };
+        let problem = Problem { instances: &instances, preference, floor, context };
         if let Some(probabilities) = problem.by_points(algorithm)? {
             return totals(&instances, probabilities, Algorithm::Points);
         }
@@ -220,15 +220,15 @@ pub fn solve_objects(
             instances = instances.into_subset(&kept, context)?;
         }
         let (algorithm, problem) = (
-            algorithm.resolve(&instances, question, context)?,
-            Problem { instances: &instances, question, floor, context },
+            algorithm.resolve(&instances, preference, context)?,
+            Problem { instances: &instances, preference, floor, context },
         );
         let Some(tree) = tree(algorithm).filter(|_| !instances.is_empty()) else {
             return totals(&instances, problem.solve(algorithm)?, algorithm);
         };
         let all = problem.candidates()?;
         instances.forget_values();
-        let problem = Problem { instances: &instances, question, floor, context };
+        let problem = Problem { instances: &instances, preference, floor, context };
         let targets = prune::targets(&instances, &mass_bounds, context, |targets| {
             problem.by_target(tree, &all, targets)
         })?;

@@ -7,8 +7,8 @@ use crate::dominance::PairTable;
 use crate::{Result, Ticker, parallel};
 
 pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
-    let Problem { instances, question, context, .. } = *problem;
-    let table = PairTable::new(question, instances, context)?;
+    let Problem { instances, preference, context, .. } = *problem;
+    let table = PairTable::new(preference, instances, context)?;
     let mut probabilities = context.filled(instances.len(), 0.0)?;
     parallel::fill(&mut probabilities, 128, |start, piece| {
         context.interruptible(|ticker| {

@@ -26,7 +26,7 @@ pub(crate) struct ColumnBuffer {
     pub values: Vec<f64>,
     pub existence: Vec<f64>,
     pub origins: Vec<u64>,
-    /// Each row's account.
+    /// The place of each row's object among those that the collector keeps.
     pub owners: Vec<u32>,
 }
 
@@ -58,19 +58,24 @@ impl ColumnBuffer {
         context: &Context,
     ) -> Result<()> {
         if self.len() == self.owners.capacity() {
-            self.make_room(
-                expected.clamp(
-                    1,
-                    (self.len() / 2).max(FIRST_ROOM.min(context.memory_limit / 4096).max(1)),
-                ),
-                values.len(),
-                context,
-            )?;
+            let first_room = FIRST_ROOM.min(context.memory_limit / 4096).max(1);
+            let rows = expected.clamp(1, first_room.max(self.len() / 2));
+            self.make_room(rows, values.len(), context)?;
         }
         values.iter().for_each(|&value| self.values.push(value));
         self.existence.push(existence);
         self.origins.push(origin);
         self.owners.push(owner);
+        Ok(())
+    }
+
+    /// Adds the rows of `other` at the end.
+    pub fn append(&mut self, other: &ColumnBuffer, context: &Context) -> Result<()> {
+        self.make_room(other.len(), other.dims(), context)?;
+        self.values.extend(&other.values);
+        self.existence.extend(&other.existence);
+        self.origins.extend(&other.origins);
+        self.owners.extend(&other.owners);
         Ok(())
     }
 

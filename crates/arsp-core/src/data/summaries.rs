@@ -36,7 +36,8 @@ impl Mass {
 impl Weighting {
     /// The meaning of a total weight, or `None` if it is too large.
     pub fn mass(self, total: Sum) -> Option<Mass> {
-        let (sum, absent) = (total.value(), (1.0 - total.rounded) - total.error);
+        let sum = total.value();
+        let absent = (1.0 - total.rounded) - total.error;
         let as_given = |absent| Mass { divisor: 1.0, absent, failed: 0.0, is_scaled: false };
         match self {
             _ if !sum.is_finite() => None,
@@ -165,22 +166,38 @@ impl ObjectSummaries {
         }
         let mut merged = ObjectSummaries::new(self.dims, self.weighting);
         merged.include(objects, context)?;
-        let ticker = context.ticker();
-        for (object, &number) in
-            numbers.iter().enumerate().filter(|&(_, &number)| (number as usize) < objects)
-        {
-            ticker.tick(self.dims)?;
-            let (total, (low, high)) = (self.present(object), self.bounds(object));
-            merged.absorb(number as usize, self.rows(object) as f64, total.rounded, low, high);
-            merged.absorb(number as usize, 0.0, total.error, &[], &[]);
-        }
-        for (failed, &number) in
-            self.failed.iter().zip(numbers).filter(|&(_, &number)| (number as usize) < objects)
-        {
-            merged.add_failed(number as usize, failed.rounded, context)?;
-            merged.add_failed(number as usize, failed.error, context)?;
-        }
+        merged.merge(&self, numbers, context)?;
         Ok(merged)
+    }
+
+    /// Adds the summaries of another part of the rows, whose object `i` is object `numbers[i]` here. One
+    /// whose number is not included here is left out.
+    ///
+    /// The result is as if all the rows had been added here, so parts may be summarised independently.
+    pub fn merge(
+        &mut self,
+        part: &ObjectSummaries,
+        numbers: &[u32],
+        context: &Context,
+    ) -> Result<()> {
+        let objects = self.objects();
+        let ticker = context.ticker();
+        for (object, &number) in numbers.iter().enumerate() {
+            ticker.tick(self.dims)?;
+            let number = number as usize;
+            if number >= objects {
+                continue;
+            }
+            let total = part.present(object);
+            let (low, high) = part.bounds(object);
+            self.absorb(number, part.rows(object) as f64, total.rounded, low, high);
+            self.absorb(number, 0.0, total.error, &[], &[]);
+            if let Some(failed) = part.failed.get(object) {
+                self.add_failed(number, failed.rounded, context)?;
+                self.add_failed(number, failed.error, context)?;
+            }
+        }
+        Ok(())
     }
 
     /// An object's rows, without the failed ones.

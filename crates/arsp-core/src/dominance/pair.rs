@@ -13,7 +13,7 @@ use crate::kernels::SCORE_LANES;
 use crate::limits::ATTRIBUTES;
 use crate::region::{FloatRegion, PROBES, Shape, Vertex, VertexBlock, VertexGroup};
 use crate::scores::Point;
-use crate::{Context, Kernel, Question, Result};
+use crate::{Context, Kernel, Preference, Result};
 
 /// Covers underflow, and stays above it when multiplied by any reliable weight.
 const LEAST_ERROR: f64 = 1e-200;
@@ -25,7 +25,7 @@ const BISECTIONS: usize = 48;
 
 /// An exact test of whether one point dominates another. It applies to every kind of region.
 pub(crate) struct DominanceTest<'a> {
-    question: &'a Question,
+    preference: &'a Preference,
     floats: &'a FloatRegion,
     /// How many of its probes differ.
     probes: usize,
@@ -90,17 +90,17 @@ fn highest(low: &[f64], high: &[f64], values: &[f64], shift: f64) -> f64 {
 }
 
 impl<'a> DominanceTest<'a> {
-    pub fn new(question: &'a Question, context: &Context) -> Result<Self> {
-        let floats = question.region.floats(context)?;
+    pub fn new(preference: &'a Preference, context: &Context) -> Result<Self> {
+        let floats = preference.region.floats(context)?;
         let vertices = match floats.shape {
-            Shape::Vertices(_) => question.region.vertices(context)?,
+            Shape::Vertices(_) => preference.region.vertices(context)?,
             _ => &[],
         };
         let dims = floats.probes.len();
         let rounding =
             if floats.is_reliable { (dims + 8) as f64 * f64::EPSILON } else { f64::INFINITY };
-        let probes = question.region.vertex_count().min(PROBES as u64) as usize;
-        Ok(DominanceTest { question, floats, probes, kernel: context.kernel, vertices, rounding })
+        let probes = preference.region.vertex_count().min(PROBES as u64) as usize;
+        Ok(DominanceTest { preference, floats, probes, kernel: context.kernel, vertices, rounding })
     }
 
     /// Scores at most [`SCORE_LANES`] rows.
@@ -108,7 +108,7 @@ impl<'a> DominanceTest<'a> {
     pub fn probe(&self, rows: &[f64]) -> Probed {
         let mut probed =
             Probed { scores: [[0.0; SCORE_LANES]; PROBES], errors: [LEAST_ERROR; SCORE_LANES] };
-        let units = &self.question.units.estimates;
+        let units = &self.preference.units.estimates;
         for (attribute, (unit, weights)) in units.iter().zip(&self.floats.probes).enumerate() {
             let mut scaled = [0.0; SCORE_LANES];
             scaled
@@ -151,7 +151,7 @@ impl<'a> DominanceTest<'a> {
         let (dims, are_rounded) = (a.values.len(), a.fractions.is_some() || b.fractions.is_some());
         let (mut least, mut most, mut may_be_better) =
             ([0.0; ATTRIBUTES], [0.0; ATTRIBUTES], are_rounded);
-        for (i, unit) in self.question.units.estimates.iter().enumerate() {
+        for (i, unit) in self.preference.units.estimates.iter().enumerate() {
             let (a, b) = (a.values[i], b.values[i]);
             if unit.factor != 0.0 && (a != b || are_rounded) {
                 may_be_better |= (a < b) == (unit.factor > 0.0);
@@ -165,18 +165,18 @@ impl<'a> DominanceTest<'a> {
             return false;
         }
         let gap = Gap { least: &least[..dims], most: &most[..dims] };
-        let exact = || self.question.units.gap(a, b);
+        let exact = || self.preference.units.gap(a, b);
         match &self.floats.shape {
             Shape::Ratios { low, high } if highest(low, high, gap.most, 0.0) < 0.0 => true,
             Shape::Ratios { low, high } if highest(low, high, gap.least, 0.0) > 0.0 => false,
             Shape::Ratios { .. } => self
-                .question
+                .preference
                 .region
                 .ratios()
                 .zip(exact())
                 .is_some_and(|(ratios, gap)| ratios.favours(&gap)),
             Shape::Ranges { low, high } => self.in_ranges(low, high, &gap).unwrap_or_else(|| {
-                self.question
+                self.preference
                     .region
                     .ranges
                     .as_ref()

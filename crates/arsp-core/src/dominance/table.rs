@@ -6,7 +6,7 @@ use rand_pcg::Pcg64Mcg;
 use super::pair::{DominanceTest, Prefilter, Probed};
 use crate::data::Instances;
 use crate::kernels::SCORE_LANES;
-use crate::{Context, Question, Result, Ticker};
+use crate::{Context, Preference, Result, Ticker};
 
 pub(crate) struct PairTable<'a> {
     test: DominanceTest<'a>,
@@ -17,12 +17,12 @@ pub(crate) struct PairTable<'a> {
 
 impl<'a> PairTable<'a> {
     pub fn new(
-        question: &'a Question,
+        preference: &'a Preference,
         instances: &'a Instances,
         context: &Context,
     ) -> Result<Self> {
         let (test, blocks) = (
-            DominanceTest::new(question, context)?,
+            DominanceTest::new(preference, context)?,
             instances.values().chunks(SCORE_LANES * instances.dims().max(1)),
         );
         let (mut probed, ticker) = (context.with_capacity(blocks.len())?, context.ticker());
@@ -74,12 +74,12 @@ impl<'a> PairTable<'a> {
 /// About how many rows dominate a typical one, from a sample of pairs.
 pub(crate) fn typical_dominators(
     instances: &Instances,
-    question: &Question,
+    preference: &Preference,
     context: &Context,
 ) -> Result<usize> {
     const PAIRS: usize = 2048;
     let (test, mut random, mut found) =
-        (DominanceTest::new(question, context)?, Pcg64Mcg::seed_from_u64(0), 0);
+        (DominanceTest::new(preference, context)?, Pcg64Mcg::seed_from_u64(0), 0);
     for _ in 0..PAIRS {
         context.check()?;
         let [a, b] = [(); 2].map(|()| instances.point(random.random_range(0..instances.len())));

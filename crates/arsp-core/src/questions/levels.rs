@@ -3,7 +3,7 @@
 use crate::algorithms::Algorithm;
 use crate::data::Instances;
 use crate::dominance::{Ranks, pack, row_of};
-use crate::{Context, Question, Result, parallel};
+use crate::{Context, Preference, Result, parallel};
 
 /// The most points in a node that has no children.
 const LEAF: usize = 32;
@@ -13,18 +13,18 @@ const MOST_VERTICES: u64 = 64;
 /// The level of each of `means`, which are certain. Those past `deepest` get a greater one.
 pub fn levels(
     means: &Instances,
-    question: &Question,
+    preference: &Preference,
     algorithm: Algorithm,
     deepest: u32,
     context: &Context,
 ) -> Result<Vec<u32>> {
     if algorithm != Algorithm::Auto
-        || question.region.vertex_count() > MOST_VERTICES
+        || preference.region.vertex_count() > MOST_VERTICES
         || means.is_empty()
     {
-        return peel(means, question, algorithm, deepest, context);
+        return peel(means, preference, algorithm, deepest, context);
     }
-    let scorer = means.scorer(question.region.vertices(context)?, &question.units, context)?;
+    let scorer = means.scorer(preference.region.vertices(context)?, &preference.units, context)?;
     let ranks = parallel::run(context, means.len(), || Ranks::new(&scorer, means, context))?;
     sweep(&ranks, deepest, context)
 }
@@ -32,7 +32,7 @@ pub fn levels(
 /// The definition: takes away the undominated points, again and again.
 fn peel(
     means: &Instances,
-    question: &Question,
+    preference: &Preference,
     algorithm: Algorithm,
     deepest: u32,
     context: &Context,
@@ -44,7 +44,7 @@ fn peel(
         if rest.is_empty() {
             break;
         }
-        let unbeaten = crate::solve(&rest, question, algorithm, 0.0, context)?.probabilities;
+        let unbeaten = crate::solve(&rest, preference, algorithm, 0.0, context)?.probabilities;
         for (slot, unbeaten) in levels.iter_mut().filter(|slot| **slot == u32::MAX).zip(unbeaten) {
             *slot = if unbeaten > 0.0 { level } else { u32::MAX };
         }

@@ -7,6 +7,9 @@ use crate::prune::{NEGLIGIBLE, SMALLEST};
 use crate::scores::sortable;
 use crate::{Context, Kind, Result};
 
+/// With `top_k`, the first attempt gets every probability right down to this one.
+const GUESS_AT_KTH: f64 = 1e-3;
+
 /// Rounds to 12 significant digits.
 pub fn round(probability: f64) -> f64 {
     if probability < SMALLEST * (1.0 - 1e-9) {
@@ -26,26 +29,27 @@ pub fn round(probability: f64) -> f64 {
     text.parse().unwrap_or(nudged)
 }
 
-/// Each object's mean probability over some scenarios.
-pub struct Tally {
+/// Averages each object's probability over the scenarios, which are added one at a time.
+pub struct ScenarioAverage {
     sums: Vec<Sum>,
     scenarios: u32,
 }
 
-impl Tally {
-    pub fn new(objects: usize, context: &Context) -> Result<Tally> {
-        Ok(Tally { sums: context.filled(objects, Sum::default())?, scenarios: 0 })
+impl ScenarioAverage {
+    pub fn new(objects: usize, context: &Context) -> Result<Self> {
+        Ok(ScenarioAverage { sums: context.filled(objects, Sum::default())?, scenarios: 0 })
     }
 
-    /// Takes one scenario's objects and their probabilities. The others have 0 in it.
+    /// Adds one scenario's objects and their probabilities. The other objects have 0 in it.
     pub fn add(&mut self, probabilities: &[(u32, f64)]) {
-        probabilities
-            .iter()
-            .for_each(|&(object, probability)| self.sums[object as usize].add(probability));
+        for &(object, probability) in probabilities {
+            self.sums[object as usize].add(probability);
+        }
         self.scenarios += 1;
     }
 
-    pub fn means(self, context: &Context) -> Result<Vec<f64>> {
+    /// The average of each object, by its number.
+    pub fn finish(self, context: &Context) -> Result<Vec<f64>> {
         let scenarios = f64::from(self.scenarios.max(1));
         context.collect(self.sums.into_iter().map(|sum| sum.value() / scenarios))
     }
@@ -116,38 +120,30 @@ impl Cutoff {
         self.min_prob > 0.0 || self.top_k.is_some_and(|k| with_a_chance >= k)
     }
 
-    /// The smallest probability to get right at first. The k-th is not known in advance, so this
-    /// is a guess that [`Cutoff::search`] checks.
-    fn first_wanted(self) -> f64 {
-        self.min_prob.max(if self.top_k.is_some() { 1e-3 } else { SMALLEST })
-    }
-
-    /// The floor that [`Cutoff::search`] asks for first.
+    /// The floor to prune with at first.
+    ///
+    /// The k-th probability is not known in advance, so with `top_k` this is a guess, which
+    /// [`Cutoff::lower_floor`] checks.
     pub fn first_floor(self) -> f64 {
-        self.first_wanted() * NEGLIGIBLE
+        let guess = if self.top_k.is_some() { GUESS_AT_KTH } else { SMALLEST };
+        self.min_prob.max(guess) * NEGLIGIBLE
     }
 
-    /// The ranking down to the cut-off, from as little work as gives it. `totals` computes each object's
-    /// probability to within a floor, and may be called again with a lower one.
-    pub fn search(
-        self,
-        context: &Context,
-        mut totals: impl FnMut(f64) -> Result<Vec<f64>>,
-    ) -> Result<Vec<Ranked>> {
-        let least = self.min_prob.max(SMALLEST);
-        let mut wanted = self.first_wanted();
-        loop {
-            let ranking = self.rank(&totals(wanted * NEGLIGIBLE)?, context)?;
-            let kth = match self.top_k {
-                Some(k) if k > 0 => ranking.get(k - 1).map_or(0.0, |entry| entry.probability),
-                _ => 1.0,
-            };
-            if wanted <= least || kth >= wanted {
-                return Ok(ranking);
-            }
-            // Well above the floor, the k-th value found is nearly right; else it says nothing.
-            wanted = if kth > 1e3 * wanted * NEGLIGIBLE { least.max(kth / 2.0) } else { least };
+    /// The floor to compute the ranking again with, or `None` if `ranking` is final. It was computed to
+    /// within `floor`.
+    pub fn lower_floor(self, floor: f64, ranking: &[Ranked]) -> Option<f64> {
+        let lowest_floor = self.min_prob.max(SMALLEST) * NEGLIGIBLE;
+        let kth = match self.top_k {
+            Some(k) if k > 0 => ranking.get(k - 1).map_or(0.0, |entry| entry.probability),
+            _ => 1.0,
+        };
+        if floor <= lowest_floor || floor <= kth * NEGLIGIBLE {
+            return None;
         }
+        // A k-th value that is well above the floor is nearly right. Any other says nothing.
+        let is_nearly_right = kth > 1e3 * floor;
+        let needed = if is_nearly_right { kth / 2.0 * NEGLIGIBLE } else { 0.0 };
+        Some(lowest_floor.max(needed))
     }
 }
 

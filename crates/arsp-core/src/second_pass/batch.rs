@@ -7,8 +7,13 @@ use crate::data::{ObjectSummaries, Overweight, Row, RowBuffer, Weighting};
 use crate::parallel::{self, Pool};
 use crate::{Context, Kind, Result};
 
+/// The number that an object has in a scenario where it has no row.
 const UNSEEN: u32 = u32::MAX;
 
+/// A thread takes scenarios of about this many rows at a time.
+const ROWS_IN_A_TASK: usize = 4096;
+
+/// The rows of some consecutive scenarios. It is filled by offering it every row of the source.
 pub struct Batch {
     dims: usize,
     /// The number of the first scenario.
@@ -25,6 +30,23 @@ pub struct Batch {
 pub enum Outcome<T> {
     Done(T),
     Overweight(Overweight),
+}
+
+/// The outcome of each scenario of a batch, in order.
+pub struct Outcomes<T>(std::vec::IntoIter<Option<Outcome<T>>>);
+
+impl<T> Default for Outcomes<T> {
+    fn default() -> Self {
+        Outcomes(Vec::new().into_iter())
+    }
+}
+
+impl<T> Iterator for Outcomes<T> {
+    type Item = Outcome<T>;
+
+    fn next(&mut self) -> Option<Outcome<T>> {
+        self.0.next().flatten()
+    }
 }
 
 /// One scenario's rows, with its objects numbered from 0.
@@ -96,35 +118,34 @@ impl Batch {
         weighting: Weighting,
         context: &Context,
         work: impl Fn(&mut Scenario) -> Result<T> + Sync,
-    ) -> Result<impl Iterator<Item = Outcome<T>>> {
+    ) -> Result<Outcomes<T>> {
         let mut outcomes = context.collect(self.spans.iter().map(|_| None))?;
-        let together = (4096 * self.spans.len() / self.rows.len().max(1)).max(1);
+        let rows = self.rows.len();
+        let scenarios_in_a_task = (ROWS_IN_A_TASK * self.spans.len() / rows.max(1)).max(1);
+        let solve_task =
+            |first: usize, outcomes: &mut [Option<Outcome<T>>], local: &mut Vec<u32>| {
+                context.grow(local, objects - local.len())?;
+                local.resize(objects, UNSEEN);
+                for (outcome, span) in outcomes.iter_mut().zip(&self.spans[first..]) {
+                    context.check()?;
+                    let places = &self.order[span.clone()];
+                    *outcome = Some(self.solve(places, local, weighting, context, &work)?);
+                    context.advance_in_bulk(places.len());
+                }
+                Ok(())
+            };
         let solve_all = || {
-            let numberings = Pool::<Vec<u32>>::new();
-            parallel::fill(&mut outcomes, together, |start, piece| {
-                numberings.lend(|local| {
-                    context.grow(local, objects - local.len())?;
-                    local.resize(objects, UNSEEN);
-                    for (outcome, span) in piece.iter_mut().zip(&self.spans[start..]) {
-                        context.check()?;
-                        *outcome = Some(self.solve(
-                            &self.order[span.clone()],
-                            local,
-                            weighting,
-                            context,
-                            &work,
-                        )?);
-                        context.advance_in_bulk(span.len());
-                    }
-                    Ok(())
-                })
+            let numberings = Pool::new();
+            parallel::fill(&mut outcomes, scenarios_in_a_task, |first, outcomes| {
+                numberings.lend(|local| solve_task(first, outcomes, local))
             })
         };
-        context.in_bulk(self.rows.len(), || parallel::run(context, self.rows.len(), solve_all))?;
-        Ok(outcomes.into_iter().flatten())
+        context.in_bulk(rows, || parallel::run(context, rows, solve_all))?;
+        Ok(Outcomes(outcomes.into_iter()))
     }
 
-    /// `local` has `UNSEEN` for every object, and is left so.
+    /// Summarises the rows at `places`, which are one scenario, and runs `work` on them. `local` is working
+    /// space, which has `UNSEEN` for every object and is left so.
     fn solve<T>(
         &self,
         places: &[u32],
@@ -133,7 +154,8 @@ impl Batch {
         context: &Context,
         work: impl Fn(&mut Scenario) -> Result<T>,
     ) -> Result<Outcome<T>> {
-        let (mut numbers, ticker) = (Vec::new(), context.ticker());
+        let mut numbers = Vec::new();
+        let ticker = context.ticker();
         self.rows.warm(places);
         for object in places.iter().map(|&place| self.rows.get(place as usize).object) {
             if std::mem::replace(&mut local[object as usize], 0) == UNSEEN {

@@ -4,7 +4,7 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Zero};
 
-use super::collector::Account;
+use super::collector::KeptObject;
 use crate::data::{Instances, Row, RowBuffer, Weighting};
 use crate::decimal::{Decimal, Sum, power_of_ten, quotient, rational, scaled};
 use crate::{Context, Result, limits};
@@ -48,14 +48,14 @@ const ONE: Decimal = Decimal { digits: 1, exponent: 0 };
 pub(super) fn of(
     dims: usize,
     rows: &RowBuffer,
-    accounts: &[Account],
+    objects: &[KeptObject],
     weighting: Weighting,
     context: &Context,
 ) -> Result<Instances> {
-    let (mut order, starts) = rows.grouped(accounts.len(), context)?;
-    let mut means = Instances::with_capacity(dims, accounts.len(), accounts.len(), context)?;
+    let (mut order, starts) = rows.grouped(objects.len(), context)?;
+    let mut means = Instances::with_capacity(dims, objects.len(), objects.len(), context)?;
     let ticker = context.ticker();
-    for (account, span) in accounts.iter().zip(starts.windows(2)) {
+    for (object, span) in objects.iter().zip(starts.windows(2)) {
         let members = &mut order[span[0] as usize..span[1] as usize];
         ticker.tick(dims)?;
         if let [only] = members {
@@ -73,7 +73,7 @@ pub(super) fn of(
                 means.refine_last(exact, context)?;
             }
         }
-        means.close(account.object, 0.0);
+        means.close(object.number, 0.0);
     }
     Ok(means)
 }

@@ -1,7 +1,8 @@
 //! The second pass over a source, which keeps the rows that survive pruning.
 //!
 //! A [`Scenario`] is a set of rows that compete with one another, with their summaries from the first
-//! pass. [`Scenario::instances`] reads its rows again and returns the survivors. Where a source has many
+//! pass. [`Scenario::prune`] reads its rows again and returns the survivors, which a [`Collector`] gathers.
+//! Where a source has many
 //! scenarios, a [`Batch`] holds the rows of some of them, so that they can be solved side by side.
 
 mod batch;
@@ -9,5 +10,6 @@ mod collector;
 mod means;
 mod scenario;
 
-pub use batch::{Batch, Outcome};
+pub use batch::{Batch, Outcome, Outcomes};
+pub use collector::Collector;
 pub use scenario::{Replay, Scenario};

@@ -3,7 +3,7 @@
 use super::collector::Collector;
 use crate::data::{Instances, ObjectSummaries, Row, RowBuffer, Weighting};
 use crate::prune::RowSelection;
-use crate::{Context, Question, Result};
+use crate::{Context, Preference, Result};
 
 /// Rows that can be seen a second time.
 pub trait Replay {
@@ -17,6 +17,7 @@ impl Replay for RowBuffer {
     }
 }
 
+/// Rows that compete with one another, and the summaries of their objects.
 pub struct Scenario<'a> {
     pub summaries: &'a ObjectSummaries,
     rows: &'a mut dyn Replay,
@@ -58,27 +59,27 @@ impl<'a> Scenario<'a> {
         self.rows.replay(wanted, visit)
     }
 
-    /// The rows that `selection` asks for. Their objects have the source's numbers.
-    pub fn instances(
+    /// Reads the rows again, and returns those that `selection` asks for. Their objects have the source's numbers.
+    pub fn prune(
         &mut self,
         selection: RowSelection,
-        question: &Question,
+        preference: &Preference,
         context: &Context,
     ) -> Result<Instances> {
-        self.collect(selection, self.summaries.weighting, question, context)
+        self.collect(selection, self.summaries.weighting, preference, context)
     }
 
-    /// As [`Scenario::instances`]. Means are taken across scenarios, so for them this is a whole source
+    /// As [`Scenario::prune`]. Means are taken across scenarios, so for them this is a whole source
     /// whose summaries merely add the weights up, and `weighting` says what they mean in one scenario.
     pub fn collect(
         &mut self,
         selection: RowSelection,
         weighting: Weighting,
-        question: &Question,
+        preference: &Preference,
         context: &Context,
     ) -> Result<Instances> {
-        let mut collector = Collector::new(self.summaries, selection, question, context)?;
-        let wanted = std::mem::take(&mut collector.wanted);
+        let (mut collector, wanted) =
+            Collector::new(self.summaries, selection, preference, context)?;
         if wanted.contains(&true) {
             self.rows.replay(&wanted, &mut |row| collector.offer(row))?;
         }

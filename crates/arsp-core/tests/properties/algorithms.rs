@@ -80,12 +80,13 @@ fn check_levels(case: &Case, deepest: u32) {
     }
     expected.sort();
 
-    let (question, context) = (case.question(), Context::new(&Standalone));
+    let (preference, context) = (case.scaled_preference(), Context::new(&Standalone));
     let selection = if deepest <= 1 { RowSelection::Means } else { RowSelection::AllMeans };
-    let means = case.instances(&question, selection, &context).unwrap();
+    let means = case.instances(&preference, selection, &context).unwrap();
     for (name, algorithm) in applicable(case) {
         let levels =
-            arsp_core::questions::levels(&means, &question, algorithm, deepest, &context).unwrap();
+            arsp_core::questions::levels(&means, &preference, algorithm, deepest, &context)
+                .unwrap();
         let found = levels.into_iter().enumerate().filter(|&(_, level)| level <= deepest);
         assert_eq!(
             found.map(|(row, level)| (means.owner(row).number, level)).collect::<Vec<_>>(),
@@ -114,7 +115,7 @@ fn check_dominators(case: &Case) {
     let rivals = arsp_core::questions::dominators(
         &mut Scenario::new(&summaries, &mut rows),
         own,
-        &case.question(),
+        &case.scaled_preference(),
         &Context::new(&Standalone),
     );
     rivals
@@ -153,7 +154,14 @@ proptest! {
         let (filter, context) = (Cutoff::new(min_prob, top_k)?, Context::new(&Standalone));
         let expected = filter.rank(&case.by_object(&case.solve(Algorithm::Auto, FLOOR, &context)?), &context)?;
         for (name, algorithm) in applicable(&case).filter(|(_, algorithm)| algorithm.prunes()) {
-            let found = filter.search(&context, |floor| case.solve_objects(algorithm, floor, &context))?;
+            let mut floor = filter.first_floor();
+            let found = loop {
+                let ranking = filter.rank(&case.solve_objects(algorithm, floor, &context)?, &context)?;
+                match filter.lower_floor(floor, &ranking) {
+                    Some(lower_floor) => floor = lower_floor,
+                    None => break ranking,
+                }
+            };
             let columns = |ranking: &[arsp_core::questions::ranking::Ranked]| ranking.iter().map(|entry| entry.probability).collect::<Vec<_>>();
             assert_close(&columns(&found), &columns(&expected), name);
         }

@@ -20,20 +20,20 @@ fn estimate(
     seed: i64,
     context: &Context,
 ) -> Vec<Acceptability> {
-    let question = case.question();
+    let preference = case.scaled_preference();
     let options = Options::new(ranks as i32, tolerance, seed).unwrap();
     let simulation =
-        Simulation { options, sampler: Sampler::new(&question.region, context).unwrap() };
-    let instances = case.instances(&question, simulation.selection(), context).unwrap();
+        Simulation { options, sampler: Sampler::new(&preference.region, context).unwrap() };
+    let instances = case.instances(&preference, simulation.selection(), context).unwrap();
     let problem = Problem::new(
         instances,
         &simulation,
-        &question,
-        &simulation.scorer(&question, context).unwrap(),
+        &preference,
+        &simulation.scorer(&preference, context).unwrap(),
         context,
     )
     .unwrap();
-    let found = best::estimate(&[problem], &simulation, &question, context).unwrap();
+    let found = best::estimate(&[problem], &simulation, &preference, context).unwrap();
     let result = |object: u32| {
         let never =
             Acceptability { object, places: vec![0.0; ranks], std_error: 0.0, weights: None };

@@ -7,7 +7,7 @@ use arsp_core::prune::RowSelection;
 use arsp_core::region::Region;
 use arsp_core::second_pass::Scenario;
 use arsp_core::syntax::{Attribute, Constraints, Direction, Per};
-use arsp_core::{Algorithm, Context, Preference, Question, Result, Scale, Standalone};
+use arsp_core::{Algorithm, Context, Preference, Result, Scale, Standalone};
 use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, ToPrimitive, Zero};
@@ -203,17 +203,17 @@ impl Case {
         summaries
     }
 
-    pub fn question(&self) -> Arc<Question> {
-        self.preference().question(|| Ok(self.summaries().ranges())).unwrap()
+    pub fn scaled_preference(&self) -> Preference {
+        self.preference().scaled_to(&self.summaries().ranges())
     }
 
     pub fn instances(
         &self,
-        question: &Question,
+        preference: &Preference,
         selection: RowSelection,
         context: &Context,
     ) -> Result<Instances> {
-        Scenario::new(&self.summaries(), &mut self.buffer()).instances(selection, question, context)
+        Scenario::new(&self.summaries(), &mut self.buffer()).prune(selection, preference, context)
     }
 
     pub fn buffer(&self) -> RowBuffer {
@@ -224,13 +224,13 @@ impl Case {
 
     /// Each row's probability, by the path that the extension takes.
     pub fn solve(&self, algorithm: Algorithm, floor: f64, context: &Context) -> Result<Vec<f64>> {
-        let question = self.question();
+        let preference = self.scaled_preference();
         let instances = self.instances(
-            &question,
+            &preference,
             if algorithm.prunes() { RowSelection::Above(floor) } else { RowSelection::All },
             context,
         )?;
-        let solution = arsp_core::solve(&instances, &question, algorithm, floor, context)?;
+        let solution = arsp_core::solve(&instances, &preference, algorithm, floor, context)?;
         let mut probabilities = vec![0.0; self.rows.len()];
         instances
             .origins
@@ -247,14 +247,15 @@ impl Case {
         floor: f64,
         context: &Context,
     ) -> Result<Vec<f64>> {
-        let (question, selection) = (
-            self.question(),
+        let (preference, selection) = (
+            self.scaled_preference(),
             if algorithm.prunes() { RowSelection::Above(floor) } else { RowSelection::All },
         );
-        let instances = self.instances(&question, selection, context)?;
+        let instances = self.instances(&preference, selection, context)?;
         let mut totals = vec![0.0; self.objects()];
         for (object, total) in
-            arsp_core::solve_objects(instances, &question, algorithm, floor, context)?.probabilities
+            arsp_core::solve_objects(instances, &preference, algorithm, floor, context)?
+                .probabilities
         {
             totals[object as usize] = total;
         }

@@ -4,6 +4,7 @@ mod algorithms;
 mod best;
 mod case;
 mod overlap;
+mod parts;
 mod prepared;
 mod regions;
 mod resources;

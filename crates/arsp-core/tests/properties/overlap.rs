@@ -174,7 +174,7 @@ impl<'a> Reference<'a> {
             let rivals = arsp_core::questions::dominators(
                 &mut Scenario::new(&summaries, &mut rows),
                 0,
-                &case.question(),
+                &case.scaled_preference(),
                 context,
             )
             .unwrap();
@@ -192,7 +192,11 @@ fn many_objects_are_pruned_as_they_arrive() {
     Reference::by_vertices(&case).check(&TREES[..1], 50);
     for floor in [FLOOR, 1e-17] {
         let kept = case
-            .instances(&case.question(), RowSelection::Above(floor), &Context::new(&Standalone))
+            .instances(
+                &case.scaled_preference(),
+                RowSelection::Above(floor),
+                &Context::new(&Standalone),
+            )
             .unwrap();
         assert!(kept.len() < case.rows.len() * 3 / 4, "{}", kept.len());
     }
@@ -225,10 +229,10 @@ fn crowds_of_objects_with_one_row() {
 fn repeated_points() {
     for case in [overlapping(300, 40, 3, 0.8, even), overlapping(20, 600, 2, 3.0, uneven)] {
         Reference::by_vertices(&case).check(&[Algorithm::Points, Algorithm::KdttPlus], 15);
-        let (question, context) = (case.question(), &Context::new(&Standalone));
-        let instances = case.instances(&question, RowSelection::All, context).unwrap();
+        let (preference, context) = (case.scaled_preference(), &Context::new(&Standalone));
+        let instances = case.instances(&preference, RowSelection::All, context).unwrap();
         assert_eq!(
-            arsp_core::solve(&instances, &question, Algorithm::Auto, FLOOR, context)
+            arsp_core::solve(&instances, &preference, Algorithm::Auto, FLOOR, context)
                 .unwrap()
                 .algorithm,
             Algorithm::Points

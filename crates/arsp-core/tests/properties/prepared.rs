@@ -17,7 +17,7 @@ fn prepared(case: &Case) -> Vec<u8> {
     let (context, ranges) = (Context::new(&Standalone), case.summaries().ranges());
     let attributes = case.preference().attributes;
     let input = Input {
-        instances: &case.instances(&case.question(), RowSelection::All, &context).unwrap(),
+        instances: &case.instances(&case.scaled_preference(), RowSelection::All, &context).unwrap(),
         attributes: [&attributes[0], &attributes[1]],
         ranges: case.minmax.then_some(&ranges),
         keys: &vec![String::new(); case.objects()],
@@ -64,8 +64,8 @@ proptest! {
             layout.write_row(row.values, 1.0, &mut payload);
             summary.add_row(&layout.row(&payload)?);
         }
-        let question = case.question();
-        let scorer = question.pruning_scorer(&context)?;
+        let preference = case.scaled_preference();
+        let scorer = preference.pruning_scorer(&context)?;
         let mut best = vec![0.0; scorer.width()];
         StoredBounds::new(&layout, scorer, &[0, 1, 2], &context)?.best(&summary, &mut best);
         for (row, (form, best)) in case.stream().filter(|row| !row.failed).flat_map(|row| scorer.forms.iter().zip(&best).map(move |pair| (row, pair))) {

@@ -33,7 +33,7 @@ pub(in crate::algorithms) fn solve(problem: &Problem) -> Result<Vec<f64>> {
     let choices =
         |object: usize| objects[object].rows().len() + usize::from(objects[object].outside > 0.0);
     check_size((0..objects.len()).map(|object| choices(object) as u64))?;
-    let table = PairTable::new(problem.question, instances, context)?;
+    let table = PairTable::new(problem.preference, instances, context)?;
     let mut totals = context.filled(instances.len(), Sum::default())?;
     let mut world = vec![0; objects.len()];
     let mut present = Vec::new();

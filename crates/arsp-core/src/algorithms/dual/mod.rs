@@ -30,8 +30,8 @@ struct Tally {
 }
 
 pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
-    let Problem { instances, context, question, .. } = *problem;
-    let test = RatioTest::new(ratios(&question.region)?, &question.units);
+    let Problem { instances, context, preference, .. } = *problem;
+    let test = RatioTest::new(ratios(&preference.region)?, &preference.units);
     let tree = Tree::new(&test, instances, context)?;
     let certain =
         instances.objects.iter().all(|object| object.rows().len() == 1 && object.outside == 0.0);

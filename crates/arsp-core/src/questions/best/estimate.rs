@@ -14,7 +14,7 @@ use super::{Problem, Simulation};
 use crate::questions::ranking::round;
 use crate::region::normalised;
 use crate::sampling::derive;
-use crate::{Context, Kind, Question, Result, parallel};
+use crate::{Context, Kind, Preference, Result, parallel};
 
 /// With so many, two standard errors cover 94.6% of estimates.
 const REPLICATES: usize = 32;
@@ -58,7 +58,7 @@ impl<'a> Field<'a> {
     fn new(
         problems: &'a [Problem],
         simulation: &'a Simulation,
-        question: &Question,
+        preference: &Preference,
         context: &Context,
     ) -> Result<Self> {
         let mut objects = Vec::new();
@@ -67,7 +67,7 @@ impl<'a> Field<'a> {
         }
         context.sort(&mut objects)?;
         objects.dedup();
-        let axes = Axes::new(problems, &simulation.sampler.frame, &question.units, context)?;
+        let axes = Axes::new(problems, &simulation.sampler.frame, &preference.units, context)?;
         let mut coordinates = context.with_capacity(problems.len())?;
         let mut slots: Vec<Vec<u32>> = context.with_capacity(problems.len())?;
         for problem in problems {
@@ -302,13 +302,13 @@ fn converge(field: &Field, replicates: &mut [Replicate], context: &Context) -> R
 pub fn estimate(
     problems: &[Problem],
     simulation: &Simulation,
-    question: &Question,
+    preference: &Preference,
     context: &Context,
 ) -> Result<Vec<Acceptability>> {
     if problems.iter().all(|problem| problem.classes() == 0) {
         return Ok(Vec::new());
     }
-    let field = Field::new(problems, simulation, question, context)?;
+    let field = Field::new(problems, simulation, preference, context)?;
     let replicate = |_| {
         Ok(Replicate { sums: context.filled(field.objects.len() * field.stride(), 0.0)?, steps: 0 })
     };

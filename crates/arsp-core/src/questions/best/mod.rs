@@ -15,7 +15,7 @@ pub use problem::Problem;
 use crate::prune::RowSelection;
 use crate::sampling::Sampler;
 use crate::scores::Scorer;
-use crate::{Context, Kind, Question, Result, limits};
+use crate::{Context, Kind, Preference, Result, limits};
 
 /// The least and the most `tolerance`.
 const TOLERANCES: std::ops::RangeInclusive<f64> = 1e-6..=0.5;
@@ -82,7 +82,7 @@ impl Simulation {
     }
 
     /// Scores at the vertices that span the region.
-    pub fn scorer(&self, question: &Question, context: &Context) -> Result<Scorer> {
-        Scorer::new(&self.sampler.frame, &question.units, context)
+    pub fn scorer(&self, preference: &Preference, context: &Context) -> Result<Scorer> {
+        Scorer::new(&self.sampler.frame, &preference.units, context)
     }
 }

@@ -9,7 +9,7 @@ use crate::decimal::Sum;
 use crate::dominance::Ranks;
 use crate::prune::RowSelection;
 use crate::scores::Scorer;
-use crate::{Context, Question, Result};
+use crate::{Context, Preference, Result};
 
 /// An object that can take a place.
 pub(super) struct Contender {
@@ -47,11 +47,11 @@ impl Problem {
     pub fn new(
         instances: Instances,
         simulation: &Simulation,
-        question: &Question,
+        preference: &Preference,
         scorer: &Scorer,
         context: &Context,
     ) -> Result<Problem> {
-        let (instances, unbeaten) = within_reach(instances, simulation, question, context)?;
+        let (instances, unbeaten) = within_reach(instances, simulation, preference, context)?;
         let mut problem = Problem::default();
         if instances.is_empty() {
             return Ok(problem);
@@ -114,14 +114,15 @@ impl Problem {
 fn within_reach(
     instances: Instances,
     simulation: &Simulation,
-    question: &Question,
+    preference: &Preference,
     context: &Context,
 ) -> Result<(Instances, Vec<f64>)> {
     let selection = simulation.selection();
     let floor = selection.floor().unwrap_or(0.0);
     // Solved to well below the floor, so that which side of it a row lies on is not left to chance.
     let solve = |instances: &Instances| {
-        Ok(crate::solve(instances, question, Algorithm::Auto, floor / 2.0, context)?.probabilities)
+        Ok(crate::solve(instances, preference, Algorithm::Auto, floor / 2.0, context)?
+            .probabilities)
     };
     let above_the_floor = |instances: &Instances, probabilities: &[f64]| {
         context.collect(

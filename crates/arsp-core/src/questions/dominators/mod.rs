@@ -11,7 +11,7 @@ use crate::decimal::Sum;
 use crate::dominance::PairTable;
 use crate::prune::RowSelection;
 use crate::second_pass::Scenario;
-use crate::{Context, Question, Result, parallel};
+use crate::{Context, Preference, Result, parallel};
 
 /// The most rows in a batch, unless the subject has more.
 const MOST_ROWS: usize = 1 << 20;
@@ -22,13 +22,13 @@ const PAIRS_FOR_A_RANK: u64 = 16;
 pub fn dominators(
     scenario: &mut Scenario,
     number: u32,
-    question: &Question,
+    preference: &Preference,
     context: &Context,
 ) -> Result<Vec<(u32, f64)>> {
     let Some(own) = scenario.find(number) else { return Ok(Vec::new()) };
     let (summaries, subject) =
-        (scenario.summaries, scenario.instances(RowSelection::Only(own), question, context)?);
-    let suspects = suspects(&subject, own as usize, summaries, question, context)?;
+        (scenario.summaries, scenario.prune(RowSelection::Only(own), preference, context)?);
+    let suspects = suspects(&subject, own as usize, summaries, preference, context)?;
     let expected: u64 = (0..summaries.objects())
         .filter(|&object| suspects[object])
         .map(|object| summaries.rows(object))
@@ -37,7 +37,7 @@ pub fn dominators(
         return Ok(Vec::new());
     }
     let mut batch =
-        Batch::new(&subject, expected as usize, summaries.objects(), question, context)?;
+        Batch::new(&subject, expected as usize, summaries.objects(), preference, context)?;
     let mut divisors = context.with_capacity(summaries.objects())?;
     for object in 0..summaries.objects() {
         divisors.push(summaries.mass(object)?.divisor);
@@ -62,14 +62,14 @@ fn suspects(
     subject: &Instances,
     own: usize,
     summaries: &ObjectSummaries,
-    question: &Question,
+    preference: &Preference,
     context: &Context,
 ) -> Result<Vec<bool>> {
     let is_rival = |object: usize| object != own && !subject.is_empty();
-    let scorer = question.pruning_scorer(context)?;
+    let scorer = preference.pruning_scorer(context)?;
     // A larger region's vertices rule nobody out.
-    if scorer.width() as u64 != question.region.vertex_count()
-        || question.region.are_few(summaries.objects())
+    if scorer.width() as u64 != preference.region.vertex_count()
+        || preference.region.are_few(summaries.objects())
     {
         return context.collect((0..summaries.objects()).map(is_rival));
     }
@@ -92,7 +92,7 @@ fn suspects(
 }
 
 struct Batch<'a> {
-    question: &'a Question,
+    preference: &'a Preference,
     context: &'a Context<'a>,
     /// The subject's rows, then rivals' rows with their objects as their origins.
     rows: Instances,
@@ -107,10 +107,10 @@ impl<'a> Batch<'a> {
         subject: &Instances,
         expected: usize,
         objects: usize,
-        question: &'a Question,
+        preference: &'a Preference,
         context: &'a Context,
     ) -> Result<Self> {
-        let (subjects, vertices) = (subject.len(), question.region.vertex_count());
+        let (subjects, vertices) = (subject.len(), preference.region.vertex_count());
         let is_ranked = vertices <= crate::limits::VERTICES as u64
             && subjects.min(expected) as u64 > PAIRS_FOR_A_RANK * vertices;
         let row_bytes =
@@ -120,7 +120,7 @@ impl<'a> Batch<'a> {
         let mut rows = Instances::with_capacity(subject.dims(), subjects + rivals, 0, context)?;
         (0..subjects).for_each(|row| rows.push(subject.row(row), subject.existence[row], 0));
         Ok(Batch {
-            question,
+            preference,
             context,
             rows,
             subjects,
@@ -138,13 +138,13 @@ impl<'a> Batch<'a> {
     }
 
     fn flush(&mut self) -> Result<()> {
-        let Batch { question, context, ref rows, subjects, is_ranked, .. } = *self;
+        let Batch { preference, context, ref rows, subjects, is_ranked, .. } = *self;
         if rows.len() == subjects {
             return Ok(());
         }
         let beaten = if is_ranked { ranked::beaten } else { beaten_in_pairs };
         let beaten =
-            parallel::run(context, rows.len(), || beaten(rows, subjects, question, context))?;
+            parallel::run(context, rows.len(), || beaten(rows, subjects, preference, context))?;
         for (row, beaten) in beaten.into_iter().enumerate().skip(subjects) {
             self.totals[rows.origins[row] as usize].add(rows.existence[row] * beaten);
         }
@@ -157,10 +157,10 @@ impl<'a> Batch<'a> {
 fn beaten_in_pairs(
     rows: &Instances,
     subjects: usize,
-    question: &Question,
+    preference: &Preference,
     context: &Context,
 ) -> Result<Vec<f64>> {
-    let table = PairTable::new(question, rows, context)?;
+    let table = PairTable::new(preference, rows, context)?;
     let of_subjects = |share: Range<usize>| {
         let mut beaten = context.filled(rows.len(), 0.0)?;
         context.interruptible(|ticker| {

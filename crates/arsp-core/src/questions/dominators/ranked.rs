@@ -5,16 +5,16 @@ use crate::data::Instances;
 use crate::decimal::Sum;
 use crate::dominance::{Ranks, row_of};
 use crate::kernels::{BLOCK, BYTES, Mask};
-use crate::{Context, Question, Result};
+use crate::{Context, Preference, Result};
 
 /// For each row, the probability of the first `subjects` rows that it dominates.
 pub(super) fn beaten(
     rows: &Instances,
     subjects: usize,
-    question: &Question,
+    preference: &Preference,
     context: &Context,
 ) -> Result<Vec<f64>> {
-    let scorer = rows.scorer(question.region.vertices(context)?, &question.units, context)?;
+    let scorer = rows.scorer(preference.region.vertices(context)?, &preference.units, context)?;
     let all = Columns::of(Ranks::new(&scorer, rows, context)?, true, context)?;
     let (space, existence) = (Space { ranks: &all, context }, &rows.existence[..subjects]);
     let walk = |targets: &mut [u64]| {

@@ -39,12 +39,12 @@ struct Search<'a> {
 }
 
 pub(in crate::algorithms) fn solve(problem: &Problem) -> Result<Vec<f64>> {
-    let Problem { instances, context, question, .. } = *problem;
-    let vertices = question.region.vertices(context)?;
+    let Problem { instances, context, preference, .. } = *problem;
+    let vertices = preference.region.vertices(context)?;
     // At a vertex a dominator can tie with its victim; the sum of all vertices is strictly inside.
     let inside: Vec<BigInt> =
         (0..instances.dims()).map(|i| vertices.iter().map(|vertex| &vertex[i]).sum()).collect();
-    let order = instances.scorer(&[inside], &question.units, context)?.forms.remove(0);
+    let order = instances.scorer(&[inside], &preference.units, context)?.forms.remove(0);
     let tree = Tree::new(instances, context)?;
     let mut search = Search::new(problem)?;
     let mut probabilities = context.filled(instances.len(), 0.0)?;

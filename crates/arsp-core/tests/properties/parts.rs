@@ -1,0 +1,72 @@
+//! Parts of the rows may be summarised and pruned independently, and then merged.
+
+use arsp_core::data::{Instances, ObjectSummaries};
+use arsp_core::prune::{FLOOR, RowSelection};
+use arsp_core::second_pass::Collector;
+use arsp_core::{Algorithm, Context, Standalone};
+use proptest::prelude::*;
+
+use crate::case::{Case, assert_close, cases};
+use crate::seeded;
+
+/// Runs both passes with the rows dealt out among so many `parts`.
+fn collect_in_parts(case: &Case, parts: usize, selection: RowSelection) -> Instances {
+    let context = &Context::new(&Standalone);
+    let rows_of = |part: usize| case.stream().skip(part).step_by(parts);
+    let empty_summaries = || {
+        let mut summaries = ObjectSummaries::new(case.directions.len(), case.weighting);
+        summaries.include(case.objects(), context).unwrap();
+        summaries
+    };
+
+    let numbers: Vec<u32> = (0..case.objects() as u32).collect();
+    let mut merged = empty_summaries();
+    for part in 0..parts {
+        let mut summaries = empty_summaries();
+        for row in rows_of(part) {
+            summaries.add(row, context).unwrap();
+        }
+        merged.merge(&summaries, &numbers, context).unwrap();
+    }
+
+    let preference = case.preference().scaled_to(&merged.ranges());
+    let (mut whole, _) = Collector::new(&merged, selection, &preference, context).unwrap();
+    for part in 0..parts {
+        let (mut collector, wanted) =
+            Collector::new(&merged, selection, &preference, context).unwrap();
+        for row in rows_of(part).filter(|row| wanted[row.object as usize]) {
+            collector.offer(row).unwrap();
+        }
+        whole.merge(collector).unwrap();
+    }
+    whole.finish(case.weighting).unwrap()
+}
+
+proptest! {
+    #![proptest_config(seeded(100))]
+
+    #[test]
+    fn merged_parts_give_the_probabilities_of_the_whole(
+        case in prop_oneof![4 => cases(1..=4, 5, 16), 1 => cases(2..=3, 40, 400)],
+        parts in 1..5usize,
+    ) {
+        let context = &Context::new(&Standalone);
+        let instances = collect_in_parts(&case, parts, RowSelection::Above(FLOOR));
+        let solution = arsp_core::solve(&instances, &case.scaled_preference(), Algorithm::Auto, FLOOR, context)?;
+        let mut found = vec![0.0; case.rows.len()];
+        for (&row, probability) in instances.origins.iter().zip(solution.probabilities) {
+            found[row as usize] = probability;
+        }
+        assert_close(&found, &case.solve(Algorithm::Loop, FLOOR, context)?, "in parts");
+    }
+
+    #[test]
+    fn merged_parts_give_the_means_of_the_whole(case in cases(1..=3, 8, 20), parts in 1..5usize) {
+        let context = &Context::new(&Standalone);
+        let listed = |means: Instances| -> Vec<(u32, Vec<f64>)> {
+            (0..means.len()).map(|row| (means.owner(row).number, means.row(row).to_vec())).collect()
+        };
+        let whole = case.instances(&case.scaled_preference(), RowSelection::AllMeans, context)?;
+        prop_assert_eq!(listed(collect_in_parts(&case, parts, RowSelection::AllMeans)), listed(whole));
+    }
+}

@@ -1,0 +1,138 @@
+//! The first pass: reads an index, the table or a window's rows.
+
+use std::sync::Arc;
+
+use arsp_core::prune::RowSelection;
+use arsp_core::{Preference, Result};
+
+use super::{Query, Statistics};
+use crate::index::{self, Outcome};
+use crate::request::{Input, Request};
+use crate::resources::{Phase, Resources};
+use crate::source::{Dataset, Scan};
+
+/// Where a query's rows came from.
+pub enum Access {
+    Index {
+        names: Vec<String>,
+        /// Why the indexes were expected to be cheaper than the table.
+        estimate: String,
+        /// Rows that this selection does not ask for may be missing.
+        selection: RowSelection,
+        /// Whether even the objects that it rules out were found.
+        has_every_object: bool,
+    },
+    /// The table, and why no index was used.
+    Table(String),
+}
+
+/// What the first pass gives. The preference is scaled to the data.
+struct FirstPass {
+    dataset: Dataset,
+    preference: Arc<Preference>,
+    access: Access,
+}
+
+impl<'a> Query<'a> {
+    /// Reads at least the rows that `selection` asks for, through an index if that pays.
+    pub fn read(
+        request: Request<'a>,
+        selection: RowSelection,
+        resources: &'a Resources,
+    ) -> Result<Self> {
+        Query::open(request, Some(selection), resources)
+    }
+
+    /// Reads every row, and tries no index.
+    pub fn read_all(request: Request<'a>, resources: &'a Resources) -> Result<Self> {
+        Query::open(request, None, resources)
+    }
+
+    fn open(
+        request: Request<'a>,
+        selection: Option<RowSelection>,
+        resources: &'a Resources,
+    ) -> Result<Self> {
+        let mut scan = match &request.input {
+            Input::Relation(source) => Some(Scan::plan(source.clone(), request.needs_locations)?),
+            Input::Window(..) => None,
+        };
+        let FirstPass { dataset, preference, access } =
+            first_pass(&request, scan.as_mut(), selection, resources)?;
+        let statistics = Statistics::new(request.algorithm);
+        Ok(Query {
+            request,
+            resources,
+            dataset,
+            preference,
+            access,
+            scan,
+            statistics,
+            printed_key: Vec::new(),
+        })
+    }
+
+    /// Whether even the objects that pruning rules out are known.
+    pub(super) fn has_every_object(&self) -> bool {
+        !matches!(self.access, Access::Index { has_every_object: false, .. })
+    }
+
+    /// Makes sure that the rows that `wanted` asks for were read. An index may have been read for others.
+    pub fn begin_second_pass(&mut self, wanted: RowSelection) -> Result<()> {
+        if matches!(self.access, Access::Index { selection, .. } if selection != wanted) {
+            self.read_again(wanted)?;
+        }
+        self.resources.enter(Phase::Prune);
+        Ok(())
+    }
+
+    /// Repeats the first pass, for another selection. No object that was known is forgotten.
+    pub(super) fn read_again(&mut self, selection: RowSelection) -> Result<()> {
+        self.request.needs_every_object |= self.has_every_object();
+        let FirstPass { mut dataset, preference, access } =
+            first_pass(&self.request, self.scan.as_mut(), Some(selection), self.resources)?;
+        dataset.rows_read += self.dataset.rows_read;
+        self.dataset = dataset;
+        self.preference = preference;
+        self.access = access;
+        Ok(())
+    }
+}
+
+/// With a `selection`, an index may be read for just those rows.
+fn first_pass(
+    request: &Request,
+    scan: Option<&mut Scan>,
+    selection: Option<RowSelection>,
+    resources: &Resources,
+) -> Result<FirstPass> {
+    resources.enter(Phase::Read);
+    let mut why_no_index = "every row is needed".to_owned();
+    if let (Some(scan), Some(selection)) = (&scan, selection) {
+        match index::read(request, scan, selection, &resources.context)? {
+            Outcome::Skipped(reason) => why_no_index = reason,
+            Outcome::Read(found) => {
+                let index::Found { dataset, preference, indexes, estimate, has_every_object } =
+                    *found;
+                resources.report_rows(dataset.rows_read);
+                let access =
+                    Access::Index { names: indexes, estimate, selection, has_every_object };
+                return Ok(FirstPass { dataset, preference, access });
+            }
+        }
+    }
+
+    let Request { nulls, needs_key_order, .. } = *request;
+    let dataset = match (&request.input, scan) {
+        (Input::Window(rows, partition), _) => {
+            rows.scan(partition, nulls, needs_key_order, resources)?
+        }
+        (Input::Relation(_), Some(scan)) => Dataset::scan(scan, nulls, needs_key_order, resources)?,
+        (Input::Relation(_), None) => unreachable!("a relation has a scan"),
+    };
+    let mut preference = request.preference.clone();
+    if preference.needs_ranges() {
+        preference = Arc::new(preference.scaled_to(&dataset.summaries.ranges()));
+    }
+    Ok(FirstPass { dataset, preference, access: Access::Table(why_no_index) })
+}

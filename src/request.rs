@@ -1,0 +1,57 @@
+//! What a call asks for.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use arsp_core::prune::RowSelection;
+use arsp_core::{Algorithm, Preference};
+
+use crate::pg::call::window::Partition;
+use crate::source::{Nulls, Source, WindowRows};
+
+/// Where a call's rows are.
+pub enum Input<'a> {
+    Relation(Rc<Source>),
+    Window(&'a WindowRows, &'a Partition<'a>),
+}
+
+/// The arguments that the ranking functions share, parsed and checked, and what the function that was
+/// called needs to know of its rows.
+pub struct Request<'a> {
+    pub input: Input<'a>,
+    /// It is not yet scaled to the data.
+    pub preference: Arc<Preference>,
+    pub algorithm: Algorithm,
+    pub nulls: Nulls,
+    /// Whether the result lists even the objects that pruning rules out. If not, an index need not find them.
+    pub needs_every_object: bool,
+    /// Whether objects must be numbered in the order of their keys.
+    pub needs_key_order: bool,
+    /// Whether the result shows each row's `tableoid` and `ctid`.
+    pub needs_locations: bool,
+}
+
+impl<'a> Request<'a> {
+    /// A request for every object, in the order of the keys.
+    pub fn new(
+        input: Input<'a>,
+        preference: Arc<Preference>,
+        algorithm: Algorithm,
+        nulls: Nulls,
+    ) -> Self {
+        Request {
+            input,
+            preference,
+            algorithm,
+            nulls,
+            needs_every_object: true,
+            needs_key_order: true,
+            needs_locations: false,
+        }
+    }
+
+    /// The rows that the algorithm needs, for probabilities that are right to within `floor`.
+    pub fn selection(&self, floor: f64) -> RowSelection {
+        if self.algorithm.prunes() { RowSelection::Above(floor) } else { RowSelection::All }
+    }
+}
