@@ -92,8 +92,8 @@ pub fn request(call: &Call, context: &Context) -> Result<Request<'static>> {
     let text = |name| call.optional(name, Value::text);
     let algorithm = Algorithm::parse(text("algorithm")?.as_deref().unwrap_or("auto"))?;
     let constraints = constraints(call.get("constraints"), context)?;
-    let (nulls, scale) =
-        (Nulls::parse(text("nulls")?.as_deref())?, Scale::parse(text("scale")?.as_deref())?);
+    let nulls = Nulls::parse(text("nulls")?.as_deref())?;
+    let scale = Scale::parse(text("scale")?.as_deref())?;
     let mut source = match source(call)? {
         Resolution::Complete(source) => source,
         Resolution::Incomplete(source) => return Err(hint::incomplete(call, source, &constraints)),

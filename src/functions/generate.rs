@@ -26,7 +26,9 @@ pub fn rows(call: &Call) -> Result<Datum> {
 }
 
 pub fn constraints(call: &Call) -> Result<Datum> {
-    let (kind, dims) = (call.required("kind")?.text()?, call.required("dims")?.int()?);
-    let (count, seed) = (call.required("count")?.int()?, call.required("seed")?.bigint()?);
+    let kind = call.required("kind")?.text()?;
+    let dims = call.required("dims")?.int()?;
+    let count = call.required("count")?.int()?;
+    let seed = call.required("seed")?.bigint()?;
     Ok(output::strings(&generate::constraints(&kind, dims, count, seed)?))
 }

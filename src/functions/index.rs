@@ -9,7 +9,8 @@ use crate::pg::catalog::index::Index;
 use crate::pg::catalog::relation::Relation;
 
 pub fn run(call: &Call) -> Result<Datum> {
-    let (id, wanted) = (call.required("source")?.regclass()?, call.required("name")?.text()?);
+    let id = call.required("source")?.regclass()?;
+    let wanted = call.required("name")?.text()?;
     let table = Relation::open(id).ok_or_else(|| {
         Kind::WrongObject.error(format!("relation with OID {} does not exist", id.to_u32()))
     })?;

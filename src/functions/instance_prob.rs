@@ -39,7 +39,8 @@ impl Listing {
         context: &Context,
     ) -> Result<()> {
         let solved = probabilities.iter().enumerate().map(|(row, &probability)| {
-            let (object, values) = (instances.owner(row).number, instances.row(row));
+            let object = instances.owner(row).number;
+            let values = instances.row(row);
             (
                 Row::new(object, values, instances.existence[row], instances.origins[row]),
                 probability,
@@ -98,7 +99,8 @@ pub fn run(call: &Call) -> Result<Datum> {
         query.settle_origins(lines.iter_mut().map(|line| &mut line.origin))?;
         context.sort_by(&mut lines, |a, b| order(a, b, &rows))?;
         call.rows(lines, |line| {
-            let (row, location) = (rows.get(line.row), query.locate(line.origin));
+            let row = rows.get(line.row);
+            let location = query.locate(line.origin);
             Ok([
                 Some(query.key(row.object)?),
                 Some(output::floats(row.values)),

@@ -11,7 +11,8 @@ use crate::resources::{self, Phase};
 pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
         let context = &resources.context;
-        let (low, high) = (call.required("low")?.float()?, call.required("high")?.float()?);
+        let low = call.required("low")?.float()?;
+        let high = call.required("high")?.float()?;
         let cutoff = arguments::cutoff(call)?;
         let stored = call.required("prepared")?;
         context.reserve(stored.bytea_length()?)?;
@@ -19,7 +20,8 @@ pub fn run(call: &Call) -> Result<Datum> {
         let bytes = stored.bytea()?;
         let prepared = Prepared::open(&bytes, context)?;
         resources.enter(Phase::Solve);
-        let (totals, keys) = (prepared.lookup(low, high, context)?, prepared.keys(context)?);
+        let totals = prepared.lookup(low, high, context)?;
+        let keys = prepared.keys(context)?;
         resources.enter(Phase::Output);
         call.rows(cutoff.rank(&totals, context)?, |entry| {
             Ok([

@@ -69,7 +69,9 @@ impl Settings {
         let mut text = |parameter: &Option<Parameter>| {
             parameter.and_then(|parameter| cursor.get(row, &parameter).map(Value::text)).transpose()
         };
-        let (attributes, scale, nulls) = (text(attributes)?, text(scale)?, text(nulls)?);
+        let attributes = text(attributes)?;
+        let scale = text(scale)?;
+        let nulls = text(nulls)?;
         let constraints = constraints.and_then(|parameter| cursor.get(row, &parameter));
         Ok(Settings {
             attributes,
@@ -126,8 +128,8 @@ impl Setup {
         if let Some(last) = last.filter(|last| last.settings == settings) {
             return Ok(last);
         }
-        let (scale, nulls) =
-            (Scale::parse(settings.scale.as_deref())?, Nulls::parse(settings.nulls.as_deref())?);
+        let scale = Scale::parse(settings.scale.as_deref())?;
+        let nulls = Nulls::parse(settings.nulls.as_deref())?;
         let attributes = settings
             .attributes
             .as_ref()

@@ -221,7 +221,9 @@ impl<'a> Reader<'a> {
 
     /// Goes to a place in the chain that has this stamp.
     pub fn at(&mut self, stamp: u64, place: Place) -> &mut Self {
-        (self.next, self.last_stamp, self.steps) = (Position { place, stamp }, stamp, 0);
+        self.next = Position { place, stamp };
+        self.last_stamp = stamp;
+        self.steps = 0;
         self
     }
 
@@ -267,7 +269,9 @@ impl<'a> Reader<'a> {
         context: &Context,
         mut visit: impl FnMut(Position, Record) -> Result<bool>,
     ) -> Result<()> {
-        let (mut left, mut parts, mut start) = (count, Vec::new(), self.next);
+        let mut left = count;
+        let mut parts = Vec::new();
+        let mut start = self.next;
         while left > 0 {
             let Some((mut position, mut bytes)) = self.next()? else {
                 return if count == ALL {

@@ -18,8 +18,8 @@ pub struct SegmentList {
 
 impl SegmentList {
     pub fn read(pages: &Pages, meta: &Meta, context: &Context) -> Result<SegmentList> {
-        let (state, mut table) =
-            (&meta.state, SegmentList { segments: Vec::new(), places: Vec::new() });
+        let state = &meta.state;
+        let mut table = SegmentList { segments: Vec::new(), places: Vec::new() };
         if meta.format == Format::First {
             table.segments.push(first_format::as_segment(state));
             return Ok(table);

@@ -147,7 +147,8 @@ impl SecondPass<'_> {
             });
         };
         // A table of just the wanted keys is usually small enough to stay in the cache.
-        let (mut spellings, mut owners) = (keys.table.for_a_subset(context)?, Vec::new());
+        let mut spellings = keys.table.for_a_subset(context)?;
+        let mut owners = Vec::new();
         for (object, id) in objects.into_iter().zip(0..) {
             if let Some(object) = object {
                 spellings.intern(keys.table.key_bytes(id), context)?;

@@ -8,6 +8,7 @@ use crate::pg::datum::value::Cells;
 use crate::pg::types::keys::KeyType;
 use crate::pg::types::numbers::{self, NumberType};
 
+/// Reads the role columns of one row after another, and keeps the last row's values until the next is read.
 pub struct Decoder {
     pub key_type: KeyType,
     pub scenario_type: KeyType,
@@ -42,7 +43,8 @@ fn read_key_bytes(
 impl Decoder {
     /// `places` says where each of [`Roles::columns`] is among a row's cells.
     pub fn new(roles: &Roles, places: impl IntoIterator<Item = usize>) -> Result<Decoder> {
-        let (key_type, scenario_type) = (roles.key_type()?, roles.scenario_type()?);
+        let key_type = roles.key_type()?;
+        let scenario_type = roles.scenario_type()?;
         let columns: Vec<(String, usize)> =
             roles.columns().map(|column| column.name.clone()).zip(places).collect();
         let attributes =
@@ -53,8 +55,11 @@ impl Decoder {
             .iter()
             .zip(types)
             .map(|(&(_, place), number)| Ok((place, number?)));
-        let (numbers, dims) = (numbers.collect::<Result<_>>()?, roles.attributes.len());
-        let (key_bytes, scenario, floats) = (Vec::new(), Vec::new(), vec![1.0; dims + 1]);
+        let numbers = numbers.collect::<Result<_>>()?;
+        let dims = roles.attributes.len();
+        let key_bytes = Vec::new();
+        let scenario = Vec::new();
+        let floats = vec![1.0; dims + 1];
         Ok(Decoder { key_type, scenario_type, columns, numbers, dims, key_bytes, scenario, floats })
     }
 
@@ -131,8 +136,8 @@ impl Decoder {
         nulls: Nulls,
         context: &Context,
     ) -> Result<RowStatus> {
-        let (keys, first) =
-            (self.key_type.columns(), self.key_type.columns() + self.scenario_type.columns());
+        let keys = self.key_type.columns();
+        let first = self.key_type.columns() + self.scenario_type.columns();
         let fault =
             |(column, &(_, place)): (usize, &(String, usize))| match column.checked_sub(first) {
                 Some(number) => Fault::of(self.floats[number], number == self.dims),

@@ -8,6 +8,7 @@ use crate::pg::catalog;
 use crate::pg::catalog::index::{Index, IndexedValue};
 use crate::pg::catalog::relation::Relation;
 
+/// The roles of an arsp index's columns. One exists only if the index has a key and an attribute.
 pub struct Definition {
     pub roles: Roles,
     /// The index column of each of [`Roles::columns`].
@@ -44,11 +45,12 @@ impl Definition {
         } else {
             let stored =
                 columns.iter_mut().zip(index.table_columns()).filter(|&(_, number)| number != 0);
-            stored.for_each(|(column, number)| {
+            for (column, number) in stored {
                 column.name = catalog::column_name(index.table(), number)
-            });
+            }
         }
-        let (mut roles, mut places) = (Roles::default(), [Vec::new(), Vec::new(), Vec::new()]);
+        let mut roles = Roles::default();
+        let mut places = [Vec::new(), Vec::new(), Vec::new()];
         for (place, (column, class)) in
             columns.into_iter().zip(index.operator_classes()).enumerate()
         {

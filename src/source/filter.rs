@@ -31,7 +31,8 @@ impl Filter {
         let Json::Object(entries) = value.json("filter", MOST_VALUES)? else {
             return Err(Kind::InvalidArgument.error("filter must be a JSON object").hint(EXAMPLE));
         };
-        let (attributes, mut filter) = (table.attributes(), Filter::default());
+        let attributes = table.attributes();
+        let mut filter = Filter::default();
         for (name, entry) in entries {
             let name = text::decode_long(&name)?;
             let column = Column::find(&name, &attributes, table)

@@ -20,7 +20,7 @@ pub struct Identity<'a> {
     pub scenario: &'a [u64],
 }
 
-/// What the rows of a source are like.
+/// The types and the weights of a source's rows, as the first pass needs to know them.
 pub struct Schema {
     pub key_type: KeyType,
     pub scenario_type: KeyType,
@@ -39,6 +39,7 @@ struct Pending {
     failed: bool,
 }
 
+/// The first pass. It takes a source's rows in any order, and gives a [`Dataset`] at the end.
 pub struct Intake<'a> {
     resources: &'a Resources<'a>,
     schema: Schema,
@@ -69,7 +70,7 @@ impl<'a> Intake<'a> {
             sizes: Vec::new(),
             summaries: ObjectSummaries::new(schema.dims, weighting),
             spool: if schema.scenario_type.columns() > 0 {
-                spool.roomy(&resources.context)
+                spool.enlarged(&resources.context)
             } else {
                 spool
             },
@@ -122,14 +123,14 @@ impl<'a> Intake<'a> {
         let (mut ids, mut start) = ([0; BATCH_ROWS], 0);
         let ids = &mut ids[..self.pending.len()];
         std::hint::black_box(
-            self.spellings.iter().fold(0, |all, &word| all ^ self.keys.warm(word)),
+            self.spellings.iter().fold(0, |all, &word| all ^ self.keys.prefetch(word)),
         );
         for (id, pending) in ids.iter_mut().zip(&self.pending) {
             *id = self.keys.intern(&self.spellings[start..pending.ends[0]], context)?;
             start = pending.ends[1];
         }
         self.summaries.include(self.keys.len(), context)?;
-        self.summaries.warm(ids);
+        self.summaries.prefetch(ids);
         let values = self.values.chunks_exact(self.summaries.dims());
         for ((&object, pending), values) in ids.iter().zip(&self.pending).zip(values) {
             let Pending { ends: [start, end], weight, origin, failed } = *pending;
@@ -152,17 +153,17 @@ impl<'a> Intake<'a> {
     /// Without `sorted`, objects and scenarios may be numbered in any order.
     pub fn finish(mut self, sorted: bool) -> Result<Dataset> {
         self.flush()?;
-        let (context, schema) = (&self.resources.context, self.schema);
+        let context = &self.resources.context;
+        let schema = self.schema;
         let keys = Keys::of_all(schema.key_type, self.keys, sorted, context)?;
         let summaries = self.summaries.regrouped(&keys.objects, keys.len(), context)?;
         let mut scenarios = None;
         if schema.scenario_type.columns() > 0 {
             let keys = Keys::of_all(schema.scenario_type, self.scenarios, sorted, context)?;
             let mut sizes = context.filled(keys.len(), 0)?;
-            keys.objects
-                .iter()
-                .zip(self.sizes)
-                .for_each(|(&scenario, rows)| sizes[scenario as usize] += rows);
+            for (&scenario, rows) in keys.objects.iter().zip(self.sizes) {
+                sizes[scenario as usize] += rows;
+            }
             scenarios = Some(Scenarios { keys, sizes });
         }
         let dataset = Dataset {

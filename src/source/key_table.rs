@@ -74,7 +74,7 @@ impl KeyTable {
 
     /// Reads what finding a one-word key will, only so that the processor fetches several at once.
     #[inline(always)]
-    pub fn warm(&self, word: u64) -> u32 {
+    pub fn prefetch(&self, word: u64) -> u32 {
         self.dense.get(word as usize).copied().unwrap_or(0)
     }
 
@@ -86,7 +86,8 @@ impl KeyTable {
 
     fn insert(&mut self, key_bytes: &[u64], context: &Context) -> Result<u32> {
         limits::enforce("objects", self.len() + 1, limits::ITEMS)?;
-        let (id, (tag, short)) = (self.len() as u32, self.tag(key_bytes));
+        let id = self.len() as u32;
+        let (tag, short) = self.tag(key_bytes);
         let is_dense = |table: &Self| short && tag < table.dense.len() as u64;
         if self.entries.len() == self.entries.capacity() && !is_dense(self) {
             self.make_dense(context)?;
@@ -116,7 +117,9 @@ impl KeyTable {
         let highest =
             self.entries.iter().map(|entry| entry.0 as usize).fold(self.dense.len(), usize::max);
         context.resize(&mut self.dense, highest + highest / 8 + 1, NO_KEY)?;
-        self.entries.drain().for_each(|(word, id, _)| self.dense[word as usize] = id);
+        for (word, id, _) in self.entries.drain() {
+            self.dense[word as usize] = id;
+        }
         Ok(())
     }
 

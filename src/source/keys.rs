@@ -46,7 +46,8 @@ impl Numbering {
                 context.sort_by(&mut ids, |&a, &b| {
                     order(a, b).then_with(|| table.key_bytes(a).cmp(table.key_bytes(b)))
                 })?;
-                let (ticker, mut count) = (context.ticker(), 0usize);
+                let ticker = context.ticker();
+                let mut count = 0usize;
                 for index in 0..ids.len() {
                     ticker.tick(16)?;
                     let id = ids[index];

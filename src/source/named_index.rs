@@ -12,7 +12,8 @@ use crate::pg::runtime::{errors, text};
 
 /// The SQL that names an index in a way that a view can keep. `prefix` is the extension's schema.
 pub fn by_name(table: &Relation, index: &str, prefix: &str) -> String {
-    let (table, index) = (text::literal(&table.display_name()), text::literal(index));
+    let table = text::literal(&table.display_name());
+    let index = text::literal(index);
     format!("{prefix}rskyline_index({table}, {index})")
 }
 

@@ -7,6 +7,7 @@
 use crate::pg::datum::json::Scalar;
 use crate::pg::query::term::{Constant, FilterColumn, NumberRange};
 
+/// A filter's value in its column's type, or the values next to it if the type cannot hold it.
 pub enum Operand {
     Exactly(Constant),
     /// The nearest values that the type has below and above it.
@@ -45,7 +46,8 @@ impl Operand {
 type Floor = (i128, bool);
 
 fn among_integers((floor, is_exact): Floor, range: (i64, i64), column: &FilterColumn) -> Operand {
-    let (least, most) = (i128::from(range.0), i128::from(range.1));
+    let least = i128::from(range.0);
+    let most = i128::from(range.1);
     let constant = |value: i128| column.integer(value.clamp(least, most) as i64);
     if is_exact && (least..=most).contains(&floor) {
         return Operand::Exactly(constant(floor));

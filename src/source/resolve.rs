@@ -27,6 +27,7 @@ pub struct Source {
     pub named_index: Option<Oid>,
 }
 
+/// What the arguments and the catalog say of a source's roles.
 pub enum Resolution {
     Complete(Source),
     /// The key or the attributes are missing.

@@ -21,6 +21,7 @@ pub enum Origin {
     Computed(Expression),
 }
 
+/// A column of the source, or an expression of its index, that has a role or that the filter tests.
 #[derive(Clone, Debug)]
 pub struct Column {
     pub name: String,
@@ -39,7 +40,8 @@ impl Column {
     pub fn find(name: &str, attributes: &[Attribute], relation: &Relation) -> Result<Column> {
         let names: Vec<&str> = attributes.iter().map(|attribute| attribute.name.as_str()).collect();
         let place = find_name(name, &names).ok_or_else(|| {
-            let (name_given, relation) = (error::excerpt(name), relation.name());
+            let name_given = error::excerpt(name);
+            let relation = relation.name();
             Kind::UnknownColumn
                 .error(format!("column \"{name_given}\" of relation \"{relation}\" does not exist"))
                 .hint(suggest(name, &names))
@@ -113,6 +115,7 @@ pub struct Scored {
     pub per: Option<Per>,
 }
 
+/// The columns that a call uses, by the part that each plays.
 #[derive(Clone, Debug, Default)]
 pub struct Roles {
     pub key: Vec<Column>,

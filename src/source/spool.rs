@@ -11,6 +11,8 @@ const MOST_BYTES: usize = 16 << 20;
 /// A row in the file is its label, then its values.
 const HEAD: usize = size_of::<Label>() / 8;
 
+/// The rows of the first pass, kept for the second. Once they outgrow their share of memory they go to a
+/// temporary file, or are given up if the source can be scanned again.
 pub struct Spool {
     dims: usize,
     rows: RowBuffer,
@@ -40,7 +42,7 @@ impl Spool {
     }
 
     /// Keeps more in memory, for rows that will all be needed there anyway.
-    pub fn roomy(self, context: &Context) -> Spool {
+    pub fn enlarged(self, context: &Context) -> Spool {
         Spool { capacity: context.memory_limit / 8, ..self }
     }
 
@@ -69,10 +71,12 @@ impl Spool {
     #[cold]
     fn spill(&mut self) {
         let Overflow::File(space, file) = &mut self.overflow else {
-            (self.overflow, self.rows) = (Overflow::Rescan(true), RowBuffer::new(self.dims));
+            self.overflow = Overflow::Rescan(true);
+            self.rows = RowBuffer::new(self.dims);
             return;
         };
-        let (file, mut words) = (file.get_or_insert_with(|| space.create()), Vec::new());
+        let file = file.get_or_insert_with(|| space.create());
+        let mut words = Vec::new();
         for row in self.rows.iter() {
             words.extend(row.label().map(f64::from_bits));
             words.extend(row.values);

@@ -39,11 +39,9 @@ struct Arguments {
 
 impl WindowRows {
     pub fn new(partition: &Partition, items: Vec<Item>) -> Result<WindowRows> {
-        let (key, values, prob) = (
-            partition.parameter("key")?,
-            partition.parameter("vals")?,
-            partition.parameter("prob")?,
-        );
+        let key = partition.parameter("key")?;
+        let values = partition.parameter("vals")?;
+        let prob = partition.parameter("prob")?;
         let key_type = KeyType::new("key", [("key", key.type_id, key.collation)])?;
         let (scenario, attributes): (Vec<usize>, Vec<usize>) =
             (0..items.len()).partition(|&place| items[place].attribute().is_none());
@@ -70,13 +68,15 @@ impl WindowRows {
         sorted: bool,
         resources: &Resources,
     ) -> Result<Dataset> {
-        let (context, rows) = (&resources.context, partition.rows());
+        let context = &resources.context;
+        let rows = partition.rows();
         // A partition has probabilities if any of its rows has one.
         let mut cursor = partition.cursor();
         let weighted = (0..if self.prob.is_constant { 1 } else { rows })
             .any(|row| cursor.get(row, &self.prob).is_some());
         drop(cursor);
-        let (first, last) = (self.scenario_type.columns(), self.places.len());
+        let first = self.scenario_type.columns();
+        let last = self.places.len();
         let schema = Schema {
             key_type: self.key_type.clone(),
             scenario_type: self.scenario_type.clone(),
@@ -89,7 +89,8 @@ impl WindowRows {
             weight_name: "prob".into(),
         };
         let mut intake = Intake::new(schema, false, resources);
-        let (mut cursor, mut arguments) = (partition.cursor(), Arguments::default());
+        let mut cursor = partition.cursor();
+        let mut arguments = Arguments::default();
         for row in 0..rows {
             self.read(&mut cursor, row, weighted, &mut arguments, context)?;
             let row_status = self.row_status(&arguments, nulls, context)?;
@@ -175,7 +176,8 @@ impl WindowRows {
         context: &Context,
     ) -> Result<RowStatus> {
         let Arguments { key, given, numbers, .. } = arguments;
-        let (first, last) = (self.scenario_type.columns(), self.places.len());
+        let first = self.scenario_type.columns();
+        let last = self.places.len();
         // Any float can name a scenario.
         let fault = |(number, &value): (usize, &f64)| {
             Fault::of(value, number == last)

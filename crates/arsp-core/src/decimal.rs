@@ -61,7 +61,8 @@ pub(crate) fn scaled_difference(a: f64, b: f64) -> (f64, i32) {
     let (a, b) = (Decimal::of(a), Decimal::of(b));
     // Digits that are over 20 places below the other number's last make no difference.
     let exponents = [a, b].into_iter().filter(|each| each.digits != 0).map(|each| each.exponent);
-    let (least, greatest) = (exponents.clone().min().unwrap_or(0), exponents.max().unwrap_or(0));
+    let least = exponents.clone().min().unwrap_or(0);
+    let greatest = exponents.max().unwrap_or(0);
     let unit = least.max(greatest - 20);
     let in_units = |each: Decimal| match each.exponent - unit {
         _ if each.digits == 0 => 0,

@@ -123,7 +123,8 @@ impl Generator {
         // An object that gives up an instance needs two, or it would vanish.
         let partial = f64::from(self.key) <= (phi * f64::from(objects)).round();
         let count = if partial { count.max(2) } else { count };
-        (self.left, self.probability) = (count - i32::from(partial), 1.0 / f64::from(count));
+        self.left = count - i32::from(partial);
+        self.probability = 1.0 / f64::from(count);
     }
 }
 

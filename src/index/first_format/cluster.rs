@@ -29,9 +29,11 @@ pub struct Generation {
 impl Generation {
     /// Puts it in use.
     pub fn adopt(&self, state: &mut State) {
-        (state.generation, state.directory, state.rows) =
-            (state.newest, self.directory.into(), self.rows.into());
-        (state.clustered, state.dead) = (self.count.into(), 0.into());
+        state.generation = state.newest;
+        state.directory = self.directory.into();
+        state.rows = self.rows.into();
+        state.clustered = self.count.into();
+        state.dead = 0.into();
     }
 }
 
@@ -76,7 +78,8 @@ impl<'a> Clusterer<'a> {
 
     pub fn finish(self) -> Result<Generation> {
         let Clusterer { layout, context, sorter, mut rows, mut directory, count } = self;
-        let (mut summary, mut payload) = (Summary::new(layout), Vec::new());
+        let mut summary = Summary::new(layout);
+        let mut payload = Vec::new();
         let mut close = |object: Option<Open>, summary: &mut Summary| {
             let Some(Open { key, start, key_row }) = object else { return Ok(()) };
             payload.clear();

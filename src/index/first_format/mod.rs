@@ -19,7 +19,9 @@ use crate::pg::storage::buffers::Pages;
 const CHURN: u64 = 32;
 
 pub fn as_segment(state: &State) -> Segment {
-    let (stamp, rows, dead) = (state.generation.get(), state.clustered.get(), state.dead.get());
+    let stamp = state.generation.get();
+    let rows = state.clustered.get();
+    let dead = state.dead.get();
     let run = Run {
         stamp,
         first_rows: state.rows.get(),
@@ -55,8 +57,9 @@ pub fn rewrite(
         sweep(pages, &occupancy.borrow())?;
     }
     let mut clusterer = Clusterer::new(pages, &occupancy, layout, context);
-    let (mut rows, mut key, stamp) =
-        (Reader::new(pages, Chain::Rows), Vec::new(), old.generation.get());
+    let mut rows = Reader::new(pages, Chain::Rows);
+    let mut key = Vec::new();
+    let stamp = old.generation.get();
     let mut copy = |_, record: Record| {
         key.clear();
         match record.kind {
@@ -88,7 +91,8 @@ pub fn rewrite(
     let mut adopted = sealed;
     write_state(pages, &mut pages.exclusive(0)?, |state| {
         generation.adopt(state);
-        (state.log_head, state.head_serial) = (sealed.log_tail, sealed.tail_serial);
+        state.log_head = sealed.log_tail;
+        state.head_serial = sealed.tail_serial;
         adopted = *state;
     })?;
     sweep(pages, &Occupancy { state: adopted, runs: Vec::new() })

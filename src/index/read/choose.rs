@@ -21,6 +21,7 @@ pub struct Serving {
     pub uses_all: bool,
 }
 
+/// An index that can serve a call, or the reason why there is none.
 pub enum Choice {
     Serves(Serving),
     /// Why not.
@@ -73,7 +74,8 @@ fn examine(index: Index, heap: &Relation, source: &Source) -> Result<Choice> {
     let Ok(definition) = Definition::of(&index, Some(heap)) else {
         return unfit("has a bad definition");
     };
-    let (stored, wanted) = (&definition.roles, &source.roles);
+    let stored = &definition.roles;
+    let wanted = &source.roles;
     let Some(attributes) = places(stored, wanted) else {
         return unfit("does not hold the columns that this call uses");
     };
@@ -117,7 +119,8 @@ fn places(stored: &Roles, wanted: &Roles) -> Option<Vec<usize>> {
 
 /// Whether the role may select, by way of `table`, all that an index of its member `heap` holds.
 fn may_select(stored: &Roles, heap: &Relation, table: &Relation) -> bool {
-    let (own, inherited) = (heap.attributes(), table.attributes());
+    let own = heap.attributes();
+    let inherited = table.attributes();
     let in_table = |number: i16| match own.iter().find(|column| column.number == number) {
         Some(column) => {
             inherited.iter().find(|other| other.name == column.name).map(|other| other.number)

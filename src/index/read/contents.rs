@@ -15,6 +15,7 @@ use crate::source::RowStatus;
 /// The most partitions that hold pins at once.
 const MOST_PINNED: usize = 8;
 
+/// All that one call has read of its indexes so far, with what it may still spend on them.
 pub struct Contents<'a> {
     pub partitions: Vec<PartitionScan<'a>>,
     pub objects: Objects<'a>,
@@ -37,8 +38,9 @@ impl<'a> Contents<'a> {
 
     /// Reads the log of the next partition, which has these segments. Returns each one's rows there.
     pub fn read_log(&mut self, member: &Member, segments: &[Segment]) -> Result<Vec<u64>> {
-        let (partition, meta, context) =
-            (self.partitions.len(), &member.serving.meta, self.objects.context);
+        let partition = self.partitions.len();
+        let meta = &member.serving.meta;
+        let context = self.objects.context;
         let mut logged = context.filled(segments.len(), 0)?;
         Reader::log(&member.pages, &meta.state).records(ALL, context, |position, record| {
             if record.kind != RecordKind::Row || record.tid == Tid::NONE {
@@ -62,8 +64,10 @@ impl<'a> Contents<'a> {
 
     /// Reads all the summaries of one segment. No object may have been gathered yet.
     pub fn load(&mut self, number: usize, segment: usize) -> Result<()> {
-        let (partition, objects) = (&mut self.partitions[number], &mut self.objects);
-        let (layout, index) = (partition.layout(), &partition.serving.index.0);
+        let partition = &mut self.partitions[number];
+        let objects = &mut self.objects;
+        let layout = partition.layout();
+        let index = &partition.serving.index.0;
         if std::mem::replace(&mut partition.is_loaded[segment], true) {
             return Ok(());
         }
@@ -92,18 +96,17 @@ impl<'a> Contents<'a> {
 
     /// Finds an object's summaries in the segments that are not loaded, so that it has all its pieces.
     pub fn gather(&mut self, object: u32) -> Result<()> {
-        let (context, objects) = (self.objects.context, &mut self.objects);
+        let context = self.objects.context;
+        let objects = &mut self.objects;
         if objects.mark_gathered(object) {
             return Ok(());
         }
         let key = context.collect(objects.keys.key_bytes(object).as_bytes().iter().copied())?;
         let hash = key_hash(&key);
         for (number, partition) in self.partitions.iter_mut().enumerate() {
-            let (segment, layout, index) = (
-                Segment::of_hash(&partition.segments, hash),
-                partition.layout(),
-                &partition.serving.index.0,
-            );
+            let segment = Segment::of_hash(&partition.segments, hash);
+            let layout = partition.layout();
+            let index = &partition.serving.index.0;
             for run in
                 partition.segments[segment].runs.iter().filter(|_| !partition.is_loaded[segment])
             {
@@ -146,7 +149,8 @@ impl<'a> Contents<'a> {
         let ([partition], objects) = (&mut self.partitions[..], &mut self.objects) else {
             unreachable!("with several leaves, every summary is loaded");
         };
-        let (layout, context) = (partition.layout(), objects.context);
+        let layout = partition.layout();
+        let context = objects.context;
         let segments = partition.segments.iter().zip(&partition.is_loaded);
         let unloaded = segments.filter(|(_, is_loaded)| !**is_loaded);
         for delta in unloaded.filter_map(|(segment, _)| segment.runs.get(1)) {
@@ -168,7 +172,7 @@ impl<'a> Contents<'a> {
     pub fn pinned(&mut self, partition: u16) -> &mut PartitionScan<'a> {
         if !self.pinned.contains(&partition) {
             if self.pinned.len() == MOST_PINNED {
-                self.partitions[usize::from(self.pinned.remove(0))].gate.visibility.release();
+                self.partitions[usize::from(self.pinned.remove(0))].checks.visibility.release();
             }
             self.pinned.push(partition);
         }
@@ -179,7 +183,7 @@ impl<'a> Contents<'a> {
     pub fn exists(&mut self, object: u32) -> Result<bool> {
         if let Some(piece) = self.objects.first_piece(object)
             && piece.run.is_some()
-            && self.pinned(piece.partition).gate.passes(piece.tid)
+            && self.pinned(piece.partition).checks.passes(piece.tid)
         {
             return Ok(true);
         }
@@ -201,10 +205,8 @@ impl<'a> Contents<'a> {
     ) -> Result<()> {
         let mut next = self.objects.first_piece(object);
         while let Some(Piece { partition, .. }) = next {
-            let (layout, summary) = (
-                self.partitions[usize::from(partition)].layout(),
-                &mut summaries[usize::from(partition)],
-            );
+            let layout = self.partitions[usize::from(partition)].layout();
+            let summary = &mut summaries[usize::from(partition)];
             summary.clear();
             while let Some(piece) = next.filter(|piece| piece.partition == partition) {
                 let payload = self.objects.payload(piece);
@@ -229,29 +231,28 @@ impl<'a> Contents<'a> {
         object: u32,
         mut visit: impl FnMut(&Counted, &RowView) -> Result<bool>,
     ) -> Result<()> {
-        let (mut next, has_key, context) = (
-            self.objects.first_piece(object),
-            !self.objects.keys.key_bytes(object).is_empty(),
-            self.objects.context,
-        );
+        let mut next = self.objects.first_piece(object);
+        let has_key = !self.objects.keys.key_bytes(object).is_empty();
+        let context = self.objects.context;
         while let Some(piece) = next {
             next = self.objects.piece_after(piece);
             self.pinned(piece.partition);
-            let (partition, payload) =
-                (&mut self.partitions[usize::from(piece.partition)], self.objects.payload(piece));
-            let (layout, serving, gate) =
-                (partition.layout(), partition.serving, &mut partition.gate);
+            let partition = &mut self.partitions[usize::from(piece.partition)];
+            let payload = self.objects.payload(piece);
+            let layout = partition.layout();
+            let serving = partition.serving;
+            let checks = &mut partition.checks;
             let mut offer = |tid: Tid, payload: &[u8]| {
-                if !gate.passes(tid) {
+                if !checks.passes(tid) {
                     return Ok(true);
                 }
                 let row = layout.row(payload)?;
-                let row_status = gate.row_status(&row, has_key)?;
+                let row_status = checks.row_status(&row, has_key)?;
                 let counted = Counted {
                     partition: piece.partition,
                     tid,
                     attributes: &serving.attributes,
-                    weight: gate.weight(&row),
+                    weight: checks.weight(&row),
                     is_failed: row_status == RowStatus::Failed,
                 };
                 let goes_on = row_status == RowStatus::Skipped || visit(&counted, &row)?;

@@ -73,6 +73,7 @@ impl Budget {
     }
 }
 
+/// The expected costs of reading a source through its indexes and from its heaps, summed heap by heap.
 #[derive(Default)]
 pub struct Estimate {
     /// The heaps whose summaries are not all read, and the objects in all heaps.
@@ -92,7 +93,8 @@ impl Estimate {
         read: Summaries,
         tests_rows: bool,
     ) -> Result<()> {
-        let (state, mut on_a_page) = (&member.serving.meta.state, 0.0);
+        let state = &member.serving.meta.state;
+        let mut on_a_page = 0.0;
         if let Some((_, mut records)) = Reader::log(&member.pages, state).next()? {
             while Record::next(&mut records)?.is_some() {
                 on_a_page += 1.0;

@@ -7,6 +7,7 @@ use crate::pg::query::condition::Condition;
 use crate::pg::types::keys::KeyType;
 use crate::source::{Column, Filter, Source};
 
+/// A call's filter, divided into the part that tests keys and the part that tests rows.
 pub struct Filters<'a> {
     source: &'a Source,
     on_keys: Option<Filter>,
@@ -33,7 +34,9 @@ impl<'a> Filters<'a> {
         let is_key = |column: &Column| source.roles.key.iter().any(|key| key.same_as(column));
         let part =
             |wants_keys: bool| source.filter.as_ref()?.part(|column| is_key(column) == wants_keys);
-        let (on_keys, on_rows, table) = (part(true), part(false), &source.table);
+        let on_keys = part(true);
+        let on_rows = part(false);
+        let table = &source.table;
         let needs_test = |heap| {
             on_rows.as_ref().is_some_and(|filter| !filter.term().holds_throughout(heap, table))
         };
@@ -70,8 +73,8 @@ impl<'a> Filters<'a> {
 
     /// For the heap with that number.
     pub fn row_test(&self, number: usize, heap: &Relation) -> Option<RowTest> {
-        let (filter, attributes) =
-            (self.on_rows.as_ref().filter(|_| self.tests_rows(number))?, heap.attributes());
+        let filter = self.on_rows.as_ref().filter(|_| self.tests_rows(number))?;
+        let attributes = heap.attributes();
         let in_heap = |column: &Column| {
             let own = attributes
                 .iter()

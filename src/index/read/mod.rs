@@ -46,6 +46,7 @@ pub struct Found {
     pub has_every_object: bool,
 }
 
+/// The result of trying to read a source through its indexes.
 pub enum Outcome {
     Read(Box<Found>),
     /// Why the table must be read instead.
@@ -102,12 +103,7 @@ pub fn read(
         let members: Vec<Member> = heaps.iter().zip(&servings).map(member).collect();
         let outcome = scan_indexes(request, scan, selection, &members, &filters, use_map, context);
 
-        let (mut rewritten, mut vacuumed) = (false, false);
-        for Member { serving, pages, .. } in &members {
-            let now = read_state(pages).map_err(blame(pages.index))?;
-            rewritten |= now.generation != serving.meta.state.generation;
-            vacuumed |= now.vacuums != serving.meta.state.vacuums;
-        }
+        let Meanwhile { rewritten, vacuumed } = Meanwhile::of(&members)?;
         match outcome {
             // Not damage after all: VACUUM reused pages that this scan had yet to read.
             Err(error) if error.kind == Kind::DamagedIndex && rewritten => {}
@@ -136,4 +132,25 @@ pub fn read(
         }
     }
     skipped("VACUUM kept rewriting the index while it was read")
+}
+
+/// What VACUUM has done to some indexes since their metapages were first read.
+#[derive(Default)]
+struct Meanwhile {
+    /// It has written segments afresh, and may have reused their old pages.
+    rewritten: bool,
+    /// It has cleared the entries of dead rows.
+    vacuumed: bool,
+}
+
+impl Meanwhile {
+    fn of(members: &[Member]) -> Result<Meanwhile> {
+        let mut meanwhile = Meanwhile::default();
+        for Member { serving, pages, .. } in members {
+            let now = read_state(pages).map_err(blame(pages.index))?;
+            meanwhile.rewritten |= now.generation != serving.meta.state.generation;
+            meanwhile.vacuumed |= now.vacuums != serving.meta.state.vacuums;
+        }
+        Ok(meanwhile)
+    }
 }

@@ -13,6 +13,7 @@ use crate::source::KeyTable;
 
 const NO_PIECE: u32 = u32::MAX;
 
+/// The part of an object that is stored in one place: a summary in a run, or a single row in a log.
 #[derive(Clone, Copy)]
 pub struct Piece {
     pub partition: u16,

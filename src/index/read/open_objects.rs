@@ -49,11 +49,13 @@ impl<'a> OpenObjects<'a> {
     /// Saves room: may replace an object's rows that are `hopeless` by one failed row of their total
     /// weight, which has the same effect.
     pub fn fold(&mut self, slot: usize, hopeless: &[bool]) -> Result<()> {
-        let (context, (object, span)) = (self.context(), self.opened[slot].clone());
+        let context = self.context();
+        let (object, span) = self.opened[slot].clone();
         if span.end < self.rows.len() || self.summaries.mass(slot)?.has_cancelled() {
             return Ok(());
         }
-        let (mut folded, mut marks) = (Sum::default(), hopeless.iter());
+        let mut folded = Sum::default();
+        let mut marks = hopeless.iter();
         self.rows.retain_from(span.start, |row| {
             let is_hopeless = marks.next() == Some(&true);
             folded.add(if is_hopeless { row.weight } else { 0.0 });
@@ -75,17 +77,18 @@ impl<'a> OpenObjects<'a> {
         if let Some(slot) = self.slot(object) {
             return Ok(slot);
         }
-        let (context, slot, start) = (self.context(), self.opened.len(), self.rows.len());
+        let context = self.context();
+        let slot = self.opened.len();
+        let start = self.rows.len();
         self.contents.budget.charge_for_opening();
         self.contents.gather(object)?;
         self.summaries.include(slot + 1, context)?;
         let mut values = [0.0; ATTRIBUTES];
         self.contents.rows_of(object, |counted, stored| {
             let values = &mut values[..counted.attributes.len()];
-            values
-                .iter_mut()
-                .zip(counted.attributes)
-                .for_each(|(value, &attribute)| *value = stored.values[attribute].get());
+            for (value, &attribute) in values.iter_mut().zip(counted.attributes) {
+                *value = stored.values[attribute].get();
+            }
             let row = Row {
                 failed: counted.is_failed,
                 ..Row::new(

@@ -18,13 +18,13 @@ pub struct PartitionScan<'a> {
     pub is_loaded: Vec<bool>,
     pub directory: Reader<'a>,
     pub clustered: Reader<'a>,
-    pub gate: Gate<'a>,
+    pub checks: RowChecks<'a>,
     /// Index rows read, from the log and from opened objects.
     pub rows_read: u64,
 }
 
-/// Decides what becomes of a stored row.
-pub struct Gate<'a> {
+/// Decides whether a stored row counts: it must be visible, pass the filter and have usable values.
+pub struct RowChecks<'a> {
     serving: &'a Serving,
     pub visibility: Visibility<'a>,
     test: Option<RowTest>,
@@ -55,15 +55,15 @@ impl<'a> PartitionScan<'a> {
         rules: Rules,
         context: &Context,
     ) -> Result<Self> {
-        let (Member { heap, serving, pages }, Rules { test, nulls, is_weighted, use_map }) =
-            (member, rules);
+        let Member { heap, serving, pages } = member;
+        let Rules { test, nulls, is_weighted, use_map } = rules;
         Ok(PartitionScan {
             serving,
             is_loaded: context.filled(segments.len(), false)?,
             segments,
             directory: Reader::new(pages, Chain::Directory),
             clustered: Reader::new(pages, Chain::Rows),
-            gate: Gate {
+            checks: RowChecks {
                 serving,
                 visibility: Visibility::new(heap, use_map, context)?,
                 test,
@@ -80,7 +80,7 @@ impl<'a> PartitionScan<'a> {
 
     /// The faults that the call makes skipped or failed rows of, which bounds may leave out.
     pub fn excused(&self) -> &'static [Faults] {
-        match self.gate.nulls {
+        match self.checks.nulls {
             // A fault in a column that the call does not use leaves an ordinary row.
             _ if !self.serving.uses_all => &[],
             Nulls::Error => &[],
@@ -90,7 +90,7 @@ impl<'a> PartitionScan<'a> {
     }
 }
 
-impl Gate<'_> {
+impl RowChecks<'_> {
     /// Whether the snapshot sees a row, and the filter lets it through.
     #[inline(always)]
     pub fn passes(&mut self, tid: Tid) -> bool {

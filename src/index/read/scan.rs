@@ -6,7 +6,7 @@ use arsp_core::data::Weighting;
 use arsp_core::decimal::Sum;
 use arsp_core::pages::{Format, RecordKind, Segment, Summary};
 use arsp_core::prune::RowSelection;
-use arsp_core::{Context, Kind, Result};
+use arsp_core::{Context, Kind, Preference, Result};
 
 use super::contents::Contents;
 use super::cost::{Budget, Estimate, Summaries};
@@ -28,6 +28,7 @@ use crate::source::{Dataset, Keys, Nulls, Numbering, Scan, Spool};
 /// Reading so many summaries in order takes as long as looking one up.
 const SUMMARIES_FOR_A_LOOK_UP: u64 = 8;
 
+/// Reads the rows that `selection` asks for, unless the table is expected to be cheaper.
 pub fn scan_indexes(
     request: &Request,
     scan: &Scan,
@@ -38,117 +39,192 @@ pub fn scan_indexes(
     context: &Context,
 ) -> Result<Outcome> {
     let roles = &scan.source().roles;
-    let (key_type, weighting) =
-        (roles.key_type()?, roles.weight.as_ref().map(|_| roles.weighting()));
-    let read_table = |member: &Member| {
-        Ok(SegmentList::read(&member.pages, &member.serving.meta, context)
-            .map_err(blame(member.pages.index))?
-            .segments)
-    };
-    let tables: Vec<Vec<Segment>> = members.iter().map(read_table).collect::<Result<_>>()?;
-    // No object's clustered rows weigh more than this. Keys that are equal but look different add up.
-    let heaviest =
-        |table: &Vec<Segment>| table.iter().map(|segment| segment.heaviest).fold(0.0, f64::max);
-    let ceiling =
-        if key_type.has_unique_bytes() { tables.iter().map(heaviest).sum() } else { f64::INFINITY };
-    let is_for_means = selection.is_for_means();
-    let has_every_object = request.needs_every_object
-        || selection.floor().is_none()
-        || !key_type.has_unique_bytes()
-        || process::is_serializable()
-        || members.iter().any(|member| member.serving.meta.format == Format::First)
-        || (members.len() > 1 && (is_for_means || !allows(weighting, ceiling)));
+    let key_type = roles.key_type()?;
+    let weighting = roles.weight.as_ref().map(|_| roles.weighting());
+    let segment_lists = read_segment_lists(members, context)?;
+    let plan = Plan::new(request, selection, members, &segment_lists, &key_type, weighting);
 
-    let summaries = match is_for_means {
-        _ if has_every_object || !allows(weighting, ceiling) => Summaries::All,
-        true => Summaries::Scattered,
-        false => Summaries::Logged,
-    };
-    let mut estimate = Estimate::default();
-    for (number, (member, table)) in members.iter().zip(&tables).enumerate() {
-        estimate
-            .add(member, table, summaries, filters.tests_rows(number))
-            .map_err(blame(member.pages.index))?;
-    }
-    scan.served_rows().into_iter().for_each(|rows| estimate.serve(rows));
+    let estimate = estimate_costs(scan, members, &segment_lists, filters, plan.summaries())?;
     if !estimate.log_fits(context.memory_limit) {
         return skipped("the rows that are waiting for VACUUM take too much of arsp.memory_limit");
-    } else if !estimate.favours_the_index() && !settings::index_forced() {
+    }
+    if !estimate.favours_the_index() && !settings::index_forced() {
         return skipped(estimate.describe());
     }
 
     let budget = if settings::index_forced() { Budget::UNLIMITED } else { estimate.budget() };
     let mut contents = Contents::new(Objects::new(&key_type, filters.key_test(), context), budget);
-    for (number, (member, table)) in members.iter().zip(tables).enumerate() {
-        let logged = contents.read_log(member, &table).map_err(blame(member.pages.index))?;
-        let is_needed = |(segment, logged): (&Segment, &u64)| {
-            let summaries: u64 = segment.runs.iter().map(|run| u64::from(run.objects)).sum();
-            let in_delta = segment.runs.get(1).map_or(0, |delta| u64::from(delta.objects));
-            let looked_up = match weighting {
-                _ if is_for_means => logged + in_delta,
-                Some(_) => *logged,
-                None => 0,
-            };
-            has_every_object
-                || !allows(weighting, segment.heaviest)
-                || looked_up * SUMMARIES_FOR_A_LOOK_UP > summaries
-        };
-        let needed: Vec<bool> = table.iter().zip(&logged).map(is_needed).collect();
+    for (number, (member, segments)) in members.iter().zip(segment_lists).enumerate() {
         let rules = Rules {
             test: filters.row_test(number, member.heap),
             nulls: request.nulls,
             is_weighted: weighting.is_some(),
             use_map,
         };
-        contents.partitions.push(PartitionScan {
-            rows_read: logged.iter().sum(),
-            ..PartitionScan::new(member, table, rules, context)?
-        });
-        (0..needed.len())
-            .filter(|&segment| needed[segment])
-            .try_for_each(|segment| contents.load(number, segment))?;
+        add_partition(&mut contents, member, segments, rules, &plan)?;
     }
     check_irregular(&mut contents, request.nulls)?;
-    let everyone =
-        has_every_object.then(|| number_everyone(&mut contents, &key_type)).transpose()?;
-    check_masses(&mut contents, weighting, ceiling)?;
-    if is_for_means && !has_every_object {
+    let mut everyone = None;
+    if plan.has_every_object {
+        everyone = Some(number_everyone(&mut contents, &key_type)?);
+    }
+    check_masses(&mut contents, weighting, plan.heaviest)?;
+    if plan.is_for_means && !plan.has_every_object {
         contents.gather_scattered()?;
     }
 
     let mut open_objects = OpenObjects::new(contents, roles);
     open_faulty(&mut open_objects)?;
-    let mut preference = request.preference.clone();
-    if preference.needs_ranges() {
-        let mut ends = Ends::new(&open_objects.contents.partitions, roles.attributes.len());
-        search(&mut open_objects, &mut ends)?;
-        preference = Arc::new(preference.scaled_to(&open_objects.summaries.ranges()));
-    }
-    match selection.floor() {
-        Some(floor) => {
-            let mut survivors = Survivors::new(
-                &open_objects,
-                selection,
-                floor,
-                preference.pruning_scorer(context)?,
-            )?;
-            search(&mut open_objects, &mut survivors)?;
-        }
-        None => (0..open_objects.contents.objects.len())
-            .try_for_each(|object| open_objects.open(object).map(drop))?,
-    }
+    let preference = scale_preference(&request.preference, &mut open_objects)?;
+    open_selected(&mut open_objects, selection, &preference)?;
     if process::is_serializable() {
         touch_the_rest(&mut open_objects)?;
     }
-    let indexes = members.iter().map(|member| member.serving.index.0.name()).collect();
-    let dataset = into_dataset(open_objects, everyone, &key_type)?;
     Ok(Outcome::Read(Box::new(Found {
-        dataset,
+        dataset: into_dataset(open_objects, everyone, &key_type)?,
         preference,
-        indexes,
+        indexes: members.iter().map(|member| member.serving.index.0.name()).collect(),
         estimate: estimate.describe(),
-        has_every_object,
+        has_every_object: plan.has_every_object,
     })))
+}
+
+fn read_segment_lists(members: &[Member], context: &Context) -> Result<Vec<Vec<Segment>>> {
+    let mut lists = Vec::new();
+    for Member { pages, serving, .. } in members {
+        let list = SegmentList::read(pages, &serving.meta, context).map_err(blame(pages.index))?;
+        lists.push(list.segments);
+    }
+    Ok(lists)
+}
+
+/// Decides which summaries a call must read before its search starts.
+struct Plan {
+    /// What the rows' weights mean, or `None` if the call counts rows.
+    weighting: Option<Weighting>,
+    /// No object's clustered rows weigh more than this.
+    heaviest: f64,
+    is_for_means: bool,
+    has_every_object: bool,
+}
+
+impl Plan {
+    fn new(
+        request: &Request,
+        selection: RowSelection,
+        members: &[Member],
+        segment_lists: &[Vec<Segment>],
+        key_type: &KeyType,
+        weighting: Option<Weighting>,
+    ) -> Plan {
+        // Keys that are equal but look different add up, so their weight has no bound.
+        let mut heaviest = if key_type.has_unique_bytes() { 0.0 } else { f64::INFINITY };
+        for segments in segment_lists {
+            heaviest += segments.iter().map(|segment| segment.heaviest).fold(0.0, f64::max);
+        }
+        let is_for_means = selection.is_for_means();
+        let has_every_object = request.needs_every_object
+            || selection.floor().is_none()
+            || !key_type.has_unique_bytes()
+            || process::is_serializable()
+            || members.iter().any(|member| member.serving.meta.format == Format::First)
+            || (members.len() > 1 && (is_for_means || !allows(weighting, heaviest)));
+        Plan { weighting, heaviest, is_for_means, has_every_object }
+    }
+
+    fn summaries(&self) -> Summaries {
+        if self.has_every_object || !allows(self.weighting, self.heaviest) {
+            Summaries::All
+        } else if self.is_for_means {
+            Summaries::Scattered
+        } else {
+            Summaries::Logged
+        }
+    }
+
+    /// Whether to read all the summaries of a segment that has so many rows in the log.
+    fn loads(&self, segment: &Segment, logged: u64) -> bool {
+        let summaries: u64 = segment.runs.iter().map(|run| u64::from(run.objects)).sum();
+        let in_delta = segment.runs.get(1).map_or(0, |delta| u64::from(delta.objects));
+        let looked_up = match self.weighting {
+            _ if self.is_for_means => logged + in_delta,
+            Some(_) => logged,
+            None => 0,
+        };
+        self.has_every_object
+            || !allows(self.weighting, segment.heaviest)
+            || looked_up * SUMMARIES_FOR_A_LOOK_UP > summaries
+    }
+}
+
+fn estimate_costs(
+    scan: &Scan,
+    members: &[Member],
+    segment_lists: &[Vec<Segment>],
+    filters: &Filters,
+    summaries: Summaries,
+) -> Result<Estimate> {
+    let mut estimate = Estimate::default();
+    for (number, (member, segments)) in members.iter().zip(segment_lists).enumerate() {
+        estimate
+            .add(member, segments, summaries, filters.tests_rows(number))
+            .map_err(blame(member.pages.index))?;
+    }
+    if let Some(rows) = scan.served_rows() {
+        estimate.serve(rows);
+    }
+    Ok(estimate)
+}
+
+/// Reads the log of the next partition, and the summaries that `plan` calls for.
+fn add_partition<'a>(
+    contents: &mut Contents<'a>,
+    member: &'a Member,
+    segments: Vec<Segment>,
+    rules: Rules,
+    plan: &Plan,
+) -> Result<()> {
+    let number = contents.partitions.len();
+    let logged = contents.read_log(member, &segments).map_err(blame(member.pages.index))?;
+    let mut partition = PartitionScan::new(member, segments, rules, contents.objects.context)?;
+    partition.rows_read = logged.iter().sum();
+    contents.partitions.push(partition);
+    for (segment, &rows) in logged.iter().enumerate() {
+        if plan.loads(&contents.partitions[number].segments[segment], rows) {
+            contents.load(number, segment)?;
+        }
+    }
+    Ok(())
+}
+
+/// The preference for these rows. If it needs the attributes' ranges, this opens the objects at their ends.
+fn scale_preference(
+    preference: &Arc<Preference>,
+    open_objects: &mut OpenObjects,
+) -> Result<Arc<Preference>> {
+    if !preference.needs_ranges() {
+        return Ok(preference.clone());
+    }
+    let mut ends = Ends::new(&open_objects.contents.partitions, preference.attributes.len());
+    search(open_objects, &mut ends)?;
+    Ok(Arc::new(preference.scaled_to(&open_objects.summaries.ranges())))
+}
+
+/// Opens every object that may have a row that `selection` asks for. This is stage 1 of pruning.
+fn open_selected(
+    open_objects: &mut OpenObjects,
+    selection: RowSelection,
+    preference: &Preference,
+) -> Result<()> {
+    let Some(floor) = selection.floor() else {
+        for object in 0..open_objects.contents.objects.len() {
+            open_objects.open(object)?;
+        }
+        return Ok(());
+    };
+    let scorer = preference.pruning_scorer(open_objects.context())?;
+    let mut survivors = Survivors::new(open_objects, selection, floor, scorer)?;
+    search(open_objects, &mut survivors)
 }
 
 /// Whether an object may weigh about so much. A call without `weighting` counts rows instead.
@@ -167,7 +243,8 @@ fn check_irregular(contents: &mut Contents, nulls: Nulls) -> Result<()> {
         let is_harmless =
             kind == RecordKind::Null && nulls == Nulls::Skip && partition.serving.uses_all;
         // Under SERIALIZABLE, looking at a row is what records a conflict with its writer.
-        let is_visible = (process::is_serializable() || !is_harmless) && partition.gate.passes(tid);
+        let is_visible =
+            (process::is_serializable() || !is_harmless) && partition.checks.passes(tid);
         if is_visible && !is_harmless {
             return Err(unusable());
         }
@@ -178,7 +255,8 @@ fn check_irregular(contents: &mut Contents, nulls: Nulls) -> Result<()> {
 /// Numbers the objects that exist, in key order. Those that do not lose their pieces, and of equal keys
 /// one takes the pieces of all.
 fn number_everyone(contents: &mut Contents, key_type: &KeyType) -> Result<Numbering> {
-    let (context, mut existing) = (contents.objects.context, Vec::new());
+    let context = contents.objects.context;
+    let mut existing = Vec::new();
     let ticker = context.ticker();
     for object in 0..contents.objects.len() {
         ticker.tick(16)?;
@@ -197,23 +275,25 @@ fn number_everyone(contents: &mut Contents, key_type: &KeyType) -> Result<Number
 
 /// Fails if an object's total weight is not allowed. Only those that dead rows put in doubt are read.
 /// The objects not met yet are in segments that have no such object.
-fn check_masses(contents: &mut Contents, weighting: Option<Weighting>, ceiling: f64) -> Result<()> {
+fn check_masses(
+    contents: &mut Contents,
+    weighting: Option<Weighting>,
+    heaviest: f64,
+) -> Result<()> {
     let (Some(exact), context) = (weighting, contents.objects.context) else { return Ok(()) };
-    let (mut summaries, ticker) = (
-        context.collect(
-            contents.partitions.iter().map(|partition| Summary::new(partition.layout())),
-        )?,
-        context.ticker(),
-    );
+    let mut summaries = context
+        .collect(contents.partitions.iter().map(|partition| Summary::new(partition.layout())))?;
+    let ticker = context.ticker();
     for object in 0..contents.objects.len() {
         if contents.objects.first_piece(object).is_none()
-            || allows(weighting, ceiling + contents.objects.logged_weight(object))
+            || allows(weighting, heaviest + contents.objects.logged_weight(object))
         {
             continue;
         }
         ticker.tick(256)?;
         contents.gather(object)?;
-        let (mut stored, mut visible) = (Sum::default(), Sum::default());
+        let mut stored = Sum::default();
+        let mut visible = Sum::default();
         contents
             .summarise(object, &mut summaries, |_, summary| stored.add(summary.total.value()))?;
         if !allows(weighting, stored.value()) {
@@ -267,8 +347,8 @@ fn into_dataset(
     everyone: Option<Numbering>,
     key_type: &KeyType,
 ) -> Result<Dataset> {
-    let (context, OpenObjects { contents, opened, rows, summaries, .. }) =
-        (open_objects.context(), open_objects);
+    let context = open_objects.context();
+    let OpenObjects { contents, opened, rows, summaries, .. } = open_objects;
     for partition in &contents.partitions {
         partition.serving.index.0.count_reads(1, partition.rows_read as i64);
     }
@@ -285,11 +365,10 @@ fn into_dataset(
     let keys = Keys::numbered(key_type.clone(), contents.objects.keys, numbering);
     let numbers =
         context.collect(opened.iter().map(|(object, _)| keys.objects[*object as usize]))?;
-    let (weighting, spool) = (summaries.weighting, Spool::holding(summaries.dims(), rows));
-    let (summaries, rows_read) = (
-        summaries.regrouped(&numbers, keys.len(), context)?,
-        contents.partitions.iter().map(|partition| partition.rows_read).sum(),
-    );
+    let weighting = summaries.weighting;
+    let spool = Spool::holding(summaries.dims(), rows);
+    let summaries = summaries.regrouped(&numbers, keys.len(), context)?;
+    let rows_read = contents.partitions.iter().map(|partition| partition.rows_read).sum();
     Ok(Dataset {
         keys,
         summaries,

@@ -31,30 +31,31 @@ const ROWS_OF_A_NODE: u64 = 256;
 /// No tree is deeper; a damaged one could have a cycle.
 const DEEPEST: u8 = 8;
 
+/// An object to open, or a node of a directory to expand.
 #[derive(Clone, Copy)]
-enum Lead {
+enum Entry {
     Object { object: u32, rows: u64 },
     Node { partition: u16, depth: u8, stamp: u64, start: Place, count: u64 },
 }
 
-/// The leads not yet followed.
+/// The entries that have yet to be looked at.
 struct Frontier<'a> {
     context: &'a Context<'a>,
-    leads: Vec<Lead>,
+    entries: Vec<Entry>,
     corners: Vec<f64>,
-    /// The levels and numbers of the leads that were there at the start, lowest last, and of the others.
+    /// The levels and numbers of the entries that were there at the start, lowest last, and of the others.
     sorted: Vec<Reverse<(i64, usize)>>,
     waiting: BinaryHeap<Reverse<(i64, usize)>>,
 }
 
 impl Frontier<'_> {
-    /// Sorting the leads so far is cheaper than taking each from a heap.
+    /// Sorting the entries so far is cheaper than taking each from a heap.
     fn sort(&mut self) -> Result<()> {
         self.sorted = std::mem::take(&mut self.waiting).into_vec();
         self.context.sort(&mut self.sorted)
     }
 
-    /// The number of the lowest lead.
+    /// The number of the lowest entry.
     fn pop(&mut self) -> Option<usize> {
         let lowest = if self.sorted.last() > self.waiting.peek() {
             self.sorted.pop()
@@ -64,24 +65,25 @@ impl Frontier<'_> {
         lowest.map(|Reverse((_, number))| number)
     }
 
-    fn push(&mut self, lead: Lead, corner: &[f64]) -> Result<()> {
+    fn push(&mut self, entry: Entry, corner: &[f64]) -> Result<()> {
         if self.waiting.len() == self.waiting.capacity() {
             self.context.reserve(size_of::<(i64, usize)>() * self.waiting.len())?;
             self.waiting.try_reserve(1).map_err(|_| error::out_of_memory())?;
         }
-        self.waiting.push(Reverse((sortable(level(corner)), self.leads.len())));
-        self.context.push(&mut self.leads, lead)?;
+        self.waiting.push(Reverse((sortable(level(corner)), self.entries.len())));
+        self.context.push(&mut self.entries, entry)?;
         self.context.extend(&mut self.corners, corner)
     }
 }
 
 /// Opens every object that the strategy does not exclude.
 pub fn search(open_objects: &mut OpenObjects, strategy: &mut impl Strategy) -> Result<()> {
-    let (context, width) = (open_objects.context(), strategy.width());
+    let context = open_objects.context();
+    let width = strategy.width();
     let mut search = Search {
         frontier: Frontier {
             context,
-            leads: Vec::new(),
+            entries: Vec::new(),
             corners: Vec::new(),
             sorted: Vec::new(),
             waiting: BinaryHeap::new(),
@@ -97,12 +99,13 @@ pub fn search(open_objects: &mut OpenObjects, strategy: &mut impl Strategy) -> R
     };
     search.start(open_objects, strategy)?;
     search.frontier.sort()?;
-    let (mut is_learnt, ticker) = (Vec::new(), context.ticker());
+    let mut is_learnt = Vec::new();
+    let ticker = context.ticker();
     while let Some(number) = search.frontier.pop() {
         ticker.tick(64 * width)?;
         let corner = &search.frontier.corners[number * width..][..width];
-        match search.frontier.leads[number] {
-            Lead::Object { object, rows } if !strategy.excludes(corner, rows) => {
+        match search.frontier.entries[number] {
+            Entry::Object { object, rows } if !strategy.excludes(corner, rows) => {
                 // An object may be met in several runs, and must prune only once.
                 let slot = open_objects.open(object)?;
                 let missing = open_objects.opened.len() - is_learnt.len();
@@ -112,7 +115,7 @@ pub fn search(open_objects: &mut OpenObjects, strategy: &mut impl Strategy) -> R
                     strategy.learn(open_objects, slot)?;
                 }
             }
-            node @ Lead::Node { .. } if !strategy.excludes(corner, ROWS_OF_A_NODE) => {
+            node @ Entry::Node { .. } if !strategy.excludes(corner, ROWS_OF_A_NODE) => {
                 search.expand(node, open_objects, strategy)?
             }
             _ => {}
@@ -130,8 +133,9 @@ struct Search<'a> {
 
 impl Search<'_> {
     fn start(&mut self, open_objects: &OpenObjects, strategy: &impl Strategy) -> Result<()> {
-        let (contents, ticker, mut best) =
-            (&open_objects.contents, open_objects.context().ticker(), self.corner.clone());
+        let contents = &open_objects.contents;
+        let ticker = open_objects.context().ticker();
+        let mut best = self.corner.clone();
         for object in (0..contents.objects.len())
             .filter(|&object| contents.objects.first_piece(object).is_some())
         {
@@ -140,13 +144,13 @@ impl Search<'_> {
             best.fill(f64::INFINITY);
             contents.summarise(object, &mut self.summaries, |partition, summary| {
                 strategy.bound(partition, summary, &mut self.corner);
-                best.iter_mut()
-                    .zip(&self.corner)
-                    .for_each(|(best, figure)| *best = best.min(*figure));
+                for (best, figure) in best.iter_mut().zip(&self.corner) {
+                    *best = best.min(*figure);
+                }
                 rows = rows.saturating_add(summary.rows).min(u32::MAX.into());
             })?;
             if !strategy.excludes(&best, rows) {
-                self.frontier.push(Lead::Object { object, rows }, &best)?;
+                self.frontier.push(Entry::Object { object, rows }, &best)?;
             }
         }
         for (number, partition) in contents.partitions.iter().enumerate() {
@@ -162,7 +166,7 @@ impl Search<'_> {
                     .map_err(blame(&partition.serving.index.0))?;
                 self.bound(number, &root, strategy);
                 self.frontier.push(
-                    Lead::Node {
+                    Entry::Node {
                         partition: number as u16,
                         depth: 0,
                         stamp: run.stamp,
@@ -185,25 +189,24 @@ impl Search<'_> {
     /// Puts the records below a node on the frontier.
     fn expand(
         &mut self,
-        node: Lead,
+        node: Entry,
         open_objects: &mut OpenObjects,
         strategy: &impl Strategy,
     ) -> Result<()> {
-        let Lead::Node { partition: number, depth, stamp, start, count } = node else {
+        let Entry::Node { partition: number, depth, stamp, start, count } = node else {
             return Ok(());
         };
-        let (objects, partition) = (
-            &mut open_objects.contents.objects,
-            &mut open_objects.contents.partitions[usize::from(number)],
-        );
-        let (layout, index) = (partition.layout(), &partition.serving.index.0);
+        let objects = &mut open_objects.contents.objects;
+        let partition = &mut open_objects.contents.partitions[usize::from(number)];
+        let layout = partition.layout();
+        let index = &partition.serving.index.0;
         let read =
             partition.directory.at(stamp, start).records(count, objects.context, |_, record| {
                 let below = layout.summary(record.payload)?;
                 let rows = below.rows.min(u32::MAX.into());
                 self.bound(number.into(), &below, strategy);
-                let lead = match record.kind {
-                    RecordKind::Node if depth < DEEPEST => Some(Lead::Node {
+                let entry = match record.kind {
+                    RecordKind::Node if depth < DEEPEST => Some(Entry::Node {
                         partition: number,
                         depth: depth + 1,
                         stamp,
@@ -212,11 +215,11 @@ impl Search<'_> {
                     }),
                     RecordKind::Summary if strategy.excludes(&self.corner, rows) => None,
                     RecordKind::Summary => {
-                        objects.meet(below.key)?.map(|object| Lead::Object { object, rows })
+                        objects.meet(below.key)?.map(|object| Entry::Object { object, rows })
                     }
                     _ => return Err(damaged("a tree leads to the wrong record")),
                 };
-                lead.map_or(Ok(()), |lead| self.frontier.push(lead, &self.corner)).map(|()| true)
+                entry.map_or(Ok(()), |entry| self.frontier.push(entry, &self.corner)).map(|()| true)
             });
         read.map_err(blame(index))
     }

@@ -93,7 +93,8 @@ impl<'a> Survivors<'a> {
         floor: f64,
         scorer: &'a Scorer,
     ) -> Result<Self> {
-        let (context, width) = (open_objects.context(), scorer.width());
+        let context = open_objects.context();
+        let width = scorer.width();
         let bounds = open_objects.contents.partitions.iter().map(|partition| {
             StoredBounds::new(partition.layout(), scorer, &partition.serving.attributes, context)
         });
@@ -124,8 +125,9 @@ impl Strategy for Survivors<'_> {
         if open_objects.summaries.rows(slot) == 0 {
             return Ok(());
         }
-        let (context, span) = (open_objects.context(), open_objects.opened[slot].1.clone());
-        let covered = self.pruning_set.survey(
+        let context = open_objects.context();
+        let span = open_objects.opened[slot].1.clone();
+        let dominated = self.pruning_set.mark_dominated(
             &open_objects.rows,
             span,
             self.scorer,
@@ -133,7 +135,7 @@ impl Strategy for Survivors<'_> {
             context,
         )?;
         if !self.selection.is_for_means() {
-            open_objects.fold(slot, &covered)?;
+            open_objects.fold(slot, &dominated)?;
         }
         self.pruning_set.admit(
             &self.worst,

@@ -96,7 +96,8 @@ fn design(
 
 pub fn build(table: &Relation, index: &Index, scan: TableScan) -> Result<Built> {
     resources::for_maintenance(|context| {
-        let (pages, is_rebuild) = (Pages::new(&index.0), !index.is_new() && !scan.is_concurrent());
+        let pages = Pages::new(&index.0);
+        let is_rebuild = !index.is_new() && !scan.is_concurrent();
         let Some((definition, layout)) = design(table, index, is_rebuild, context)? else {
             write_empty(&pages, &Layout::new(&[Direction::Min], &[vec![1.0]], false, 0))?;
             abandon(&pages)?;
@@ -106,8 +107,9 @@ pub fn build(table: &Relation, index: &Index, scan: TableScan) -> Result<Built> 
 
         progress::index_build(SCANNING, 0, 0);
         let mut encoder = Encoder::new(&definition, layout.clone())?;
-        let (mut sorter, mut key, mut total) =
-            (Sorter::new(layout.row_length(), context), Vec::new(), 0);
+        let mut sorter = Sorter::new(layout.row_length(), context);
+        let mut key = Vec::new();
+        let mut total = 0;
         let table_rows = scan.run(&mut |cells, tid| {
             encoder.encode(&cells, context)?;
             key.clear();
@@ -122,8 +124,8 @@ pub fn build(table: &Relation, index: &Index, scan: TableScan) -> Result<Built> 
             Occupancy { state: State::EMPTY, runs: Vec::new() },
             context,
         );
-        let (mut segments, mut written) =
-            (SegmentWriter::new(&store, &ALL_HASHES, total / segment_rows(total), 0)?, 0u64);
+        let mut segments = SegmentWriter::new(&store, &ALL_HASHES, total / segment_rows(total), 0)?;
+        let mut written = 0u64;
         sorter.finish(|key, tid, row| {
             if written.is_multiple_of(1024) {
                 progress::index_build(WRITING, written, total);

@@ -26,10 +26,12 @@ pub fn remove_dead(
     stats: &mut IndexBulkDeleteResult,
 ) -> Result<()> {
     resources::for_maintenance(|context| {
-        let (meta, mut counts) = (read_meta(pages)?, Counts::default());
+        let meta = read_meta(pages)?;
+        let mut counts = Counts::default();
         let SegmentList { mut segments, places } = SegmentList::read(pages, &meta, context)?;
         for number in 0..segments.len() {
-            let (hashes, segment) = (hashes_of(&segments, number), &mut segments[number]);
+            let hashes = hashes_of(&segments, number);
+            let segment = &mut segments[number];
             let before = segment.head();
             for run in &mut segment.runs {
                 let earlier = counts.dead;

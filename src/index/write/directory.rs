@@ -94,7 +94,8 @@ impl<'a> Directory<'a> {
             context.sort(&mut places)?;
             for place in places {
                 summaries.at(run.stamp, place).records(1, context, |_, record| {
-                    let (summary, first) = (layout.summary(record.payload)?, words.len());
+                    let summary = layout.summary(record.payload)?;
+                    let first = words.len();
                     HashedKey::append(summary.key, words, context)?;
                     let cluster = Cluster::of(&summary, run.stamp, first..words.len());
                     context.push(clusters, cluster).map(|()| true)
@@ -166,7 +167,8 @@ pub fn heaviest(
 ) -> Result<f64> {
     let Some((base, delta)) = segment.runs.split_first() else { return Ok(0.0) };
     let has_dead = segment.runs.iter().any(|run| run.dead > 0);
-    let (mut rows, mut heaviest) = (Reader::new(pages, Chain::Rows), 0.0f64);
+    let mut rows = Reader::new(pages, Chain::Rows);
+    let mut heaviest = 0.0f64;
     let mut weigh = |clusters: &[&Cluster]| {
         let mut total: f64 = clusters.iter().map(|cluster| cluster.total).sum();
         // A summary still counts the rows that have died since.
@@ -184,7 +186,8 @@ pub fn heaviest(
     };
     // Only the delta's summaries are held, and the base's stream past them in their stored order.
     let mut later = Directory::new(pages, layout, delta.to_vec(), hashes.clone(), context);
-    let (mut summaries, mut key) = (Reader::new(pages, Chain::Directory), Vec::new());
+    let mut summaries = Reader::new(pages, Chain::Directory);
+    let mut key = Vec::new();
     let mut first_hash = hashes.start;
     while later.read_next_range()? {
         let range = std::mem::replace(&mut first_hash, later.unread.start)..later.unread.start;

@@ -28,15 +28,17 @@ impl Encoder {
     pub fn new(definition: &Definition, layout: Layout) -> Result<Encoder> {
         layout::check(&definition.roles, &layout)?;
         let mut decoder = definition.decoder()?;
-        decoder.number_types().for_each(|number| number.fix_money_digits(layout.money_digits));
+        for number in decoder.number_types() {
+            number.fix_money_digits(layout.money_digits);
+        }
         Ok(Encoder { decoder, layout, payload: Vec::new() })
     }
 
     /// A bad value never fails a write: it is stored, and left for a query to judge. Returns whether
     /// the row has none.
     pub fn encode(&mut self, cells: &Cells, context: &Context) -> Result<bool> {
-        let (has_key, is_clean) =
-            (self.decoder.read_key(cells, context)?, self.decoder.read_numbers(cells));
+        let has_key = self.decoder.read_key(cells, context)?;
+        let is_clean = self.decoder.read_numbers(cells);
         if !has_key {
             self.decoder.key_bytes.clear();
         }
@@ -77,7 +79,8 @@ impl Inserter {
             Err(error) if error.kind == Kind::OutOfMemory => return Err(error),
             Err(_) => return abandon(&pages).map(|()| None),
         };
-        let (encoder, context) = (Encoder::new(definition, layout)?, Context::new(&Standalone));
+        let encoder = Encoder::new(definition, layout)?;
+        let context = Context::new(&Standalone);
         Ok(Some(Inserter {
             encoder,
             format,
@@ -167,10 +170,9 @@ pub fn tail_is_empty(pages: &Pages, state: &State) -> Result<bool> {
 /// False if the page is no longer the tail, or is full.
 fn append_to_tail(pages: &Pages, state: &State, record: &[u8]) -> Result<bool> {
     let mut tail = lock_tail(pages, state)?;
-    let (block, fits) = (
-        tail.block,
-        tail_header(&tail, state).is_some_and(|header| header.used() + record.len() <= CAPACITY),
-    );
+    let block = tail.block;
+    let fits =
+        tail_header(&tail, state).is_some_and(|header| header.used() + record.len() <= CAPACITY);
     if fits {
         pages.change([&mut tail], |[bytes]| {
             let mut page = PageMut::open(bytes, block)?;

@@ -125,7 +125,8 @@ impl<'a> Merger<'a> {
         // Once the log is cut, an empty segment can leave its range to the one before it.
         self.segments.retain(|segment| segment.first_hash == 0 || !segment.runs.is_empty());
         self.commit(|state| {
-            (state.log_head, state.head_serial) = (log_tail, tail_serial);
+            state.log_head = log_tail;
+            state.head_serial = tail_serial;
             mark_finished(state);
         })?;
         Ok(self.segments)
@@ -178,8 +179,8 @@ impl<'a> Merger<'a> {
 
     /// Replaces the segment with this number, whose rows are `old`, by so many with equal ranges.
     fn split(&mut self, number: usize, mut old: Directory, pieces: u64) -> Result<()> {
-        let (hashes, absorbed) =
-            (hashes_of(&self.segments, number), self.segments[number].absorbed);
+        let hashes = hashes_of(&self.segments, number);
+        let absorbed = self.segments[number].absorbed;
         let step = (hashes.end - hashes.start).div_ceil(pieces);
         let mut written = Vec::new();
         for start in hashes.clone().step_by(step as usize) {
@@ -206,7 +207,8 @@ impl<'a> Merger<'a> {
                 self.segments.splice(segments, written);
             }
             Output::Delta(writer) => {
-                let (segment, delta) = (&mut self.segments[segments.start], writer.finish()?.0);
+                let segment = &mut self.segments[segments.start];
+                let delta = writer.finish()?.0;
                 self.written += delta.as_ref().map_or(0, |delta| u64::from(delta.pages));
                 segment.runs.truncate(1);
                 segment.runs.extend(delta);
@@ -237,8 +239,8 @@ impl<'a> Merger<'a> {
     }
 
     fn commit(&mut self, also: impl FnOnce(&mut State)) -> Result<()> {
-        let (Store { pages, context, .. }, state) =
-            (self.store, self.store.occupancy.borrow().state);
+        let Store { pages, context, .. } = self.store;
+        let state = self.store.occupancy.borrow().state;
         Reader::new(pages, Chain::Table)
             .at(state.generation.get(), (state.directory.get(), 0))
             .list_blocks(&mut self.obsolete, context)?;

@@ -84,10 +84,11 @@ pub fn is_due(segments: &[Segment], logged: &[Logged]) -> bool {
 /// The jobs that cut up each segment that a bulk load is about to swamp. Only a finished job is kept when
 /// a VACUUM is cancelled, so none may be much larger than a segment.
 pub fn splits(segments: &[Segment], logged: &[Logged], layout: &Layout) -> Vec<Job> {
-    let (wanted, mut jobs) = (wanted_size(segments, logged, layout), Vec::new());
+    let wanted = wanted_size(segments, logged, layout);
+    let mut jobs = Vec::new();
     for (number, (segment, logged)) in segments.iter().zip(logged).enumerate() {
-        let (before, after) =
-            (size((segment, &Logged::default()), layout), size((segment, logged), layout));
+        let before = size((segment, &Logged::default()), layout);
+        let after = size((segment, logged), layout);
         if after - before > before.max(2 * wanted) {
             let pieces = (after + wanted / 2) / wanted;
             jobs.push(Job { hashes: hashes_of(segments, number), kind: JobKind::Split { pieces } });
@@ -98,10 +99,12 @@ pub fn splits(segments: &[Segment], logged: &[Logged], layout: &Layout) -> Vec<J
 
 /// The jobs that take in the log, in order. Each segment that has a row there is in one.
 pub fn jobs(segments: &[Segment], logged: &[Logged], layout: &Layout) -> Vec<Job> {
-    let (wanted, mut jobs, mut gathered) =
-        (wanted_size(segments, logged, layout), Vec::<Job>::new(), 0);
+    let wanted = wanted_size(segments, logged, layout);
+    let mut jobs = Vec::<Job>::new();
+    let mut gathered = 0;
     for (number, (segment, logged)) in segments.iter().zip(logged).enumerate() {
-        let (hashes, size) = (hashes_of(segments, number), size((segment, logged), layout));
+        let hashes = hashes_of(segments, number);
+        let size = size((segment, logged), layout);
         let is_sound = !is_worn((segment, logged));
         match jobs.last_mut() {
             _ if is_sound && logged.rows == 0 => {}

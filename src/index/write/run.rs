@@ -145,7 +145,8 @@ impl<'a> RunWriter<'a> {
         if self.entries.is_empty() {
             return Ok((None, 0.0));
         }
-        let (store, width) = (self.store, self.store.layout.width());
+        let store = self.store;
+        let width = self.store.layout.width();
         let mut order = store.context.collect(0..self.entries.len())?;
         arrange(
             &mut order,
@@ -175,9 +176,10 @@ impl<'a> RunWriter<'a> {
             })?;
             fences.push(Pointer::new(pointers[0].hash(), place));
         }
-        let ((first_rows, row_pages), (first_directory, directory_pages)) =
-            (self.rows.finish()?, chain.finish()?);
-        let (pages, objects) = (row_pages + directory_pages, self.entries.len() as u32);
+        let (first_rows, row_pages) = self.rows.finish()?;
+        let (first_directory, directory_pages) = chain.finish()?;
+        let pages = row_pages + directory_pages;
+        let objects = self.entries.len() as u32;
         let run = Run {
             stamp: self.stamp,
             first_rows,
@@ -226,8 +228,8 @@ impl<'a> Tier<'a> {
             self.close_node()?;
         }
         let place = self.chain.push(record)?;
-        (self.start, self.count) =
-            (if self.count == 0 { place } else { self.start }, self.count + 1);
+        self.start = if self.count == 0 { place } else { self.start };
+        self.count += 1;
         self.summary.add_summary(&self.store.layout.summary(record.payload)?);
         Ok(place)
     }

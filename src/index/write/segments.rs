@@ -42,7 +42,8 @@ impl<'a> SegmentWriter<'a> {
     /// The range is cut in so many `pieces`, and in more if their summaries outgrow memory.
     pub fn new(store: &'a Store, hashes: &Hashes, pieces: u64, absorbed: u64) -> Result<Self> {
         let share = (hashes.end - hashes.start).div_ceil(pieces.max(1));
-        let (first_hash, run) = (hashes.start as u32, RunWriter::new(store)?);
+        let first_hash = hashes.start as u32;
+        let run = RunWriter::new(store)?;
         Ok(SegmentWriter {
             store,
             absorbed,

@@ -50,8 +50,9 @@ fn split(entry: &[u8]) -> (Tid, &[u8]) {
 
 impl<'a> Sorter<'a> {
     pub fn new(row_length: usize, context: &'a Context) -> Self {
-        let (length, budget, space) =
-            (TID + row_length, process::maintenance_memory(), TempSpace::current());
+        let length = TID + row_length;
+        let budget = process::maintenance_memory();
+        let space = TempSpace::current();
         Sorter {
             context,
             length,
@@ -111,7 +112,9 @@ impl<'a> Sorter<'a> {
     }
 
     fn spill(&mut self) -> Result<()> {
-        let (mut run, mut buffer, context) = (self.space.create(), Vec::new(), self.context);
+        let mut run = self.space.create();
+        let mut buffer = Vec::new();
+        let context = self.context;
         self.drain(|key, entries| {
             context.extend(&mut buffer, [key.len(), entries.len()].as_bytes())?;
             context.extend(&mut buffer, key.as_bytes())?;
@@ -137,7 +140,8 @@ impl<'a> Sorter<'a> {
         while let Some(first) = self.runs.len().checked_sub(most)
             && self.runs[first].merges == self.runs[self.runs.len() - 1].merges
         {
-            let (mut file, merges) = (self.space.create(), self.runs[first].merges + 1);
+            let mut file = self.space.create();
+            let merges = self.runs[first].merges + 1;
             merge(self.runs.split_off(first), self.length, self.context, |key, entries| {
                 process::check_for_interrupts();
                 file.write([key.len(), entries.len() / self.length].as_bytes());

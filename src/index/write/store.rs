@@ -79,9 +79,11 @@ impl<'a> Store<'a> {
                 payload: &segment.write(),
             })?;
         }
-        let (first, mut committed) = (table.finish()?.0, State::EMPTY);
+        let first = table.finish()?.0;
+        let mut committed = State::EMPTY;
         write_state(self.pages, &mut self.pages.exclusive(0)?, |state| {
-            (state.generation, state.directory) = (stamp.into(), first.into());
+            state.generation = stamp.into();
+            state.directory = first.into();
             also(state);
             committed = *state;
         })?;

@@ -128,7 +128,8 @@ fn absorb(
     }
     merger.run_alone(splits)?;
 
-    let (mut sorter, mut words) = (Sorter::new(layout.row_length(), context), Vec::new());
+    let mut sorter = Sorter::new(layout.row_length(), context);
+    let mut words = Vec::new();
     let mut logged = context.filled(merger.segments.len(), Logged::default())?;
     each_logged(pages, &old, layout, &merger.segments, context, |segment, key, tid, row| {
         logged[segment].add(key);

@@ -41,7 +41,8 @@ pub fn finished_command(call: &Call) -> Option<Command> {
                 let columns =
                     [pg_sys::ObjectType::OBJECT_COLUMN, pg_sys::ObjectType::OBJECT_ATTRIBUTE];
                 columns.contains(&rename.renameType).then_some(())?;
-                let (old, new) = (text::from_c(rename.subname), text::from_c(rename.newname));
+                let old = text::from_c(rename.subname);
+                let new = text::from_c(rename.newname);
                 Some(Command::RenameColumn {
                     table: Relation::open(find(rename.relation))?,
                     old,

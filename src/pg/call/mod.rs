@@ -143,7 +143,8 @@ impl Call {
     /// The columns that the function is declared to return. Finding them leaves garbage in the
     /// current memory context, so they are copied to one that lasts.
     pub(in crate::pg) fn result_columns(&self, count: usize) -> Result<pg_sys::TupleDesc> {
-        let (mut scalar, mut columns) = (Oid::INVALID, std::ptr::null_mut());
+        let mut scalar = Oid::INVALID;
+        let mut columns = std::ptr::null_mut();
         // SAFETY: the call information is valid, and a descriptor is checked before it is read.
         unsafe {
             if pg_sys::get_call_result_type(self.info, &mut scalar, &mut columns)

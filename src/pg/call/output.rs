@@ -17,7 +17,8 @@ pub fn float(value: f64) -> Datum {
 pub fn floats(values: &[f64]) -> Datum {
     let mut datums: Vec<Datum> = values.iter().copied().map(float).collect();
     let mut nulls: Vec<bool> = values.iter().copied().map(numbers::is_null).collect();
-    let (datums, nulls) = (datums.as_mut_ptr(), nulls.as_mut_ptr());
+    let datums = datums.as_mut_ptr();
+    let nulls = nulls.as_mut_ptr();
     // SAFETY: there is a datum and a flag for each of the one dimension's `float8`s, described as such.
     Datum::from(unsafe {
         pg_sys::construct_md_array(
@@ -108,12 +109,14 @@ impl Call {
                 (pg_sys::CreateTupleDescCopy(declared), store)
             })
         };
-        (result.returnMode, result.setDesc, result.setResult) = (materialize, columns, store);
+        result.returnMode = materialize;
+        result.setDesc = columns;
+        result.setResult = store;
         let mut scratch = Scratch::enter();
         for item in items {
             let cells = row(item)?;
-            let (mut datums, mut nulls) =
-                (cells.map(|cell| cell.unwrap_or(Datum::null())), cells.map(|cell| cell.is_none()));
+            let mut datums = cells.map(|cell| cell.unwrap_or(Datum::null()));
+            let mut nulls = cells.map(|cell| cell.is_none());
             // SAFETY: there is a datum for each column; the store copies them into its own memory.
             unsafe {
                 pg_sys::tuplestore_putvalues(

@@ -148,7 +148,8 @@ impl Cursor<'_> {
         if self.fetched.is_multiple_of(64) {
             self.scratch.reset();
         }
-        let (window, &Parameter { index, type_id, .. }) = (self.partition.window, parameter);
+        let window = self.partition.window;
+        let &Parameter { index, type_id, .. } = parameter;
         let (mut null, mut out) = (false, false);
         // SAFETY: the argument exists, and no mark is ever set, so every row can be reached.
         unsafe {

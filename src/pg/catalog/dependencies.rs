@@ -73,7 +73,8 @@ impl RuleOnIndex {
             objectId: id,
             objectSubId: 0,
         };
-        let (rule, table) = (address(PG_REWRITE, self.rule), address(PG_CLASS, table));
+        let rule = address(PG_REWRITE, self.rule);
+        let table = address(PG_CLASS, table);
         let normal = pg_sys::DependencyType::DEPENDENCY_NORMAL;
         // SAFETY: both objects exist.
         unsafe { pg_sys::recordDependencyOn(&rule, &table, normal) };

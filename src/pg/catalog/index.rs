@@ -67,7 +67,8 @@ impl Index {
 
     /// A variable-length column of its `pg_index` row, valid until the next catalog access.
     fn stored(&self, column: u32) -> Option<Datum> {
-        let (cache, mut null) = (SysCacheIdentifier::INDEXRELID as i32, false);
+        let cache = SysCacheIdentifier::INDEXRELID as i32;
+        let mut null = false;
         // SAFETY: an open index has its `pg_index` tuple, which is a row of that cache.
         let datum = unsafe {
             pg_sys::SysCacheGetAttr(cache, (*self.0.raw).rd_indextuple, column as i16, &mut null)

@@ -54,7 +54,9 @@ pub(in crate::pg) fn by_id(id: Oid) -> [Datum; 4] {
 
 /// The names of a function's arguments, in order.
 pub(in crate::pg) fn argument_names(function: Oid) -> Vec<String> {
-    let (mut types, mut names, mut modes) = (null_mut(), null_mut(), null_mut());
+    let mut types = null_mut();
+    let mut names = null_mut();
+    let mut modes = null_mut();
     // SAFETY: these are the key and the rows of that cache. Input arguments come before the columns
     // of a RETURNS TABLE, and `names` is null or has a C string for each.
     let read = |tuple| unsafe {

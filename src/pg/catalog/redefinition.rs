@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::scan::{self as scan, CatalogRow};
+use super::scan::{self, CatalogRow};
 
 /// The columns of `pg_inherits` that give the child, and whether it is being detached concurrently.
 const CHILD: usize = 1;
@@ -100,9 +100,11 @@ impl Catalogs {
 
     /// How `relations`, which are all that one plan reads, differ in the `later` catalogs.
     pub fn changes_until(self, later: Catalogs, relations: &[Oid]) -> Changes {
-        let (mut changes, mut children) = (Changes::default(), HashSet::new());
+        let mut changes = Changes::default();
+        let mut children = HashSet::new();
         for &parent in relations {
-            let (before, after) = (self.children(parent), later.children(parent));
+            let before = self.children(parent);
+            let after = later.children(parent);
             let has_stayed = |(child, version): (&Oid, &Option<u64>)| {
                 after.get(child).is_some_and(|now| now.is_none() || now == version)
             };

@@ -91,7 +91,9 @@ impl Relation {
 
     /// The rows that the planner expects of it alone, without partitions or children.
     pub fn estimated_rows(&self) -> f64 {
-        let (mut pages, mut rows, mut visible) = (0, 0.0, 0.0);
+        let mut pages = 0;
+        let mut rows = 0.0;
+        let mut visible = 0.0;
         if self.is_readable_heap() {
             // SAFETY: the relation is open and has storage; column widths are optional.
             unsafe {
@@ -136,8 +138,8 @@ impl Relation {
                 in_expression: *mut bool,
             ) -> bool;
         }
-        let (table, member) =
-            (self.raw, i32::from(column) - pg_sys::FirstLowInvalidHeapAttributeNumber);
+        let table = self.raw;
+        let member = i32::from(column) - pg_sys::FirstLowInvalidHeapAttributeNumber;
         // SAFETY: the table is open, and the set holds an offset column number; the guard catches errors.
         unsafe {
             let columns = pg_sys::bms_make_singleton(member);
@@ -249,8 +251,9 @@ impl Relation {
 
     /// Whether the current role may select these columns. With none, or with column 0, the whole table.
     pub fn may_select(&self, columns: &[i16]) -> bool {
-        let (id, select, allowed) =
-            (self.id(), pg_sys::ACL_SELECT as pg_sys::AclMode, pg_sys::AclResult::ACLCHECK_OK);
+        let id = self.id();
+        let select = pg_sys::ACL_SELECT as pg_sys::AclMode;
+        let allowed = pg_sys::AclResult::ACLCHECK_OK;
         // SAFETY: the relation is locked, and the columns are its own.
         unsafe {
             let role = pg_sys::GetUserId();
@@ -264,7 +267,8 @@ impl Relation {
 
     /// Whether the current role may look names up in its schema.
     pub fn may_use_schema(&self) -> bool {
-        let (schema, usage) = (self.class().relnamespace, pg_sys::ACL_USAGE as pg_sys::AclMode);
+        let schema = self.class().relnamespace;
+        let usage = pg_sys::ACL_USAGE as pg_sys::AclMode;
         // SAFETY: a locked relation's schema exists.
         unsafe {
             #[cfg(feature = "pg15")]

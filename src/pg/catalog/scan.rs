@@ -104,14 +104,16 @@ impl<const KEYS: usize> Catalog<KEYS> {
         keys: [Oid; KEYS],
         mut read: impl FnMut(&CatalogRow) -> Option<T>,
     ) -> Vec<T> {
-        let (lock, equal) = (pg_sys::AccessShareLock as i32, pg_sys::BTEqualStrategyNumber as u16);
+        let lock = pg_sys::AccessShareLock as i32;
+        let equal = pg_sys::BTEqualStrategyNumber as u16;
         let mut conditions = [pg_sys::ScanKeyData::default(); KEYS];
         let mut found = Vec::new();
         // SAFETY: this is the usual sequence for a scan of a catalog, whose key columns hold OIDs. After
         // an error, aborting the transaction ends the scan.
         unsafe {
             for (place, condition) in conditions.iter_mut().enumerate() {
-                let (column, key) = (self.columns[place], keys[place].into());
+                let column = self.columns[place];
+                let key = keys[place].into();
                 pg_sys::ScanKeyInit(condition, column, equal, pg_sys::F_OIDEQ.into(), key);
             }
             let table = pg_sys::table_open(self.table.into(), lock);

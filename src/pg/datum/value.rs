@@ -248,7 +248,8 @@ impl<'a> Value<'a> {
     /// Reads this `text` as a constant of an array type.
     pub fn parse_array(self, array_type: Oid) -> Result<Value<'a>> {
         let source = text::to_c(&self.text()?);
-        let (mut input, mut parameter) = (Oid::INVALID, Oid::INVALID);
+        let mut input = Oid::INVALID;
+        let mut parameter = Oid::INVALID;
         // SAFETY: a type's input function returns a value of that type, in the caller's memory.
         unsafe {
             pg_sys::getTypeInputInfo(array_type, &mut input, &mut parameter);
@@ -266,7 +267,9 @@ impl<'a> Value<'a> {
         context: &Context,
     ) -> Result<Array<T>> {
         const MOST_ELEMENTS: usize = 1 << 17;
-        let (mut datums, mut nulls, mut count) = (std::ptr::null_mut(), std::ptr::null_mut(), 0);
+        let mut datums = std::ptr::null_mut();
+        let mut nulls = std::ptr::null_mut();
+        let mut count = 0;
         // SAFETY: a detoasted array has `ndim` lengths after its header, and deconstructing it
         // gives `count` datums and flags.
         unsafe {

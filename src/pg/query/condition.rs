@@ -52,7 +52,8 @@ impl Condition {
         let column =
             |&number: &i16| (number as usize - 1, descriptions[number as usize - 1].atttypid);
         let columns: Vec<(usize, Oid)> = columns.iter().map(column).collect();
-        let (mut comparisons, mut others) = (Vec::new(), Vec::new());
+        let mut comparisons = Vec::new();
+        let mut others = Vec::new();
         // SAFETY: the parts are simplified expressions over the table, which is what `ExecInitQual`
         // takes. The slot is virtual, and starts as a row of NULLs.
         unsafe {

@@ -80,7 +80,8 @@ impl Plan {
         };
         let (columns, scans) = Default::default();
         let mut receiver = Receiver { callbacks, columns, scans, visit, error: None };
-        let (pointer, forward) = (&raw mut receiver, pg_sys::ScanDirection::ForwardScanDirection);
+        let pointer = &raw mut receiver;
+        let forward = pg_sys::ScanDirection::ForwardScanDirection;
         // SAFETY: the receiver outlives the execution, and the scans are not used after it.
         unsafe {
             self.with_executor(pointer.cast(), |query| {

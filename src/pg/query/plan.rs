@@ -58,7 +58,8 @@ impl Plan {
     /// With `passes_results`, it looks below each Result, which computes columns from the rows of the
     /// node below it, or lets all or none of them through.
     fn branches_below(&self, passes_results: bool) -> Vec<Branch<'_>> {
-        let (mut branches, mut waiting) = (Vec::new(), vec![self.root()]);
+        let mut branches = Vec::new();
+        let mut waiting = vec![self.root()];
         while let Some(node) = waiting.pop() {
             // SAFETY: the child of a plan is null or a plan.
             let below = unsafe { node.lefttree.as_ref() };

@@ -157,7 +157,8 @@ impl FilterColumn {
     pub fn literal(&self, text: &[u8]) -> Constant {
         // A `regclass` and its like are compared as OIDs, but are written as names.
         let written_as = if self.operand == pg_sys::OIDOID { self.base } else { self.operand };
-        let (mut input, mut parameter) = (Oid::INVALID, Oid::INVALID);
+        let mut input = Oid::INVALID;
+        let mut parameter = Oid::INVALID;
         // SAFETY: an input function takes a C string, and returns a value of its type.
         unsafe {
             pg_sys::getTypeInputInfo(written_as, &mut input, &mut parameter);
@@ -193,7 +194,8 @@ impl FilterColumn {
     /// `column < value`, or the like.
     pub fn compare(&self, operator: Operator, value: Constant) -> Result<Term> {
         let id = self.find_operator(operator)?;
-        let (left, right) = (self.left_side(), constant_node(self.operand, value.0));
+        let left = self.left_side();
+        let right = constant_node(self.operand, value.0);
         // SAFETY: the operator takes two values of that type, and returns a boolean.
         unsafe {
             let (none, boolean) = (Oid::INVALID, pg_sys::BOOLOID);
@@ -246,7 +248,8 @@ impl FilterColumn {
         let column = &self.description;
         // SAFETY: this only allocates a node.
         unsafe {
-            let (declared, modifier) = (column.atttypid, column.atttypmod);
+            let declared = column.atttypid;
+            let modifier = column.atttypmod;
             pg_sys::makeVar(1, column.attnum, declared, modifier, column.attcollation, 0).cast()
         }
     }
@@ -274,14 +277,16 @@ impl FilterColumn {
             .or_else(|| self.operator_in_own_schema(operator))
             .or_else(|| self.operator_on_the_path(operator));
         found.ok_or_else(|| {
-            let (name, symbol) = (type_name(self.base), operator.symbol());
+            let name = type_name(self.base);
+            let symbol = operator.symbol();
             Kind::NoOrdering.error(format!("type {name} has no operator {symbol}"))
         })
     }
 
     fn operator_of_class(&self, operator: Operator) -> Option<Oid> {
         let entry = type_entry(self.base);
-        let (family, input) = (entry.btree_opf, entry.btree_opintype);
+        let family = entry.btree_opf;
+        let input = entry.btree_opintype;
         // SAFETY: these look-ups give the invalid OID for whatever does not exist.
         let id = unsafe {
             match operator.strategy() {
@@ -333,7 +338,8 @@ unsafe fn new_node<T: pg_sys::PgNode>(tag: NodeTag) -> PgBox<T, AllocatedByRust>
 
 fn constant_node(declared: Oid, datum: Datum) -> *mut pg_sys::Expr {
     let entry = type_entry(declared);
-    let (collation, length) = (entry.typcollation, entry.typlen.into());
+    let collation = entry.typcollation;
+    let length = entry.typlen.into();
     // SAFETY: this only allocates a node.
     unsafe {
         pg_sys::makeConst(declared, -1, collation, length, datum, false, entry.typbyval).cast()

@@ -54,7 +54,8 @@ unsafe extern "C-unwind" fn keep(_: *mut c_void) {
         let mut all = KEPT.get();
         all.rotate_right(1);
         if all[0].memory.is_null() {
-            let (top, name) = (pg_sys::TopMemoryContext, c"arsp error".as_ptr());
+            let top = pg_sys::TopMemoryContext;
+            let name = c"arsp error".as_ptr();
             all[0].memory = AllocSetContextCreateInternal(top, name, 0, 1 << 10, 8 << 10);
         }
         all[0].error = null_mut();

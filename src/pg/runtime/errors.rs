@@ -127,7 +127,8 @@ pub fn optionally<T>(work: impl FnOnce() -> Result<T>) -> Result<Optional<T>> {
     let is_shortage = |sqlstate: i32| sqlstate & 0xFFF == code(b"53000");
     // SAFETY: this is the sequence of a PL/pgSQL exception block.
     let outcome = unsafe {
-        let (memory, owner) = (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner);
+        let memory = pg_sys::CurrentMemoryContext;
+        let owner = pg_sys::CurrentResourceOwner;
         pg_sys::BeginInternalSubTransaction(std::ptr::null());
         pg_sys::CurrentMemoryContext = memory;
         let outcome = catch_unwind(AssertUnwindSafe(work));
@@ -136,7 +137,8 @@ pub fn optionally<T>(work: impl FnOnce() -> Result<T>) -> Result<Optional<T>> {
         } else {
             pg_sys::RollbackAndReleaseCurrentSubTransaction();
         }
-        (pg_sys::CurrentMemoryContext, pg_sys::CurrentResourceOwner) = (memory, owner);
+        pg_sys::CurrentMemoryContext = memory;
+        pg_sys::CurrentResourceOwner = owner;
         outcome
     };
     match outcome {

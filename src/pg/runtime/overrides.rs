@@ -10,7 +10,8 @@ pub(in crate::pg) const EXACT_OUTPUT: &[(&CStr, &CStr)] =
 
 /// Runs `work` under these settings. An error undoes them with the transaction.
 pub(in crate::pg) fn with<T>(settings: &[(&CStr, &CStr)], work: impl FnOnce() -> T) -> T {
-    let (anyone, source) = (pg_sys::GucContext::PGC_USERSET, pg_sys::GucSource::PGC_S_SESSION);
+    let anyone = pg_sys::GucContext::PGC_USERSET;
+    let source = pg_sys::GucSource::PGC_S_SESSION;
     let save = pg_sys::GucAction::GUC_ACTION_SAVE;
     // SAFETY: this is how a function's SET clause is applied and undone.
     unsafe {

@@ -28,7 +28,8 @@ pub fn with_signals_blocked(spawn: &mut dyn FnMut()) {
 
     // SAFETY: a signal set is plain data, and both are initialised before they are read.
     let _restore = unsafe {
-        let (mut all, mut previous) = (std::mem::zeroed(), std::mem::zeroed());
+        let mut all = std::mem::zeroed();
+        let mut previous = std::mem::zeroed();
         libc::sigfillset(&mut all);
         libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut previous);
         Restore(previous)

@@ -41,10 +41,13 @@ impl Progress {
     pub fn start() -> Progress {
         // SAFETY: reads backend state, and asks about roles that exist.
         let shows_counts = unsafe {
-            let (session, current) = (pg_sys::GetSessionUserId(), pg_sys::GetUserId());
+            let session = pg_sys::GetSessionUserId();
+            let current = pg_sys::GetUserId();
             current == pg_sys::GetOuterUserId() || pg_sys::has_privs_of_role(session, current)
         };
-        (FIRST + 2..FIRST + 5).for_each(|slot| write(slot, if shows_counts { 0 } else { HIDDEN }));
+        for slot in FIRST + 2..FIRST + 5 {
+            write(slot, if shows_counts { 0 } else { HIDDEN });
+        }
         Progress { shows_counts }
     }
 

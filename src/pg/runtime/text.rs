@@ -42,7 +42,8 @@ fn convert_character(bytes: &[u8], encoding: i32) -> Option<String> {
         let mut output = [0u8; 64];
         // SAFETY: the procedure is for these encodings; it ends its output, which fits, with a NUL.
         let taken = (procedure != Oid::INVALID).then(|| unsafe {
-            let (input, length) = (source.as_ptr().cast_mut(), source.len() as i32);
+            let input = source.as_ptr().cast_mut();
+            let length = source.len() as i32;
             let (output, room) = (output.as_mut_ptr(), output.len() as i32);
             pg_sys::pg_do_encoding_conversion_buf(
                 procedure, from, to, input, length, output, room, true,

@@ -131,7 +131,8 @@ impl TableScan<'_> {
             }
         }
         let mut visitor: Visitor = (columns(self.index), visit);
-        let (state, no_scan) = ((&raw mut visitor).cast(), std::ptr::null_mut());
+        let state = (&raw mut visitor).cast();
+        let no_scan = std::ptr::null_mut();
         // SAFETY: these are the arguments of `ambuild`, and the visitor outlives the scan.
         unsafe {
             pg_sys::table_index_build_scan(
@@ -156,12 +157,14 @@ unsafe extern "C-unwind" fn build<A: AccessMethod>(
     // SAFETY: PostgreSQL holds both relations open and locked.
     unsafe {
         enter(|| {
-            let (table, index) = (Relation::borrowed(table), Index(Relation::borrowed(index)));
+            let table = Relation::borrowed(table);
+            let index = Index(Relation::borrowed(index));
             forget(&index.0);
             let mut result = PgBox::<pg_sys::IndexBuildResult>::alloc0();
             let built =
                 A::build(&table, &index, TableScan { table: &table, index: &index.0, info })?;
-            (result.heap_tuples, result.index_tuples) = (built.table_rows, built.index_rows);
+            result.heap_tuples = built.table_rows;
+            result.index_tuples = built.index_rows;
             Ok(result.into_pg())
         })
     }

@@ -136,7 +136,8 @@ impl<'a> Pages<'a> {
     /// A page that nothing uses: one from the free space map that `is_free` accepts, or a new one.
     /// The map is not logged, so it is only ever a hint.
     pub fn allocate(&self, is_free: impl Fn(&Locked) -> bool) -> Locked {
-        let (index, main) = (self.index.raw, pg_sys::ForkNumber::MAIN_FORKNUM);
+        let index = self.index.raw;
+        let main = pg_sys::ForkNumber::MAIN_FORKNUM;
         loop {
             // SAFETY: the index is open. Not waiting for a recycled page's lock rules out a deadlock
             // with the pages that the caller holds. Only the extension lock's holder adds a page.
@@ -228,11 +229,15 @@ impl<'a> Pages<'a> {
             let copies =
                 pages.map(|page| pg_sys::GenericXLogRegisterBuffer(record, page.buffer, flags));
             if afresh {
-                copies.iter().for_each(|&copy| pg_sys::PageInit(copy, START + SIZE, 0));
+                for &copy in copies.iter() {
+                    pg_sys::PageInit(copy, START + SIZE, 0);
+                }
             }
             let lengths = edit(copies.map(|copy| &mut *copy.add(START).cast()))
                 .inspect_err(|_| pg_sys::GenericXLogAbort(record))?;
-            copies.into_iter().zip(lengths).for_each(|(copy, length)| set_length(copy, length));
+            for (copy, length) in copies.into_iter().zip(lengths) {
+                set_length(copy, length);
+            }
             pg_sys::GenericXLogFinish(record);
         }
         Ok(())
@@ -263,5 +268,6 @@ impl<'a> Pages<'a> {
 unsafe fn set_length(page: pg_sys::Page, length: usize) {
     // SAFETY: a block starts with this header.
     let header = unsafe { &mut *page.cast::<pg_sys::PageHeaderData>() };
-    (header.pd_lower, header.pd_upper) = ((START + length.min(SIZE)) as u16, (START + SIZE) as u16);
+    header.pd_lower = (START + length.min(SIZE)) as u16;
+    header.pd_upper = (START + SIZE) as u16;
 }

@@ -168,10 +168,8 @@ pub fn scan(
         .map(|&number| (number as usize - 1, descriptions[number as usize - 1].atttypid))
         .collect();
     let mut deformer = Deformer::new(table, &wanted);
-    let (flags, null) = (
-        SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE,
-        std::ptr::null_mut(),
-    );
+    let flags = SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE;
+    let null = std::ptr::null_mut();
     let _memory = Scratch::enter();
     // SAFETY: the table is a locked heap, and the active snapshot outlives the scan.
     let scan = Scan(unsafe {

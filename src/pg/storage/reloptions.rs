@@ -26,8 +26,8 @@ struct Options {
 pub fn register() {
     // SAFETY: called once, as the library loads; the strings are copied.
     unsafe {
-        let (kind, about) =
-            (pg_sys::add_reloption_kind(), c"The constraints whose scores the index stores");
+        let kind = pg_sys::add_reloption_kind();
+        let about = c"The constraints whose scores the index stores";
         pg_sys::add_string_reloption(kind, NAME.as_ptr(), about.as_ptr(), c"".as_ptr(), None, LOCK);
         KIND.store(kind, Relaxed);
     }
@@ -59,10 +59,8 @@ pub(in crate::pg) unsafe fn parse(options: Datum, validate: bool) -> *mut pg_sys
 
 /// The body of the support function that declares `per`. A build checks the value.
 pub fn declare_per(call: &Call) -> Result<Datum> {
-    let (options, about) = (
-        call.datum(0).unwrap_or(Datum::null()).cast_mut_ptr(),
-        c"The amount that counts as one unit",
-    );
+    let options = call.datum(0).unwrap_or(Datum::null()).cast_mut_ptr();
+    let about = c"The amount that counts as one unit";
     let offset = std::mem::offset_of!(Options, offset) as i32;
     // SAFETY: only PostgreSQL can pass the argument, and it passes the options to be declared.
     unsafe {
@@ -124,10 +122,11 @@ impl Index {
     fn set_constraints(&self, constraints: &str) {
         const COLUMNS: usize = pg_sys::Natts_pg_class as usize;
         let place = pg_sys::Anum_pg_class_reloptions as usize - 1;
-        let (mut values, mut nulls, mut replace) =
-            ([Datum::null(); COLUMNS], [false; COLUMNS], [false; COLUMNS]);
-        (values[place], replace[place]) =
-            (crate::pg::call::output::strings(&[format!("constraints={constraints}")]), true);
+        let mut values = [Datum::null(); COLUMNS];
+        let mut nulls = [false; COLUMNS];
+        let mut replace = [false; COLUMNS];
+        values[place] = crate::pg::call::output::strings(&[format!("constraints={constraints}")]);
+        replace[place] = true;
         // SAFETY: the usual sequence for changing a catalog row, which exists as the index is locked.
         unsafe {
             let catalog =

@@ -128,7 +128,8 @@ pub fn catch_up(relations: &[Oid], can_leave_out: bool) -> Result<Adjustment> {
     let (original, moment, command, is_parallel, is_strict) = unsafe {
         let active = pg_sys::GetActiveSnapshot();
         let is_strict = pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as i32;
-        let (catalogs, is_parallel) = (Catalogs::of_active_snapshot(), pg_sys::IsInParallelMode());
+        let catalogs = Catalogs::of_active_snapshot();
+        let is_parallel = pg_sys::IsInParallelMode();
         (catalogs, Moment::of(active), (*active).curcid, is_parallel, is_strict)
     };
     // The partitions to leave out under an `earlier` snapshot, unless that does not fit at all.

@@ -95,15 +95,14 @@ impl<'a> Visibility<'a> {
     /// The answer stays true: a row that the snapshot sees keeps its line, and any row that takes
     /// another line later is too new to be seen.
     fn visible_lines(&self, block: u32) -> Lines {
-        let (table, mut lines) = (self.table.raw, Lines::default());
+        let table = self.table.raw;
+        let mut lines = Lines::default();
         // SAFETY: the block exists, and is pinned and locked while it is read. The search follows a
         // HOT chain from its root, and finds nothing from any other line.
         unsafe {
-            let (buffer, snapshot, mut tuple) = (
-                pg_sys::ReadBuffer(table, block),
-                pg_sys::GetActiveSnapshot(),
-                pg_sys::HeapTupleData::default(),
-            );
+            let buffer = pg_sys::ReadBuffer(table, block);
+            let snapshot = pg_sys::GetActiveSnapshot();
+            let mut tuple = pg_sys::HeapTupleData::default();
             pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32);
             let last = pg_sys::PageGetMaxOffsetNumber(pg_sys::BufferGetPage(buffer));
             for line in 1..=last.min(8 * size_of::<Lines>() as u16 - 1) {
@@ -131,7 +130,8 @@ impl<'a> Visibility<'a> {
         columns: &'s [(usize, pg_sys::Oid)],
     ) -> Option<Cells<'s>> {
         self.fetch(entry)?;
-        let (slot, descriptions) = (self.fetch?.1, self.table.descriptions());
+        let slot = self.fetch?.1;
+        let descriptions = self.table.descriptions();
         assert!(columns.iter().all(|&(place, declared)| descriptions[place].atttypid == declared));
         let count = columns.iter().map(|column| column.0 + 1).max()?;
         // SAFETY: the slot holds the row until the next fetch, and once deformed has so many columns.
@@ -151,7 +151,8 @@ impl<'a> Visibility<'a> {
     /// Where the version that the snapshot sees is. An entry points to the start of a chain of
     /// updates, even on an all-visible page.
     pub fn fetch(&mut self, entry: Tid) -> Option<Tid> {
-        let (table, mut pointer) = (self.table.raw, item_pointer(entry));
+        let table = self.table.raw;
+        let mut pointer = item_pointer(entry);
         self.blocks.get(entry.block() as usize)?;
         // SAFETY: the block exists, and cannot be truncated away while the table is locked. The
         // fetch follows a HOT chain, and copes with a line pointer that is unused or out of range.
@@ -212,7 +213,8 @@ pub fn lock_predicate(table: &Relation) {
     }
     // SAFETY: the table is open and a snapshot is active; the guard catches errors.
     unsafe {
-        let (table, snapshot) = (table.raw, pg_sys::GetActiveSnapshot());
+        let table = table.raw;
+        let snapshot = pg_sys::GetActiveSnapshot();
         pg_sys::ffi::pg_guard_ffi_boundary(|| PredicateLockRelation(table, snapshot));
     }
 }

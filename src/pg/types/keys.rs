@@ -75,7 +75,8 @@ impl Part {
 }
 
 fn cast_to_text(base: Oid) -> Option<Oid> {
-    let (mut function, explicit) = (Oid::INVALID, pg_sys::CoercionContext::COERCION_EXPLICIT);
+    let mut function = Oid::INVALID;
+    let explicit = pg_sys::CoercionContext::COERCION_EXPLICIT;
     let differs =
         [pg_sys::BPCHAROID, pg_sys::BOOLOID, pg_sys::INETOID, pg_sys::CIDROID].contains(&base);
     // SAFETY: both types exist.
@@ -216,15 +217,16 @@ impl KeyType {
             unsafe {
                 let support: pg_sys::SortSupport =
                     pg_sys::palloc0(size_of::<pg_sys::SortSupportData>()).cast();
-                ((*support).ssup_cxt, (*support).ssup_collation) =
-                    (pg_sys::CurrentMemoryContext, part.collation);
+                (*support).ssup_cxt = pg_sys::CurrentMemoryContext;
+                (*support).ssup_collation = part.collation;
                 pg_sys::PrepareSortSupportFromOrderingOp(part.less_than, support);
                 support
             }
         };
         let supports: Vec<pg_sys::SortSupport> = self.parts.iter().map(prepare).collect();
         // A comparator may leave garbage behind.
-        let (mut garbage, mut comparisons) = (Scratch::enter(), 0u32);
+        let mut garbage = Scratch::enter();
+        let mut comparisons = 0u32;
         work(&mut |mut a, mut b| {
             comparisons = comparisons.wrapping_add(1);
             if comparisons.is_multiple_of(32) {
@@ -253,7 +255,8 @@ impl KeyType {
     ) -> Result<()> {
         text.clear();
         context.reserve(2 * size_of_val(key_bytes))?;
-        let (composite, _floats) = (self.parts.len() > 1, FullFloats::start());
+        let composite = self.parts.len() > 1;
+        let _floats = FullFloats::start();
         for (index, part) in self.parts.iter().enumerate() {
             if composite {
                 context.push(text, if index == 0 { b'(' } else { b',' })?;

@@ -201,7 +201,8 @@ fn infinity(is_positive: bool) -> f64 {
 fn shifted(digits: i128, exponent: i32) -> f64 {
     if digits.unsigned_abs() < 1 << 53 && exponent.abs() <= 18 {
         // Both operands are exact, so there is one rounding.
-        let (digits, power) = (digits as i64 as f64, 10i64.pow(exponent.unsigned_abs()) as f64);
+        let digits = digits as i64 as f64;
+        let power = 10i64.pow(exponent.unsigned_abs()) as f64;
         return if exponent < 0 { digits / power } else { digits * power };
     }
     format!("{digits}e{exponent}").parse().unwrap_or(f64::NAN)
@@ -232,7 +233,8 @@ fn numeric(bytes: &[u8]) -> f64 {
         sign => (sign == 1, i32::from(words.next().unwrap_or(0) as i16)),
     };
     // The remaining words are digits in base 10,000, with no zero digit at either end.
-    let (count, exponent) = (words.len(), 4 * (weight + 1 - words.len() as i32));
+    let count = words.len();
+    let exponent = 4 * (weight + 1 - words.len() as i32);
     let size = if count <= 9 {
         shifted(words.fold(0, |sum, digit| sum * 10_000 + i128::from(digit)), exponent)
     } else {

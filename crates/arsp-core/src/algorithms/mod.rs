@@ -117,10 +117,9 @@ impl Problem<'_> {
     fn by_target(&self, tree: Tree, all: &Candidates, targets: &mut [u64]) -> Result<Vec<f64>> {
         self.context.expect(targets.len());
         let mut chances = tree(Ranked { problem: *self, all }, targets)?;
-        chances
-            .iter_mut()
-            .zip(targets)
-            .for_each(|(chance, target)| *chance *= self.instances.existence[row_of(*target)]);
+        for (chance, target) in chances.iter_mut().zip(targets) {
+            *chance *= self.instances.existence[row_of(*target)];
+        }
         Ok(chances)
     }
 
@@ -128,8 +127,8 @@ impl Problem<'_> {
     fn by_row(&self, tree: Tree, all: Candidates, mut targets: Vec<u64>) -> Result<Vec<f64>> {
         let solved = self.by_target(tree, &all, &mut targets)?;
         drop(all);
-        let (mut probabilities, ticker) =
-            (self.context.filled(self.instances.len(), 0.0)?, self.context.ticker());
+        let mut probabilities = self.context.filled(self.instances.len(), 0.0)?;
+        let ticker = self.context.ticker();
         for (target, probability) in targets.into_iter().zip(solved) {
             ticker.tick(1)?;
             probabilities[row_of(target)] = probability;
@@ -219,10 +218,8 @@ pub fn solve_objects(
         if let Some(kept) = kept {
             instances = instances.into_subset(&kept, context)?;
         }
-        let (algorithm, problem) = (
-            algorithm.resolve(&instances, preference, context)?,
-            Problem { instances: &instances, preference, floor, context },
-        );
+        let algorithm = algorithm.resolve(&instances, preference, context)?;
+        let problem = Problem { instances: &instances, preference, floor, context };
         let Some(tree) = tree(algorithm).filter(|_| !instances.is_empty()) else {
             return totals(&instances, problem.solve(algorithm)?, algorithm);
         };

@@ -29,23 +29,28 @@ pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
 
 #[inline(always)]
 fn probability_of(target: usize, instances: &Instances, table: &PairTable, ticker: &Ticker) -> f64 {
-    let (own, mut dominators) =
-        (instances.owner(target).rows(), table.dominators(target, 0, ticker));
+    let own = instances.owner(target).rows();
+    let mut dominators = table.dominators(target, 0, ticker);
     let mut probability = instances.existence[target];
     // The rival that is being summed: its next row, where its rows end, and its chance so far of sparing
     // the target.
-    let (mut next, mut end, mut spares) = (0, 0, Sum { rounded: 1.0, error: 0.0 });
+    let mut next = 0;
+    let mut end = 0;
+    let mut spares = Sum { rounded: 1.0, error: 0.0 };
     loop {
         let dominator = dominators.next_but(|row| own.contains(&row));
         let row = dominator.unwrap_or(usize::MAX);
-        instances.existence[next..row.min(end)].iter().for_each(|&existence| spares.add(existence));
+        for &existence in instances.existence[next..row.min(end)].iter() {
+            spares.add(existence);
+        }
         if row >= end {
             probability *= spares.value();
             let Some(rival) = dominator.map(|row| instances.owner(row)) else { return probability };
-            (end, spares) = (rival.rows().end, Sum { rounded: rival.outside, error: 0.0 });
-            instances.existence[rival.rows().start..row]
-                .iter()
-                .for_each(|&existence| spares.add(existence));
+            end = rival.rows().end;
+            spares = Sum { rounded: rival.outside, error: 0.0 };
+            for &existence in instances.existence[rival.rows().start..row].iter() {
+                spares.add(existence);
+            }
         }
         next = row + 1;
         if probability == 0.0 || (next == end && spares.value() == 0.0) {

@@ -31,14 +31,17 @@ pub(super) struct Points {
 
 fn hash_of(values: &[f64], state: &impl BuildHasher) -> u64 {
     let mut hasher = state.build_hasher();
-    values.iter().for_each(|value| hasher.write_u64(value.to_bits()));
+    for value in values.iter() {
+        hasher.write_u64(value.to_bits());
+    }
     hasher.finish()
 }
 
 /// Whether a sample repeats itself enough to come from at most so many points. If it does come from
 /// those, at least 32 of its pairs are expected to be equal, and a quarter of that is all but certain.
 fn may_be_few(most: usize, instances: &Instances, context: &Context) -> Result<bool> {
-    let (mut random, state) = (Pcg64Mcg::seed_from_u64(0), FixedState::default());
+    let mut random = Pcg64Mcg::seed_from_u64(0);
+    let state = FixedState::default();
     let draw = |_| hash_of(instances.row(random.random_range(..instances.len())), &state);
     let mut sample = context.collect((0..8 * (most.isqrt() + 1)).map(draw))?;
     context.sort(&mut sample)?;
@@ -66,16 +69,18 @@ impl Points {
         instances: &Instances,
         context: &Context,
     ) -> Result<Option<Points>> {
-        let (state, mut firsts, ticker) =
-            (RandomState::default(), HashTable::<(u32, u32)>::new(), context.ticker());
+        let state = RandomState::default();
+        let mut firsts = HashTable::<(u32, u32)>::new();
+        let ticker = context.ticker();
         let hash = |values: &[f64]| hash_of(values, &state);
         // The points again, side by side, where they stay in the cache.
-        let (dims, mut values) = (instances.dims(), Vec::<f64>::new());
+        let dims = instances.dims();
+        let mut values = Vec::<f64>::new();
         let mut points = Points { numbers: Vec::new(), are_first: Vec::new() };
         for row in 0..instances.len() {
             ticker.tick(dims)?;
-            let (point, at) =
-                (instances.point(row), |number: u32| &values[number as usize * dims..][..dims]);
+            let point = instances.point(row);
+            let at = |number: u32| &values[number as usize * dims..][..dims];
             let is_same = |&(number, first): &(u32, u32)| {
                 at(number) == point.values
                     && instances.point(first as usize).fractions == point.fractions
@@ -115,11 +120,12 @@ pub(super) fn solve(problem: &Problem, points: &Points) -> Result<Vec<f64>> {
     )?;
 
     let leaves = parallel::map(context.collect(everyone.chunks(LEAF))?, |targets| {
-        let (mut masks, mut by_point) = (Masks::default(), context.with_capacity(ranks.len())?);
+        let mut masks = Masks::default();
+        let mut by_point = context.with_capacity(ranks.len())?;
         context.kernel.vectorised(
             #[inline(always)]
             || {
-                masks.aim(ranks, targets, &bounds, context)?;
+                masks.set_targets(ranks, targets, &bounds, context)?;
                 for first in (0..ranks.len()).step_by(BATCH) {
                     context.check()?;
                     by_point
@@ -158,14 +164,17 @@ impl Pass<'_> {
     #[inline(always)]
     fn run(&self) -> Result<Vec<f64>> {
         let Problem { instances, context, .. } = *self.problem;
-        let (mut products, mut masks, ticker) =
-            ([1.0; LANES], [Mask::default(); BATCH], context.ticker());
+        let mut products = [1.0; LANES];
+        let mut masks = [Mask::default(); BATCH];
+        let ticker = context.ticker();
         // For each row in the leaf: its lane, and its probability divided by its own object's factor.
-        let (mut lanes, mut shares) = (Vec::<u8>::new(), Vec::new());
+        let mut lanes = Vec::<u8>::new();
+        let mut shares = Vec::new();
         for (object, outcomes) in instances.objects.iter().zip(self.outcomes) {
-            let (numbers, existence) =
-                (&self.points.numbers[object.rows()], &instances.existence[object.rows()]);
-            let (mut factors, earlier) = ([object.outside; LANES], lanes.len());
+            let numbers = &self.points.numbers[object.rows()];
+            let existence = &instances.existence[object.rows()];
+            let mut factors = [object.outside; LANES];
+            let earlier = lanes.len();
             for (numbers, existence) in numbers.chunks(BATCH).zip(existence.chunks(BATCH)) {
                 ticker.tick(LANES / 8 + numbers.len())?;
                 let (mut own, mut count) = ([0u8; BATCH + 1], 0);
@@ -197,12 +206,13 @@ impl Pass<'_> {
             {
                 *share /= factors[usize::from(lane)];
             }
-            products.iter_mut().zip(&factors).for_each(|(product, factor)| *product *= factor);
+            for (product, factor) in products.iter_mut().zip(&factors) {
+                *product *= factor;
+            }
         }
-        shares
-            .iter_mut()
-            .zip(&lanes)
-            .for_each(|(share, &lane)| *share *= products[usize::from(lane)]);
+        for (share, &lane) in shares.iter_mut().zip(&lanes) {
+            *share *= products[usize::from(lane)];
+        }
         context.advance(shares.len());
         Ok(shares)
     }

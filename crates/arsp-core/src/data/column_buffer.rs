@@ -90,7 +90,8 @@ impl ColumnBuffer {
 
     /// Of the rows from `first` on, keeps those marked.
     pub fn retain(&mut self, first: usize, kept: &[bool], context: &Context) -> Result<()> {
-        let (dims, rows) = (self.dims(), marked(kept, context)?);
+        let dims = self.dims();
+        let rows = marked(kept, context)?;
         retain(&mut self.values, (first, dims), &rows, context)?;
         retain(&mut self.existence, (first, 1), &rows, context)?;
         retain(&mut self.origins, (first, 1), &rows, context)?;
@@ -100,8 +101,8 @@ impl ColumnBuffer {
     /// Puts the rows in the order of their owners, and returns where the rows of each owner end.
     /// `owners` is left empty.
     pub fn group(&mut self, dims: usize, owners: usize, context: &Context) -> Result<Vec<u32>> {
-        let (mut places, mut next) =
-            (std::mem::take(&mut self.owners), context.filled(owners, 0u32)?);
+        let mut places = std::mem::take(&mut self.owners);
+        let mut next = context.filled(owners, 0u32)?;
         places.iter().for_each(|&owner| next[owner as usize] += 1);
         let is_in_order = places.is_sorted();
         let mut end = 0;
@@ -147,8 +148,8 @@ fn scatter<T: Copy + Default>(
 
 /// The places that are marked.
 pub(crate) fn marked(marks: &[bool], context: &Context) -> Result<Vec<u32>> {
-    let (mut places, mut count) =
-        (context.filled(marks.iter().filter(|&&mark| mark).count() + 1, 0)?, 0);
+    let mut places = context.filled(marks.iter().filter(|&&mark| mark).count() + 1, 0)?;
+    let mut count = 0;
     for (&mark, place) in marks.iter().zip(0..) {
         places[count] = place;
         count += usize::from(mark);
@@ -164,7 +165,8 @@ pub(crate) fn retain<T: Copy>(
     rows: &[u32],
     context: &Context,
 ) -> Result<()> {
-    let (later, ticker) = (&mut items[first * width..], context.ticker());
+    let later = &mut items[first * width..];
+    let ticker = context.ticker();
     let mut end = 0;
     for rows in rows.chunks(1 << 12) {
         ticker.tick(rows.len() * width)?;

@@ -87,8 +87,8 @@ impl Instances {
 
     /// Completes an object, unless it has no rows.
     pub(crate) fn close(&mut self, number: u32, outside: f64) {
-        let (start, end) =
-            (self.objects.last().map_or(0, |last| last.end), self.owners.len() as u32);
+        let start = self.objects.last().map_or(0, |last| last.end);
+        let end = self.owners.len() as u32;
         if end > start {
             self.objects.push(Object { number, outside, start, end });
         }
@@ -140,12 +140,15 @@ impl Instances {
 
     /// The rows marked in `kept`, without their origins; the mass of the others moves outside.
     pub(crate) fn subset(&self, kept: &[bool], context: &Context) -> Result<Instances> {
-        let (mut subset, rows) = (self.regrouped(kept, context)?, marked(kept, context)?);
+        let mut subset = self.regrouped(kept, context)?;
+        let rows = marked(kept, context)?;
         let values = || {
             let mut values = context.with_capacity(rows.len() * self.dims)?;
             for rows in rows.chunks(4096) {
                 context.check()?;
-                rows.iter().for_each(|&row| values.extend_from_slice(self.row(row as usize)));
+                for &row in rows.iter() {
+                    values.extend_from_slice(self.row(row as usize));
+                }
             }
             Ok(values)
         };
@@ -156,7 +159,8 @@ impl Instances {
 
     /// As [`Instances::subset`], without a copy.
     pub(crate) fn into_subset(mut self, kept: &[bool], context: &Context) -> Result<Instances> {
-        let (rows, mut values) = (marked(kept, context)?, std::mem::take(&mut self.values));
+        let rows = marked(kept, context)?;
+        let mut values = std::mem::take(&mut self.values);
         let (regrouped, ()) = parallel::join(
             || self.regrouped(kept, context),
             || retain(&mut values, (0, self.dims), &rows, context),
@@ -177,7 +181,9 @@ impl Instances {
         for object in &mut self.objects {
             let existence = &mut self.existence[object.rows()];
             object.outside += escape * Sum::of(existence.iter().copied());
-            existence.iter_mut().for_each(|existence| *existence *= 1.0 - escape);
+            for existence in existence.iter_mut() {
+                *existence *= 1.0 - escape;
+            }
         }
     }
 

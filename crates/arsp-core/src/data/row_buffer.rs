@@ -32,7 +32,8 @@ impl<'a> Row<'a> {
 
     #[inline]
     pub fn labelled([identity, weight, origin]: Label, values: &'a [f64]) -> Self {
-        let (scenario, failed) = ((identity << 1 >> 33) as u32, identity >> 63 == 1);
+        let scenario = (identity << 1 >> 33) as u32;
+        let failed = identity >> 63 == 1;
         Row {
             object: identity as u32,
             values,
@@ -100,7 +101,7 @@ impl RowBuffer {
     }
 
     /// Reads the first of these rows, only so that the processor fetches them all at once.
-    pub(crate) fn warm(&self, places: &[u32]) {
+    pub(crate) fn prefetch(&self, places: &[u32]) {
         let ends = |&place: &u32| {
             let row = self.get(place as usize);
             row.origin
@@ -161,7 +162,9 @@ pub fn group(
         ticker.tick(1)?;
         starts[owner as usize + 2] += 1;
     }
-    (1..starts.len()).for_each(|owner| starts[owner] += starts[owner - 1]);
+    for owner in 1..starts.len() {
+        starts[owner] += starts[owner - 1];
+    }
     let mut order = context.filled(owners.len(), 0)?;
     for (index, owner) in owners.enumerate() {
         ticker.tick(1)?;

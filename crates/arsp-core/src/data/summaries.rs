@@ -108,7 +108,7 @@ impl ObjectSummaries {
     }
 
     /// Reads these objects' summaries, only so that the processor fetches them all at once.
-    pub fn warm(&self, objects: &[u32]) {
+    pub fn prefetch(&self, objects: &[u32]) {
         let ends = |&object: &u32| {
             let summary = self.summary(object as usize);
             summary[0].to_bits()

@@ -66,7 +66,9 @@ struct Gap<'a> {
 fn weigh(group: &VertexGroup, values: &[f64]) -> [f64; SCORE_LANES] {
     let mut sums = [0.0; SCORE_LANES];
     for (weights, value) in group.weights.iter().zip(values) {
-        sums.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += weight * value);
+        for (sum, weight) in sums.iter_mut().zip(weights) {
+            *sum += weight * value;
+        }
     }
     sums
 }
@@ -111,10 +113,9 @@ impl<'a> DominanceTest<'a> {
         let units = &self.preference.units.estimates;
         for (attribute, (unit, weights)) in units.iter().zip(&self.floats.probes).enumerate() {
             let mut scaled = [0.0; SCORE_LANES];
-            scaled
-                .iter_mut()
-                .zip(rows.chunks_exact(units.len()))
-                .for_each(|(scaled, row)| *scaled = row[attribute] * unit.factor);
+            for (scaled, row) in scaled.iter_mut().zip(rows.chunks_exact(units.len())) {
+                *scaled = row[attribute] * unit.factor;
+            }
             for (error, scaled) in probed.errors.iter_mut().zip(scaled) {
                 *error += if scaled.abs() < MOST_SCALED {
                     scaled.abs() * (self.rounding + unit.error)
@@ -123,7 +124,9 @@ impl<'a> DominanceTest<'a> {
                 };
             }
             for (scores, weight) in probed.scores.iter_mut().zip(weights).take(self.probes) {
-                scores.iter_mut().zip(scaled).for_each(|(score, scaled)| *score += weight * scaled);
+                for (score, scaled) in scores.iter_mut().zip(scaled) {
+                    *score += weight * scaled;
+                }
             }
         }
         probed
@@ -138,26 +141,29 @@ impl<'a> DominanceTest<'a> {
                 *excess = if score - own[lane] > *excess { score - own[lane] } else { *excess };
             }
         }
-        let (mut most, mut lead) = (excess, excess);
+        let (mut most, mut margin) = (excess, excess);
         for rival in 0..SCORE_LANES {
             let error = rivals.errors[rival] + others.errors[lane];
-            (most[rival], lead[rival]) = (excess[rival] + error, error - excess[rival]);
+            most[rival] = excess[rival] + error;
+            margin[rival] = error - excess[rival];
         }
         let certain = if self.floats.is_probed_whole { below(&most, 0.0) } else { 0 };
-        Prefilter { possible: !below(&lead, 0.0) & ((1 << SCORE_LANES) - 1), certain }
+        Prefilter { possible: !below(&margin, 0.0) & ((1 << SCORE_LANES) - 1), certain }
     }
 
     pub fn dominates(&self, a: Point, b: Point) -> bool {
-        let (dims, are_rounded) = (a.values.len(), a.fractions.is_some() || b.fractions.is_some());
-        let (mut least, mut most, mut may_be_better) =
-            ([0.0; ATTRIBUTES], [0.0; ATTRIBUTES], are_rounded);
+        let dims = a.values.len();
+        let are_rounded = a.fractions.is_some() || b.fractions.is_some();
+        let mut least = [0.0; ATTRIBUTES];
+        let mut most = [0.0; ATTRIBUTES];
+        let mut may_be_better = are_rounded;
         for (i, unit) in self.preference.units.estimates.iter().enumerate() {
             let (a, b) = (a.values[i], b.values[i]);
             if unit.factor != 0.0 && (a != b || are_rounded) {
                 may_be_better |= (a < b) == (unit.factor > 0.0);
                 let size = (a.abs() + b.abs()) * unit.factor.abs();
-                let (gap, error) =
-                    ((a - b) * unit.factor, size * (self.rounding + unit.error) + LEAST_ERROR);
+                let gap = (a - b) * unit.factor;
+                let error = size * (self.rounding + unit.error) + LEAST_ERROR;
                 (least[i], most[i]) = (gap - error, gap + error);
             }
         }
@@ -196,10 +202,13 @@ impl<'a> DominanceTest<'a> {
     /// in the box of the ranges bounds that in the region. The bound is convex in the shift, and exact
     /// at its lowest, which bisection closes in on.
     fn in_ranges(&self, low: &[f64], high: &[f64], gap: &Gap) -> Option<bool> {
-        let (mut lower, mut upper, mut sum, mut doubt) = (f64::MAX, f64::MIN, 0.0, 0.0);
+        let mut lower = f64::MAX;
+        let mut upper = f64::MIN;
+        let mut sum = 0.0;
+        let mut doubt = 0.0;
         for (&most, &least) in gap.most.iter().zip(gap.least) {
-            (lower, upper) =
-                (if most < lower { most } else { lower }, if most > upper { most } else { upper });
+            lower = if most < lower { most } else { lower };
+            upper = if most > upper { most } else { upper };
             (sum, doubt) = (sum + most, doubt + (most - least));
         }
         let margin = doubt + 4.0 * low.len() as f64 * self.rounding * (lower.abs() + upper.abs());
@@ -208,7 +217,8 @@ impl<'a> DominanceTest<'a> {
             let (mut bound, mut slope) = (shift, 1.0);
             for ((&low, &high), &value) in low.iter().zip(high).zip(gap.most) {
                 let weight = if value > shift { high } else { low };
-                (bound, slope) = (bound + weight * (value - shift), slope - weight);
+                bound += weight * (value - shift);
+                slope -= weight;
             }
             (lower, upper) = if slope > 0.0 { (lower, shift) } else { (shift, upper) };
             if bound < -margin || bound - slope.abs() * (upper - lower) > margin {
@@ -235,10 +245,9 @@ impl<'a> DominanceTest<'a> {
             let mut bounds = [shift; SCORE_LANES];
             for ((low, high), &value) in block.low.iter().zip(&block.high).zip(gap.most) {
                 let weights = if value > shift { high } else { low };
-                bounds
-                    .iter_mut()
-                    .zip(weights)
-                    .for_each(|(bound, weight)| *bound += weight * (value - shift));
+                for (bound, weight) in bounds.iter_mut().zip(weights) {
+                    *bound += weight * (value - shift);
+                }
             }
             let all = (1 << block.groups.len()) - 1;
             let mut open = !below(&bounds, -slack) & all;

@@ -78,13 +78,15 @@ impl Spread {
 const PIECE: usize = 1 << 15;
 
 fn rank(form: &Form, instances: &Instances, context: &Context) -> Result<Vec<u32>> {
-    let (mut order, dims) = (context.filled(instances.len(), 0u64)?, instances.dims());
+    let mut order = context.filled(instances.len(), 0u64)?;
+    let dims = instances.dims();
     let pieces = order.chunks_mut(PIECE).zip(instances.values().chunks(PIECE * dims));
     let spreads = parallel::map(context.collect(pieces)?, |(lows, values)| {
         let mut spread = Spread::EMPTY;
         for (entry, values) in lows.iter_mut().zip(values.chunks_exact(dims)) {
             let score = form.score(values);
-            let (low, widest) = (score.low / 2.0, (score.high - score.low) / 2.0);
+            let low = score.low / 2.0;
+            let widest = (score.high - score.low) / 2.0;
             spread = spread.and(Spread { least: low, most: low, widest });
             *entry = low.to_bits();
         }

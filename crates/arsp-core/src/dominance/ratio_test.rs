@@ -11,6 +11,8 @@ use crate::decimal::quotient;
 use crate::region::RatioBox;
 use crate::scores::{Form, Point, Units};
 
+/// An exact test of dominance that takes one step for each attribute. It applies only to a box of weight
+/// ratios.
 pub(crate) struct RatioTest {
     /// Exact coefficients at the low and the high end of each range, on one scale.
     ends: Vec<(BigInt, BigInt)>,
@@ -28,7 +30,9 @@ impl RatioTest {
         let ends: Vec<(BigInt, BigInt)> = (0..dims).map(end).collect();
         let high = Form::rounded(ends.iter().map(|(_, high)| high.clone()).collect());
         let mut factors = vec![0.0; dims];
-        high.factors().for_each(|(attribute, factor)| factors[attribute] = factor);
+        for (attribute, factor) in high.factors() {
+            factors[attribute] = factor;
+        }
         let share =
             |(low, high): &(BigInt, BigInt)| if high.is_zero() { 0.0 } else { quotient(low, high) };
         RatioTest { shares: ends.iter().map(share).collect(), ends, high, factors }
@@ -77,7 +81,8 @@ impl RatioTest {
     /// The exact test.
     pub fn dominates(&self, s: Point, t: Point) -> bool {
         let Some(gap) = s.minus(t) else { return false };
-        let (mut least, mut most) = (BigInt::zero(), BigInt::zero());
+        let mut least = BigInt::zero();
+        let mut most = BigInt::zero();
         for (gap, (low, high)) in gap.iter().zip(&self.ends) {
             let (a, b) = (gap * low, gap * high);
             least += (&a).min(&b);

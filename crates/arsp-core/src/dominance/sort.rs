@@ -31,7 +31,8 @@ fn digit(entry: u64, place: usize) -> usize {
 
 fn by_digits(entries: &mut [u64], context: &Context) -> Result<()> {
     context.check()?;
-    let (mut copy, mut counts) = (context.with_capacity(entries.len())?, [[0u32; 1 << DIGIT]; 3]);
+    let mut copy = context.with_capacity(entries.len())?;
+    let mut counts = [[0u32; 1 << DIGIT]; 3];
     copy.extend_from_slice(entries);
     for &entry in &copy {
         (0..3).for_each(|place| counts[place][digit(entry, place)] += 1);

@@ -8,6 +8,8 @@ use crate::data::Instances;
 use crate::kernels::SCORE_LANES;
 use crate::{Context, Preference, Result, Ticker};
 
+/// Some instances with their scores at a few vertices. Those settle most pairs, sixteen at a time, and the
+/// full test settles the rest.
 pub(crate) struct PairTable<'a> {
     test: DominanceTest<'a>,
     instances: &'a Instances,
@@ -21,11 +23,10 @@ impl<'a> PairTable<'a> {
         instances: &'a Instances,
         context: &Context,
     ) -> Result<Self> {
-        let (test, blocks) = (
-            DominanceTest::new(preference, context)?,
-            instances.values().chunks(SCORE_LANES * instances.dims().max(1)),
-        );
-        let (mut probed, ticker) = (context.with_capacity(blocks.len())?, context.ticker());
+        let test = DominanceTest::new(preference, context)?;
+        let blocks = instances.values().chunks(SCORE_LANES * instances.dims().max(1));
+        let mut probed = context.with_capacity(blocks.len())?;
+        let ticker = context.ticker();
         for rows in blocks {
             ticker.tick(rows.len())?;
             probed.push(context.kernel.vectorised(
@@ -51,8 +52,8 @@ impl<'a> PairTable<'a> {
     }
 
     pub fn dominates(&self, row: usize, target: usize) -> bool {
-        let (prefilter, bit) =
-            (self.prefilter(row / SCORE_LANES, target), 1 << (row % SCORE_LANES));
+        let prefilter = self.prefilter(row / SCORE_LANES, target);
+        let bit = 1 << (row % SCORE_LANES);
         prefilter.possible & bit != 0 && (prefilter.certain & bit != 0 || self.in_full(row, target))
     }
 
@@ -78,8 +79,9 @@ pub(crate) fn typical_dominators(
     context: &Context,
 ) -> Result<usize> {
     const PAIRS: usize = 2048;
-    let (test, mut random, mut found) =
-        (DominanceTest::new(preference, context)?, Pcg64Mcg::seed_from_u64(0), 0);
+    let test = DominanceTest::new(preference, context)?;
+    let mut random = Pcg64Mcg::seed_from_u64(0);
+    let mut found = 0;
     for _ in 0..PAIRS {
         context.check()?;
         let [a, b] = [(); 2].map(|()| instances.point(random.random_range(0..instances.len())));
@@ -88,6 +90,7 @@ pub(crate) fn typical_dominators(
     Ok(instances.len() * found / PAIRS)
 }
 
+/// Goes through the rows that dominate one target, in the order of their numbers.
 pub(crate) struct Dominators<'a> {
     table: &'a PairTable<'a>,
     ticker: &'a Ticker<'a>,
@@ -109,8 +112,8 @@ impl Dominators<'_> {
                     return None;
                 }
                 ticker.tick_or_unwind(SCORE_LANES);
-                (self.prefilter, self.next_block) =
-                    (table.prefilter(self.next_block, target), self.next_block + 1);
+                self.prefilter = table.prefilter(self.next_block, target);
+                self.next_block += 1;
                 let rest = table.instances.len() - (self.next_block - 1) * SCORE_LANES;
                 self.prefilter.possible &= (1 << rest.min(SCORE_LANES)) - 1;
             }

@@ -62,7 +62,8 @@ pub fn compress(ranks: &[[u32; BLOCK]], bits: &[u64], output: &mut [u32]) {
 #[inline]
 #[target_feature(enable = "avx2,popcnt")]
 pub fn count(masks: &[Mask]) -> [u8; LANES] {
-    let (ones, low_nibbles) = (_mm256_set1_epi8(0x11), _mm256_set1_epi8(0x0F));
+    let ones = _mm256_set1_epi8(0x11);
+    let low_nibbles = _mm256_set1_epi8(0x0F);
     let mut bytes = [_mm256_setzero_si256(); 8];
     for masks in masks.chunks(15) {
         let mut nibbles = [_mm256_setzero_si256(); 4];

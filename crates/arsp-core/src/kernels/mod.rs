@@ -109,15 +109,17 @@ mod tests {
     fn every_kernel_counts_the_lanes() {
         let mut random = rand_pcg::Pcg64::seed_from_u64(2);
         for (length, share) in [(0, 0.5), (1, 0.5), (15, 1.0), (16, 0.9), (100, 0.3), (255, 1.0)] {
-            let (mut masks, mut expected) = (vec![Mask::default(); length], [0; LANES]);
+            let mut masks = vec![Mask::default(); length];
+            let mut expected = [0; LANES];
             for mask in &mut masks {
                 for lane in (0..LANES).filter(|_| random.random_bool(share)) {
                     mask.set(lane);
                     expected[lane] += 1;
                 }
             }
-            Kernel::available()
-                .for_each(|kernel| assert_eq!(kernel.count(&masks), expected, "{}", kernel.name()));
+            for kernel in Kernel::available() {
+                assert_eq!(kernel.count(&masks), expected, "{}", kernel.name());
+            }
         }
     }
 

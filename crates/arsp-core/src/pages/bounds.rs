@@ -36,7 +36,9 @@ impl<'a> StoredBounds<'a> {
         let mix = |form: &crate::scores::Form| {
             context.check()?;
             let mut wanted = vec![0.0; layout.dims];
-            form.factors().for_each(|(attribute, factor)| wanted[attributes[attribute]] = factor);
+            for (attribute, factor) in form.factors() {
+                wanted[attributes[attribute]] = factor;
+            }
             Ok(Mix::nearest(layout, &wanted))
         };
         Ok(StoredBounds {
@@ -55,7 +57,8 @@ impl<'a> StoredBounds<'a> {
     pub fn best(&self, summary: &Summary, corner: &mut [f64]) {
         let (mut low, mut high) = ([0.0; 32], [0.0; 32]);
         for (index, &stored) in self.attributes.iter().enumerate() {
-            (low[index], high[index]) = (summary.low[stored], summary.high[stored]);
+            low[index] = summary.low[stored];
+            high[index] = summary.high[stored];
         }
         for ((score, form), mix) in corner.iter_mut().zip(&self.scorer.forms).zip(&self.mixes) {
             *score = form.least(&low, &high);
@@ -72,19 +75,21 @@ impl Mix {
     fn nearest(layout: &Layout, wanted: &[f64]) -> Mix {
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         let vertices: Vec<&[f64]> = layout.vertices().collect();
-        let (mut shares, mut left) = (vec![0.0; vertices.len()], wanted.to_vec());
+        let mut shares = vec![0.0; vertices.len()];
+        let mut left = wanted.to_vec();
         for _ in 0..(1 << 14) / layout.weights().len() + 16 {
             let step = |(index, vertex): (usize, &&[f64])| {
-                let (pull, size) = (dot(vertex, &left), dot(vertex, vertex));
+                let pull = dot(vertex, &left);
+                let size = dot(vertex, vertex);
                 let change = if size > 0.0 { (pull / size).max(-shares[index]) } else { 0.0 };
                 (change * (2.0 * pull - change * size), index, change)
             };
             let best = vertices.iter().enumerate().map(step).max_by(|a, b| a.0.total_cmp(&b.0));
             let Some((_, index, change)) = best.filter(|&(gain, ..)| gain > 1e-14) else { break };
             shares[index] += change;
-            left.iter_mut()
-                .zip(vertices[index])
-                .for_each(|(left, weight)| *left -= change * weight);
+            for (left, weight) in left.iter_mut().zip(vertices[index]) {
+                *left -= change * weight;
+            }
         }
         let shares: Vec<(usize, f64)> =
             shares.into_iter().enumerate().filter(|&(_, share)| share > 0.0).collect();

@@ -44,7 +44,9 @@ impl RowView<'_> {
 
     pub fn faults(&self) -> Faults {
         let mut faults = Faults::of_weight(self.weight);
-        self.values.iter().for_each(|value| faults |= Faults::of_attribute(value.get()));
+        for value in self.values.iter() {
+            faults |= Faults::of_attribute(value.get());
+        }
         faults
     }
 
@@ -157,7 +159,9 @@ impl Layout {
 
     /// Appends a row, mapping it to its scores.
     pub fn write_row(&self, values: &[f64], weight: f64, output: &mut Vec<u8>) {
-        values.iter().for_each(|value| output.extend(value.to_le_bytes()));
+        for value in values.iter() {
+            output.extend(value.to_le_bytes());
+        }
         if self.weighted {
             output.extend(weight.to_le_bytes());
         }
@@ -184,15 +188,16 @@ impl Layout {
 
     pub fn summary<'a>(&self, payload: &'a [u8]) -> Result<SummaryView<'a>> {
         let (head, mut key) = SummaryHead::read_from_prefix(payload).map_err(|_| malformed())?;
-        let (low, high) = (take(&mut key, self.dims)?, take(&mut key, self.dims)?);
+        let low = take(&mut key, self.dims)?;
+        let high = take(&mut key, self.dims)?;
         let scores = take(&mut key, self.width())?;
         if !(finite(low) && finite(high)) {
             return Err(malformed());
         }
         let total = Sum { rounded: head.total[0].get(), error: head.total[1].get() };
         let start = (head.block.get(), head.offset.get().into());
-        let (rows, faults) =
-            (head.rows.get() % (1 << COUNT_BITS), Faults((head.rows.get() >> COUNT_BITS) as u8));
+        let rows = head.rows.get() % (1 << COUNT_BITS);
+        let faults = Faults((head.rows.get() >> COUNT_BITS) as u8);
         Ok(SummaryView { start, rows, faults, total, low, high, scores, key })
     }
 }
@@ -210,7 +215,8 @@ pub struct Summary {
 
 impl Summary {
     pub fn new(layout: &Layout) -> Summary {
-        let (low, high) = (vec![f64::MAX; layout.dims], vec![f64::MIN; layout.dims]);
+        let low = vec![f64::MAX; layout.dims];
+        let high = vec![f64::MIN; layout.dims];
         Summary {
             rows: 0,
             faults: Faults::NONE,
@@ -222,7 +228,9 @@ impl Summary {
     }
 
     pub fn clear(&mut self) {
-        (self.rows, self.faults, self.total) = (0, Faults::NONE, Sum::default());
+        self.rows = 0;
+        self.faults = Faults::NONE;
+        self.total = Sum::default();
         self.low.fill(f64::MAX);
         self.high.fill(f64::MIN);
         self.scores.fill(f32::INFINITY);
@@ -249,12 +257,15 @@ impl Summary {
 
     #[inline]
     fn widen(&mut self, low: &[F64], high: &[F64], scores: &[F32]) {
-        self.low.iter_mut().zip(low).for_each(|(least, value)| *least = least.min(value.get()));
-        self.high.iter_mut().zip(high).for_each(|(most, value)| *most = most.max(value.get()));
-        self.scores
-            .iter_mut()
-            .zip(scores)
-            .for_each(|(least, score)| *least = least.min(score.get()));
+        for (least, value) in self.low.iter_mut().zip(low) {
+            *least = least.min(value.get());
+        }
+        for (most, value) in self.high.iter_mut().zip(high) {
+            *most = most.max(value.get());
+        }
+        for (least, score) in self.scores.iter_mut().zip(scores) {
+            *least = least.min(score.get());
+        }
     }
 
     /// Appends the summary of the rows that begin at `start`.
@@ -267,7 +278,11 @@ impl Summary {
             total,
         };
         output.extend_from_slice(head.as_bytes());
-        self.low.iter().chain(&self.high).for_each(|value| output.extend(value.to_le_bytes()));
-        self.scores.iter().for_each(|score| output.extend(score.to_le_bytes()));
+        for value in self.low.iter().chain(&self.high) {
+            output.extend(value.to_le_bytes());
+        }
+        for score in self.scores.iter() {
+            output.extend(score.to_le_bytes());
+        }
     }
 }

@@ -159,7 +159,9 @@ impl<'a> PageMut<'a> {
     /// Clears the TIDs of the records that start at `offsets`. The page must have been checked.
     pub fn forget(&mut self, offsets: &[usize]) {
         let body = &mut self.bytes[size_of::<Header>()..][..self.header.used()];
-        offsets.iter().for_each(|&offset| Record::set_tid(&mut body[offset..], Tid::NONE));
+        for &offset in offsets.iter() {
+            Record::set_tid(&mut body[offset..], Tid::NONE);
+        }
         self.header.checksum = crc(0, body).into();
         self.seal();
     }

@@ -70,7 +70,8 @@ impl<'a> Record<'a> {
         let cut_short = || damaged("a record is cut short");
         let (head, rest) = bytes.split_first_chunk::<HEAD>().ok_or_else(cut_short)?;
         let head = u64::from_le_bytes(*head);
-        let (tid, tag) = (Tid(head & (u64::MAX >> 16)), (head >> 48) as u16);
+        let tid = Tid(head & (u64::MAX >> 16));
+        let tag = (head >> 48) as u16;
         let kinds = [
             RecordKind::Row,
             RecordKind::Summary,

@@ -160,9 +160,9 @@ impl Segment {
                 fences: (run.fences.len() as u32).into(),
                 root: (run.root.len() as u16).into(),
             };
-            [head.as_bytes(), run.fences.as_bytes(), &run.root]
-                .iter()
-                .for_each(|part| payload.extend_from_slice(part));
+            for part in [head.as_bytes(), run.fences.as_bytes(), &run.root].iter() {
+                payload.extend_from_slice(part);
+            }
         }
         payload
     }

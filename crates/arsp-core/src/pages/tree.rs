@@ -19,7 +19,8 @@ pub fn arrange<T>(
             continue;
         }
         context.check()?;
-        let (subtree, vertex) = (FAN_OUT.pow((items.len() - 1).ilog(FAN_OUT)), depth % width);
+        let subtree = FAN_OUT.pow((items.len() - 1).ilog(FAN_OUT));
+        let vertex = depth % width;
         let middle = items.len().div_ceil(subtree) / 2 * subtree;
         context
             .select_nth_by(items, middle, |a, b| score(a, vertex).total_cmp(&score(b, vertex)))?;

@@ -99,16 +99,15 @@ impl Steps {
     /// A higher score never has a lower step, however these round.
     #[inline(always)]
     fn steps(&self, scores: [f64; SCORE_LANES]) -> [u32; SCORE_LANES] {
-        let (mut heights, mut steps) = ([0.0; SCORE_LANES], [0; SCORE_LANES]);
-        heights
-            .iter_mut()
-            .zip(scores)
-            .for_each(|(height, score)| *height = ((score - self.origin) * self.scale) as f32);
+        let mut heights = [0.0; SCORE_LANES];
+        let mut steps = [0; SCORE_LANES];
+        for (height, score) in heights.iter_mut().zip(scores) {
+            *height = ((score - self.origin) * self.scale) as f32;
+        }
         for &start in &self.starts {
-            steps
-                .iter_mut()
-                .zip(heights)
-                .for_each(|(step, height)| *step += u32::from(start <= height));
+            for (step, height) in steps.iter_mut().zip(heights) {
+                *step += u32::from(start <= height);
+            }
         }
         steps
     }
@@ -131,16 +130,16 @@ impl MassGrid {
         scorer: &Scorer,
         context: &Context,
     ) -> Result<Option<(MassGrid, Vec<MassBound>)>> {
-        let (rows, mass) =
-            (weighted_rows.existence.len(), weighted_rows.existence.iter().sum::<f64>());
+        let rows = weighted_rows.existence.len();
+        let mass = weighted_rows.existence.iter().sum::<f64>();
         if rows < LEAST_ROWS || mass < 2.0 * wanted_mass.max(FIRST_MASS) {
             return Ok(None);
         }
-        let (axes, dims) =
-            (Axes::fit(weighted_rows, FIRST_MASS / mass, scorer, context)?, weighted_rows.dims());
+        let axes = Axes::fit(weighted_rows, FIRST_MASS / mass, scorer, context)?;
+        let dims = weighted_rows.dims();
         let places = axes.places(weighted_rows.values, dims, scorer, context)?;
-        let (mut dominating_mass, ticker) =
-            (context.filled(axes.cells() + 1, 0u32)?, context.ticker());
+        let mut dominating_mass = context.filled(axes.cells() + 1, 0u32)?;
+        let ticker = context.ticker();
         for (place, existence) in places.iter().zip(weighted_rows.existence) {
             ticker.tick(1)?;
             let cell = &mut dominating_mass[place.first_dominated as usize];
@@ -184,8 +183,9 @@ impl Axes {
         scorer: &Scorer,
         context: &Context,
     ) -> Result<Axes> {
-        let (rows, width, dims) =
-            (weighted_rows.existence.len(), scorer.width(), weighted_rows.dims());
+        let rows = weighted_rows.existence.len();
+        let width = scorer.width();
+        let dims = weighted_rows.dims();
         let count = width.min(MOST_AXES);
         let steps = ((4.0 * rows as f64).powf(1.0 / count as f64) as usize).min(MOST_STEPS);
         let size = (rows / 32).clamp(LEAST_ROWS / 2, 8192);
@@ -224,13 +224,16 @@ impl Axes {
     ) -> Result<Vec<Place>> {
         let mut places = context.filled(values.len() / dims, Place::default())?;
         parallel::fill(&mut places, 4096, |start, piece| {
-            let (mut columns, ticker) = ([[0.0; SCORE_LANES]; ATTRIBUTES], context.ticker());
+            let mut columns = [[0.0; SCORE_LANES]; ATTRIBUTES];
+            let ticker = context.ticker();
             for (places, rows) in
                 piece.chunks_mut(SCORE_LANES).zip(values[start * dims..].chunks(SCORE_LANES * dims))
             {
                 ticker.tick(scorer.width() * (dims + MOST_STEPS))?;
                 for (lane, row) in rows.chunks_exact(dims).enumerate() {
-                    columns.iter_mut().zip(row).for_each(|(column, &value)| column[lane] = value);
+                    for (column, &value) in columns.iter_mut().zip(row) {
+                        column[lane] = value;
+                    }
                 }
                 context.kernel.vectorised(
                     #[inline(always)]
@@ -247,29 +250,28 @@ impl Axes {
     #[inline(always)]
     fn place(&self, columns: &[[f64; SCORE_LANES]], scorer: &Scorer, places: &mut [Place]) {
         let steps = self.steps as u32;
-        let (mut best, mut worst, mut levels) = (
-            [[steps - 1; SCORE_LANES]; MOST_AXES],
-            [[0; SCORE_LANES]; MOST_AXES],
-            [0; SCORE_LANES],
-        );
+        let mut best = [[steps - 1; SCORE_LANES]; MOST_AXES];
+        let mut worst = [[0; SCORE_LANES]; MOST_AXES];
+        let mut levels = [0; SCORE_LANES];
         for (steps_of_vertex, form) in self.by_vertex.iter().zip(&scorer.forms) {
             let (low, high) = form.score_lanes(columns);
-            let (low, high) = (steps_of_vertex.steps(low), steps_of_vertex.steps(high));
-            let (best, worst) = (&mut best[steps_of_vertex.axis], &mut worst[steps_of_vertex.axis]);
+            let low = steps_of_vertex.steps(low);
+            let high = steps_of_vertex.steps(high);
+            let best = &mut best[steps_of_vertex.axis];
+            let worst = &mut worst[steps_of_vertex.axis];
             for lane in 0..SCORE_LANES {
-                (best[lane], worst[lane]) =
-                    (best[lane].min(low[lane]), worst[lane].max(high[lane]));
+                best[lane] = best[lane].min(low[lane]);
+                worst[lane] = worst[lane].max(high[lane]);
                 levels[lane] += low[lane];
             }
         }
-        let (mut own, mut first_dominated, mut is_last) =
-            ([0; SCORE_LANES], [0; SCORE_LANES], [false; SCORE_LANES]);
+        let mut own = [0; SCORE_LANES];
+        let mut first_dominated = [0; SCORE_LANES];
+        let mut is_last = [false; SCORE_LANES];
         for (best, worst) in best.iter().zip(&worst).take(self.count) {
             for lane in 0..SCORE_LANES {
-                (own[lane], first_dominated[lane]) = (
-                    own[lane] * steps + best[lane],
-                    first_dominated[lane] * steps + worst[lane] + 1,
-                );
+                own[lane] = own[lane] * steps + best[lane];
+                first_dominated[lane] = first_dominated[lane] * steps + worst[lane] + 1;
                 is_last[lane] |= worst[lane] + 1 >= steps;
             }
         }
@@ -298,10 +300,9 @@ impl Axes {
             for slab in cells.chunks_exact_mut(stride * self.steps) {
                 for start in (stride..slab.len()).step_by(stride) {
                     let (before, after) = slab[start - stride..start + stride].split_at_mut(stride);
-                    after
-                        .iter_mut()
-                        .zip(before)
-                        .for_each(|(sum, before)| *sum = sum.saturating_add(*before));
+                    for (sum, before) in after.iter_mut().zip(before) {
+                        *sum = sum.saturating_add(*before);
+                    }
                 }
             }
         }

@@ -13,7 +13,7 @@ use crate::limits::ATTRIBUTES;
 use crate::scores::{Scorer, sortable};
 use crate::{Context, Result};
 
-/// Pruning is optional, so the effort spent on it is capped.
+/// Pruning is optional, so the work spent on it is capped.
 const MOST_CERTAIN: usize = 512;
 const MOST_UNCERTAIN: usize = 4096;
 
@@ -77,7 +77,7 @@ impl PruningSet {
 
     /// Marks those of one object's rows that the strongest corners rule out, and sets `worst` to its
     /// worst corner. Failed rows have no part in either; there must be another.
-    pub fn survey(
+    pub fn mark_dominated(
         &self,
         rows: &RowBuffer,
         span: Range<usize>,
@@ -90,11 +90,9 @@ impl PruningSet {
             .map(|row| rows.get(row))
             .find(|row| !row.failed)
             .expect("a row is not failed");
-        let (mut covered, mut columns, ticker) = (
-            context.with_capacity(span.len())?,
-            [[0.0; SCORE_LANES]; ATTRIBUTES],
-            context.ticker(),
-        );
+        let mut dominated = context.with_capacity(span.len())?;
+        let mut columns = [[0.0; SCORE_LANES]; ATTRIBUTES];
+        let ticker = context.ticker();
         worst.fill(f64::NEG_INFINITY);
         for first in span.clone().step_by(SCORE_LANES) {
             ticker.tick(SCORE_LANES * self.width)?;
@@ -102,34 +100,35 @@ impl PruningSet {
                 (first + lane < span.end).then(|| rows.get(first + lane)).filter(|row| !row.failed)
             };
             for lane in 0..SCORE_LANES {
-                columns
-                    .iter_mut()
-                    .zip(own(lane).unwrap_or(stand_in).values)
-                    .for_each(|(column, &value)| column[lane] = value);
+                for (column, &value) in columns.iter_mut().zip(own(lane).unwrap_or(stand_in).values)
+                {
+                    column[lane] = value;
+                }
             }
-            let leads = context.kernel.vectorised(
+            let margins = context.kernel.vectorised(
                 #[inline(always)]
-                || self.leads(&columns, scorer, worst),
+                || self.margins(&columns, scorer, worst),
             );
-            covered.extend(
+            dominated.extend(
                 (0..SCORE_LANES.min(span.end - first))
-                    .map(|lane| leads[lane] > 0.0 && own(lane).is_some()),
+                    .map(|lane| margins[lane] > 0.0 && own(lane).is_some()),
             );
         }
-        Ok(covered)
+        Ok(dominated)
     }
 
-    /// For each of some rows, the greatest lead that one of the strongest corners has over it at every
-    /// vertex. A positive lead proves that the row is dominated. This also raises `worst` to the rows' scores.
+    /// For each of some rows, the greatest margin by which one of the strongest corners beats it at every
+    /// vertex. A positive margin proves that the row is dominated. This also raises `worst` to the rows' scores.
     #[inline(always)]
-    fn leads(
+    fn margins(
         &self,
         columns: &[[f64; SCORE_LANES]],
         scorer: &Scorer,
         worst: &mut [f64],
     ) -> [f64; SCORE_LANES] {
         let greater = |a: f64, b: f64| if a > b { a } else { b };
-        let (mut least, count) = ([[f64::INFINITY; SCORE_LANES]; STRONGEST], self.certain().len());
+        let mut least = [[f64::INFINITY; SCORE_LANES]; STRONGEST];
+        let count = self.certain().len();
         for (vertex, (form, worst)) in scorer.forms.iter().zip(worst).enumerate() {
             let (low, high) = form.score_lanes(columns);
             *worst = high.into_iter().fold(*worst, greater);
@@ -140,11 +139,13 @@ impl PruningSet {
                 }
             }
         }
-        let mut leads = [0.0; SCORE_LANES];
+        let mut margins = [0.0; SCORE_LANES];
         for least in least.iter().take(count) {
-            leads.iter_mut().zip(least).for_each(|(lead, &least)| *lead = greater(least, *lead));
+            for (margin, &least) in margins.iter_mut().zip(least) {
+                *margin = greater(least, *margin);
+            }
         }
-        leads
+        margins
     }
 
     /// Whether `rows` rows, none scoring less than `best`, can be dropped.
@@ -152,15 +153,15 @@ impl PruningSet {
         if !corner_dominates(&self.lowest, best) {
             return false;
         }
-        let effort = 16 * rows as usize;
-        if self.certain().take(effort.max(128)).any(|corner| corner_dominates(corner, best)) {
+        let most_tests = 16 * rows as usize;
+        if self.certain().take(most_tests.max(128)).any(|corner| corner_dominates(corner, best)) {
             return true;
         }
         if self.all_absent > self.floor {
             return false;
         }
         let mut bound = 1.0;
-        self.uncertain.chunks_exact(self.width + 1).take(effort).any(|entry| {
+        self.uncertain.chunks_exact(self.width + 1).take(most_tests).any(|entry| {
             if corner_dominates(&entry[..self.width], best) {
                 bound *= entry[self.width];
             }
@@ -171,7 +172,9 @@ impl PruningSet {
     /// Adds an object whose rows score at most `worst`, and which takes none of them with the chance `absent`.
     pub fn admit(&mut self, worst: &[f64], absent: f64, context: &Context) -> Result<()> {
         let width = self.width;
-        self.lowest.iter_mut().zip(worst).for_each(|(lowest, worst)| *lowest = lowest.min(*worst));
+        for (lowest, worst) in self.lowest.iter_mut().zip(worst) {
+            *lowest = lowest.min(*worst);
+        }
         if absent > 0.0 {
             if self.floor > 0.0
                 && absent < 1.0
@@ -194,7 +197,9 @@ impl PruningSet {
         let place = kept().take_while(|corner| level(corner) <= level(worst)).count();
         let mut corners = context.with_capacity(self.certain.len() + width)?;
         let merged = kept().take(place).chain([worst]).chain(kept().skip(place));
-        merged.take(MOST_CERTAIN).for_each(|corner| corners.extend_from_slice(corner));
+        for corner in merged.take(MOST_CERTAIN) {
+            corners.extend_from_slice(corner);
+        }
         self.certain = corners;
         Ok(())
     }

@@ -57,18 +57,22 @@ fn peel(
 fn sweep(ranks: &Ranks, deepest: u32, context: &Context) -> Result<Vec<u32>> {
     let (order, others) = ranks.columns.split_first().expect("a region has a vertex");
     let mut rows = context.filled(order.iter().max().map_or(0, |&last| last as usize + 1), 0)?;
-    order.iter().enumerate().for_each(|(row, &point)| rows[point as usize] = row as u64);
+    for (row, &point) in order.iter().enumerate() {
+        rows[point as usize] = row as u64;
+    }
     let mut tree = Tree::new(others, &mut rows, context)?;
     let mut places = context.filled(rows.len(), 0)?;
-    rows.iter().zip(0..).for_each(|(&row, place)| places[order[row_of(row)] as usize] = place);
+    for (&row, place) in rows.iter().zip(0..) {
+        places[order[row_of(row)] as usize] = place;
+    }
 
     context.expect(places.len());
-    let (mut point, ticker) = (vec![0; others.len()], context.ticker());
+    let mut point = vec![0; others.len()];
+    let ticker = context.ticker();
     for &place in &places {
-        point
-            .iter_mut()
-            .zip(&tree.columns)
-            .for_each(|(rank, column)| *rank = column[place as usize]);
+        for (rank, column) in point.iter_mut().zip(&tree.columns) {
+            *rank = column[place as usize];
+        }
         let mut search = Search { point: &point, level: 0, deepest, steps: 0 };
         context.kernel.vectorised(
             #[inline(always)]
@@ -108,7 +112,9 @@ impl Tree {
         for column in ranks.iter().cycle().take(leaves.ilog2() as usize) {
             for node in rows.chunks_mut(size).filter(|node| node.len() > size / 2) {
                 context.check()?;
-                node.iter_mut().for_each(|row| *row = pack(column[row_of(*row)], row_of(*row)));
+                for row in node.iter_mut() {
+                    *row = pack(column[row_of(*row)], row_of(*row));
+                }
                 context.select_nth_by(node, size / 2, u64::cmp)?;
             }
             size /= 2;
@@ -138,11 +144,13 @@ impl Tree {
 
     #[inline(always)]
     fn deepest_dominator(&self, search: &mut Search) {
-        let (mut stack, mut depth) = ([1; usize::BITS as usize], 1);
+        let mut stack = [1; usize::BITS as usize];
+        let mut depth = 1;
         while depth > 0 && search.level < search.deepest {
             depth -= 1;
             search.steps += 1;
-            let (node, (level, lowest)) = (stack[depth], self.summary(stack[depth]));
+            let node = stack[depth];
+            let (level, lowest) = self.summary(stack[depth]);
             if level <= search.level
                 || lowest.iter().zip(search.point).any(|(lowest, rank)| lowest > rank)
             {
@@ -150,7 +158,9 @@ impl Tree {
             }
             if node < self.leaves {
                 // The upper half holds the deeper points, so it goes first.
-                (stack[depth], stack[depth + 1], depth) = (2 * node, 2 * node + 1, depth + 2);
+                stack[depth] = 2 * node;
+                stack[depth + 1] = 2 * node + 1;
+                depth += 2;
                 continue;
             }
             let start = (node - self.leaves) * LEAF;
@@ -167,14 +177,14 @@ impl Tree {
 
     fn visit(&mut self, place: usize, point: &[u32], level: u32) {
         self.levels[place] = level;
-        let (mut node, stride) = (self.leaves + place / LEAF, 1 + point.len());
+        let mut node = self.leaves + place / LEAF;
+        let stride = 1 + point.len();
         while node > 0 {
             let summary = &mut self.summaries[node * stride..][..stride];
             summary[0] = summary[0].max(level);
-            summary[1..]
-                .iter_mut()
-                .zip(point)
-                .for_each(|(lowest, &rank)| *lowest = rank.min(*lowest));
+            for (lowest, &rank) in summary[1..].iter_mut().zip(point) {
+                *lowest = rank.min(*lowest);
+            }
             node /= 2;
         }
     }

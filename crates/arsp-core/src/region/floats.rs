@@ -88,7 +88,8 @@ impl FloatRegion {
             let scaled = |ends: &[BigInt]| -> Vec<f64> {
                 ends.iter().map(|end| quotient(end, &total)).collect()
             };
-            let (low, high) = (scaled(&ratios.low), scaled(&ratios.high));
+            let low = scaled(&ratios.low);
+            let high = scaled(&ratios.high);
             return Ok(FloatRegion {
                 probes: spread_corners(&low, &high),
                 is_probed_whole,
@@ -120,15 +121,18 @@ impl FloatRegion {
                 shape: Shape::Ranges { low, high },
             });
         }
-        let (mut vertices, mut is_reliable) = (Vec::new(), true);
+        let mut vertices = Vec::new();
+        let mut is_reliable = true;
         for (number, vertex) in region.vertices(context)?.iter().enumerate() {
             context.check()?;
             vertices.push((normalised(vertex), number));
             is_reliable &= is_faithful(vertex, &vertices[number].0);
         }
-        let (probes, mut groups) = (farthest_apart(&vertices), Vec::new());
+        let probes = farthest_apart(&vertices);
+        let mut groups = Vec::new();
         split(&mut vertices, &mut groups, context)?;
-        let (count, mut groups) = (groups.len().div_ceil(SCORE_LANES), groups.into_iter());
+        let count = groups.len().div_ceil(SCORE_LANES);
+        let mut groups = groups.into_iter();
         let blocks =
             (0..count).map(|_| VertexBlock::of(groups.by_ref().take(SCORE_LANES).collect()));
         Ok(FloatRegion {
@@ -200,10 +204,8 @@ fn split(
         .unwrap_or_default();
     vertices.sort_unstable_by(|a, b| a.0[widest].total_cmp(&b.0[widest]));
     // Vertices gather at the ends of each range, so the middle of it parts them best.
-    let (below, group_count) = (
-        vertices.partition_point(|(weights, _)| weights[widest] < low.midpoint(high)),
-        vertices.len().div_ceil(SCORE_LANES),
-    );
+    let below = vertices.partition_point(|(weights, _)| weights[widest] < low.midpoint(high));
+    let group_count = vertices.len().div_ceil(SCORE_LANES);
     let least = group_count.div_ceil(8);
     let (lower, upper) = vertices.split_at_mut(
         ((below + SCORE_LANES / 2) / SCORE_LANES).clamp(least, group_count - least) * SCORE_LANES,

@@ -15,7 +15,7 @@ pub(crate) use ranges::WeightRanges;
 pub use ratios::RatioBox;
 
 use crate::decimal::quotient;
-use crate::syntax::{Attribute, Constraints, Effort, Scale, parse_constraints};
+use crate::syntax::{Attribute, Constraints, Scale, WorkBudget, parse_constraints};
 use crate::{Context, Error, Kind, Result, limits};
 
 /// A weighting, as non-negative integers in the right proportions.
@@ -47,13 +47,15 @@ impl Region {
         scale: Scale,
         context: &Context,
     ) -> Result<Region> {
-        let (dims, effort) = (attributes.len(), &Effort::new(context));
-        let constraints = parse_constraints(constraints, attributes, scale, effort)?;
-        let (mut ratios, mut ranges, mut listed) =
-            (ratios::recognise(&constraints, dims, None, effort)?, None, OnceLock::new());
+        let dims = attributes.len();
+        let budget = &WorkBudget::new(context);
+        let constraints = parse_constraints(constraints, attributes, scale, budget)?;
+        let mut ratios = ratios::recognise(&constraints, dims, None, budget)?;
+        let mut ranges = None;
+        let mut listed = OnceLock::new();
         if ratios.is_none() {
-            let stated = ranges::recognise(&constraints, dims, effort)?;
-            match (vertices::enumerate(&constraints, dims, effort), stated) {
+            let stated = ranges::recognise(&constraints, dims, budget)?;
+            match (vertices::enumerate(&constraints, dims, budget), stated) {
                 (Err(error), Some(stated)) if error.kind == Kind::LimitExceeded => {
                     match stated.only_weighting()? {
                         Some(point) => listed = vec![point].into(),
@@ -62,7 +64,7 @@ impl Region {
                 }
                 (vertices, _) => {
                     let vertices = vertices?;
-                    ratios = ratios::recognise(&constraints, dims, Some(&vertices), effort)?;
+                    ratios = ratios::recognise(&constraints, dims, Some(&vertices), budget)?;
                     listed = vertices.into();
                 }
             }

@@ -9,7 +9,7 @@ use num_traits::{One, Signed, Zero};
 
 use super::Vertex;
 use crate::decimal::{common_denominator, dot, times_common};
-use crate::syntax::{Constraint, Effort};
+use crate::syntax::{Constraint, WorkBudget};
 use crate::{Kind, Result, limits};
 
 /// Each weight is its `low` plus up to its `width`, and those extras sum to `spare`. All are integers
@@ -25,12 +25,13 @@ pub(crate) struct WeightRanges {
 pub(super) fn recognise(
     constraints: &[Constraint],
     dims: usize,
-    effort: &Effort,
+    budget: &WorkBudget,
 ) -> Result<Option<WeightRanges>> {
     if dims < 3 || constraints.iter().any(|constraint| !constraint.ratios.is_empty()) {
         return Ok(None);
     }
-    let (mut low, mut high) = (vec![BigRational::zero(); dims], vec![BigRational::one(); dims]);
+    let mut low = vec![BigRational::zero(); dims];
+    let mut high = vec![BigRational::one(); dims];
     for normal in constraints.iter().flat_map(|constraint| &constraint.normals) {
         // Weights sum to 1, so a bound on one of them has one factor for all the others.
         let constant = if normal[0] == normal[1] { &normal[0] } else { &normal[2] };
@@ -42,14 +43,14 @@ pub(super) fn recognise(
         };
         let factor = &normal[weight] - constant;
         let bound = BigRational::new_raw(-constant * factor.signum(), factor.abs());
-        effort.fractions(&[&bound, &low[weight], &high[weight]])?;
+        budget.fractions(&[&bound, &low[weight], &high[weight]])?;
         if factor.is_positive() {
             high[weight] = bound.reduced().min(high[weight].clone());
         } else {
             low[weight] = bound.reduced().max(low[weight].clone());
         }
     }
-    let total = effort.gcds(|on_gcd| common_denominator(low.iter().chain(&high), on_gcd))?;
+    let total = budget.gcds(|on_gcd| common_denominator(low.iter().chain(&high), on_gcd))?;
     if total.bits() > limits::COEFFICIENT_BITS as u64 {
         return Ok(None);
     }
@@ -90,7 +91,8 @@ impl WeightRanges {
 
     /// The vertex that fills the weights' ranges in this order.
     pub fn vertex(&self, order: impl IntoIterator<Item = usize>) -> Vertex {
-        let (mut vertex, mut spare) = (self.low.clone(), self.spare.clone());
+        let mut vertex = self.low.clone();
+        let mut spare = self.spare.clone();
         for weight in order {
             let extra = (&spare).min(&self.width[weight]).clone();
             vertex[weight] += &extra;

@@ -6,7 +6,7 @@ use num_traits::{One, Signed, Zero};
 
 use super::Vertex;
 use crate::decimal::{common_denominator, times_common};
-use crate::syntax::{Constraint, Effort, longest, product_steps};
+use crate::syntax::{Constraint, WorkBudget, longest, product_steps};
 use crate::{Context, Result, limits};
 
 /// `low[i] : high[i]` is the range of `w[i]`, in proportion to a reference weight whose two ends are
@@ -29,20 +29,20 @@ pub(super) fn recognise(
     constraints: &[Constraint],
     dims: usize,
     vertices: Option<&[Vertex]>,
-    effort: &Effort,
+    budget: &WorkBudget,
 ) -> Result<Option<RatioBox>> {
     let normals: Vec<&Vec<BigInt>> = constraints.iter().flat_map(|each| &each.normals).collect();
     let count = vertices.map_or(1, <[_]>::len);
     'references: for reference in (0..dims).rev().filter(|_| count.is_power_of_two()) {
         let ranges = match vertices {
-            Some(vertices) => Ranges::around(vertices, reference, effort)?,
-            None => Ranges::stated(&normals, dims, reference, effort)?,
+            Some(vertices) => Ranges::around(vertices, reference, budget)?,
+            None => Ranges::stated(&normals, dims, reference, budget)?,
         };
         let Some(ranges) = ranges else { continue };
-        let Some(candidate) = ranges.on_one_scale(effort)? else { continue };
+        let Some(candidate) = ranges.on_one_scale(budget)? else { continue };
         // Either way the box contains the region, so they are equal if it breaks no constraint.
         for normal in &normals {
-            effort.spend(product_steps(normal, longest(&candidate.high)))?;
+            budget.spend(product_steps(normal, longest(&candidate.high)))?;
             if !candidate.satisfies(normal) {
                 continue 'references;
             }
@@ -56,9 +56,10 @@ pub(super) fn recognise(
 }
 
 /// Whether `a < b`, for fractions with positive denominators that need not be reduced.
-fn is_less(a: &BigRational, b: &BigRational, effort: &Effort) -> Result<bool> {
-    let (left, right) = (a.numer() * b.denom(), b.numer() * a.denom());
-    effort.spend(100 + (left.bits() / 64).pow(2) + (right.bits() / 64).pow(2))?;
+fn is_less(a: &BigRational, b: &BigRational, budget: &WorkBudget) -> Result<bool> {
+    let left = a.numer() * b.denom();
+    let right = b.numer() * a.denom();
+    budget.spend(100 + (left.bits() / 64).pow(2) + (right.bits() / 64).pow(2))?;
     Ok(left < right)
 }
 
@@ -68,22 +69,23 @@ impl Ranges {
         normals: &[&Vec<BigInt>],
         dims: usize,
         reference: usize,
-        effort: &Effort,
+        budget: &WorkBudget,
     ) -> Result<Option<Ranges>> {
-        effort.spend((normals.len() * dims) as u64)?;
+        budget.spend((normals.len() * dims) as u64)?;
         let mut low = vec![BigRational::zero(); dims];
         let mut high: Vec<Option<BigRational>> = vec![None; dims];
-        (low[reference], high[reference]) = (BigRational::one(), Some(BigRational::one()));
+        low[reference] = BigRational::one();
+        high[reference] = Some(BigRational::one());
         for normal in normals {
             let mut others = (0..dims).filter(|&i| i != reference && !normal[i].is_zero());
             let (Some(other), None) = (others.next(), others.next()) else { continue };
             let numerator = -&normal[reference] * normal[other].signum();
             let bound = BigRational::new_raw(numerator, normal[other].abs());
             if normal[other].is_negative() {
-                if is_less(&low[other], &bound, effort)? {
+                if is_less(&low[other], &bound, budget)? {
                     low[other] = bound;
                 }
-            } else if high[other].as_ref().map_or(Ok(true), |high| is_less(&bound, high, effort))? {
+            } else if high[other].as_ref().map_or(Ok(true), |high| is_less(&bound, high, budget))? {
                 high[other] = Some(bound);
             }
         }
@@ -91,7 +93,11 @@ impl Ranges {
     }
 
     /// The smallest ranges that hold every vertex.
-    fn around(vertices: &[Vertex], reference: usize, effort: &Effort) -> Result<Option<Ranges>> {
+    fn around(
+        vertices: &[Vertex],
+        reference: usize,
+        budget: &WorkBudget,
+    ) -> Result<Option<Ranges>> {
         if vertices.iter().any(|vertex| vertex[reference].is_zero()) {
             return Ok(None);
         }
@@ -101,15 +107,16 @@ impl Ranges {
             let ratio = |vertex: &Vertex| {
                 BigRational::new_raw(vertex[attribute].clone(), vertex[reference].clone())
             };
-            let (mut low, mut high) = (ratio(&vertices[0]), ratio(&vertices[0]));
+            let mut low = ratio(&vertices[0]);
+            let mut high = ratio(&vertices[0]);
             for ratio in vertices.iter().map(ratio) {
-                if is_less(&ratio, &low, effort)? {
+                if is_less(&ratio, &low, budget)? {
                     low = ratio;
-                } else if is_less(&high, &ratio, effort)? {
+                } else if is_less(&high, &ratio, budget)? {
                     high = ratio;
                 }
             }
-            corners <<= usize::from(is_less(&low, &high, effort)?);
+            corners <<= usize::from(is_less(&low, &high, budget)?);
             if corners > vertices.len() {
                 return Ok(None);
             }
@@ -120,13 +127,13 @@ impl Ranges {
     }
 
     /// The box, unless it is empty or its common denominator is too long.
-    fn on_one_scale(mut self, effort: &Effort) -> Result<Option<RatioBox>> {
+    fn on_one_scale(mut self, budget: &WorkBudget) -> Result<Option<RatioBox>> {
         for end in self.low.iter_mut().chain(&mut self.high) {
-            effort.fractions(&[end])?;
+            budget.fractions(&[end])?;
             *end = end.reduced();
         }
         let ends = self.low.iter().chain(&self.high);
-        let common = effort.gcds(|on_gcd| common_denominator(ends, on_gcd))?;
+        let common = budget.gcds(|on_gcd| common_denominator(ends, on_gcd))?;
         if common.bits() > limits::COEFFICIENT_BITS as u64 {
             return Ok(None);
         }
@@ -150,7 +157,8 @@ impl RatioBox {
     /// Whether an exact difference in attributes, where lower is better, scores at most 0 in the whole
     /// box and less somewhere. Each ratio is free, so the extremes are at the ends of each range.
     pub(crate) fn favours(&self, gap: &[BigInt]) -> bool {
-        let (mut least, mut most) = (BigInt::zero(), BigInt::zero());
+        let mut least = BigInt::zero();
+        let mut most = BigInt::zero();
         for (gap, (low, high)) in gap.iter().zip(self.low.iter().zip(&self.high)) {
             let (a, b) = (gap * low, gap * high);
             least += (&a).min(&b);

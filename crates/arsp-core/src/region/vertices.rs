@@ -8,7 +8,7 @@ use num_traits::{One, Zero};
 
 use super::NAMES_ARE_WEIGHTS;
 use crate::decimal::{dot, reduced};
-use crate::syntax::{Constraint, Effort, longest, product_steps};
+use crate::syntax::{Constraint, WorkBudget, longest, product_steps};
 use crate::{Error, Kind, Result, limits};
 
 /// A half-built region may have more vertices than the finished one.
@@ -24,35 +24,35 @@ pub(super) fn too_many() -> Error {
 pub(super) fn enumerate(
     constraints: &[Constraint],
     dims: usize,
-    effort: &Effort,
+    budget: &WorkBudget,
 ) -> Result<Vec<Vec<BigInt>>> {
-    let search = Search { dims, effort };
-    let mut suspects: Vec<&Constraint> = constraints.iter().collect();
+    let search = Search { dims, budget };
+    let mut in_conflict: Vec<&Constraint> = constraints.iter().collect();
     // Equalities first: they lower the dimension, which keeps the intermediate regions small.
-    suspects.sort_by_key(|constraint| !is_equality(constraint));
-    let culprit = match search.intersect(&suspects)? {
+    in_conflict.sort_by_key(|constraint| !is_equality(constraint));
+    let enough = match search.intersect(&in_conflict)? {
         Outcome::Vertices(vertices) if vertices.len() > limits::VERTICES => return Err(too_many()),
         Outcome::Vertices(vertices) => return Ok(vertices),
         Outcome::EmptyAfter(count) => count,
     };
-    suspects.truncate(culprit);
-    for index in (0..suspects.len()).rev() {
-        let suspect = suspects.remove(index);
-        match search.intersect(&suspects) {
+    in_conflict.truncate(enough);
+    for index in (0..in_conflict.len()).rev() {
+        let constraint = in_conflict.remove(index);
+        match search.intersect(&in_conflict) {
             Ok(Outcome::EmptyAfter(_)) => {}
             Err(error) if error.kind != Kind::LimitExceeded => return Err(error),
-            _ => suspects.insert(index, suspect),
+            _ => in_conflict.insert(index, constraint),
         }
     }
     let texts: Vec<String> =
-        suspects.iter().map(|suspect| format!("\"{}\"", suspect.text)).collect();
+        in_conflict.iter().map(|constraint| format!("\"{}\"", constraint.text)).collect();
     Err(Kind::InvalidArgument
         .error(format!(
             "the preference region is empty: no weights satisfy {}",
             texts.join(" and ")
         ))
         .detail("Weights are never negative and sum to 1.")
-        .hint(if suspects.iter().any(|suspect| suspect.is_out_of_reach) {
+        .hint(if in_conflict.iter().any(|constraint| constraint.is_out_of_reach) {
             NAMES_ARE_WEIGHTS
         } else {
             "Loosen or remove one of these constraints."
@@ -83,7 +83,7 @@ impl Ray {
 
 struct Search<'a> {
     dims: usize,
-    effort: &'a Effort<'a>,
+    budget: &'a WorkBudget<'a>,
 }
 
 impl Search<'_> {
@@ -94,10 +94,12 @@ impl Search<'_> {
             let tight = vec![0; (dims + normals).div_ceil(64)];
             let mut ray = Ray { weights: vec![BigInt::zero(); dims], tight };
             ray.weights[attribute] = BigInt::one();
-            (0..dims).filter(|&other| other != attribute).for_each(|other| ray.touch(other));
+            for other in (0..dims).filter(|&other| other != attribute) {
+                ray.touch(other);
+            }
             ray
         };
-        self.effort.spend((20 * dims * dims) as u64)?;
+        self.budget.spend((20 * dims * dims) as u64)?;
         let mut rays: Vec<Ray> = (0..dims).map(corner).collect();
         let mut half_space = dims;
         for (index, constraint) in constraints.iter().enumerate() {
@@ -122,7 +124,7 @@ impl Search<'_> {
         let mut heights = Vec::with_capacity(rays.len());
         let normal_bits = longest(normal);
         for ray in &rays {
-            self.effort.spend(product_steps(&ray.weights, normal_bits))?;
+            self.budget.spend(product_steps(&ray.weights, normal_bits))?;
             heights.push(dot(normal, &ray.weights));
         }
         let side = |sign| (0..rays.len()).filter(|&ray| heights[ray].sign() == sign).collect();
@@ -132,15 +134,15 @@ impl Search<'_> {
         }
         let mut crossings = Vec::new();
         for &out in &outside {
-            self.effort.spend((inside.len() * (2 + rays[out].tight.len())) as u64)?;
+            self.budget.spend((inside.len() * (2 + rays[out].tight.len())) as u64)?;
             for &within in &inside {
                 let Some(tight) = self.edge(&rays, out, within)? else { continue };
                 let pairs = rays[within].weights.iter().zip(&rays[out].weights);
                 let weights: Vec<BigInt> =
                     pairs.map(|(a, b)| a * &heights[out] - b * &heights[within]).collect();
                 let height_bits = heights[out].bits().max(heights[within].bits());
-                self.effort.spend(4 * product_steps(&weights, height_bits))?;
-                let weights = self.effort.gcds(|on_gcd| reduced(weights, on_gcd))?;
+                self.budget.spend(4 * product_steps(&weights, height_bits))?;
+                let weights = self.budget.gcds(|on_gcd| reduced(weights, on_gcd))?;
                 let mut ray = Ray { weights, tight };
                 ray.touch(half_space);
                 crossings.push(ray);
@@ -166,7 +168,7 @@ impl Search<'_> {
         if common.clone().map(u64::count_ones).sum::<u32>() as usize + 2 < self.dims {
             return Ok(None);
         }
-        self.effort.spend(2 * rays.len() as u64)?;
+        self.budget.spend(2 * rays.len() as u64)?;
         let common: Vec<u64> = common.collect();
         let on_face =
             |ray: &&Ray| common.iter().zip(&ray.tight).all(|(need, has)| need & !has == 0);

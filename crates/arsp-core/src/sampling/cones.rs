@@ -72,15 +72,14 @@ impl Cones {
     /// Sets `weights` to the point for a point of the unit cube.
     pub fn map(&self, cube: &[f64], weights: &mut [f64]) {
         weights.fill(0.0);
-        let (mut face, mut rest) = (&self.faces[self.faces.len() - 1], 1.0);
+        let mut face = &self.faces[self.faces.len() - 1];
+        let mut rest = 1.0;
         for (&uniform, dimension) in cube.iter().zip((1..=self.dimension).rev()) {
             // One number chooses the cone, and its place within that cone's share is uniform again.
             let chosen =
                 face.cones.partition_point(|&(_, end)| end <= uniform).min(face.cones.len() - 1);
-            let (start, (facet, end)) = (
-                chosen.checked_sub(1).map_or(0.0, |before| face.cones[before].1),
-                face.cones[chosen],
-            );
+            let start = chosen.checked_sub(1).map_or(0.0, |before| face.cones[before].1);
+            let (facet, end) = face.cones[chosen];
             let within = ((uniform - start) / (end - start)).min(1.0);
             let way = match dimension {
                 1 => within,

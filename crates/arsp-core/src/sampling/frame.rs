@@ -27,7 +27,9 @@ pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 /// Adds `factor` times `other` to `sum`.
 pub(super) fn add_scaled(sum: &mut [f64], factor: f64, other: &[f64]) {
-    sum.iter_mut().zip(other).for_each(|(sum, other)| *sum += factor * other);
+    for (sum, other) in sum.iter_mut().zip(other) {
+        *sum += factor * other;
+    }
 }
 
 impl Vector {
@@ -37,7 +39,9 @@ impl Vector {
     }
 
     pub fn scale(&mut self, factor: f64) {
-        self.slacks.iter_mut().chain(&mut self.weights).for_each(|value| *value *= factor);
+        for value in self.slacks.iter_mut().chain(&mut self.weights) {
+            *value *= factor;
+        }
     }
 }
 

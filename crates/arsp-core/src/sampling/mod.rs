@@ -29,6 +29,8 @@ enum Method {
     Walk(Walk),
 }
 
+/// Draws weightings from one region, by the method that suits its shape. Each thread draws from a
+/// [`Stream`] of its own.
 pub struct Sampler {
     method: Method,
     /// Points of the region whose affine combinations are all its points. Rows that tie at these tie
@@ -101,6 +103,7 @@ impl Sampler {
     }
 }
 
+/// One thread's draws from a [`Sampler`], with their working space.
 pub struct Stream<'a> {
     sampler: &'a Sampler,
     walker: Option<Walker<'a>>,

@@ -40,7 +40,8 @@ impl Ratios {
         let grid = (-600..=140).map(|twentieths| f64::from(twentieths) / 20.0);
         let peak = grid.clone().map(log_density).fold(f64::MIN, f64::max);
         let bulk: Vec<f64> = grid.filter(|&log_t| log_density(log_t) > peak - TAIL).collect();
-        let (start, step) = (bulk[0] - 0.05, (bulk[bulk.len() - 1] - bulk[0] + 0.1) / CELLS as f64);
+        let start = bulk[0] - 0.05;
+        let step = (bulk[bulk.len() - 1] - bulk[0] + 0.1) / CELLS as f64;
         let mut sum = 0.0;
         let up_to = |cell: usize| {
             sum += (log_density(start + step * (cell as f64 + 0.5)) - peak).exp();

@@ -7,10 +7,8 @@ use crate::syntax::{Attribute, Constraints, Direction, Scale};
 const DRAWS: u64 = 1 << 15;
 
 fn region(dims: usize, constraints: &str) -> Region {
-    let (attributes, text) = (
-        vec![Attribute::new("", Direction::Min); dims],
-        Constraints::Texts(vec![constraints.into()]),
-    );
+    let attributes = vec![Attribute::new("", Direction::Min); dims];
+    let text = Constraints::Texts(vec![constraints.into()]);
     Region::new(&text, &attributes, Scale::None, &Context::new(&Standalone)).unwrap()
 }
 
@@ -34,7 +32,8 @@ fn mean(sampler: &Sampler, of: &dyn Fn(&[f64]) -> f64) -> f64 {
 /// Checks a mean by the region's own sampler and, if it has few vertices, by cones and by a walk.
 #[track_caller]
 fn check(dims: usize, constraints: &str, of: &dyn Fn(&[f64]) -> f64, expected: f64) {
-    let (region, context) = (region(dims, constraints), &Context::new(&Standalone));
+    let region = region(dims, constraints);
+    let context = &Context::new(&Standalone);
     let mut samplers = vec![Sampler::new(&region, context).unwrap()];
     if region.vertex_count() <= 300 && dims < 20 {
         samplers.extend(
@@ -43,7 +42,8 @@ fn check(dims: usize, constraints: &str, of: &dyn Fn(&[f64]) -> f64, expected: f
         assert!(samplers[1].is_even() && !samplers[2].is_even());
     }
     for (number, sampler) in samplers.iter().enumerate() {
-        let (found, allowed) = (mean(sampler, of), if sampler.is_even() { 0.004 } else { 0.02 });
+        let found = mean(sampler, of);
+        let allowed = if sampler.is_even() { 0.004 } else { 0.02 };
         assert!(
             (found - expected).abs() < allowed,
             "sampler {number} gives {found}, not {expected}"

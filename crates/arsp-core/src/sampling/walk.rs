@@ -19,7 +19,9 @@ pub(super) struct Walk {
 impl Walk {
     pub fn new(frame: Frame) -> Walk {
         let mut centre = frame.vertices[0].clone();
-        frame.vertices[1..].iter().for_each(|vertex| centre.add_scaled(1.0, vertex));
+        for vertex in frame.vertices[1..].iter() {
+            centre.add_scaled(1.0, vertex);
+        }
         centre.scale(1.0 / frame.vertices.len() as f64);
         Walk { centre, axes: frame.axes }
     }

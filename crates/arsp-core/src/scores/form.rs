@@ -160,7 +160,8 @@ impl Form {
         columns: &[[f64; SCORE_LANES]],
     ) -> ([f64; SCORE_LANES], [f64; SCORE_LANES]) {
         let (least_error, terms) = self.linear();
-        let (mut sums, mut errors) = ([0.0; SCORE_LANES], [least_error; SCORE_LANES]);
+        let mut sums = [0.0; SCORE_LANES];
+        let mut errors = [least_error; SCORE_LANES];
         for (attribute, factor, error) in terms {
             for (lane, value) in columns[attribute].iter().enumerate() {
                 sums[lane] += factor * value;
@@ -169,7 +170,8 @@ impl Form {
         }
         let (mut low, mut high) = (sums, sums);
         for lane in 0..SCORE_LANES {
-            (low[lane], high[lane]) = (sums[lane] - errors[lane], sums[lane] + errors[lane]);
+            low[lane] = sums[lane] - errors[lane];
+            high[lane] = sums[lane] + errors[lane];
         }
         (low, high)
     }

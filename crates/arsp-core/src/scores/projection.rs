@@ -35,13 +35,15 @@ impl Projection {
                     if block.terms.get(place).is_none_or(|term| term.0 != attribute) {
                         block.terms.insert(place, (attribute, [0.0; STEP], [0.0; STEP]));
                     }
-                    (block.terms[place].1[lane], block.terms[place].2[lane]) = (factor, error);
+                    block.terms[place].1[lane] = factor;
+                    block.terms[place].2[lane] = error;
                 }
             }
             Ok(block)
         };
         let blocks: Vec<Block> = scorer.forms.chunks(STEP).map(block).collect::<Result<_>>()?;
-        let (low, high) = (vec![[0.0; STEP]; blocks.len()], vec![[0.0; STEP]; blocks.len()]);
+        let low = vec![[0.0; STEP]; blocks.len()];
+        let high = vec![[0.0; STEP]; blocks.len()];
         Ok(Projection { blocks, width: scorer.width(), low, high })
     }
 
@@ -53,16 +55,19 @@ impl Projection {
     ) -> (&[f64], &[f64]) {
         for (block, (low, high)) in self.blocks.iter().zip(self.low.iter_mut().zip(&mut self.high))
         {
-            let (mut least, mut most) = ([f64::INFINITY; STEP], [f64::NEG_INFINITY; STEP]);
+            let mut least = [f64::INFINITY; STEP];
+            let mut most = [f64::NEG_INFINITY; STEP];
             for values in points.clone() {
-                let (mut sums, mut errors) = ([0.0; STEP], block.least_errors);
+                let mut sums = [0.0; STEP];
+                let mut errors = block.least_errors;
                 for (attribute, factors, slacks) in &block.terms {
                     let value = values[*attribute];
                     sums = std::array::from_fn(|lane| sums[lane] + factors[lane] * value);
                     errors = std::array::from_fn(|lane| errors[lane] + slacks[lane] * value.abs());
                 }
                 for lane in 0..STEP {
-                    let (low, high) = (sums[lane] - errors[lane], sums[lane] + errors[lane]);
+                    let low = sums[lane] - errors[lane];
+                    let high = sums[lane] + errors[lane];
                     least[lane] = if low < least[lane] { low } else { least[lane] };
                     most[lane] = if high > most[lane] { high } else { most[lane] };
                 }

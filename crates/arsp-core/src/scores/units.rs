@@ -28,6 +28,7 @@ pub(crate) struct Estimate {
     pub error: f64,
 }
 
+/// The direction and the divisor of each attribute, exactly and in floats.
 #[derive(Debug)]
 pub struct Units {
     divisors: Vec<(Direction, Divisor)>,

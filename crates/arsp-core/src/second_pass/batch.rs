@@ -156,19 +156,19 @@ impl Batch {
     ) -> Result<Outcome<T>> {
         let mut numbers = Vec::new();
         let ticker = context.ticker();
-        self.rows.warm(places);
+        self.rows.prefetch(places);
         for object in places.iter().map(|&place| self.rows.get(place as usize).object) {
             if std::mem::replace(&mut local[object as usize], 0) == UNSEEN {
                 context.push(&mut numbers, object)?;
             }
         }
         context.sort(&mut numbers)?;
-        numbers.iter().zip(0..).for_each(|(&number, object)| local[number as usize] = object);
+        for (&number, object) in numbers.iter().zip(0..) {
+            local[number as usize] = object;
+        }
 
-        let (mut rows, mut summaries) = (
-            Local { rows: &self.rows, places, objects: local },
-            ObjectSummaries::new(self.dims, weighting),
-        );
+        let mut rows = Local { rows: &self.rows, places, objects: local };
+        let mut summaries = ObjectSummaries::new(self.dims, weighting);
         summaries.include(numbers.len(), context)?;
         for row in rows.rows() {
             ticker.tick(self.dims)?;
@@ -181,7 +181,9 @@ impl Batch {
             })),
             None => work(&mut Scenario::part(&summaries, &mut rows, &numbers)).map(Outcome::Done),
         };
-        numbers.iter().for_each(|&number| local[number as usize] = UNSEEN);
+        for &number in numbers.iter() {
+            local[number as usize] = UNSEEN;
+        }
         outcome
     }
 }

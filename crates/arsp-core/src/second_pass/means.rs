@@ -18,8 +18,8 @@ struct Total(Vec<(i32, i128)>);
 
 impl Total {
     fn add_product(&mut self, a: Decimal, b: Decimal) {
-        let (exponent, digits) =
-            (a.exponent + b.exponent, i128::from(a.digits) * i128::from(b.digits));
+        let exponent = a.exponent + b.exponent;
+        let digits = i128::from(a.digits) * i128::from(b.digits);
         let same_power = self.0.iter_mut().rev().find(|(other, _)| *other == exponent);
         match same_power.and_then(|(_, sum)| Some((sum.checked_add(digits)?, sum))) {
             Some((new, sum)) => *sum = new,
@@ -88,7 +88,8 @@ fn shares(
 ) -> Result<Vec<Share>> {
     let row = |index: &u32| rows.get(*index as usize);
     context.sort_by(members, |a, b| row(a).scenario.cmp(&row(b).scenario))?;
-    let (mut shares, ticker) = (Vec::<Share>::new(), context.ticker());
+    let mut shares = Vec::<Share>::new();
+    let ticker = context.ticker();
     for together in members.chunk_by(|a, b| row(a).scenario == row(b).scenario) {
         let mut total = Sum::default();
         together.iter().for_each(|index| total.add(row(index).weight));
@@ -115,11 +116,9 @@ fn shares(
             let weight = if is_certain { ONE } else { Decimal::of(row.weight) };
             let values =
                 std::iter::once(ONE).chain(row.values.iter().map(|&value| Decimal::of(value)));
-            shares[place]
-                .sums
-                .iter_mut()
-                .zip(values)
-                .for_each(|(sum, value)| sum.add_product(weight, value));
+            for (sum, value) in shares[place].sums.iter_mut().zip(values) {
+                sum.add_product(weight, value);
+            }
         }
     }
     Ok(shares)
@@ -127,7 +126,9 @@ fn shares(
 
 fn exact_weight<'a>(rows: impl Iterator<Item = Row<'a>>) -> BigRational {
     let mut total = Total::default();
-    rows.for_each(|row| total.add_product(Decimal::of(row.weight), ONE));
+    for row in rows {
+        total.add_product(Decimal::of(row.weight), ONE);
+    }
     total.rational()
 }
 

@@ -84,7 +84,9 @@ impl<'a> Scenario<'a> {
             self.rows.replay(&wanted, &mut |row| collector.offer(row))?;
         }
         let mut instances = collector.finish(weighting)?;
-        instances.objects.iter_mut().for_each(|object| object.number = self.number(object.number));
+        for object in instances.objects.iter_mut() {
+            object.number = self.number(object.number);
+        }
         instances.failed.renumber(|object| self.number(object));
         Ok(instances)
     }

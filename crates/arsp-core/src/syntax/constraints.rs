@@ -17,7 +17,7 @@ use num_traits::Signed;
 use super::attributes::{Attribute, find_name, suggest};
 use super::lexer::{Cursor, Token};
 use super::linear::{Fault, Value};
-use super::{Effort, Scale, longest, product_steps};
+use super::{Scale, WorkBudget, longest, product_steps};
 use crate::decimal::{Decimal, reduced};
 use crate::error::excerpt;
 use crate::{Error, Kind, Result, limits};
@@ -62,14 +62,14 @@ pub(crate) fn parse_constraints(
     constraints: &Constraints,
     attributes: &[Attribute],
     scale: Scale,
-    effort: &Effort,
+    budget: &WorkBudget,
 ) -> Result<Vec<Constraint>> {
     let names: &Vec<&str> = &attributes.iter().map(|attribute| attribute.name.as_str()).collect();
     match constraints {
         Constraints::Matrix(rows) => {
             limits::enforce("constraints", rows.len(), limits::CONSTRAINTS)?;
             let parse_row =
-                |(index, row): (usize, &Vec<f64>)| matrix_row(index + 1, row, names.len(), effort);
+                |(index, row): (usize, &Vec<f64>)| matrix_row(index + 1, row, names.len(), budget);
             rows.iter().enumerate().map(parse_row).collect()
         }
         Constraints::Texts(texts) => {
@@ -79,7 +79,7 @@ pub(crate) fn parse_constraints(
             for text in texts {
                 let cursor = Cursor::new("constraint", text)?;
                 let mut parser =
-                    Parser { cursor, attributes, names, scale, effort, depth: 0, comparisons };
+                    Parser { cursor, attributes, names, scale, budget, depth: 0, comparisons };
                 parser.list(&mut parsed)?;
                 comparisons = parser.comparisons;
             }
@@ -88,7 +88,7 @@ pub(crate) fn parse_constraints(
     }
 }
 
-fn matrix_row(number: usize, row: &[f64], dims: usize, effort: &Effort) -> Result<Constraint> {
+fn matrix_row(number: usize, row: &[f64], dims: usize, budget: &WorkBudget) -> Result<Constraint> {
     if row.len() != dims + 1 {
         let (found, needed) = (row.len(), dims + 1);
         return Err(Kind::InvalidArgument
@@ -105,10 +105,11 @@ fn matrix_row(number: usize, row: &[f64], dims: usize, effort: &Effort) -> Resul
     let unit = decimals.iter().map(|decimal| decimal.exponent).min().unwrap_or(0);
     let bound = decimals[dims].in_units(unit);
     let normal: Vec<BigInt> = decimals[..dims].iter().map(|a| a.in_units(unit) - &bound).collect();
-    effort.spend(2 * product_steps(&normal, longest(&normal)))?;
-    let normal = effort.gcds(|on_gcd| reduced(normal, on_gcd))?;
+    budget.spend(2 * product_steps(&normal, longest(&normal)))?;
+    let normal = budget.gcds(|on_gcd| reduced(normal, on_gcd))?;
     let text = format!("row {number} {row:?}");
-    let (factors, bound) = (row[..dims].iter().filter(|&&factor| factor != 0.0), row[dims]);
+    let factors = row[..dims].iter().filter(|&&factor| factor != 0.0);
+    let bound = row[dims];
     let is_out_of_reach = factors.clone().count() > 0 && bound.abs() > 1.0 && { factors }
         .all(|factor| (factor / bound) > 0.0 && factor.abs() < bound.abs());
     Ok(Constraint { text, normals: vec![normal], ratios: Vec::new(), is_out_of_reach })
@@ -119,7 +120,7 @@ struct Parser<'a> {
     attributes: &'a [Attribute],
     names: &'a [&'a str],
     scale: Scale,
-    effort: &'a Effort<'a>,
+    budget: &'a WorkBudget<'a>,
     depth: usize,
     comparisons: usize,
 }
@@ -142,7 +143,8 @@ impl Parser<'_> {
     }
 
     fn constraint(&mut self) -> Result<Constraint> {
-        let (start, mut constraint) = (self.cursor.span.start, Constraint::default());
+        let start = self.cursor.span.start;
+        let mut constraint = Constraint::default();
         let mut left = self.sum()?;
         let at = self.cursor.span.start;
         if self.cursor.accept("between") {
@@ -197,8 +199,9 @@ impl Parser<'_> {
                 "the same attribute on both sides of worth",
             ));
         }
-        let (one, other) = (self.stored_unit(at, first)?, self.stored_unit(at, second)?);
-        let ratio = one.over(other, self.effort).map_err(|fault| self.fault(at, fault))?;
+        let one = self.stored_unit(at, first)?;
+        let other = self.stored_unit(at, second)?;
+        let ratio = one.over(other, self.budget).map_err(|fault| self.fault(at, fault))?;
         self.require(constraint, at, &low, "<=", &ratio)?;
         self.require(constraint, at, &ratio, "<=", &high)
     }
@@ -219,11 +222,11 @@ impl Parser<'_> {
 
     /// What one stored unit of an attribute adds to a score.
     fn stored_unit(&self, at: usize, attribute: usize) -> Result<Value> {
-        let (weight, Attribute { name, per, .. }) =
-            (Value::weight(attribute), &self.attributes[attribute]);
+        let weight = Value::weight(attribute);
+        let Attribute { name, per, .. } = &self.attributes[attribute];
         match per {
             Some(per) => weight
-                .over(Value::number(per.exact.clone()), self.effort)
+                .over(Value::number(per.exact.clone()), self.budget)
                 .map_err(|fault| self.fault(at, fault)),
             None if self.scale == Scale::MinMax => {
                 let problem = format!("worth cannot be used on \"{name}\", which minmax scales,");
@@ -246,10 +249,10 @@ impl Parser<'_> {
         limits::enforce("constraints", self.comparisons, limits::CONSTRAINTS)?;
         let difference = left
             .clone()
-            .plus(-1, right.clone(), self.effort)
+            .plus(-1, right.clone(), self.budget)
             .map_err(|fault| self.fault(at, fault))?;
         let normal = difference
-            .normal(self.names.len(), self.effort)
+            .normal(self.names.len(), self.budget)
             .map_err(|fault| self.fault(at, fault))?;
         if !sign.starts_with('<') {
             constraint.normals.push(normal.iter().map(|value| -value).collect());
@@ -268,7 +271,7 @@ impl Parser<'_> {
             let at = self.cursor.span.start;
             self.cursor.advance();
             let sum =
-                value.plus(if operator == "+" { 1 } else { -1 }, self.product()?, self.effort);
+                value.plus(if operator == "+" { 1 } else { -1 }, self.product()?, self.budget);
             value = sum.map_err(|fault| self.fault(at, fault))?;
         }
         Ok(value)
@@ -281,9 +284,9 @@ impl Parser<'_> {
             self.cursor.advance();
             let other = self.factor()?;
             let product = if operator == "*" {
-                value.times(other, self.effort)
+                value.times(other, self.budget)
             } else {
-                value.over(other, self.effort)
+                value.over(other, self.budget)
             };
             value = product.map_err(|fault| self.fault(at, fault))?;
         }
@@ -291,7 +294,7 @@ impl Parser<'_> {
     }
 
     fn factor(&mut self) -> Result<Value> {
-        self.effort.spend(400)?;
+        self.budget.spend(400)?;
         let mut negative = false;
         while let Token::Symbol(sign @ ("+" | "-")) = self.cursor.token {
             negative ^= sign == "-";
@@ -299,7 +302,7 @@ impl Parser<'_> {
         }
         let at = self.cursor.span.start;
         let value = if let Some(number) = self.cursor.number()? {
-            self.effort.fractions(&[&number])?;
+            self.budget.fractions(&[&number])?;
             Value::number(number)
         } else if self.cursor.accept("(") {
             self.depth += 1;
@@ -317,7 +320,7 @@ impl Parser<'_> {
             return Ok(value);
         }
         Value::number(BigRational::default())
-            .plus(-1, value, self.effort)
+            .plus(-1, value, self.budget)
             .map_err(|fault| self.fault(at, fault))
     }
 

@@ -12,7 +12,8 @@ fn each_name(constraints: &str, mut visit: impl FnMut(String, Range<usize>)) -> 
     // A keyword is a word where an operator belongs. Elsewhere the same word is a name.
     let mut after_operand = false;
     while cursor.token != Token::End {
-        let (span, token) = (cursor.span.clone(), cursor.advance());
+        let span = cursor.span.clone();
+        let token = cursor.advance();
         let is_keyword = |word: &str| match word {
             "and" | "between" => after_operand,
             "worth" | "to" => after_operand && cursor.is_at_amount(),

@@ -111,7 +111,8 @@ impl<'a> Cursor<'a> {
         let exponent = exponent.filter(|value| value.unsigned_abs() as usize <= limits::EXPONENT);
         let Some(exponent) = exponent.filter(|_| whole.len() + fraction.len() <= limits::DIGITS)
         else {
-            let (digits, exponent) = (limits::DIGITS, limits::EXPONENT);
+            let digits = limits::DIGITS;
+            let exponent = limits::EXPONENT;
             let error = self.error_at(Kind::LimitExceeded, self.span.start, "number too long");
             return Err(error.detail(format!(
                 "The limit is {digits} digits and an exponent of {exponent} either way."

@@ -4,7 +4,7 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Signed, Zero};
 
-use super::{Effort, product_steps};
+use super::{WorkBudget, product_steps};
 use crate::decimal::{common_denominator, reduced, times_common};
 use crate::{Error, limits};
 
@@ -46,12 +46,12 @@ impl Linear {
         mut self,
         factor: &BigRational,
         other: &Linear,
-        effort: &Effort,
+        budget: &WorkBudget,
     ) -> Result<Linear, Fault> {
-        effort.spend(300)?;
+        budget.spend(300)?;
         let add = |sum: &mut BigRational, value: &BigRational| {
             if !value.is_zero() {
-                effort.fractions(&[sum, factor, value])?;
+                budget.fractions(&[sum, factor, value])?;
                 let product = if factor.is_one() { value.clone() } else { factor * value };
                 *sum = if sum.is_zero() { product } else { &*sum + product };
             }
@@ -70,8 +70,8 @@ impl Linear {
         Ok(self)
     }
 
-    fn times(&self, factor: &BigRational, effort: &Effort) -> Result<Linear, Fault> {
-        Linear::default().plus(factor, self, effort)
+    fn times(&self, factor: &BigRational, budget: &WorkBudget) -> Result<Linear, Fault> {
+        Linear::default().plus(factor, self, budget)
     }
 }
 
@@ -118,54 +118,54 @@ impl Value {
     }
 
     /// The dividend that gives this value over `divisor`.
-    fn over_divisor(self, divisor: Option<&Linear>, effort: &Effort) -> Result<Linear, Fault> {
+    fn over_divisor(self, divisor: Option<&Linear>, budget: &WorkBudget) -> Result<Linear, Fault> {
         match (divisor, self.as_constant()) {
             _ if self.divisor.as_ref() == divisor => Ok(self.dividend),
-            (Some(divisor), Some(constant)) => divisor.times(constant, effort),
+            (Some(divisor), Some(constant)) => divisor.times(constant, budget),
             _ => Err(Fault::NotLinear),
         }
     }
 
     /// `self + sign × other`.
-    pub fn plus(self, sign: i32, other: Value, effort: &Effort) -> Result<Value, Fault> {
+    pub fn plus(self, sign: i32, other: Value, budget: &WorkBudget) -> Result<Value, Fault> {
         let divisor = self.divisor.clone().or_else(|| other.divisor.clone());
-        let left = self.over_divisor(divisor.as_ref(), effort)?;
-        let right = other.over_divisor(divisor.as_ref(), effort)?;
-        effort.spend(divisor.as_ref().map_or(0, |divisor| 400 * divisor.terms.len() as u64))?;
-        let dividend = left.plus(&BigRational::from_integer(sign.into()), &right, effort)?;
+        let left = self.over_divisor(divisor.as_ref(), budget)?;
+        let right = other.over_divisor(divisor.as_ref(), budget)?;
+        budget.spend(divisor.as_ref().map_or(0, |divisor| 400 * divisor.terms.len() as u64))?;
+        let dividend = left.plus(&BigRational::from_integer(sign.into()), &right, budget)?;
         Ok(Value { dividend, divisor })
     }
 
-    pub fn times(self, other: Value, effort: &Effort) -> Result<Value, Fault> {
+    pub fn times(self, other: Value, budget: &WorkBudget) -> Result<Value, Fault> {
         let (factor, value) = match (self.as_constant(), other.as_constant()) {
             (Some(factor), _) => (factor.clone(), other),
             (_, Some(factor)) => (factor.clone(), self),
             _ => return Err(Fault::NotLinear),
         };
-        Ok(Value { dividend: value.dividend.times(&factor, effort)?, divisor: value.divisor })
+        Ok(Value { dividend: value.dividend.times(&factor, budget)?, divisor: value.divisor })
     }
 
-    pub fn over(self, other: Value, effort: &Effort) -> Result<Value, Fault> {
+    pub fn over(self, other: Value, budget: &WorkBudget) -> Result<Value, Fault> {
         if let Some(constant) = other.as_constant() {
             if constant.is_zero() {
                 return Err(Fault::DivisionByZero);
             }
-            return self.times(Value::number(constant.recip()), effort);
+            return self.times(Value::number(constant.recip()), budget);
         }
         if self.divisor.is_some() || other.divisor.is_some() {
             return Err(Fault::NotLinear);
         }
         let factor = other.dividend.terms[0].1.recip();
-        let divisor = other.dividend.times(&factor, effort)?;
+        let divisor = other.dividend.times(&factor, budget)?;
         if divisor.values().any(Signed::is_negative) {
             return Err(Fault::DivisorChangesSign);
         }
-        Ok(Value { dividend: self.dividend.times(&factor, effort)?, divisor: Some(divisor) })
+        Ok(Value { dividend: self.dividend.times(&factor, budget)?, divisor: Some(divisor) })
     }
 
     /// `self <= 0` as `normal · w <= 0`. The weights sum to 1, so the constant joins each of them.
-    pub fn normal(&self, dims: usize, effort: &Effort) -> Result<Vec<BigInt>, Fault> {
-        let common = effort.gcds(|on_gcd| common_denominator(self.dividend.values(), on_gcd))?;
+    pub fn normal(&self, dims: usize, budget: &WorkBudget) -> Result<Vec<BigInt>, Fault> {
+        let common = budget.gcds(|on_gcd| common_denominator(self.dividend.values(), on_gcd))?;
         if common.bits() > limits::COEFFICIENT_BITS as u64 {
             return Err(Fault::TooLarge);
         }
@@ -173,8 +173,8 @@ impl Value {
         for (attribute, value) in &self.dividend.terms {
             normal[*attribute] += times_common(value, &common);
         }
-        effort.spend(4 * product_steps(&normal, common.bits()))?;
-        Ok(effort.gcds(|on_gcd| reduced(normal, on_gcd))?)
+        budget.spend(4 * product_steps(&normal, common.bits()))?;
+        Ok(budget.gcds(|on_gcd| reduced(normal, on_gcd))?)
     }
 
     /// For a ratio: the attributes whose weights, were they all zero, would make it 0 / 0.

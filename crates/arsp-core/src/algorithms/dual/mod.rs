@@ -22,9 +22,9 @@ pub(super) fn ratios(region: &Region) -> Result<&RatioBox> {
     })
 }
 
-/// The dominators of one target that belong to one object.
+/// The rows of one object that dominate the target: how many there are, and their total probability.
 #[derive(Clone, Copy, Default)]
-struct Tally {
+struct Dominating {
     rows: usize,
     mass: Sum,
 }
@@ -37,9 +37,9 @@ pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
         instances.objects.iter().all(|object| object.rows().len() == 1 && object.outside == 0.0);
     let mut probabilities = context.filled(instances.len(), 0.0)?;
     parallel::fill(&mut probabilities, (instances.len() / 64).max(256), |start, piece| {
-        let mut tallies =
-            context.filled(if certain { 0 } else { instances.objects.len() }, Tally::default())?;
-        let mut rivals = context.with_capacity(tallies.len())?;
+        let mut by_object = context
+            .filled(if certain { 0 } else { instances.objects.len() }, Dominating::default())?;
+        let mut rivals = context.with_capacity(by_object.len())?;
         for (target, probability) in (start..).zip(piece) {
             context.check()?;
             let unbeaten = context.kernel.vectorised(
@@ -51,7 +51,7 @@ pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
                             tree.dominators(target, context, |_| ControlFlow::Break(()))?;
                         return Ok(f64::from(search.is_continue()));
                     }
-                    unbeaten(problem, &test, &tree, target, &mut tallies, &mut rivals)
+                    unbeaten(problem, &test, &tree, target, &mut by_object, &mut rivals)
                 },
             )?;
             *probability = instances.existence[target] * unbeaten;
@@ -62,7 +62,7 @@ pub(super) fn solve(problem: &Problem) -> Result<Vec<f64>> {
     Ok(probabilities)
 }
 
-/// The probability that no other object dominates `target`. Leaves `tallies` and `rivals`, which
+/// The probability that no other object dominates `target`. Leaves `by_object` and `rivals`, which
 /// have room for every object, empty again.
 #[inline(always)]
 fn unbeaten(
@@ -70,34 +70,36 @@ fn unbeaten(
     test: &RatioTest,
     tree: &Tree,
     target: usize,
-    tallies: &mut [Tally],
+    by_object: &mut [Dominating],
     rivals: &mut Vec<usize>,
 ) -> Result<f64> {
     let Problem { instances, context, floor, .. } = *problem;
     let mut unbeaten = 1.0;
     let search = tree.dominators(target, context, |row| {
-        let (owner, object) = (instances.owners[row], instances.owner(row));
+        let owner = instances.owners[row];
+        let object = instances.owner(row);
         if owner == instances.owners[target] {
             return ControlFlow::Continue(());
         }
-        let tally = &mut tallies[owner as usize];
-        if tally.rows == 0 {
+        let dominating = &mut by_object[owner as usize];
+        if dominating.rows == 0 {
             rivals.push(owner as usize);
         }
-        tally.rows += 1;
-        tally.mass.add(instances.existence[row]);
-        if tally.rows == object.rows().len() {
+        dominating.rows += 1;
+        dominating.mass.add(instances.existence[row]);
+        if dominating.rows == object.rows().len() {
             unbeaten *= object.outside;
         }
         if unbeaten <= floor { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
     context.interruptible(|ticker| {
         for rival in rivals.drain(..) {
-            let (object, tally) = (&instances.objects[rival], std::mem::take(&mut tallies[rival]));
-            if search.is_break() || tally.rows == object.rows().len() {
+            let object = &instances.objects[rival];
+            let dominating = std::mem::take(&mut by_object[rival]);
+            if search.is_break() || dominating.rows == object.rows().len() {
                 continue;
             }
-            let rest = 1.0 - tally.mass.value();
+            let rest = 1.0 - dominating.mass.value();
             // A small remainder has lost digits to the subtraction, and is summed directly instead.
             unbeaten *= if rest > 1e-4 {
                 rest

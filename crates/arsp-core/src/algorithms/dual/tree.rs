@@ -20,6 +20,7 @@ struct Node {
     slack: f64,
 }
 
+/// A kd-tree over the rows' values. It reports exactly the rows that dominate a target.
 pub(super) struct Tree<'a> {
     test: &'a RatioTest,
     instances: &'a Instances,
@@ -55,13 +56,15 @@ impl<'a> Tree<'a> {
     fn build(&mut self, span: Range<usize>, coordinates: &[f64], context: &Context) -> Result<f64> {
         let dims = self.instances.dims();
         let at = |row: u32, axis: usize| coordinates[row as usize * dims + axis];
-        let (index, rows) = (self.nodes.len(), &mut self.rows[span.clone()]);
-        let (mut low, mut high) = (vec![f64::MAX; dims], vec![f64::MIN; dims]);
+        let index = self.nodes.len();
+        let rows = &mut self.rows[span.clone()];
+        let mut low = vec![f64::MAX; dims];
+        let mut high = vec![f64::MIN; dims];
         for rows in rows.chunks(4096) {
             context.check()?;
             for (&row, axis) in rows.iter().flat_map(|row| (0..dims).map(move |axis| (row, axis))) {
-                (low[axis], high[axis]) =
-                    (low[axis].min(at(row, axis)), high[axis].max(at(row, axis)));
+                low[axis] = low[axis].min(at(row, axis));
+                high[axis] = high[axis].max(at(row, axis));
             }
         }
         context.extend(&mut self.boxes, &[&low[..], &high[..]].concat())?;
@@ -81,7 +84,8 @@ impl<'a> Tree<'a> {
             let lower = self.build(span.start..span.start + middle, coordinates, context)?;
             lower.max(self.build(span.start + middle..span.end, coordinates, context)?)
         };
-        (self.nodes[index].skip, self.nodes[index].slack) = (self.nodes.len(), slack);
+        self.nodes[index].skip = self.nodes.len();
+        self.nodes[index].slack = slack;
         Ok(slack)
     }
 
@@ -96,12 +100,14 @@ impl<'a> Tree<'a> {
         let (test, dims) = (self.test, self.instances.dims());
         let point = self.instances.point(target);
         let origin: Vec<f64> = test.coordinates(point.values).collect();
-        let (own_slack, ticker) = (test.slack(point.values), context.ticker());
+        let own_slack = test.slack(point.values);
+        let ticker = context.ticker();
         let mut index = 0;
         while let Some(node) = self.nodes.get(index) {
             ticker.tick(dims * 4)?;
             let (low, high) = self.boxes[index * 2 * dims..][..2 * dims].split_at(dims);
-            let (rows, slack) = (&self.rows[node.span.clone()], node.slack + own_slack);
+            let rows = &self.rows[node.span.clone()];
+            let slack = node.slack + own_slack;
             if test.excess(low, &origin) > slack {
                 index = node.skip;
                 continue;

@@ -5,6 +5,7 @@ use crate::dominance::Ranks;
 use crate::kernels::BLOCK;
 use crate::{Context, Result};
 
+/// The ranks of some rows, with one array for each vertex. The rows stay in the order of their numbers.
 #[derive(Default)]
 pub struct Columns {
     /// One of ranks per vertex, and maybe one of row numbers. Each has at least a block to spare.
@@ -114,7 +115,8 @@ impl Columns {
         part: &mut Columns,
         context: &Context,
     ) -> Result<()> {
-        let (staying, ticker) = (context.collect(relations.undecided())?, context.ticker());
+        let staying = context.collect(relations.undecided())?;
+        let ticker = context.ticker();
         part.len = context.kernel.vectorised(
             #[inline(always)]
             || relations.count_undecided(),

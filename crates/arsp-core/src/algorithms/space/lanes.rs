@@ -4,7 +4,7 @@ use crate::kernels::{BYTES, Kernel, LANES, Mask};
 
 pub type Lanes = [f64; LANES];
 
-/// The rows of one object.
+/// What is needed of one object's probabilities to sum those of any subset of its rows.
 #[derive(Clone, Copy)]
 pub struct Outcomes {
     /// The largest probability of one.
@@ -46,9 +46,9 @@ impl Outcomes {
         sums: &mut Lanes,
     ) {
         if self.are_even {
-            sums.iter_mut()
-                .zip(&kernel.count(masks))
-                .for_each(|(sum, &count)| *sum += self.heaviest * f64::from(count));
+            for (sum, &count) in sums.iter_mut().zip(&kernel.count(masks)) {
+                *sum += self.heaviest * f64::from(count);
+            }
         } else {
             fold(
                 masks,

@@ -57,7 +57,8 @@ impl Table {
     }
 }
 
-/// One thread reuses this from leaf to leaf.
+/// Makes, for each candidate, the mask of a leaf's targets that it does not dominate. One thread reuses
+/// this from leaf to leaf.
 #[derive(Default)]
 pub struct Masks {
     tables: Vec<Table>,
@@ -70,7 +71,7 @@ impl Masks {
     /// Gives each target the lane of its place in `targets`. `bounds` hold them, and no candidate has
     /// a rank above those.
     #[inline(always)]
-    pub fn aim(
+    pub fn set_targets(
         &mut self,
         ranks: &Columns,
         targets: &[u64],

@@ -53,9 +53,9 @@ impl Space<'_> {
         // it bounds the depth.
         let widest = (0..bounds.len()).max_by_key(|&vertex| bounds[vertex].1 - bounds[vertex].0);
         let column = self.ranks.column(widest.filter(|_| depth < 48).unwrap_or(0));
-        targets
-            .iter_mut()
-            .for_each(|target| *target = pack(column[row_of(*target)], row_of(*target)));
+        for target in targets.iter_mut() {
+            *target = pack(column[row_of(*target)], row_of(*target));
+        }
         let middle = targets.len().div_ceil(LEAF) / 2 * LEAF;
         self.context.select_nth_by(targets, middle, u64::cmp)?;
         let pivot = targets[middle] >> 32;

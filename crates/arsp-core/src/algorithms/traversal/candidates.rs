@@ -8,8 +8,8 @@ use crate::dominance::Ranks;
 use crate::kernels::BLOCK;
 use crate::{Context, Result};
 
-/// A crowd with at least so many objects that are equally likely is a group of its own.
-const LEAST_EVEN_CROWD: usize = 256;
+/// At least so many adjacent objects of one row, which are equally likely, are a group of their own.
+const LEAST_EVEN_SINGLETONS: usize = 256;
 
 /// Adjacent candidates that are dealt with together.
 #[derive(Clone, Copy)]
@@ -24,10 +24,11 @@ pub(super) struct Group {
 pub(super) enum Kind {
     /// The rows of one object, which dominates nothing in the node with the probability `outside`.
     Object { outside: f64, outcomes: Outcomes },
-    /// Objects of one row each, and the chance that one is absent if that is the same for all.
-    Crowd { absent: Option<f64> },
+    /// Objects of one row each. `absent` is the chance that one is absent, if that is the same for all.
+    Singletons { absent: Option<f64> },
 }
 
+/// The rows that may dominate some of a node, with their ranks. A node hands them on to its children.
 #[derive(Default)]
 pub struct Candidates {
     pub(super) groups: Vec<Group>,
@@ -54,7 +55,9 @@ pub(super) fn spans(groups: &[Group]) -> impl Iterator<Item = (&Group, Range<usi
 impl Candidates {
     pub fn all(instances: &Instances, ranks: Ranks, context: &Context) -> Result<Candidates> {
         let is_single = |object: &Object| object.rows().len() == 1;
-        let (mut groups, mut objects, ticker) = (Vec::<Group>::new(), 0, context.ticker());
+        let mut groups = Vec::<Group>::new();
+        let mut objects = 0;
+        let ticker = context.ticker();
         for run in instances
             .objects
             .chunk_by(|a, b| is_single(a) && is_single(b) && a.outside == b.outside)
@@ -63,10 +66,11 @@ impl Candidates {
             ticker.tick(run.len() + last.rows().len())?;
             objects += run.len() as u32;
             let kind = if is_single(last) {
-                let is_even = run.len() >= LEAST_EVEN_CROWD.min(instances.objects.len());
-                groups
-                    .pop_if(|group| !is_even && matches!(group.kind, Kind::Crowd { absent: None }));
-                Kind::Crowd { absent: is_even.then_some(last.outside) }
+                let is_even = run.len() >= LEAST_EVEN_SINGLETONS.min(instances.objects.len());
+                groups.pop_if(|group| {
+                    !is_even && matches!(group.kind, Kind::Singletons { absent: None })
+                });
+                Kind::Singletons { absent: is_even.then_some(last.outside) }
             } else {
                 Kind::Object {
                     outside: last.outside,
@@ -80,7 +84,7 @@ impl Candidates {
         }
         let is_uneven = |group: &Group| match group.kind {
             Kind::Object { outcomes, .. } => !outcomes.are_even,
-            Kind::Crowd { absent } => absent.is_none(),
+            Kind::Singletons { absent } => absent.is_none(),
         };
         Ok(Candidates {
             columns: Columns::of(ranks, groups.iter().any(is_uneven), context)?,
@@ -102,9 +106,13 @@ impl Candidates {
         groups: &mut Vec<Group>,
     ) -> Settled {
         // The bound leaves out the smallest factor, which might be an instance's own object's.
-        let (mut others, mut smallest, mut kept) = (1.0, 1.0f64, 0);
+        let mut others = 1.0;
+        let mut smallest = 1.0f64;
+        let mut kept = 0;
         for (group, span) in spans(&self.groups) {
-            let (mut dominating, mut staying, size) = (0, 0, span.len() as u32);
+            let mut dominating = 0;
+            let mut staying = 0;
+            let size = span.len() as u32;
             for_each_block(
                 relations,
                 span.clone(),
@@ -116,8 +124,10 @@ impl Candidates {
             );
             let mut kind = group.kind;
             match &mut kind {
-                Kind::Crowd { absent: Some(absent) } => unbeaten *= absent.powi(dominating as i32),
-                Kind::Crowd { absent: None } => {
+                Kind::Singletons { absent: Some(absent) } => {
+                    unbeaten *= absent.powi(dominating as i32)
+                }
+                Kind::Singletons { absent: None } => {
                     self.for_each_row(
                         relations,
                         span,
@@ -140,7 +150,8 @@ impl Candidates {
                         unbeaten *= outcomes.factor(*outside);
                     } else {
                         let factor = (*outside + f64::from(staying) * outcomes.heaviest).min(1.0);
-                        (others, smallest) = (others * factor.max(smallest), factor.min(smallest));
+                        others *= factor.max(smallest);
+                        smallest = factor.min(smallest);
                     }
                 }
             }
@@ -179,7 +190,7 @@ impl Candidates {
     /// The probability that a group has no instance that dominates the whole node.
     pub(super) fn remainder(&self, group: &Group, span: Range<usize>, existence: &[f64]) -> f64 {
         match group.kind {
-            Kind::Crowd { .. } => 1.0,
+            Kind::Singletons { .. } => 1.0,
             Kind::Object { outside, outcomes } if outcomes.are_even => {
                 outcomes.factor(outside + span.len() as f64 * outcomes.heaviest)
             }
@@ -200,7 +211,8 @@ fn for_each_block(
     mut visit: impl FnMut(usize, u64, [u64; 2]),
 ) {
     while !span.is_empty() {
-        let (block, offset) = (span.start / BLOCK, span.start % BLOCK);
+        let block = span.start / BLOCK;
+        let offset = span.start % BLOCK;
         let count = span.len().min(BLOCK - offset);
         visit(block * BLOCK, u64::MAX >> (BLOCK - count) << offset, relations.0[block]);
         span.start += count;

@@ -9,15 +9,16 @@ use crate::dominance::row_of;
 use crate::kernels::LANES;
 use crate::{Context, Result, Ticker};
 
-/// A smaller crowd is multiplied in sooner than powers are taken.
+/// For fewer singletons than this, multiplying their factors is faster than counting them and taking a power.
 const LEAST_COUNTED: usize = 512;
 
+/// A node with at most 255 targets, each of which has one bit in a mask and one lane of products.
 pub(super) struct Leaf<'a> {
     pub instances: &'a Instances,
     pub candidates: &'a Candidates,
     /// In row order, which is also the order of the candidates' groups.
     pub targets: &'a [u64],
-    /// Aimed at the targets.
+    /// Its lanes are those of the targets.
     pub masks: &'a mut Masks,
     pub context: &'a Context<'a>,
     pub ticker: Ticker<'a>,
@@ -35,7 +36,9 @@ impl Leaf<'_> {
         let owner = |lane: usize| {
             targets.get(lane).map_or(u32::MAX, |&target| instances.owners[row_of(target)])
         };
-        let (mut products, mut own, mut next_owner) = ([unbeaten; LANES], 0..0, owner(0));
+        let mut products = [unbeaten; LANES];
+        let mut own = 0..0;
+        let mut next_owner = owner(0);
         for (group, span) in spans(&candidates.groups) {
             own.start = own.end;
             while next_owner <= group.object {
@@ -44,7 +47,7 @@ impl Leaf<'_> {
                 next_owner = owner(own.end);
             }
             match group.kind {
-                Kind::Crowd { absent } => self.crowd(absent, span, &mut products)?,
+                Kind::Singletons { absent } => self.singletons(absent, span, &mut products)?,
                 Kind::Object { outside, outcomes } => {
                     self.object(outside, outcomes, span, &mut products)?;
                     // An object does not compete with itself.
@@ -71,7 +74,8 @@ impl Leaf<'_> {
         span: Range<usize>,
         products: &mut Lanes,
     ) -> Result<()> {
-        let (columns, kernel) = (&self.candidates.columns, self.context.kernel);
+        let columns = &self.candidates.columns;
+        let kernel = self.context.kernel;
         if outcomes.are_even && span.len() <= BATCH {
             self.tick(span.len())?;
             for (product, &count) in
@@ -88,16 +92,15 @@ impl Leaf<'_> {
             let existence = |place: usize| self.instances.existence[rows[place] as usize];
             outcomes.add_spared(kernel, self.masks.of(columns, batch), existence, &mut factors);
         }
-        products
-            .iter_mut()
-            .zip(&factors)
-            .for_each(|(product, &sum)| *product *= outcomes.factor(sum));
+        for (product, &sum) in products.iter_mut().zip(&factors) {
+            *product *= outcomes.factor(sum);
+        }
         Ok(())
     }
 
-    /// No row dominates itself, so a crowd's own lanes need no care.
+    /// No row dominates itself, so the lanes of the singletons themselves need no care.
     #[inline(always)]
-    fn crowd(
+    fn singletons(
         &mut self,
         absent: Option<f64>,
         span: Range<usize>,
@@ -109,15 +112,13 @@ impl Leaf<'_> {
             for batch in batches(span) {
                 self.tick(batch.len())?;
                 let spared = self.context.kernel.count(self.masks.of(columns, batch));
-                dominators
-                    .iter_mut()
-                    .zip(&spared)
-                    .for_each(|(count, &spared)| *count -= i32::from(spared));
+                for (count, &spared) in dominators.iter_mut().zip(&spared) {
+                    *count -= i32::from(spared);
+                }
             }
-            products
-                .iter_mut()
-                .zip(dominators)
-                .for_each(|(product, count)| *product *= absent.powi(count));
+            for (product, count) in products.iter_mut().zip(dominators) {
+                *product *= absent.powi(count);
+            }
             return Ok(());
         }
         for batch in batches(span) {
@@ -125,9 +126,9 @@ impl Leaf<'_> {
             let mut factors = [absent.unwrap_or(0.0); BATCH];
             if absent.is_none() {
                 let rows = &columns.rows()[batch.clone()];
-                factors.iter_mut().zip(rows).for_each(|(factor, &row)| {
+                for (factor, &row) in factors.iter_mut().zip(rows) {
                     *factor = self.instances.owner(row as usize).outside
-                });
+                }
             }
             multiply_dominated(self.masks.of(columns, batch), |place| factors[place], products);
         }

@@ -49,7 +49,7 @@ impl<'a> Ranked<'a> {
 
 /// What a node starts from.
 #[derive(Clone, Copy)]
-struct Heritage<'a> {
+struct Inherited<'a> {
     candidates: &'a Candidates,
     /// The probability that no object that has left those dominates the node.
     unbeaten: f64,
@@ -57,6 +57,7 @@ struct Heritage<'a> {
     generation: usize,
 }
 
+/// One traversal of a tree, with the buffers that its threads reuse.
 struct Walk<'a, P> {
     ranked: Ranked<'a>,
     partition: &'a P,
@@ -78,7 +79,7 @@ pub(super) fn traverse<P: Partition>(
         Walk { ranked, partition, lists: std::array::from_fn(|_| Pool::new()), masks: Pool::new() };
     walk.enter(
         root,
-        Heritage { candidates: ranked.all, unbeaten: 1.0, generation: 0 },
+        Inherited { candidates: ranked.all, unbeaten: 1.0, generation: 0 },
         targets,
         &mut unbeaten,
     )?;
@@ -90,7 +91,7 @@ impl<P: Partition> Walk<'_, P> {
     fn enter(
         &self,
         node: P::Node,
-        parent: Heritage,
+        parent: Inherited,
         targets: &mut [u64],
         output: &mut [f64],
     ) -> Result<()> {
@@ -135,7 +136,7 @@ impl<P: Partition> Walk<'_, P> {
             }
             columns.select(&relations, &mut own.columns, context)?;
             drop(relations);
-            let own = Heritage {
+            let own = Inherited {
                 candidates: own,
                 unbeaten: settled.unbeaten,
                 generation: parent.generation + 1,
@@ -158,7 +159,7 @@ impl<P: Partition> Walk<'_, P> {
         &self,
         node: P::Node,
         bounds: &Bounds,
-        heritage: Heritage,
+        inherited: Inherited,
         mut targets: &mut [u64],
         mut output: &mut [f64],
     ) -> Result<()> {
@@ -168,7 +169,7 @@ impl<P: Partition> Walk<'_, P> {
                 (child, shares.expect("the children's sizes add up to the node's"))
             });
         parallel::map(children.collect(), |(child, (targets, output))| {
-            self.enter(child, heritage, targets, output)
+            self.enter(child, inherited, targets, output)
         })
         .map(drop)
     }
@@ -176,18 +177,20 @@ impl<P: Partition> Walk<'_, P> {
     fn finish_leaf(
         &self,
         bounds: &Bounds,
-        own: Heritage,
+        own: Inherited,
         targets: &mut [u64],
         output: &mut [f64],
     ) -> Result<()> {
         let Problem { instances, context, .. } = self.ranked.problem;
-        targets.iter_mut().for_each(|target| *target = row_of(*target) as u64);
+        for target in targets.iter_mut() {
+            *target = row_of(*target) as u64;
+        }
         targets.sort_unstable();
         self.masks.lend(|masks| {
             context.kernel.vectorised(
                 #[inline(always)]
                 || {
-                    masks.aim(&self.ranked.all.columns, targets, bounds, context)?;
+                    masks.set_targets(&self.ranked.all.columns, targets, bounds, context)?;
                     Leaf {
                         instances,
                         candidates: own.candidates,
@@ -204,7 +207,7 @@ impl<P: Partition> Walk<'_, P> {
 
     /// The candidates of a single point all tie with it, so each target just leaves its own
     /// object out of one product.
-    fn finish_point(&self, own: Heritage, targets: &[u64], output: &mut [f64]) -> Result<()> {
+    fn finish_point(&self, own: Inherited, targets: &[u64], output: &mut [f64]) -> Result<()> {
         let Problem { instances, context, .. } = self.ranked.problem;
         let groups = &own.candidates.groups;
         let mut factors = context.with_capacity(groups.len())?;

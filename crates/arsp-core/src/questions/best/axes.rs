@@ -56,7 +56,8 @@ impl Axes {
         context: &Context,
     ) -> Result<Axes> {
         let (units, dims) = (units.integers(), frame[0].len());
-        let (mut axes, mut longest) = (Vec::new(), BigRational::zero());
+        let mut axes = Vec::new();
+        let mut longest = BigRational::zero();
         for (weight, multiples) in free_weights(frame, context)? {
             let coefficients: Vec<BigRational> =
                 multiples.into_iter().zip(units).map(|(multiple, unit)| multiple * unit).collect();
@@ -73,7 +74,8 @@ impl Axes {
         for (term, whole) in axes.iter_mut().flat_map(|axis| &mut axis.terms).zip(to_integers(&all))
         {
             context.check()?;
-            (term.logarithm, term.whole) = (logarithm(&whole), whole);
+            term.logarithm = logarithm(&whole);
+            term.whole = whole;
             term.exact /= &scale;
             term.factor =
                 term.exact.to_f64().filter(|factor| factor.is_normal()).unwrap_or(f64::NAN);
@@ -134,7 +136,9 @@ impl Axes {
     fn compare_floats(&self, weights: &[f64], a: &[f64], b: &[f64]) -> Option<Ordering> {
         let (mut sum, mut doubt) = (0.0, TINY);
         for (term, weight) in self.differing_terms(weights, a, b) {
-            let (a, b, factor) = (a[term.attribute], b[term.attribute], weight * term.factor);
+            let a = a[term.attribute];
+            let b = b[term.attribute];
+            let factor = weight * term.factor;
             sum += factor * (a - b);
             doubt += factor.abs() * (1e-12 * (a.abs() + b.abs()) + TINY);
             // A factor that has underflowed has lost its digits.
@@ -146,7 +150,9 @@ impl Axes {
     /// The same from the logarithms of the terms' sizes, which neither overflow nor underflow.
     fn compare_logarithms(&self, weights: &[f64], a: &[f64], b: &[f64]) -> Option<Ordering> {
         // Both sums are in units of the largest term so far.
-        let (mut sum, mut size, mut largest) = (0.0, 0.0, f64::NEG_INFINITY);
+        let mut sum = 0.0;
+        let mut size = 0.0;
+        let mut largest = f64::NEG_INFINITY;
         for (term, weight) in self.differing_terms(weights, a, b) {
             let (a, b) = (a[term.attribute], b[term.attribute]);
             let (digits, exponent) = scaled_difference(a, b);
@@ -154,8 +160,11 @@ impl Axes {
                 weight.ln() + term.logarithm + digits.abs().ln() + f64::from(exponent) * LN_10;
             let sign = if (a < b) == term.whole.is_negative() { 1.0 } else { -1.0 };
             let unit = largest.max(logarithm);
-            let (shrinking, part) = ((largest - unit).exp(), (logarithm - unit).exp());
-            (sum, size, largest) = (sum * shrinking + sign * part, size * shrinking + part, unit);
+            let shrinking = (largest - unit).exp();
+            let part = (logarithm - unit).exp();
+            sum = sum * shrinking + sign * part;
+            size = size * shrinking + part;
+            largest = unit;
         }
         (sum.abs() > size * 1e-9).then(|| sum.total_cmp(&0.0))
     }
@@ -192,7 +201,9 @@ impl Axis {
     /// The coordinate of `a` less that of `b`, to about 14 digits.
     #[inline]
     fn gap(&self, a: &[f64], b: &[f64]) -> f64 {
-        let (mut sum, mut size, mut differs) = (0.0, 0.0, false);
+        let mut sum = 0.0;
+        let mut size = 0.0;
+        let mut differs = false;
         for term in self.terms.iter().filter(|term| a[term.attribute] != b[term.attribute]) {
             let (digits, exponent) = scaled_difference(a[term.attribute], b[term.attribute]);
             let part = term.factor * digits * power_of_ten(exponent);
@@ -226,7 +237,9 @@ fn ends<'a>(
     let mut classes =
         problems.iter().flat_map(|problem| problem.values.chunks_exact(coefficients.len()));
     let first = classes.next().expect("some problem has a class");
-    let (mut least, mut greatest, ticker) = (first, first, context.ticker());
+    let mut least = first;
+    let mut greatest = first;
+    let ticker = context.ticker();
     for values in classes {
         ticker.tick(16 * coefficients.len())?;
         if order(values, least).is_lt() {

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::axes::Axes;
-use super::order::{Queue, Trial};
+use super::order::{Queue, WeightedProblem};
 use super::sweep::Sweep;
 use super::{Problem, Simulation};
 use crate::questions::ranking::round;
@@ -33,8 +33,8 @@ pub struct Acceptability {
     pub weights: Option<Vec<f64>>,
 }
 
-/// All that the replicates share.
-struct Field<'a> {
+/// The scenarios of a call in the form that a sweep needs. All the replicates share it.
+struct Estimator<'a> {
     simulation: &'a Simulation,
     problems: &'a [Problem],
     axes: Axes,
@@ -54,7 +54,7 @@ struct Replicate {
     steps: u64,
 }
 
-impl<'a> Field<'a> {
+impl<'a> Estimator<'a> {
     fn new(
         problems: &'a [Problem],
         simulation: &'a Simulation,
@@ -85,7 +85,7 @@ impl<'a> Field<'a> {
                 ceilings[slot as usize] += contender.ceiling / problems.len() as f64;
             }
         }
-        Ok(Field {
+        Ok(Estimator {
             simulation,
             problems,
             axes,
@@ -119,12 +119,10 @@ impl<'a> Field<'a> {
         replicate: &mut Replicate,
         mut next: impl FnMut() -> Result<Option<usize>>,
     ) -> Result<()> {
-        let (ranks, stride, negligible, slots) = (
-            self.simulation.options.ranks,
-            self.stride(),
-            self.simulation.negligible(),
-            &self.slots[problem],
-        );
+        let ranks = self.simulation.options.ranks;
+        let stride = self.stride();
+        let negligible = self.simulation.negligible();
+        let slots = &self.slots[problem];
         sweep.start(ranks);
         while sweep.open() > negligible
             && let Some(class) = next()?
@@ -134,17 +132,15 @@ impl<'a> Field<'a> {
                 class,
                 #[inline(always)]
                 |entry, chances| {
-                    let (places, weighted) = replicate.sums
+                    let (places, weight_sums) = replicate.sums
                         [slots[entry.contender as usize] as usize * stride..][..stride]
                         .split_at_mut(ranks);
-                    places
-                        .iter_mut()
-                        .zip(chances)
-                        .for_each(|(sum, chance)| *sum += entry.mass * chance);
-                    weighted
-                        .iter_mut()
-                        .zip(weights)
-                        .for_each(|(sum, weight)| *sum += entry.mass * chances[0] * weight);
+                    for (sum, chance) in places.iter_mut().zip(chances) {
+                        *sum += entry.mass * chance;
+                    }
+                    for (sum, weight) in weight_sums.iter_mut().zip(weights) {
+                        *sum += entry.mass * chances[0] * weight;
+                    }
                     replicate.steps += (30 + 10 * ranks + self.dims) as u64;
                 },
             );
@@ -163,28 +159,30 @@ impl<'a> Field<'a> {
     ) -> Result<()> {
         let seed = derive(self.simulation.options.seed, number as u64);
         let mut stream = self.simulation.sampler.stream(derive(!seed, draws.start), context)?;
-        let (mut sweep, mut queue, ticker) =
-            (self.new_sweep(context)?, Queue::default(), context.ticker());
+        let mut sweep = self.new_sweep(context)?;
+        let mut queue = Queue::default();
+        let ticker = context.ticker();
         for (index, problem) in
             self.problems.iter().enumerate().filter(|(_, problem)| problem.classes() > 0)
         {
-            let (coordinates, scramble) = (&self.coordinates[index], derive(seed, index as u64));
+            let coordinates = &self.coordinates[index];
+            let scramble = derive(seed, index as u64);
             for draw in draws.clone() {
                 let before = replicate.steps;
-                let trial = Trial {
+                let weighted = WeightedProblem {
                     problem,
                     axes: &self.axes,
                     coordinates,
                     weights: stream.draw(scramble, draw),
                 };
-                queue.start(trial, context)?;
+                queue.start(weighted, context)?;
                 self.add_sweep(
                     index,
-                    trial.weights,
+                    weighted.weights,
                     &mut sweep,
                     replicate,
                     #[inline(always)]
-                    || queue.next(trial, context),
+                    || queue.next(weighted, context),
                 )?;
                 replicate.steps += self.simulation.sampler.cost()
                     + (problem.classes() * (2 + self.dims / 4)) as u64;
@@ -197,11 +195,9 @@ impl<'a> Field<'a> {
 
     /// At a single point, classes are in the order of their exact scores already.
     fn exactly(&self, replicate: &mut Replicate, context: &Context) -> Result<()> {
-        let (mut sweep, weights, ticker) = (
-            self.new_sweep(context)?,
-            normalised(&self.simulation.sampler.frame[0]),
-            context.ticker(),
-        );
+        let mut sweep = self.new_sweep(context)?;
+        let weights = normalised(&self.simulation.sampler.frame[0]);
+        let ticker = context.ticker();
         for (index, problem) in self.problems.iter().enumerate() {
             let mut classes = 0..problem.classes();
             let next = || ticker.tick(16 * self.simulation.options.ranks).map(|()| classes.next());
@@ -213,8 +209,8 @@ impl<'a> Field<'a> {
 
 /// The mean of one sum over the replicates, each of so many sweeps, and its standard error.
 fn mean_and_error(replicates: &[Replicate], cell: usize, sweeps: f64) -> (f64, f64) {
-    let (values, count) =
-        (replicates.iter().map(|replicate| replicate.sums[cell] / sweeps), replicates.len() as f64);
+    let values = replicates.iter().map(|replicate| replicate.sums[cell] / sweeps);
+    let count = replicates.len() as f64;
     let mean = values.clone().sum::<f64>() / count;
     let squares: f64 = values.map(|value| (value - mean).powi(2)).sum();
     (mean, (squares / (count * (count - 1.0).max(1.0))).sqrt())
@@ -226,35 +222,35 @@ fn mean_and_error(replicates: &[Replicate], cell: usize, sweeps: f64) -> (f64, f
 /// 95% confidence, a corner that `n` draws all missed is under `3 / n` of the region. So two standard
 /// errors also cover that share of the most that the contender's chance could differ there.
 fn first_places(
-    field: &Field,
+    estimator: &Estimator,
     replicates: &[Replicate],
     sweeps: f64,
     context: &Context,
 ) -> Result<Vec<(f64, f64)>> {
-    let first = |slot: usize| mean_and_error(replicates, slot * field.stride(), sweeps);
-    let mut firsts = context.collect((0..field.objects.len()).map(first))?;
-    if field.simulation.is_exact() {
+    let first = |slot: usize| mean_and_error(replicates, slot * estimator.stride(), sweeps);
+    let mut firsts = context.collect((0..estimator.objects.len()).map(first))?;
+    if estimator.simulation.is_exact() {
         return Ok(firsts);
     }
-    let room = |slot: usize, chance: f64| (field.ceilings[slot] - chance).max(0.0);
+    let room = |slot: usize, chance: f64| (estimator.ceilings[slot] - chance).max(0.0);
     let all_room: f64 = firsts.iter().enumerate().map(|(slot, first)| room(slot, first.0)).sum();
-    let (draws, least_error) =
-        (sweeps * REPLICATES as f64, field.simulation.least_error(field.problems));
+    let draws = sweeps * REPLICATES as f64;
+    let least_error = estimator.simulation.least_error(estimator.problems);
     for (slot, (chance, error)) in firsts.iter_mut().enumerate() {
         // It can rise to its ceiling, and fall by no more than the others can rise.
         let rise = room(slot, *chance);
         let fall = chance.min(all_room - rise);
         // All of that may be in one scenario, whose corner only that scenario's own draws can hit.
-        let jump = (rise.max(fall) * field.problems.len() as f64).min(1.0);
+        let jump = (rise.max(fall) * estimator.problems.len() as f64).min(1.0);
         *error = error.hypot(1.5 * jump / draws).hypot(least_error);
     }
     Ok(firsts)
 }
 
 /// Samples until every place is within the tolerance, and returns the draws of each scenario and replicate.
-fn converge(field: &Field, replicates: &mut [Replicate], context: &Context) -> Result<u64> {
-    let (Simulation { options, sampler }, scenarios) =
-        (field.simulation, field.problems.len() as f64);
+fn converge(estimator: &Estimator, replicates: &mut [Replicate], context: &Context) -> Result<u64> {
+    let Simulation { options, sampler } = estimator.simulation;
+    let scenarios = estimator.problems.len() as f64;
     let sweeps_per_draw = REPLICATES as f64 * scenarios;
     // Fewer draws could miss a part of the region as large as the tolerance, and see no error.
     let least = ((2.0 / options.tolerance / sweeps_per_draw).max(8.0 / scenarios).ceil() as u64)
@@ -267,16 +263,16 @@ fn converge(field: &Field, replicates: &mut [Replicate], context: &Context) -> R
         parallel::fill(replicates, 1, |number, replicate| {
             context.kernel.vectorised(
                 #[inline(always)]
-                || field.sample(number, draws.clone(), &mut replicate[0], context),
+                || estimator.sample(number, draws.clone(), &mut replicate[0], context),
             )
         })?;
-        let places = (0..field.objects.len())
-            .flat_map(|slot| slot * field.stride()..slot * field.stride() + options.ranks);
+        let places = (0..estimator.objects.len())
+            .flat_map(|slot| slot * estimator.stride()..slot * estimator.stride() + options.ranks);
         let sweeps = scenarios * draws.end as f64;
         let error =
             places.map(|cell| mean_and_error(replicates, cell, sweeps).1).fold(0.0, f64::max);
         if draws.end >= least && error <= options.tolerance {
-            let firsts = first_places(field, replicates, sweeps, context)?;
+            let firsts = first_places(estimator, replicates, sweeps, context)?;
             if firsts.iter().all(|&(_, error)| error <= options.tolerance) {
                 return Ok(draws.end);
             }
@@ -308,52 +304,55 @@ pub fn estimate(
     if problems.iter().all(|problem| problem.classes() == 0) {
         return Ok(Vec::new());
     }
-    let field = Field::new(problems, simulation, preference, context)?;
+    let estimator = Estimator::new(problems, simulation, preference, context)?;
     let replicate = |_| {
-        Ok(Replicate { sums: context.filled(field.objects.len() * field.stride(), 0.0)?, steps: 0 })
+        Ok(Replicate {
+            sums: context.filled(estimator.objects.len() * estimator.stride(), 0.0)?,
+            steps: 0,
+        })
     };
     let mut replicates: Vec<Replicate> = (0..if simulation.is_exact() { 1 } else { REPLICATES })
         .map(replicate)
         .collect::<Result<_>>()?;
     let draws = if simulation.is_exact() {
-        field.exactly(&mut replicates[0], context).map(|()| 1)?
+        estimator.exactly(&mut replicates[0], context).map(|()| 1)?
     } else {
         // The least work that the tolerance calls for decides whether threads pay.
         let classes = problems.iter().map(Problem::classes).max().unwrap_or(0) as f64;
         let size =
             (classes / simulation.options.tolerance).max((problems.len() * REPLICATES) as f64);
-        parallel::run(context, size as usize, || converge(&field, &mut replicates, context))?
+        parallel::run(context, size as usize, || converge(&estimator, &mut replicates, context))?
     };
-    report(&field, &replicates, (draws * problems.len() as u64) as f64, context)
+    report(&estimator, &replicates, (draws * problems.len() as u64) as f64, context)
 }
 
 /// What is left of a sum of nothing but rounding errors.
 const NOISE: f64 = 1e-13;
 
 fn report(
-    field: &Field,
+    estimator: &Estimator,
     replicates: &[Replicate],
     sweeps: f64,
     context: &Context,
 ) -> Result<Vec<Acceptability>> {
-    let (ranks, mut results) =
-        (field.simulation.options.ranks, context.with_capacity(field.objects.len())?);
-    let firsts = first_places(field, replicates, sweeps, context)?;
+    let ranks = estimator.simulation.options.ranks;
+    let mut results = context.with_capacity(estimator.objects.len())?;
+    let firsts = first_places(estimator, replicates, sweeps, context)?;
     let cell = |slot: usize, offset: usize| {
-        mean_and_error(replicates, slot * field.stride() + offset, sweeps)
+        mean_and_error(replicates, slot * estimator.stride() + offset, sweeps)
     };
-    for (slot, &object) in field.objects.iter().enumerate() {
+    for (slot, &object) in estimator.objects.iter().enumerate() {
         context.check()?;
         let (first, std_error) = firsts[slot];
         let clean = |value: f64| if value < NOISE { 0.0 } else { round(value) };
         let places: Vec<f64> = (0..ranks).map(|place| clean(cell(slot, place).0)).collect();
         let weights = (places[0] > 0.0).then(|| {
-            (0..field.dims).map(|weight| round(cell(slot, ranks + weight).0 / first)).collect()
+            (0..estimator.dims).map(|weight| round(cell(slot, ranks + weight).0 / first)).collect()
         });
         results.push(Acceptability {
             object,
             places,
-            std_error: round_error(std_error, field.simulation.options.tolerance),
+            std_error: round_error(std_error, estimator.simulation.options.tolerance),
             weights,
         });
     }

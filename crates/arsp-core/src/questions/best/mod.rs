@@ -73,7 +73,8 @@ impl Simulation {
     /// 0 and 1, Markov's inequality bounds that chance by `E[z^dominators] / z^(k-1)`; and that
     /// expectation is the chance of being unbeaten if each dominator lets it off with probability `z`.
     pub fn selection(&self) -> RowSelection {
-        let (floor, spare) = (self.negligible() / 2.0, (self.options.ranks - 1) as f64);
+        let floor = self.negligible() / 2.0;
+        let spare = (self.options.ranks - 1) as f64;
         if spare == 0.0 {
             return RowSelection::Above(floor);
         }

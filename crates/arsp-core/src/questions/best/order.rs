@@ -20,7 +20,7 @@ pub(super) struct Queue {
 
 /// One problem under one weighting.
 #[derive(Clone, Copy)]
-pub(super) struct Trial<'a> {
+pub(super) struct WeightedProblem<'a> {
     pub problem: &'a Problem,
     pub axes: &'a Axes,
     pub coordinates: &'a [f64],
@@ -40,31 +40,32 @@ fn reach(score: f64) -> f64 {
 
 impl Queue {
     #[inline(always)]
-    pub fn start(&mut self, trial: Trial, context: &Context) -> Result<()> {
-        let classes = trial.problem.classes();
+    pub fn start(&mut self, weighted: WeightedProblem, context: &Context) -> Result<()> {
+        let classes = weighted.problem.classes();
         self.scores.clear();
         self.admitted.clear();
         context.grow(&mut self.scores, classes)?;
         context.grow(&mut self.admitted, classes + 1)?;
         self.scores.resize(classes, 0.0);
-        let weights = trial.axes.weights(trial.weights);
-        for (column, weight) in trial.coordinates.chunks_exact(classes).zip(weights) {
-            self.scores
-                .iter_mut()
-                .zip(column)
-                .for_each(|(score, coordinate)| *score += weight * coordinate);
+        let weights = weighted.axes.weights(weighted.weights);
+        for (column, weight) in weighted.coordinates.chunks_exact(classes).zip(weights) {
+            for (score, coordinate) in self.scores.iter_mut().zip(column) {
+                *score += weight * coordinate;
+            }
         }
-        (self.depth, self.taken, self.limit) = (self.taken, 0, -1.0);
+        self.depth = self.taken;
+        self.taken = 0;
+        self.limit = -1.0;
         Ok(())
     }
 
     #[inline(always)]
-    pub fn next(&mut self, trial: Trial, context: &Context) -> Result<Option<usize>> {
+    pub fn next(&mut self, weighted: WeightedProblem, context: &Context) -> Result<Option<usize>> {
         while self.taken == self.admitted.len() {
             if self.taken == self.scores.len() {
                 return Ok(None);
             }
-            self.admit(trial, context)?;
+            self.admit(weighted, context)?;
         }
         self.taken += 1;
         Ok(Some(row_of(self.admitted[self.taken - 1])))
@@ -82,7 +83,7 @@ impl Queue {
 
     /// Admits and sorts some more classes: a few more than the last sweep took, or twice as many again.
     #[inline(always)]
-    fn admit(&mut self, trial: Trial, context: &Context) -> Result<()> {
+    fn admit(&mut self, weighted: WeightedProblem, context: &Context) -> Result<()> {
         let before = self.admitted.len();
         self.depth =
             if self.limit < 0.0 { self.depth + self.depth / 4 } else { 2 * self.depth.max(before) }
@@ -106,12 +107,13 @@ impl Queue {
         self.admitted.truncate(count);
         self.limit = limit.max(self.limit).max(0.0);
 
-        let (fresh, scores) = (&mut self.admitted[before..], &self.scores);
+        let fresh = &mut self.admitted[before..];
+        let scores = &self.scores;
         context.sort(fresh)?;
         for near in
             fresh.chunk_by_mut(|a, b| (b >> 32) - (a >> 32) <= 1).filter(|near| near.len() > 1)
         {
-            settle(near, scores, trial, context)?;
+            settle(near, scores, weighted, context)?;
         }
         Ok(())
     }
@@ -119,7 +121,12 @@ impl Queue {
 
 /// Puts in order some classes whose keys are too near to tell.
 #[cold]
-fn settle(near: &mut [u64], scores: &[f64], trial: Trial, context: &Context) -> Result<()> {
+fn settle(
+    near: &mut [u64],
+    scores: &[f64],
+    weighted: WeightedProblem,
+    context: &Context,
+) -> Result<()> {
     let score = |entry: &u64| scores[row_of(*entry)];
     context
         .sort_by(near, |a, b| score(a).total_cmp(&score(b)).then(row_of(*a).cmp(&row_of(*b))))?;
@@ -127,12 +134,12 @@ fn settle(near: &mut [u64], scores: &[f64], trial: Trial, context: &Context) -> 
     for close in near.chunk_by_mut(|a, b| score(b) <= reach(score(a))) {
         // By binary insertion, which does not mind if rounding makes the comparison inconsistent.
         for next in 1..close.len() {
-            ticker.tick(next + 64 * trial.weights.len())?;
+            ticker.tick(next + 64 * weighted.weights.len())?;
             let class = row_of(close[next]);
             let place = close[..next].partition_point(|&other| {
-                trial
+                weighted
                     .axes
-                    .compare_closely(trial.problem, trial.weights, row_of(other), class)
+                    .compare_closely(weighted.problem, weighted.weights, row_of(other), class)
                     .is_lt()
             });
             close[place..=next].rotate_right(1);

@@ -31,6 +31,8 @@ pub(super) struct Entry {
     pub mass: f64,
 }
 
+/// The rows of one scenario that can take a place, in classes that tie under every weighting.
+///
 /// Nothing in it depends on the order in which rows were read, or on which were pruned early.
 #[derive(Default)]
 pub struct Problem {
@@ -73,10 +75,8 @@ impl Problem {
         })?;
         for class in rows.chunk_by(|&a, &b| classes[a] == classes[b]) {
             for own in class.chunk_by(|&a, &b| instances.owners[a] == instances.owners[b]) {
-                let (contender, mass) = (
-                    instances.owners[own[0]],
-                    Sum::of(own.iter().map(|&row| instances.existence[row])),
-                );
+                let contender = instances.owners[own[0]];
+                let mass = Sum::of(own.iter().map(|&row| instances.existence[row]));
                 problem.contenders[contender as usize].entries += 1;
                 context.push(&mut problem.entries, Entry { contender, mass })?;
             }
@@ -151,10 +151,12 @@ fn within_reach(
     };
     let mut unbeaten = solve(&kept)?;
     // Whether a value under the floor comes back as 0 depends on the algorithm's path.
-    unbeaten
+    for (value, _) in unbeaten
         .iter_mut()
         .zip(&kept.existence)
         .filter(|(value, existence)| **value <= floor * **existence)
-        .for_each(|(value, _)| *value = 0.0);
+    {
+        *value = 0.0;
+    }
     Ok((kept, unbeaten))
 }

@@ -55,7 +55,7 @@ struct Standing {
 
 const UNTOUCHED: Standing = Standing { unseen: 1.0, entries_taken: 0, is_heavy: false };
 
-/// Buffers that one thread reuses from sweep to sweep.
+/// One pass over a problem's classes, from the best down. A thread reuses it from weighting to weighting.
 #[derive(Default)]
 pub(super) struct Sweep {
     standings: Vec<Standing>,
@@ -72,8 +72,8 @@ pub(super) struct Sweep {
 
 impl Sweep {
     pub fn new(contenders: usize, context: &Context) -> Result<Sweep> {
-        let (standings, touched) =
-            (context.filled(contenders, UNTOUCHED)?, context.with_capacity(contenders)?);
+        let standings = context.filled(contenders, UNTOUCHED)?;
+        let touched = context.with_capacity(contenders)?;
         Ok(Sweep {
             standings,
             touched,
@@ -84,7 +84,9 @@ impl Sweep {
 
     #[inline(always)]
     pub fn start(&mut self, places: usize) {
-        self.touched.drain(..).for_each(|contender| self.standings[contender as usize] = UNTOUCHED);
+        for contender in self.touched.drain(..) {
+            self.standings[contender as usize] = UNTOUCHED;
+        }
         self.heavy.clear();
         self.all.reset(places);
         if places > 1 {
@@ -106,7 +108,8 @@ impl Sweep {
             let before = *first;
             for &entry in entries {
                 let standing = &mut self.standings[entry.contender as usize];
-                let (others, unseen) = (before / standing.unseen, standing.unseen);
+                let others = before / standing.unseen;
+                let unseen = standing.unseen;
                 credit(entry, &[others]);
                 standing.advance(problem, entry, &mut self.touched);
                 *first *= standing.unseen / unseen;

@@ -26,11 +26,12 @@ pub fn dominators(
     context: &Context,
 ) -> Result<Vec<(u32, f64)>> {
     let Some(own) = scenario.find(number) else { return Ok(Vec::new()) };
-    let (summaries, subject) =
-        (scenario.summaries, scenario.prune(RowSelection::Only(own), preference, context)?);
-    let suspects = suspects(&subject, own as usize, summaries, preference, context)?;
+    let summaries = scenario.summaries;
+    let subject = scenario.prune(RowSelection::Only(own), preference, context)?;
+    let possible_dominators =
+        possible_dominators(&subject, own as usize, summaries, preference, context)?;
     let expected: u64 = (0..summaries.objects())
-        .filter(|&object| suspects[object])
+        .filter(|&object| possible_dominators[object])
         .map(|object| summaries.rows(object))
         .sum();
     if expected == 0 {
@@ -42,7 +43,7 @@ pub fn dominators(
     for object in 0..summaries.objects() {
         divisors.push(summaries.mass(object)?.divisor);
     }
-    scenario.replay(&suspects, &mut |row| {
+    scenario.replay(&possible_dominators, &mut |row| {
         if row.failed {
             Ok(())
         } else {
@@ -58,7 +59,7 @@ pub fn dominators(
 }
 
 /// Which objects have a row that might dominate one of the subject's.
-fn suspects(
+fn possible_dominators(
     subject: &Instances,
     own: usize,
     summaries: &ObjectSummaries,
@@ -75,11 +76,12 @@ fn suspects(
     }
     let (low, high) = summaries.bounds(own);
     let worst = context.collect(scorer.forms.iter().map(|form| form.most(low, high)))?;
-    let (mut suspects, ticker) = (context.with_capacity(summaries.objects())?, context.ticker());
+    let mut possible_dominators = context.with_capacity(summaries.objects())?;
+    let ticker = context.ticker();
     for object in 0..summaries.objects() {
         ticker.tick(scorer.width())?;
         let (low, high) = summaries.bounds(object);
-        suspects.push(
+        possible_dominators.push(
             is_rival(object)
                 && scorer
                     .forms
@@ -88,9 +90,11 @@ fn suspects(
                     .all(|(form, &worst)| form.least(low, high) <= worst),
         );
     }
-    Ok(suspects)
+    Ok(possible_dominators)
 }
 
+/// The subject's rows and some of its rivals' rows. Whenever it is full, those rivals are compared with the
+/// subject and dropped.
 struct Batch<'a> {
     preference: &'a Preference,
     context: &'a Context<'a>,
@@ -110,7 +114,8 @@ impl<'a> Batch<'a> {
         preference: &'a Preference,
         context: &'a Context,
     ) -> Result<Self> {
-        let (subjects, vertices) = (subject.len(), preference.region.vertex_count());
+        let subjects = subject.len();
+        let vertices = preference.region.vertex_count();
         let is_ranked = vertices <= crate::limits::VERTICES as u64
             && subjects.min(expected) as u64 > PAIRS_FOR_A_RANK * vertices;
         let row_bytes =
@@ -118,7 +123,9 @@ impl<'a> Batch<'a> {
         let rivals =
             (context.memory_limit / 4 / row_bytes).clamp(1, MOST_ROWS).max(subjects).min(expected);
         let mut rows = Instances::with_capacity(subject.dims(), subjects + rivals, 0, context)?;
-        (0..subjects).for_each(|row| rows.push(subject.row(row), subject.existence[row], 0));
+        for row in 0..subjects {
+            rows.push(subject.row(row), subject.existence[row], 0);
+        }
         Ok(Batch {
             preference,
             context,
@@ -187,6 +194,8 @@ fn in_halves(
     other: impl FnOnce() -> Result<Vec<f64>> + Send,
 ) -> Result<Vec<f64>> {
     let (mut beaten, more) = parallel::join(one, other)?;
-    beaten.iter_mut().zip(more).for_each(|(beaten, more)| *beaten += more);
+    for (beaten, more) in beaten.iter_mut().zip(more) {
+        *beaten += more;
+    }
     Ok(beaten)
 }

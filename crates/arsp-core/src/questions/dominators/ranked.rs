@@ -16,7 +16,8 @@ pub(super) fn beaten(
 ) -> Result<Vec<f64>> {
     let scorer = rows.scorer(preference.region.vertices(context)?, &preference.units, context)?;
     let all = Columns::of(Ranks::new(&scorer, rows, context)?, true, context)?;
-    let (space, existence) = (Space { ranks: &all, context }, &rows.existence[..subjects]);
+    let space = Space { ranks: &all, context };
+    let existence = &rows.existence[..subjects];
     let walk = |targets: &mut [u64]| {
         let beaten = context.filled(rows.len(), 0.0)?;
         let mut walk = Walk {
@@ -56,7 +57,8 @@ impl Walk<'_> {
         let Space { ranks, context } = self.space;
         context.check()?;
         let bounds = self.space.bounds(targets)?;
-        let (relations, rows) = (candidates.relations(&bounds, context)?, candidates.rows());
+        let relations = candidates.relations(&bounds, context)?;
+        let rows = candidates.rows();
         let mass = Sum::of(targets.iter().map(|&target| self.existence[row_of(target)]));
         for (rows, &[mut all, _]) in rows.chunks(BLOCK).zip(&relations.0) {
             while all != 0 {
@@ -70,7 +72,7 @@ impl Walk<'_> {
         let mut own = self.spares.pop().unwrap_or_default();
         candidates.select(&relations, &mut own, context)?;
         if targets.len() <= LEAF {
-            self.masks.aim(ranks, targets, &bounds, context)?;
+            self.masks.set_targets(ranks, targets, &bounds, context)?;
             context.kernel.vectorised(
                 #[inline(always)]
                 || self.finish_leaf(&own, targets),
@@ -118,9 +120,9 @@ impl ByteSums {
         let mut sums = vec![[0.0; 256]; BYTES];
         for (lane, weight) in weights.enumerate() {
             let (bit, byte) = Mask::place(lane);
-            (0..256)
-                .filter(|value| value >> bit & 1 == 1)
-                .for_each(|value| sums[byte][value] += weight);
+            for value in (0..256).filter(|value| value >> bit & 1 == 1) {
+                sums[byte][value] += weight;
+            }
         }
         ByteSums(sums)
     }

@@ -26,7 +26,8 @@ pub struct Input<'a> {
 
 /// The bytes that [`Prepared::open`](super::Prepared::open) reads.
 pub fn prepare(input: &Input, context: &Context) -> Result<Vec<u8>> {
-    let (instances, header) = (input.instances, header(input)?);
+    let instances = input.instances;
+    let header = header(input)?;
     let own = |row: u32| {
         if instances.owner(row as usize).rows().len() > 1 {
             instances.owners[row as usize]
@@ -68,15 +69,17 @@ pub fn prepare(input: &Input, context: &Context) -> Result<Vec<u8>> {
         Ok(fans)
     })?;
 
-    let (mut members, mut sites, mut terms) = (Vec::new(), Vec::new(), Vec::new());
+    let mut members = Vec::new();
+    let mut sites = Vec::new();
+    let mut terms = Vec::new();
     let mut steps =
         context.with_capacity(fans.iter().flatten().map(|fan| fan.steps.len()).sum())?;
     for (&(point, rows), fan) in places.iter().zip(fans) {
         let Some(fan) = fan else { continue };
         context.check()?;
         for &row in rows {
-            let (object, existence) =
-                (instances.owner(row as usize).number, instances.existence[row as usize]);
+            let object = instances.owner(row as usize).number;
+            let existence = instances.existence[row as usize];
             let site = sites.len() as u32;
             context.push(
                 &mut members,

@@ -55,7 +55,8 @@ impl Plane<'_> {
 
     /// Compares `|Δ₂ / Δ₁|` of two rivals of a site, exactly.
     fn compare_slopes(&self, a: u32, b: u32, site: &[f64]) -> Ordering {
-        let (a, b) = (self.points[a as usize].0, self.points[b as usize].0);
+        let a = self.points[a as usize].0;
+        let b = self.points[b as usize].0;
         let gap = |rival: &[f64], axis: usize| {
             let size = (rival[axis] - site[axis]).abs();
             let error =
@@ -63,7 +64,8 @@ impl Plane<'_> {
             ((size - error).max(0.0), size + error)
         };
         let product = |x: (f64, f64), y: (f64, f64)| (x.0 * y.0, x.1 * y.1 + f64::MIN_POSITIVE);
-        let (left, right) = (product(gap(a, 1), gap(b, 0)), product(gap(b, 1), gap(a, 0)));
+        let left = product(gap(a, 1), gap(b, 0));
+        let right = product(gap(b, 1), gap(a, 0));
         if (left.1 + right.1).is_finite() && (left.1 < right.0 || right.1 < left.0) {
             return left.0.total_cmp(&right.0);
         }
@@ -83,7 +85,8 @@ impl Plane<'_> {
         let mut shared = [Vec::new(), Vec::new()];
         let mut separate: Vec<Separate> = Vec::new();
         for side in [Side::First, Side::Second] {
-            let (steps, mut product) = (&mut shared[side as usize], 1.0);
+            let steps = &mut shared[side as usize];
+            let mut product = 1.0;
             let mut previous = None;
             for Event { point, owner, before, after } in self.events(site, own, side, context)? {
                 let mass = &masses[owner as usize];
@@ -126,7 +129,8 @@ impl Plane<'_> {
                 rest = after;
                 context.collect(own.iter().map(|each| each.step))
             };
-            let (first, second) = (steps_on(0)?, steps_on(1)?);
+            let first = steps_on(0)?;
+            let second = steps_on(1)?;
             fan.add(mass[2], [mass[0], mass[1]], [&first, &second], context)?;
         }
         Ok(Some(fan))
@@ -134,7 +138,8 @@ impl Plane<'_> {
 
     /// Each object's mass on the first side, on the second, and out of harm's way.
     fn masses(&self, site: &[f64], own: u32, context: &Context) -> Result<Option<Vec<[f64; 3]>>> {
-        let (instances, ticker) = (self.instances, context.ticker());
+        let instances = self.instances;
+        let ticker = context.ticker();
         let mut masses = context.with_capacity(instances.objects.len())?;
         let mut bound = 1.0;
         for (index, object) in instances.objects.iter().enumerate() {
@@ -179,8 +184,8 @@ impl Plane<'_> {
         let mut events = Vec::new();
         for point in points {
             for &row in self.points[point as usize].1 {
-                let (owner, existence) =
-                    (instances.owners[row as usize], instances.existence[row as usize]);
+                let owner = instances.owners[row as usize];
+                let existence = instances.existence[row as usize];
                 if owner != own && existence > 0.0 {
                     let after = remaining[owner as usize].value();
                     remaining[owner as usize].add(existence);

@@ -37,14 +37,17 @@ impl Node {
             context.check()?;
         }
         let mut bounds = mapped.scores(items[0]).to_vec();
-        items.iter().for_each(|&item| widen(&mut bounds, mapped.scores(item)));
+        for &item in items.iter() {
+            widen(&mut bounds, mapped.scores(item));
+        }
         if items.len() <= BUCKET {
             let mass = items.iter().map(|&item| mapped.existence[item as usize]).sum();
             return Ok(Node { bounds, mass, below: Below::Items(items.to_vec()) });
         }
         let extent = |vertex: &usize| bounds[*vertex].high - bounds[*vertex].low;
         let vertex = (0..bounds.len()).max_by(|a, b| extent(a).total_cmp(&extent(b))).unwrap_or(0);
-        let (middle, score) = (items.len() / 2, |item: &u32| mapped.scores(*item)[vertex].low);
+        let middle = items.len() / 2;
+        let score = |item: &u32| mapped.scores(*item)[vertex].low;
         items.select_nth_unstable_by(middle, |a, b| score(a).total_cmp(&score(b)));
         let (lower, upper) = items.split_at_mut(middle);
         let halves = [Node::build(lower, mapped, context)?, Node::build(upper, mapped, context)?];

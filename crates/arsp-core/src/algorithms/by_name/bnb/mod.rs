@@ -64,9 +64,9 @@ pub(in crate::algorithms) fn solve(problem: &Problem) -> Result<Vec<f64>> {
             search.solve(waiting.drain(..ready), &mut probabilities)?;
         }
         let (low, high) = tree.bounds(entry, instances);
-        best.iter_mut()
-            .zip(&search.scorer.forms)
-            .for_each(|(score, form)| *score = form.least(low, high));
+        for (score, form) in best.iter_mut().zip(&search.scorer.forms) {
+            *score = form.least(low, high);
+        }
         if search.pruning_set.excludes(&best, 8) {
             continue;
         }
@@ -90,7 +90,8 @@ impl<'a> Search<'a> {
         let scorer = problem.scorer()?;
         let rivals = instances.objects.iter().map(|object| {
             let existence = &instances.existence[object.rows()];
-            let (mass, outcomes) = (Sum::of(existence.iter().copied()), Outcomes::of(existence));
+            let mass = Sum::of(existence.iter().copied());
+            let outcomes = Outcomes::of(existence);
             Rival { tree: Aggregate::default(), outcomes, unmapped: mass, summed: mass }
         });
         Ok(Search {
@@ -107,7 +108,8 @@ impl<'a> Search<'a> {
     /// Scores a row and adds it to its object's tree.
     fn map(&mut self, row: usize) -> Result<u32> {
         let Problem { instances, context, .. } = *self.problem;
-        let (item, object) = (self.mapped.rows.len() as u32, instances.owner(row));
+        let item = self.mapped.rows.len() as u32;
+        let object = instances.owner(row);
         context.grow(&mut self.mapped.scores, self.scorer.width())?;
         self.scorer.score(instances.row(row), &mut self.mapped.scores);
         context.push(&mut self.mapped.rows, row)?;
@@ -155,7 +157,8 @@ impl<'a> Search<'a> {
 
     fn probability(&self, item: u32) -> Result<f64> {
         let Problem { instances, context, floor, .. } = *self.problem;
-        let (row, scores) = (self.mapped.rows[item as usize], self.mapped.scores(item));
+        let row = self.mapped.rows[item as usize];
+        let scores = self.mapped.scores(item);
         context.check()?;
         context.interruptible(|ticker| {
             let dominates = |other: u32| {

@@ -55,7 +55,8 @@ impl Tree {
                 _ => self.pack::<6>(rows, instances, context),
             };
         }
-        let (middle, axis) = (rows.len() / 2, depth % self.dims);
+        let middle = rows.len() / 2;
+        let axis = depth % self.dims;
         let value = |row: &u32| instances.row(*row as usize)[axis];
         context.select_nth_by(rows, middle, |a, b| value(a).total_cmp(&value(b)))?;
         let (lower, upper) = rows.split_at_mut(middle);
@@ -110,11 +111,16 @@ impl Tree {
         context: &Context,
     ) -> Result<Entry> {
         context.check()?;
-        let (mut low, mut high) = (vec![f64::MAX; self.dims], vec![f64::MIN; self.dims]);
+        let mut low = vec![f64::MAX; self.dims];
+        let mut high = vec![f64::MIN; self.dims];
         for &child in children {
             let (least, most) = self.bounds(child, instances);
-            low.iter_mut().zip(least).for_each(|(low, least)| *low = low.min(*least));
-            high.iter_mut().zip(most).for_each(|(high, most)| *high = high.max(*most));
+            for (low, least) in low.iter_mut().zip(least) {
+                *low = low.min(*least);
+            }
+            for (high, most) in high.iter_mut().zip(most) {
+                *high = high.max(*most);
+            }
         }
         context.push(&mut self.nodes, self.entries.len()..self.entries.len() + children.len())?;
         context.extend(&mut self.entries, children)?;

@@ -14,14 +14,15 @@ const MOST_STEPS: u64 = 1 << 30;
 /// Steps between two looks for a cancel.
 const STRIDE: u64 = 1 << 14;
 
-pub(crate) struct Effort<'a> {
+/// Counts the steps spent on one region, so that no constraints can keep a backend busy for long.
+pub(crate) struct WorkBudget<'a> {
     context: &'a Context<'a>,
     spent: Cell<u64>,
 }
 
-impl<'a> Effort<'a> {
+impl<'a> WorkBudget<'a> {
     pub fn new(context: &'a Context) -> Self {
-        Effort { context, spent: Cell::new(0) }
+        WorkBudget { context, spent: Cell::new(0) }
     }
 
     /// Counts steps, and fails once they are past the budget or the call is cancelled.
