@@ -1,8 +1,16 @@
 //! The PostgreSQL side of arsp. The mathematics is in the `arsp-core` crate.
 //!
-//! Each module uses only those after it. `functions` read their arguments and return rows. `query` reads,
-//! prunes, solves and ranks. `index` is the access method. `request` is what a call asks for, and `source`
-//! turns a relation into rows. Every call into PostgreSQL goes through `pg`.
+//! Each module uses only those above it in this table.
+//!
+//! | Module | Job |
+//! | --- | --- |
+//! | `pg` | Wraps every call into PostgreSQL |
+//! | `settings`, `resources` | The `arsp.*` settings, and what one call may use under them |
+//! | `source` | Turns a relation into rows |
+//! | `request` | What a call asks for |
+//! | `index` | The access method |
+//! | `query` | Reads, prunes, solves and ranks |
+//! | `functions` | Read their arguments and return rows |
 
 #![deny(unsafe_code)]
 

@@ -10,8 +10,11 @@ use super::open_objects::OpenObjects;
 use super::partition::PartitionScan;
 use super::search::Strategy;
 
-/// The objects with a fault that the call does not excuse. Opening one either finds the error, or gives
-/// rows that the other searches' bounds leave out.
+/// Finds the objects that may have a row with a fault, such as a NULL, which the call does not excuse. It
+/// holds the excused faults of each partition.
+///
+/// The stored bounds leave such rows out, so the other searches could miss them. Opening such an object
+/// either finds the error that a scan would, or shows that the row is dead.
 pub struct Faulty(pub Vec<&'static [Faults]>);
 
 impl Strategy for Faulty {

@@ -228,7 +228,9 @@ impl<'a> Tier<'a> {
             self.close_node()?;
         }
         let place = self.chain.push(record)?;
-        self.start = if self.count == 0 { place } else { self.start };
+        if self.count == 0 {
+            self.start = place;
+        }
         self.count += 1;
         self.summary.add_summary(&self.store.layout.summary(record.payload)?);
         Ok(place)

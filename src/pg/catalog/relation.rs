@@ -272,15 +272,15 @@ impl Relation {
         // SAFETY: a locked relation's schema exists.
         unsafe {
             #[cfg(feature = "pg15")]
-            let row_status = pg_sys::pg_namespace_aclcheck(schema, pg_sys::GetUserId(), usage);
+            let permission = pg_sys::pg_namespace_aclcheck(schema, pg_sys::GetUserId(), usage);
             #[cfg(not(feature = "pg15"))]
-            let row_status = pg_sys::object_aclcheck(
+            let permission = pg_sys::object_aclcheck(
                 pg_sys::NamespaceRelationId,
                 schema,
                 pg_sys::GetUserId(),
                 usage,
             );
-            row_status == pg_sys::AclResult::ACLCHECK_OK
+            permission == pg_sys::AclResult::ACLCHECK_OK
         }
     }
 

@@ -78,7 +78,7 @@ impl Problem<'_> {
         points.map(|points| points::solve(self, &points)).transpose()
     }
 
-    /// `small` is the least chance that the mass bounds should tell from larger ones.
+    /// Stages 4 and 5 of pruning. A grid is made only if it could show some rows to have a chance below `small`.
     fn prune(&self, algorithm: Algorithm, small: f64) -> Result<Survivors> {
         let Problem { instances, preference, floor, context } = *self;
         if !algorithm.prunes() || preference.region.are_few(instances.len()) {

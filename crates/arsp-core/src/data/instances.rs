@@ -126,7 +126,8 @@ impl Instances {
             ticker.tick(object.rows().len())?;
             if let count @ 1.. = kept[object.rows()].iter().filter(|&&kept| kept).count() {
                 rest.owners.resize(rest.owners.len() + count, rest.objects.len() as u32);
-                rest.close(object.number, self.spares(object, |row| kept[row]));
+                let outside = self.mass_outside(object, |row| kept[row]);
+                rest.close(object.number, outside);
             }
         }
         let (mut row, mut place) = (0, 0);
@@ -256,9 +257,9 @@ impl Instances {
         &self.objects[self.owners[row] as usize]
     }
 
-    /// The probability that `object` takes no instance that `dominates` picks out.
-    pub(crate) fn spares(&self, object: &Object, dominates: impl Fn(usize) -> bool) -> f64 {
-        let harmless = object.rows().filter(|&row| !dominates(row));
-        object.outside + Sum::of(harmless.map(|row| self.existence[row]))
+    /// The probability that `object` takes none of the rows that `is_chosen` picks out.
+    pub(crate) fn mass_outside(&self, object: &Object, is_chosen: impl Fn(usize) -> bool) -> f64 {
+        let others = object.rows().filter(|&row| !is_chosen(row));
+        object.outside + Sum::of(others.map(|row| self.existence[row]))
     }
 }

@@ -18,6 +18,8 @@ const MOST_STEPS: usize = 32;
 const LEAST_ROWS: usize = 1024;
 /// Probability is counted in these parts, rounded down, and up to 2,048 in all.
 const PARTS: f64 = (1 << 21) as f64;
+/// A [`MassBound`] counts 32nds, each of which is this many parts.
+const PARTS_IN_A_32ND: u32 = PARTS as u32 / 32;
 /// The cells are finest where a row's dominators have about this total probability.
 const FIRST_MASS: f64 = 12.0;
 
@@ -81,15 +83,16 @@ struct Steps {
 }
 
 impl Steps {
-    /// Steps at quantiles of some sorted scores, which grow by one factor from `first_share` on.
+    /// Places the steps at quantiles of some sorted scores. The first step holds the best `first_share` of
+    /// them, and each later quantile is the same multiple of the one before.
     fn new(sorted: &[f64], steps: usize, first_share: f64) -> Steps {
         let quantile = |step: usize| {
-            sorted[(first_share.powf(1.0 - step as f64 / (steps - 1) as f64) * sorted.len() as f64)
-                as usize]
+            let share = first_share.powf(1.0 - step as f64 / (steps - 1) as f64);
+            sorted[(share * sorted.len() as f64) as usize]
         };
         let origin = quantile(0);
         let scale = 1.0 / (quantile(steps - 2) - origin).max(1e-300);
-        // No score is at or above NaN.
+        // A step that is not used starts at NaN, which no score reaches.
         let start = |step: usize| {
             if step + 1 < steps { ((quantile(step) - origin) * scale) as f32 } else { f32::NAN }
         };
@@ -118,7 +121,8 @@ impl Steps {
 /// It holds at most 32⁴ cells, however many rows it was made from. Its bounds are never too high.
 pub(crate) struct MassGrid {
     axes: Axes,
-    /// The probability that dominates all of each cell, in [`PARTS`]. The last is no cell's.
+    /// The probability that dominates all of each cell, in [`PARTS`]. One more entry at the end takes the rows
+    /// that dominate no whole cell, and is never looked up.
     dominating_mass: Vec<u32>,
 }
 
@@ -169,7 +173,7 @@ impl MassGrid {
 
     fn mass_bounds_at(&self, places: &[Place], context: &Context) -> Result<Vec<MassBound>> {
         context.collect(places.iter().map(|place| MassBound {
-            mass: (self.dominating_mass[place.own as usize] >> 16) as u16,
+            mass: (self.dominating_mass[place.own as usize] / PARTS_IN_A_32ND) as u16,
             level: place.level,
         }))
     }
@@ -271,6 +275,7 @@ impl Axes {
         for (best, worst) in best.iter().zip(&worst).take(self.count) {
             for lane in 0..SCORE_LANES {
                 own[lane] = own[lane] * steps + best[lane];
+                // A row is strictly better than all of a cell only if that is a step further on every axis.
                 first_dominated[lane] = first_dominated[lane] * steps + worst[lane] + 1;
                 is_last[lane] |= worst[lane] + 1 >= steps;
             }

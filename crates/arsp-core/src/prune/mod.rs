@@ -1,9 +1,9 @@
 //! Finds the rows that cannot affect an answer.
 //!
 //! A row may be dropped when its chance of being unbeaten is at most a *floor*, which lies far below
-//! the last digit of any probability that is returned. Every row that it dominates has no greater
-//! chance, so it is not needed as a rival either. Its probability is added to the chance that its
-//! object takes none of the rows that remain.
+//! the last digit of any probability that is returned. The same bound holds for every row that it
+//! dominates, so no row that matters needs it as a rival. Its probability is added to the chance that
+//! its object takes none of the rows that remain.
 //!
 //! Two facts bound that chance. A [`PruningSet`] uses the worst corners of objects, and a mass grid uses
 //! the total probability of a row's dominators. The stages apply them in this order:

@@ -17,6 +17,11 @@ use crate::{Context, Result};
 const MOST_CERTAIN: usize = 512;
 const MOST_UNCERTAIN: usize = 4096;
 
+/// Testing an object is cheap only beside reading its rows. So it is tested against this many corners for
+/// each of its rows, but always against the first few certain ones.
+const TESTS_PER_ROW: usize = 16;
+const LEAST_CERTAIN_TESTS: usize = 128;
+
 /// Single rows are tested against only this many corners.
 const STRONGEST: usize = 8;
 
@@ -127,34 +132,37 @@ impl PruningSet {
         worst: &mut [f64],
     ) -> [f64; SCORE_LANES] {
         let greater = |a: f64, b: f64| if a > b { a } else { b };
-        let mut least = [[f64::INFINITY; SCORE_LANES]; STRONGEST];
+        // For each corner and row, the least margin at the vertices so far.
+        let mut by_corner = [[f64::INFINITY; SCORE_LANES]; STRONGEST];
         let count = self.certain().len();
         for (vertex, (form, worst)) in scorer.forms.iter().zip(worst).enumerate() {
             let (low, high) = form.score_lanes(columns);
             *worst = high.into_iter().fold(*worst, greater);
-            for (least, corner) in least.iter_mut().zip(self.certain()) {
-                for (least, low) in least.iter_mut().zip(low) {
-                    *least =
-                        if low - corner[vertex] < *least { low - corner[vertex] } else { *least };
+            for (by_row, corner) in by_corner.iter_mut().zip(self.certain()) {
+                for (least, score) in by_row.iter_mut().zip(low) {
+                    let margin = score - corner[vertex];
+                    *least = if margin < *least { margin } else { *least };
                 }
             }
         }
         let mut margins = [0.0; SCORE_LANES];
-        for least in least.iter().take(count) {
-            for (margin, &least) in margins.iter_mut().zip(least) {
+        for by_row in by_corner.iter().take(count) {
+            for (margin, &least) in margins.iter_mut().zip(by_row) {
                 *margin = greater(least, *margin);
             }
         }
         margins
     }
 
-    /// Whether `rows` rows, none scoring less than `best`, can be dropped.
+    /// Whether rows that score no less than `best` can be dropped. Their number, `rows`, only decides how many
+    /// corners are worth trying.
     pub fn excludes(&self, best: &[f64], rows: u64) -> bool {
         if !corner_dominates(&self.lowest, best) {
             return false;
         }
-        let most_tests = 16 * rows as usize;
-        if self.certain().take(most_tests.max(128)).any(|corner| corner_dominates(corner, best)) {
+        let most_tests = TESTS_PER_ROW * rows as usize;
+        let mut certain = self.certain().take(most_tests.max(LEAST_CERTAIN_TESTS));
+        if certain.any(|corner| corner_dominates(corner, best)) {
             return true;
         }
         if self.all_absent > self.floor {
@@ -182,6 +190,7 @@ impl PruningSet {
             {
                 self.all_absent *= absent;
                 context.extend(&mut self.uncertain, worst)?;
+                // The margin keeps a rounded product of these from being too small.
                 context.push(&mut self.uncertain, absent + 2.0 * f64::EPSILON)?;
             }
             return Ok(());
@@ -193,6 +202,7 @@ impl PruningSet {
         {
             return Ok(());
         }
+        // The new corner replaces those that it makes useless, and goes in by its level.
         let kept = || self.certain().filter(|corner| !no_worse(worst, corner));
         let place = kept().take_while(|corner| level(corner) <= level(worst)).count();
         let mut corners = context.with_capacity(self.certain.len() + width)?;

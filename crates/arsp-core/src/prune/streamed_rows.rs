@@ -101,7 +101,7 @@ impl<'a> RowPruner<'a> {
         context: &Context,
         mut record_loss: impl FnMut(u32, f64),
     ) -> Result<()> {
-        if let Some(mass_bounds) = self.mass_bounds(rows, rows_to_come, context)? {
+        if let Some(mass_bounds) = self.renew_grid_and_look_up(rows, rows_to_come, context)? {
             let limit = MassBound::of_mass(self.mass_to_drop);
             let kept = context.collect(mass_bounds.iter().map(|&bound| bound < limit))?;
             for (row, &is_kept) in (self.looked_up..).zip(&kept) {
@@ -121,7 +121,7 @@ impl<'a> RowPruner<'a> {
     ///
     /// Whenever the kept rows have doubled, the grid is made afresh and all of them are looked up again.
     /// That no longer pays once fewer rows are to come than have been kept.
-    fn mass_bounds(
+    fn renew_grid_and_look_up(
         &mut self,
         rows: &ColumnBuffer,
         rows_to_come: usize,

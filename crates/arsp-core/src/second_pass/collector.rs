@@ -38,6 +38,7 @@ impl KeptObject {
         self.decimal_total.as_deref().map_or(self.absent, exact) + self.dropped.value()
     }
 
+    /// Adds a weight to `decimal_total`, in units of `10^-PLACES`, if this object keeps such a total.
     fn count_in_decimal(&mut self, weight: f64) {
         let Some(total) = &mut self.decimal_total else { return };
         let Decimal { digits, exponent } = Decimal::of(weight);

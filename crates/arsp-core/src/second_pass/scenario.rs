@@ -69,8 +69,10 @@ impl<'a> Scenario<'a> {
         self.collect(selection, self.summaries.weighting, preference, context)
     }
 
-    /// As [`Scenario::prune`]. Means are taken across scenarios, so for them this is a whole source
-    /// whose summaries merely add the weights up, and `weighting` says what they mean in one scenario.
+    /// As [`Scenario::prune`], but `weighting` says what the rows' weights mean.
+    ///
+    /// This is for means, which are taken across scenarios. `self` is then the whole source, whose own
+    /// summaries merely add the weights up, and `weighting` is what they mean within one scenario.
     pub fn collect(
         &mut self,
         selection: RowSelection,

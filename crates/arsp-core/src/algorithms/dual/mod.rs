@@ -104,7 +104,7 @@ fn unbeaten(
             unbeaten *= if rest > 1e-4 {
                 rest
             } else {
-                instances.spares(object, |row| {
+                instances.mass_outside(object, |row| {
                     ticker.tick_or_unwind(16 * instances.dims());
                     test.decide(instances.point(row), instances.point(target))
                 })
