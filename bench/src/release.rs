@@ -7,6 +7,15 @@ use crate::measure::{Table, in_turn, once};
 
 const ROUNDS: usize = 15;
 
+/// Median seconds on each server. The connections are new, so that loading the table has left nothing in
+/// their memory, and each server goes first as often as the other.
+fn side_by_side(databases: &[&mut Db; 2], statement: &str) -> [f64; 2] {
+    const ORDER: [usize; 4] = [0, 1, 1, 0];
+    let mut connections = databases.each_ref().map(|db| db.another());
+    let times: [f64; 4] = in_turn(ROUNDS, |turn| once(&mut connections[ORDER[turn]], statement));
+    [f64::midpoint(times[0], times[3]), f64::midpoint(times[1], times[2])]
+}
+
 pub fn run(earlier: &mut Db, today: &mut Db) {
     let columns = [("Earlier, ms", 1), ("Today, ms", 1), ("Today / earlier", 3)];
     let mut table = Table::new("Against the earlier release", &columns);
@@ -16,12 +25,13 @@ pub fn run(earlier: &mut Db, today: &mut Db) {
         let [question, _] = databases.each_mut().map(|db| shape.load(db));
         for db in &mut databases {
             db.run(&question.create_index("t"));
+            db.run("CHECKPOINT");
         }
 
         let query = question.query("");
         for (path, settings) in [("from the table", &[NO_INDEX][..]), ("through the index", &[])] {
             let statement = with(settings, &query);
-            let [before, now] = in_turn(ROUNDS, |server| once(databases[server], &statement));
+            let [before, now] = side_by_side(&databases, &statement);
             let label = format!("{}, {path}", distribution.to_uppercase());
             table.row(&label, &[before * 1e3, now * 1e3, now / before]);
         }
