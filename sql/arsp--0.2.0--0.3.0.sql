@@ -1,3 +1,45 @@
 \echo Use "ALTER EXTENSION arsp UPDATE" to load this file. \quit
 
 -- This script turns the catalog of 0.2.0 into the one that arsp--0.3.0.sql makes.
+
+CREATE FUNCTION rskyline_choose(
+    source regclass, constraints text DEFAULT NULL, key text DEFAULT NULL,
+    attributes text DEFAULT NULL, prob text DEFAULT NULL, frequency text DEFAULT NULL,
+    nulls text DEFAULT 'error', scale text DEFAULT 'none', filter jsonb DEFAULT NULL,
+    rows_are text DEFAULT NULL, unit text DEFAULT NULL, tolerance float8 DEFAULT 0.001,
+    seed bigint DEFAULT 0)
+RETURNS TABLE (object_key text, rank bigint, expected_loss float8, confidence float8, row_count bigint,
+               failure_rate float8, means float8[])
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000
+SUPPORT arsp_row_estimate;
+COMMENT ON FUNCTION rskyline_choose(
+    regclass, text, text, text, text, text, text, text, jsonb, text, text, float8, bigint)
+IS 'Which option to take, what each would cost against the best, and how sure that is';
+
+CREATE FUNCTION rskyline_choose(
+    source regclass, constraints text[], key text DEFAULT NULL,
+    attributes text DEFAULT NULL, prob text DEFAULT NULL, frequency text DEFAULT NULL,
+    nulls text DEFAULT 'error', scale text DEFAULT 'none', filter jsonb DEFAULT NULL,
+    rows_are text DEFAULT NULL, unit text DEFAULT NULL, tolerance float8 DEFAULT 0.001,
+    seed bigint DEFAULT 0)
+RETURNS TABLE (object_key text, rank bigint, expected_loss float8, confidence float8, row_count bigint,
+               failure_rate float8, means float8[])
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000
+SUPPORT arsp_row_estimate;
+COMMENT ON FUNCTION rskyline_choose(
+    regclass, text[], text, text, text, text, text, text, jsonb, text, text, float8, bigint)
+IS 'Which option to take, what each would cost against the best, and how sure that is';
+
+CREATE FUNCTION rskyline_choose(
+    source regclass, constraints float8[], key text DEFAULT NULL,
+    attributes text DEFAULT NULL, prob text DEFAULT NULL, frequency text DEFAULT NULL,
+    nulls text DEFAULT 'error', scale text DEFAULT 'none', filter jsonb DEFAULT NULL,
+    rows_are text DEFAULT NULL, unit text DEFAULT NULL, tolerance float8 DEFAULT 0.001,
+    seed bigint DEFAULT 0)
+RETURNS TABLE (object_key text, rank bigint, expected_loss float8, confidence float8, row_count bigint,
+               failure_rate float8, means float8[])
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000
+SUPPORT arsp_row_estimate;
+COMMENT ON FUNCTION rskyline_choose(
+    regclass, float8[], text, text, text, text, text, text, jsonb, text, text, float8, bigint)
+IS 'Which option to take, what each would cost against the best, and how sure that is';

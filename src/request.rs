@@ -7,12 +7,22 @@ use arsp_core::prune::RowSelection;
 use arsp_core::{Algorithm, Preference};
 
 use crate::pg::call::window::Partition;
-use crate::source::{Nulls, Source, WindowRows};
+use crate::source::{Gathering, Nulls, Source, WindowRows};
 
 /// Where a call's rows are.
 pub enum Input<'a> {
     Relation(Rc<Source>),
     Window(&'a WindowRows, &'a Partition<'a>),
+}
+
+impl Input<'_> {
+    /// Whether only the scenarios in which every object has a row are kept.
+    pub fn is_complete(&self) -> bool {
+        match self {
+            Input::Relation(source) => source.roles.is_complete,
+            Input::Window(rows, _) => rows.is_complete(),
+        }
+    }
 }
 
 /// The arguments that the ranking functions share, parsed and checked, and what the function that was
@@ -29,6 +39,7 @@ pub struct Request<'a> {
     pub needs_key_order: bool,
     /// Whether the result shows each row's `tableoid` and `ctid`.
     pub needs_locations: bool,
+    pub gathering: Gathering,
 }
 
 impl<'a> Request<'a> {
@@ -47,6 +58,7 @@ impl<'a> Request<'a> {
             needs_every_object: true,
             needs_key_order: true,
             needs_locations: false,
+            gathering: Gathering::Rows,
         }
     }
 

@@ -70,11 +70,20 @@ pub struct Workload {
     /// Whether 3 is added to each value, which is then rounded and held to 1..5.
     pub are_ratings: bool,
     pub prob: Option<f64>,
+    /// Whether a column `s` numbers each object's rows, so that they can be taken as scenarios.
+    pub is_numbered: bool,
 }
 
 impl Workload {
-    pub const NOISY: Workload =
-        Workload { objects: 5000, rows: 200, dims: 4, spread: 1.5, are_ratings: false, prob: None };
+    pub const NOISY: Workload = Workload {
+        objects: 5000,
+        rows: 200,
+        dims: 4,
+        spread: 1.5,
+        are_ratings: false,
+        prob: None,
+        is_numbered: false,
+    };
     pub const FEW: Workload =
         Workload { objects: 20, rows: 50_000, dims: 3, spread: 2.0, ..Workload::NOISY };
     pub const WIDE: Workload = Workload { objects: 2000, dims: 8, spread: 1.0, ..Workload::NOISY };
@@ -88,7 +97,7 @@ impl Workload {
     /// As [`Shape::load`].
     pub fn load(self, db: &mut Db) -> Question {
         const NORMAL: &str = "sqrt(-2 * ln(1 - random())) * cos(2 * pi() * random())";
-        let Workload { objects, rows, dims, spread, are_ratings, prob } = self;
+        let Workload { objects, rows, dims, spread, are_ratings, prob, is_numbered } = self;
         let centres: String = (1..=dims).map(|i| format!(", {NORMAL} AS c{i}")).collect();
         let column = |i: usize| {
             let value =
@@ -103,6 +112,7 @@ impl Workload {
         let columns: String = (1..=dims)
             .map(column)
             .chain(prob.map(|prob| format!(", {prob}::float8 AS p")))
+            .chain(is_numbered.then(|| ", s".into()))
             .collect();
         // The rows are shuffled in a query of their own. Beside `ORDER BY random()`, each `random()` in a
         // select list would be taken for that same one.
@@ -110,7 +120,7 @@ impl Workload {
             "DROP TABLE IF EXISTS t; SELECT setseed(0);
              CREATE TABLE t AS
              WITH centres AS MATERIALIZED (SELECT k{centres} FROM generate_series(1, {objects}) k),
-                  drawn AS MATERIALIZED (SELECT k{columns} FROM centres, generate_series(1, {rows}))
+                  drawn AS MATERIALIZED (SELECT k{columns} FROM centres, generate_series(1, {rows}) s)
              SELECT * FROM drawn ORDER BY random()"
         ));
         self.assert_shape(&Measured::of_table(db, dims));

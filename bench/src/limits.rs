@@ -24,6 +24,7 @@ fn statements() -> Vec<(String, String)> {
         ("rskyline_instance_prob", format!("{RATIOS}, include_zero => true")),
         ("rskyline", RATIOS.into()),
         ("rskyline_best", RATIOS.into()),
+        ("rskyline_choose", RATIOS.replace(", 'p'", "")),
         ("rskyline_levels", RATIOS.into()),
         ("rskyline_dominators", RATIOS.replace("'k'", "'1', 'k'")),
         ("rskyline_prepare", "'t', 'k', 'a1, a2', 'p'".into()),

@@ -1,7 +1,9 @@
 //! `make bench BENCH='…'`. Each suite prints Markdown tables; `docs/performance.md` has the method.
 
 mod best;
+mod choose;
 mod data;
+mod decisions;
 mod extras;
 mod headline;
 mod index;
@@ -34,6 +36,10 @@ enum Suite {
     Overlap,
     /// `rskyline_best`
     Best,
+    /// The speed of `rskyline_choose`
+    Choose,
+    /// How well `rskyline_choose` chooses, where the truth is known
+    Decisions,
     /// The heaviest calls on overlapping objects
     Heavy,
     /// `auto` against the named algorithms, on overlapping objects
@@ -112,6 +118,8 @@ fn main() {
             Suite::Questions => questions::run(&mut db),
             Suite::Overlap => overlap::run(&mut db),
             Suite::Best => best::run(&mut db),
+            Suite::Choose => choose::run(&mut db),
+            Suite::Decisions => decisions::run(&mut db),
             Suite::Heavy => overlap::heavy(&mut db),
             Suite::Algorithms => overlap::algorithms(&mut db),
             Suite::Peer => peer::run(&mut db, options.every_algorithm),

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use arsp_core::questions::best::Options;
 use arsp_core::questions::ranking::Cutoff;
 use arsp_core::syntax::Constraints;
 use arsp_core::{Algorithm, Context, Kind, Result, Scale, limits};
@@ -13,7 +14,7 @@ use super::{hint, preference};
 use crate::pg::call::{Arguments, Call};
 use crate::pg::datum::value::Value;
 use crate::request::{Input, Request};
-use crate::source::{Filter, Nulls, Resolution, RoleArguments, Source};
+use crate::source::{Filter, Nulls, Resolution, RoleArguments, Source, unused_standard_error};
 
 /// Reads any of the three forms of `constraints`.
 pub fn constraints(value: Option<Value>, context: &Context) -> Result<Constraints> {
@@ -64,7 +65,7 @@ pub fn constraints(value: Option<Value>, context: &Context) -> Result<Constraint
                 && !inside.contains(['<', '=', '>'])
                 && !inside.contains(['w', 'W']);
             let array_type = if is_matrix { pg_sys::FLOAT8ARRAYOID } else { pg_sys::TEXTARRAYOID };
-            constraints(Some(value.parse_array(array_type)?), context)
+            constraints(Some(Value::parse(&text, array_type)), context)
         }
     }
 }
@@ -89,6 +90,18 @@ pub fn source(arguments: &impl Arguments) -> Result<Resolution> {
 
 /// Reads the common arguments, as far as the function has them.
 pub fn request(call: &Call, context: &Context) -> Result<Request<'static>> {
+    let (request, source) = request_with_standard_errors(call, context)?;
+    match source.roles.attributes.iter().find(|scored| scored.standard_error.is_some()) {
+        Some(scored) => Err(unused_standard_error(&scored.column.name)),
+        None => Ok(request),
+    }
+}
+
+/// The same for a function that can use `se`. It also returns the request's source.
+pub fn request_with_standard_errors(
+    call: &Call,
+    context: &Context,
+) -> Result<(Request<'static>, Rc<Source>)> {
     let text = |name| call.optional(name, Value::text);
     let algorithm = Algorithm::parse(text("algorithm")?.as_deref().unwrap_or("auto"))?;
     let constraints = constraints(call.get("constraints"), context)?;
@@ -104,10 +117,20 @@ pub fn request(call: &Call, context: &Context) -> Result<Request<'static>> {
     source.filter = call.optional("filter", |value| Filter::parse(value, &source.table))?.flatten();
     let preference = preference::of(source.roles.criteria(), &constraints, scale, context)?;
     algorithm.check_region(&preference.region, context)?;
-    Ok(Request::new(Input::Relation(Rc::new(source)), preference, algorithm, nulls))
+    let source = Rc::new(source);
+    Ok((Request::new(Input::Relation(source.clone()), preference, algorithm, nulls), source))
 }
 
 /// Reads `min_prob` and `top_k`.
 pub fn cutoff(call: &Call) -> Result<Cutoff> {
     Cutoff::new(call.optional("min_prob", Value::float)?, call.optional("top_k", Value::int)?)
+}
+
+/// Reads `ranks`, `tolerance` and `seed`, as far as the function has them.
+pub fn simulation_options(call: &Call) -> Result<Options> {
+    Options::new(
+        call.optional("ranks", Value::int)?.unwrap_or(1),
+        call.optional("tolerance", Value::float)?.unwrap_or(0.001),
+        call.optional("seed", Value::bigint)?.unwrap_or(0),
+    )
 }

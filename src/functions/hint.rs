@@ -1,9 +1,10 @@
-//! The errors for missing roles, each with the caller's own call mended, to paste.
+//! The caller's own call, mended so that it can be pasted; and the errors for missing roles, which offer it.
 
 use arsp_core::syntax::{Constraints, Direction, identifiers, quote};
 use arsp_core::{Error, Kind};
 
 use crate::pg::call::{Arguments, Call};
+use crate::pg::datum::value::Value;
 use crate::pg::runtime::text;
 use crate::pg::types::keys::KeyType;
 use crate::pg::types::numbers::NumberType;
@@ -59,16 +60,37 @@ pub fn ambiguous(call: &Call, source: &Source, indexes: &[String]) -> Error {
         .hint(hint)
 }
 
+/// The call as it was made, but with these roles. It is `None` if an argument cannot name them.
+pub fn with_roles(call: &Call, source: &Source, roles: &Roles) -> Option<String> {
+    let table = text::literal(&source.table.display_name());
+    roles.columns().all(Column::is_stored).then(|| mend(call, &table, Some(roles)))
+}
+
+/// The call as it was made, but with `name => value`.
+pub fn with_argument(call: &Call, name: &str, value: &str) -> String {
+    let mut arguments: Vec<String> = call.get("source").map(Value::literal).into_iter().collect();
+    arguments.extend(given_arguments(call, |other| other != name));
+    arguments.push(format!("{name} => {}", text::literal(value)));
+    statement(call, &arguments)
+}
+
 /// The call as it was made, with another source, and with these roles in place of those given.
 fn mend(call: &Call, source: &str, roles: Option<&Roles>) -> String {
     let is_role = |name: &str| ["key", "attributes", "prob", "frequency"].contains(&name);
     let mut arguments = vec![source.to_owned()];
     arguments.extend(roles.into_iter().flat_map(spell));
-    for name in call.names().iter().filter(|&name| name != "source") {
-        let given = call.get(name).filter(|_| roles.is_none() || !is_role(name));
-        let argument = given.map(|value| format!("{name} => {}", value.literal()));
-        arguments.extend(argument.filter(|argument| !DEFAULTS.contains(&argument.as_str())));
-    }
+    arguments.extend(given_arguments(call, |name| roles.is_none() || !is_role(name)));
+    statement(call, &arguments)
+}
+
+/// The named arguments after `source` that `is_kept` chooses, and that differ from their defaults.
+fn given_arguments(call: &Call, is_kept: impl Fn(&str) -> bool) -> impl Iterator<Item = String> {
+    let names = call.names().iter().filter(move |&name| name != "source" && is_kept(name));
+    let given = names.filter_map(|name| Some(format!("{name} => {}", call.get(name)?.literal())));
+    given.filter(|argument| !DEFAULTS.contains(&argument.as_str()))
+}
+
+fn statement(call: &Call, arguments: &[String]) -> String {
     format!(
         "SELECT * FROM {}{}({});",
         call.schema_prefix(),
@@ -81,13 +103,9 @@ fn mend(call: &Call, source: &str, roles: Option<&Roles>) -> String {
 fn spell(roles: &Roles) -> Vec<String> {
     let argument =
         |name: &str, items: Vec<String>| format!("{name} => {}", text::literal(&items.join(", ")));
-    let scenario = roles.scenario.iter().map(|column| format!("{} scenario", quote(&column.name)));
     let mut arguments = vec![
         argument("key", roles.key.iter().map(|column| quote(&column.name)).collect()),
-        argument(
-            "attributes",
-            roles.criteria().iter().map(ToString::to_string).chain(scenario).collect(),
-        ),
+        argument("attributes", roles.items().iter().map(ToString::to_string).collect()),
     ];
     let weight =
         roles.weight.iter().map(|(column, kind)| argument(kind.name(), vec![quote(&column.name)]));
@@ -136,7 +154,7 @@ fn propose(source: &mut Source, constraints: &Constraints, most: usize) {
     if !roles.attributes.is_empty() {
         return;
     }
-    let minimised = |column| Scored { column, direction: Direction::Min, per: None };
+    let minimised = |column| Scored::new(column, Direction::Min, None);
     for column in spare.into_iter().filter(is_numeric) {
         match weight_by_name(&column.name) {
             _ if is_named(&column) => roles.attributes.push(minimised(column)),

@@ -2,6 +2,8 @@
 
 mod arguments;
 mod best;
+mod choose;
+mod choose_errors;
 mod dominators;
 mod estimate;
 mod explain;
@@ -27,6 +29,7 @@ sql_function!(arsp_handler, crate::pg::storage::access_method::routine::<crate::
 sql_function!(arsp_row_estimate, estimate::run);
 sql_function!(rskyline, skyline::run);
 sql_function!(rskyline_best, best::run);
+sql_function!(rskyline_choose, choose::run);
 sql_function!(rskyline_dominators, dominators::run);
 sql_function!(rskyline_explain, explain::run);
 sql_function!(rskyline_generate, generate::rows);

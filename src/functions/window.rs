@@ -168,9 +168,9 @@ fn solve(
     }
 }
 
-/// Gives each row its own probability. A row that was skipped has none.
+/// Gives each row its own probability. A row that was skipped has none, nor has one whose scenario is incomplete.
 fn fill_with_instances(query: &mut Query, results: &mut [f64], context: &Context) -> Result<()> {
-    let has_skipped_rows = query.dataset.rows_read < results.len() as u64;
+    let has_skipped_rows = query.dataset.rows_kept() < results.len() as u64;
     if has_skipped_rows {
         results.fill(NO_RESULT);
         query.replay(&mut |row| {

@@ -4,6 +4,8 @@
 //! pass one scenario at a time, and a source with no scenario column is one scenario. This file puts the
 //! steps in order.
 
+mod best;
+mod means;
 mod read;
 mod scenarios;
 
@@ -13,8 +15,9 @@ use arsp_core::data::{Instances, Row, Weighting};
 use arsp_core::pages::Tid;
 use arsp_core::prune::RowSelection;
 use arsp_core::questions::ranking::{Cutoff, Ranked, ScenarioAverage};
-use arsp_core::second_pass::{Replay, Scenario};
+use arsp_core::second_pass::Scenario;
 use arsp_core::{Algorithm, Context, Preference, Result, Solution};
+pub use means::{Gap, Means};
 use pgrx::pg_sys::{Datum, Oid};
 pub use read::Access;
 
@@ -129,8 +132,7 @@ impl<'a> Query<'a> {
     /// Calls `visit` on every row that was read.
     pub fn replay(&mut self, visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
         let every_object = self.context().filled(self.keys().len(), true)?;
-        let (_, mut rows) = self.dataset.second_pass(self.scan.as_mut(), self.resources);
-        rows.replay(&every_object, visit)
+        self.dataset.replay(self.scan.as_mut(), &every_object, self.resources, visit)
     }
 
     fn context(&self) -> &'a Context<'a> {

@@ -7,6 +7,7 @@ use arsp_core::{Preference, Result};
 
 use super::{Query, Statistics};
 use crate::index::{self, Outcome};
+use crate::pg::runtime::errors;
 use crate::request::{Input, Request};
 use crate::resources::{Phase, Resources};
 use crate::source::{Dataset, Scan};
@@ -102,7 +103,7 @@ impl<'a> Query<'a> {
 /// With a `selection`, an index may be read for just those rows.
 fn first_pass(
     request: &Request,
-    scan: Option<&mut Scan>,
+    mut scan: Option<&mut Scan>,
     selection: Option<RowSelection>,
     resources: &Resources,
 ) -> Result<FirstPass> {
@@ -122,17 +123,43 @@ fn first_pass(
         }
     }
 
-    let Request { nulls, needs_key_order, .. } = *request;
-    let dataset = match (&request.input, scan) {
+    let Request { nulls, needs_key_order, gathering, .. } = *request;
+    let mut dataset = match (&request.input, scan.as_deref_mut()) {
         (Input::Window(rows, partition), _) => {
             rows.scan(partition, nulls, needs_key_order, resources)?
         }
-        (Input::Relation(_), Some(scan)) => Dataset::scan(scan, nulls, needs_key_order, resources)?,
+        (Input::Relation(_), Some(scan)) => {
+            Dataset::scan(scan, nulls, needs_key_order, gathering, resources)?
+        }
         (Input::Relation(_), None) => unreachable!("a relation has a scan"),
     };
+    if request.input.is_complete() {
+        dataset.keep_complete_scenarios(scan, resources)?;
+    } else {
+        tell_of_gaps(&request.input, &mut dataset, scan, resources)?;
+    }
     let mut preference = request.preference.clone();
     if preference.needs_ranges() {
         preference = Arc::new(preference.scaled_to(&dataset.summaries.ranges()));
     }
     Ok(FirstPass { dataset, preference, access: Access::Table(why_no_index) })
+}
+
+/// Sends a NOTICE if skipping rows has left an object with none in a scenario.
+fn tell_of_gaps(
+    input: &Input,
+    dataset: &mut Dataset,
+    scan: Option<&mut Scan>,
+    resources: &Resources,
+) -> Result<()> {
+    if matches!(input, Input::Window(rows, _) if rows.has_sent_notice.get()) {
+        return Ok(());
+    }
+    if let Some(notice) = dataset.notice_of_gaps(scan, resources)? {
+        errors::notice(&notice);
+        if let Input::Window(rows, _) = input {
+            rows.has_sent_notice.set(true);
+        }
+    }
+    Ok(())
 }

@@ -1,11 +1,13 @@
 //! A source after its first pass: its objects are known, and its rows can be seen again.
 
-use arsp_core::data::{ObjectSummaries, Overweight, Row, Weighting};
+use arsp_core::data::{Moments, ObjectSummaries, Overweight, Row, RowBuffer, Weighting};
 use arsp_core::second_pass::Replay;
 use arsp_core::{Context, Error, Kind, Result};
 
+use super::gaps::SkippedRows;
+use super::keys::NO_OBJECT;
 use super::row_status::RowStatus;
-use super::{Decoder, Intake, Keys, Nulls, Scan, Schema, Spool};
+use super::{Decoder, Gathering, Intake, Keys, Nulls, Scan, Schema, Spool};
 use crate::resources::{Phase, Resources};
 
 /// The scenarios of a source, numbered as objects are.
@@ -13,6 +15,7 @@ pub struct Scenarios {
     pub keys: Keys,
     /// The rows of each.
     pub sizes: Vec<u64>,
+    pub(super) skipped: SkippedRows,
 }
 
 /// What the first pass over a source leaves: the keys and summaries of its objects, and a way to read its
@@ -21,6 +24,8 @@ pub struct Dataset {
     pub keys: Keys,
     /// Over all scenarios. Through an index, objects that were ruled out unopened have no rows here.
     pub summaries: ObjectSummaries,
+    /// Only if the call asked for them.
+    pub moments: Option<Moments>,
     pub scenarios: Option<Scenarios>,
     /// What weights mean within a scenario, and what to call them in an error.
     pub weighting: Weighting,
@@ -29,6 +34,8 @@ pub struct Dataset {
     pub spool: Spool,
     /// What reads the rows again, if the spool has given them up.
     pub rescan: Option<(Decoder, Nulls)>,
+    /// Rows that the source lacks, and that a second pass gives after its own.
+    pub added_rows: RowBuffer,
     pub rows_read: u64,
 }
 
@@ -38,6 +45,7 @@ impl Dataset {
         scan: &mut Scan,
         nulls: Nulls,
         sorted: bool,
+        gathering: Gathering,
         resources: &Resources,
     ) -> Result<Self> {
         let context = &resources.context;
@@ -47,7 +55,7 @@ impl Dataset {
         let schema = Schema {
             key_type: decoder.key_type.clone(),
             scenario_type: decoder.scenario_type.clone(),
-            dims: roles.attributes.len(),
+            dims: decoder.dims,
             weighting: roles.weighting(),
             weight_name: roles
                 .weight
@@ -55,7 +63,7 @@ impl Dataset {
                 .map(|(column, _)| format!("column \"{}\"", column.name))
                 .collect(),
         };
-        let mut intake = Intake::new(schema, scan.is_repeatable(), resources);
+        let mut intake = Intake::new(schema, scan.is_repeatable(), gathering, resources);
         scan.run(
             #[inline(always)]
             |mut row| {
@@ -81,6 +89,39 @@ impl Dataset {
         self.scenarios.as_ref().map_or(1, |scenarios| scenarios.sizes.len())
     }
 
+    /// The rows that a second pass gives.
+    pub fn rows_kept(&self) -> u64 {
+        self.scenarios.as_ref().map_or(self.rows_read, |scenarios| scenarios.sizes.iter().sum())
+    }
+
+    /// For each attribute, what `else` gives. A source that was not scanned has none.
+    pub fn fallbacks(&self) -> &[Option<f64>] {
+        self.rescan.as_ref().map_or(&[], |(decoder, _)| &decoder.rules.fallbacks)
+    }
+
+    /// Adds a row that the source lacks. It has the numbers of its object and its scenario.
+    pub fn add_row(&mut self, row: Row, context: &Context) -> Result<()> {
+        self.summaries.add(row, context)?;
+        if let Some(scenarios) = &mut self.scenarios {
+            scenarios.sizes[row.scenario as usize] += 1;
+        }
+        self.added_rows.push(row, context)
+    }
+
+    /// Names an object for a message, and the scenario if there is one.
+    pub fn describe(
+        &self,
+        object: u32,
+        scenario: Option<u32>,
+        context: &Context,
+    ) -> Result<String> {
+        let mut place = format!("key \"{}\"", self.keys.excerpt(object, context)?);
+        if let Some((scenarios, scenario)) = self.scenarios.as_ref().zip(scenario) {
+            place += &format!(" in scenario \"{}\"", scenarios.keys.excerpt(scenario, context)?);
+        }
+        Ok(place)
+    }
+
     /// The error for an object whose weights sum to too much, in this scenario if there is one.
     pub fn overweight(
         &self,
@@ -89,10 +130,7 @@ impl Dataset {
         context: &Context,
     ) -> Result<Error> {
         let (weight, total) = (&self.weight_name, found.total);
-        let mut place = format!("for key \"{}\"", self.keys.excerpt(found.object, context)?);
-        if let Some((scenarios, scenario)) = self.scenarios.as_ref().zip(scenario) {
-            place += &format!(" in scenario \"{}\"", scenarios.keys.excerpt(scenario, context)?);
-        }
+        let place = format!("for {}", self.describe(found.object, scenario, context)?);
         Ok(match self.weighting {
             Weighting::Absolute { .. } if total.is_finite() => Kind::OutOfRange
                 .error(format!("the probabilities in {weight} sum to {total:?} {place}, which is more than 1"))
@@ -107,10 +145,21 @@ impl Dataset {
         scan: Option<&'a mut Scan>,
         resources: &'a Resources,
     ) -> (&'a ObjectSummaries, SecondPass<'a>) {
-        let Dataset { keys, summaries, scenarios, spool, rescan, .. } = self;
+        let Dataset { keys, summaries, scenarios, spool, rescan, added_rows, .. } = self;
         let rescan = scan.zip(rescan.as_mut()).filter(|_| !spool.is_complete());
         let scenarios = scenarios.as_ref().map(|all| &all.keys);
-        (summaries, SecondPass { keys, scenarios, spool, rescan, resources })
+        (summaries, SecondPass { keys, scenarios, spool, rescan, added_rows, resources })
+    }
+
+    /// Calls `visit` on each row of the objects marked in `wanted`.
+    pub fn replay(
+        &mut self,
+        scan: Option<&mut Scan>,
+        wanted: &[bool],
+        resources: &Resources,
+        visit: &mut dyn FnMut(Row) -> Result<()>,
+    ) -> Result<()> {
+        self.second_pass(scan, resources).1.replay(wanted, visit)
     }
 }
 
@@ -120,12 +169,15 @@ pub struct SecondPass<'a> {
     scenarios: Option<&'a Keys>,
     spool: &'a mut Spool,
     rescan: Option<(&'a mut Scan, &'a mut (Decoder, Nulls))>,
+    added_rows: &'a mut RowBuffer,
     resources: &'a Resources<'a>,
 }
 
 impl Replay for SecondPass<'_> {
     fn replay(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
         self.read(wanted, visit)?;
+        let ticker = self.resources.context.ticker();
+        self.added_rows.replay(wanted, &mut |row| ticker.tick(16).and_then(|()| visit(row)))?;
         self.resources.enter(Phase::Solve);
         Ok(())
     }
@@ -139,10 +191,15 @@ impl SecondPass<'_> {
         let objects = context.collect(keys.objects.iter().map(|&object| {
             wanted.get(object as usize).is_some_and(|&wanted| wanted).then_some(object)
         }))?;
-        let scenario = |spelling: u32| scenarios.map_or(0, |all| all.objects[spelling as usize]);
+        // Rows come with the spelling of their scenario, which `complete` may have dropped.
+        let mut visit =
+            |row: Row| match scenarios.map_or(0, |all| all.objects[row.scenario as usize]) {
+                NO_OBJECT => Ok(()),
+                scenario => visit(Row { scenario, ..row }),
+            };
         let Some((scan, (decoder, nulls))) = &mut self.rescan else {
             return self.spool.replay(context, |row| match objects[row.object as usize] {
-                Some(object) => visit(Row { object, scenario: scenario(row.scenario), ..row }),
+                Some(object) => visit(Row { object, ..row }),
                 None => Ok(()),
             });
         };
@@ -169,14 +226,9 @@ impl SecondPass<'_> {
                     return Ok(());
                 }
                 let scenario_spelling = scenarios.and_then(|all| all.table.find(&decoder.scenario));
-                visit(Row {
-                    object: owners[spelling as usize],
-                    values: decoder.values(),
-                    weight: decoder.weight(),
-                    origin: row.origin,
-                    scenario: scenario(scenario_spelling.unwrap_or(0)),
-                    failed: row_status == RowStatus::Failed,
-                })
+                let object = owners[spelling as usize];
+                let row = Row::new(object, decoder.values(), decoder.weight(), row.origin);
+                visit(Row { scenario: scenario_spelling.unwrap_or(0), ..row_status.mark(row) })
             },
         )
     }

@@ -2,8 +2,8 @@
 
 use arsp_core::{Context, Result};
 
-use super::row_status::{Fault, RowFault, RowStatus, row_status};
-use super::{Identity, Nulls, Roles};
+use super::row_status::{Fault, RowFault, RowStatus};
+use super::{Identity, Nulls, Roles, Rules};
 use crate::pg::datum::value::Cells;
 use crate::pg::types::keys::KeyType;
 use crate::pg::types::numbers::{self, NumberType};
@@ -15,11 +15,14 @@ pub struct Decoder {
     /// For each of [`Roles::columns`]: the name, and the place among the cells.
     columns: Vec<(String, usize)>,
     numbers: Vec<(usize, NumberType)>,
-    dims: usize,
-    /// The last row's key and scenario.
+    pub rules: Rules,
+    /// The attributes and their standard errors, which are the values of a row.
+    pub dims: usize,
+    /// The last row's key. It is empty if part of that is NULL.
     pub key_bytes: Vec<u64>,
+    /// The same for its scenario.
     pub scenario: Vec<u64>,
-    /// The last row's attributes, then its weight.
+    /// The last row's numbers, as [`Rules`] takes them.
     floats: Vec<f64>,
 }
 
@@ -34,7 +37,10 @@ fn read_key_bytes(
 ) -> Result<bool> {
     key_bytes.clear();
     for (column, &(_, place)) in columns[..kind.columns()].iter().enumerate() {
-        let Some(value) = cells.get(place) else { return Ok(false) };
+        let Some(value) = cells.get(place) else {
+            key_bytes.clear();
+            return Ok(false);
+        };
         kind.append(column, value, key_bytes, context)?;
     }
     Ok(true)
@@ -47,23 +53,29 @@ impl Decoder {
         let scenario_type = roles.scenario_type()?;
         let columns: Vec<(String, usize)> =
             roles.columns().map(|column| column.name.clone()).zip(places).collect();
-        let attributes =
-            roles.attributes.iter().map(|scored| scored.column.number_type("attribute"));
-        let types = attributes
-            .chain(roles.weight.iter().map(|(column, kind)| column.number_type(kind.name())));
-        let numbers = columns[roles.key.len() + roles.scenario.len()..]
-            .iter()
-            .zip(types)
-            .map(|(&(_, place), number)| Ok((place, number?)));
-        let numbers = numbers.collect::<Result<_>>()?;
-        let dims = roles.attributes.len();
-        let key_bytes = Vec::new();
-        let scenario = Vec::new();
-        let floats = vec![1.0; dims + 1];
-        Ok(Decoder { key_type, scenario_type, columns, numbers, dims, key_bytes, scenario, floats })
+        let types = roles.numbers().map(|(column, role)| column.number_type(role));
+        let types: Vec<NumberType> = types.collect::<Result<_>>()?;
+        let mut labelled = types.clone();
+        if roles.amends_rows() {
+            labelled.iter_mut().for_each(NumberType::load_labels);
+        }
+        let rules = Rules::new(&roles.items(), &labelled)?;
+        let places =
+            columns[roles.key.len() + roles.scenario.len()..].iter().map(|&(_, place)| place);
+        Ok(Decoder {
+            key_type,
+            scenario_type,
+            numbers: places.zip(types).collect(),
+            columns,
+            dims: rules.standard_errors().end,
+            key_bytes: Vec::new(),
+            scenario: Vec::new(),
+            floats: vec![1.0; rules.limited().end + 1],
+            rules,
+        })
     }
 
-    /// How each attribute is read, and then the weight.
+    /// How each of [`Roles::numbers`] is read.
     pub fn number_types(&mut self) -> impl Iterator<Item = &mut NumberType> {
         self.numbers.iter_mut().map(|(_, number)| number)
     }
@@ -79,7 +91,7 @@ impl Decoder {
         read_key_bytes(&self.key_type, &self.columns, cells, &mut self.key_bytes, context)
     }
 
-    /// Sets the attributes and the weight, and returns whether all are usable.
+    /// Sets the numbers, and returns whether all are finite and the weight is not negative.
     #[inline(always)]
     pub fn read_numbers(&mut self, cells: &Cells) -> bool {
         let mut finite = true;
@@ -107,7 +119,7 @@ impl Decoder {
                 &mut self.scenario,
                 context,
             )?;
-        if self.read_numbers(cells) && has_key && has_scenario {
+        if self.read_numbers(cells) && has_key && has_scenario && self.rules.accept(&self.floats) {
             return Ok(RowStatus::Usable);
         }
         self.row_status(cells, has_key, nulls, context)
@@ -125,39 +137,38 @@ impl Decoder {
 
     #[inline]
     pub fn weight(&self) -> f64 {
-        self.floats[self.dims]
+        self.floats[self.floats.len() - 1]
     }
 
-    #[cold]
+    #[inline(never)]
     fn row_status(
-        &self,
+        &mut self,
         cells: &Cells,
         has_key: bool,
         nulls: Nulls,
         context: &Context,
     ) -> Result<RowStatus> {
         let keys = self.key_type.columns();
-        let first = self.key_type.columns() + self.scenario_type.columns();
-        let fault =
-            |(column, &(_, place)): (usize, &(String, usize))| match column.checked_sub(first) {
-                Some(number) => Fault::of(self.floats[number], number == self.dims),
-                None => cells.get(place).is_none().then_some(Fault::Null),
-            };
-        let attributes = first..first + self.dims;
-        row_status(self.columns.iter().enumerate().map(fault), attributes.clone(), nulls).or_else(
-            |RowFault { column, fault }| {
-                let role = if column < keys {
-                    "key "
-                } else if column < first {
-                    "scenario "
-                } else {
-                    ""
-                };
-                let place = format!("{role}column \"{}\"", self.columns[column].0);
-                let key =
-                    has_key.then(|| self.key_type.excerpt(&self.key_bytes, context)).transpose()?;
-                Err(fault.error(&place, attributes.contains(&column), key))
-            },
-        )
+        let first_number = keys + self.scenario_type.columns();
+        let identity = self.columns[..first_number]
+            .iter()
+            .map(|&(_, place)| cells.get(place).is_none().then_some(Fault::Null));
+        let RowFault { column, fault } = match self.rules.settle(identity, &mut self.floats, nulls)
+        {
+            Ok(status) => return Ok(status),
+            Err(row_fault) => row_fault,
+        };
+
+        let number = column.checked_sub(first_number);
+        let role = match number {
+            None if column < keys => "key ",
+            None => "scenario ",
+            Some(number) if self.rules.standard_errors().contains(&number) => "se ",
+            Some(_) => "",
+        };
+        let is_attribute = number.is_some_and(|number| self.rules.attributes().contains(&number));
+        let place = format!("{role}column \"{}\"", self.columns[column].0);
+        let key = has_key.then(|| self.key_type.excerpt(&self.key_bytes, context)).transpose()?;
+        Err(fault.error(&place, is_attribute, key))
     }
 }

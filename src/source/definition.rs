@@ -63,7 +63,7 @@ impl Definition {
                     let direction = if class == "min" { Direction::Min } else { Direction::Max };
                     let per = index.per(place, &Context::new(&Standalone))?;
                     let per = per.map(|per| Per::parse(&per, &column.name)).transpose()?;
-                    roles.attributes.push(Scored { column, direction, per });
+                    roles.attributes.push(Scored::new(column, direction, per));
                     1
                 }
                 "prob" | "frequency" if roles.weight.is_none() => {

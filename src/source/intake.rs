@@ -1,8 +1,9 @@
 //! The first pass over rows: numbers the keys and the scenarios, and summarises the objects.
 
-use arsp_core::data::{ObjectSummaries, Row, Weighting};
+use arsp_core::data::{Moments, ObjectSummaries, Row, RowBuffer, Weighting};
 use arsp_core::{Context, Result};
 
+use super::gaps::SkippedRows;
 use super::row_status::RowStatus;
 use super::{Dataset, KeyTable, Keys, Scenarios, Spool};
 use crate::pg::types::keys::KeyType;
@@ -13,7 +14,7 @@ use crate::resources::Resources;
 const BATCH_ROWS: usize = 128;
 const BATCH_WORDS: usize = 4096;
 
-/// The bytes of a row's key and of its scenario. The latter are empty if there are no scenarios.
+/// The bytes of a row's key and of its scenario. Either is empty if the row has none.
 #[derive(Clone, Copy)]
 pub struct Identity<'a> {
     pub key: &'a [u64],
@@ -30,13 +31,24 @@ pub struct Schema {
     pub weight_name: String,
 }
 
+/// What a call needs of the first pass, besides the summaries.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Gathering {
+    /// The rows, for a second pass.
+    Rows,
+    /// Those, and each object's means.
+    RowsAndMeans,
+    /// Each object's means and covariances. There is no second pass.
+    Covariances,
+}
+
 /// A row of the batch.
 struct Pending {
     /// Where the bytes of its key end, and where those of its scenario end, which follow them.
     ends: [usize; 2],
     weight: f64,
     origin: u64,
-    failed: bool,
+    status: RowStatus,
 }
 
 /// The first pass. It takes a source's rows in any order, and gives a [`Dataset`] at the end.
@@ -49,7 +61,9 @@ pub struct Intake<'a> {
     sizes: Vec<u64>,
     /// By spelling of the key, until equal keys are merged into objects.
     summaries: ObjectSummaries,
+    moments: Option<Moments>,
     spool: Spool,
+    skipped: SkippedRows,
     rows: u64,
     /// The batch.
     spellings: Vec<u64>,
@@ -58,22 +72,37 @@ pub struct Intake<'a> {
 }
 
 impl<'a> Intake<'a> {
-    pub fn new(schema: Schema, repeatable: bool, resources: &'a Resources) -> Self {
+    pub fn new(
+        schema: Schema,
+        repeatable: bool,
+        gathering: Gathering,
+        resources: &'a Resources,
+    ) -> Self {
         // With scenarios, weights have their meaning within each, and these summaries only add them up.
         let weighting =
             if schema.scenario_type.columns() > 0 { Weighting::Relative } else { schema.weighting };
-        let spool = Spool::new(schema.dims, repeatable, &resources.context);
+        let context = &resources.context;
+        let spool = match gathering {
+            Gathering::Covariances => Spool::discarding(schema.dims),
+            _ if schema.scenario_type.columns() > 0 => {
+                Spool::new(schema.dims, repeatable, context).enlarged(context)
+            }
+            _ => Spool::new(schema.dims, repeatable, context),
+        };
+        let moments = match gathering {
+            Gathering::Rows => None,
+            Gathering::RowsAndMeans => Some(Moments::of_means(schema.dims)),
+            Gathering::Covariances => Some(Moments::with_covariances(schema.dims)),
+        };
         Intake {
             resources,
             keys: KeyTable::default(),
             scenarios: KeyTable::default(),
             sizes: Vec::new(),
             summaries: ObjectSummaries::new(schema.dims, weighting),
-            spool: if schema.scenario_type.columns() > 0 {
-                spool.enlarged(&resources.context)
-            } else {
-                spool
-            },
+            moments,
+            spool,
+            skipped: SkippedRows::default(),
             rows: 0,
             spellings: Vec::new(),
             values: Vec::with_capacity(BATCH_ROWS * schema.dims),
@@ -92,7 +121,7 @@ impl<'a> Intake<'a> {
         row_status: RowStatus,
     ) -> Result<()> {
         if row_status == RowStatus::Skipped {
-            return Ok(());
+            return self.skipped.add(identity, &self.resources.context);
         }
         let mut ends = [0; 2];
         for (end, key_bytes) in ends.iter_mut().zip([identity.key, identity.scenario]) {
@@ -104,12 +133,7 @@ impl<'a> Intake<'a> {
             *end = self.spellings.len();
         }
         values.iter().for_each(|&value| self.values.push(value));
-        self.pending.push(Pending {
-            ends,
-            weight,
-            origin,
-            failed: row_status == RowStatus::Failed,
-        });
+        self.pending.push(Pending { ends, weight, origin, status: row_status });
         if self.pending.len() < BATCH_ROWS && self.spellings.len() < BATCH_WORDS {
             Ok(())
         } else {
@@ -131,15 +155,22 @@ impl<'a> Intake<'a> {
         }
         self.summaries.include(self.keys.len(), context)?;
         self.summaries.prefetch(ids);
+        if let Some(moments) = &mut self.moments {
+            moments.include(self.keys.len(), context)?;
+            moments.prefetch(ids);
+        }
         let values = self.values.chunks_exact(self.summaries.dims());
         for ((&object, pending), values) in ids.iter().zip(&self.pending).zip(values) {
-            let Pending { ends: [start, end], weight, origin, failed } = *pending;
-            let mut row = Row { object, values, weight, origin, scenario: 0, failed };
+            let Pending { ends: [start, end], weight, origin, status } = *pending;
+            let mut row = status.mark(Row::new(object, values, weight, origin));
             if start < end {
                 row.scenario = self.scenarios.intern(&self.spellings[start..end], context)?;
                 count(&mut self.sizes, row.scenario, context)?;
             }
             self.summaries.add(row, context)?;
+            if let Some(moments) = &mut self.moments {
+                moments.add(row);
+            }
             self.spool.push(row, context)?;
         }
         self.rows += ids.len() as u64;
@@ -157,6 +188,8 @@ impl<'a> Intake<'a> {
         let schema = self.schema;
         let keys = Keys::of_all(schema.key_type, self.keys, sorted, context)?;
         let summaries = self.summaries.regrouped(&keys.objects, keys.len(), context)?;
+        let regroup = |moments: Moments| moments.regrouped(&keys.objects, keys.len(), context);
+        let moments = self.moments.map(regroup).transpose()?;
         let mut scenarios = None;
         if schema.scenario_type.columns() > 0 {
             let keys = Keys::of_all(schema.scenario_type, self.scenarios, sorted, context)?;
@@ -164,16 +197,18 @@ impl<'a> Intake<'a> {
             for (&scenario, rows) in keys.objects.iter().zip(self.sizes) {
                 sizes[scenario as usize] += rows;
             }
-            scenarios = Some(Scenarios { keys, sizes });
+            scenarios = Some(Scenarios { keys, sizes, skipped: self.skipped });
         }
         let dataset = Dataset {
             keys,
             summaries,
+            moments,
             scenarios,
             weighting: schema.weighting,
             weight_name: schema.weight_name,
             spool: self.spool,
             rescan: None,
+            added_rows: RowBuffer::new(schema.dims),
             rows_read: self.rows,
         };
         match dataset.summaries.overweight() {

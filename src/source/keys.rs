@@ -8,6 +8,9 @@ use super::KeyTable;
 use crate::pg::runtime::{memory, text};
 use crate::pg::types::keys::{KeyType, Spelling};
 
+/// The object of a spelling that belongs to none.
+pub const NO_OBJECT: u32 = u32::MAX;
+
 /// The objects of a source, or its scenarios, numbered in key order unless that was not asked for.
 pub struct Keys {
     key_type: KeyType,
@@ -32,7 +35,7 @@ impl Numbering {
         mut ids: Vec<u32>,
         context: &Context,
     ) -> Result<Numbering> {
-        let mut objects = context.filled(table.len(), u32::MAX)?;
+        let mut objects = context.filled(table.len(), NO_OBJECT)?;
         if let Some(integer) = key_type.as_integer() {
             let mut pairs =
                 context.collect(ids.iter().map(|&id| (integer(table.key_bytes(id)), id)))?;
@@ -107,6 +110,22 @@ impl Keys {
         })
     }
 
+    /// Keeps the objects that are marked, and numbers them afresh in the same order. The spellings of the
+    /// others then belong to no object.
+    pub fn retain(&mut self, kept: &[bool], context: &Context) -> Result<()> {
+        let mut count = 0;
+        let numbers = context.collect(kept.iter().map(|&is_kept| {
+            count += u32::from(is_kept);
+            if is_kept { count - 1 } else { NO_OBJECT }
+        }))?;
+        for object in &mut self.objects {
+            *object = numbers.get(*object as usize).copied().unwrap_or(NO_OBJECT);
+        }
+        let mut marks = kept.iter();
+        self.representatives.retain(|_| marks.next() == Some(&true));
+        Ok(())
+    }
+
     /// Sorts items by the key of their object.
     pub fn sort<T>(
         &self,
@@ -163,7 +182,7 @@ impl Keys {
         let mut printed = Vec::new();
         for spelling in [Spelling::Cast, Spelling::Output] {
             for (&object, id) in
-                self.objects.iter().zip(0..).filter(|&(&object, _)| object != u32::MAX)
+                self.objects.iter().zip(0..).filter(|&(&object, _)| object != NO_OBJECT)
             {
                 context.check()?;
                 let key_bytes = self.table.key_bytes(id);

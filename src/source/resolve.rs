@@ -1,10 +1,10 @@
 //! Resolves the `source` argument and the role arguments against the catalog. Roles are never guessed.
 
-use arsp_core::syntax::{Attribute, Item, parse_items, parse_names};
+use arsp_core::syntax::{Item, parse_items, parse_names};
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Oid;
 
-use super::{Column, Definition, Filter, Roles, Scored, Weight, named_index};
+use super::{Column, Definition, Filter, Limit, Roles, Scored, Weight, named_index};
 use crate::pg::catalog;
 use crate::pg::catalog::index::Index;
 use crate::pg::catalog::relation::{Relation, RelationKind};
@@ -46,10 +46,22 @@ impl Source {
         if let Some(attributes) = &arguments.attributes {
             for item in parse_items(attributes)? {
                 match item {
-                    Item::Attribute(Attribute { name, direction, per }) => {
-                        roles.attributes.push(Scored { column: find(&name)?, direction, per })
+                    Item::Attribute { attribute, fallback, standard_error } => {
+                        roles.attributes.push(Scored {
+                            column: find(&attribute.name)?,
+                            direction: attribute.direction,
+                            per: attribute.per,
+                            fallback,
+                            standard_error: standard_error.as_ref().map(find).transpose()?,
+                        })
                     }
-                    Item::Scenario(name) => roles.scenario.push(find(&name)?),
+                    Item::Limit { name, comparison, bound } => {
+                        roles.limits.push(Limit { column: find(&name)?, comparison, bound })
+                    }
+                    Item::Scenario { name, is_complete } => {
+                        roles.scenario.push(find(&name)?);
+                        roles.is_complete |= is_complete;
+                    }
                 }
             }
         } else {

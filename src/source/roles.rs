@@ -1,7 +1,7 @@
 //! Which columns play which part.
 
 use arsp_core::data::Weighting;
-use arsp_core::syntax::{Direction, Per, find_name, suggest};
+use arsp_core::syntax::{Comparison, Direction, Item, Literal, Per, find_name, suggest};
 use arsp_core::{Kind, Result, error, syntax};
 use pgrx::pg_sys::Oid;
 
@@ -81,11 +81,12 @@ impl Column {
 
     /// How to read it as a number; `role` names its part in the error.
     pub fn number_type(&self, role: &str) -> Result<NumberType> {
-        let suitable = |number: &NumberType| role == "attribute" || number.is_quantity();
+        let suitable =
+            |number: &NumberType| ["attribute", "limit"].contains(&role) || number.is_quantity();
         NumberType::of(self.type_id).filter(suitable).ok_or_else(|| {
             Kind::WrongType
                 .error(format!("{role} column \"{}\" is of type {}, which is not numeric", self.name, type_name(self.type_id)))
-                .hint("Use an integer, floating-point, numeric, money or boolean column, or cast it in a view. An attribute may also be a date, time, timestamp, interval or enum.")
+                .hint("Use an integer, floating-point, numeric, money or boolean column, or cast it in a view. An attribute or a limit may also be a date, time, timestamp, interval or enum.")
         })
     }
 }
@@ -113,6 +114,30 @@ pub struct Scored {
     pub column: Column,
     pub direction: Direction,
     pub per: Option<Per>,
+    /// What `else` gives.
+    pub fallback: Option<Literal>,
+    /// The column that `se` names.
+    pub standard_error: Option<Column>,
+}
+
+impl Scored {
+    pub fn new(column: Column, direction: Direction, per: Option<Per>) -> Scored {
+        Scored { column, direction, per, fallback: None, standard_error: None }
+    }
+
+    /// The attribute, as the core knows it.
+    fn criterion(&self) -> syntax::Attribute {
+        let name = self.column.name.clone();
+        syntax::Attribute { name, direction: self.direction, per: self.per.clone() }
+    }
+}
+
+/// A column whose value must keep to a bound, or else its row is a failed outcome.
+#[derive(Clone, Debug)]
+pub struct Limit {
+    pub column: Column,
+    pub comparison: Comparison,
+    pub bound: Literal,
 }
 
 /// The columns that a call uses, by the part that each plays.
@@ -120,7 +145,10 @@ pub struct Scored {
 pub struct Roles {
     pub key: Vec<Column>,
     pub scenario: Vec<Column>,
+    /// Whether only the scenarios in which every object has a row are kept.
+    pub is_complete: bool,
     pub attributes: Vec<Scored>,
+    pub limits: Vec<Limit>,
     pub weight: Option<(Column, Weight)>,
 }
 
@@ -132,14 +160,47 @@ fn key_type(role: &str, columns: &[Column]) -> Result<KeyType> {
 }
 
 impl Roles {
-    /// The key, the scenario, the attributes, then the weight.
+    /// The key, the scenario, then [`Roles::numbers`].
     pub fn columns(&self) -> impl Iterator<Item = &Column> {
-        let attributes = self.attributes.iter().map(|scored| &scored.column);
-        self.key
-            .iter()
-            .chain(&self.scenario)
-            .chain(attributes)
-            .chain(self.weight.iter().map(|(column, _)| column))
+        self.key.iter().chain(&self.scenario).chain(self.numbers().map(|(column, _)| column))
+    }
+
+    /// The columns that are read as numbers, each with the name of its role: the attributes, their standard
+    /// errors, the limits, then the weight.
+    pub fn numbers(&self) -> impl Iterator<Item = (&Column, &'static str)> {
+        let attributes = self.attributes.iter().map(|scored| (&scored.column, "attribute"));
+        let errors = self.standard_errors().map(|column| (column, "se"));
+        let limits = self.limits.iter().map(|limit| (&limit.column, "limit"));
+        let weight = self.weight.iter().map(|(column, kind)| (column, kind.name()));
+        attributes.chain(errors).chain(limits).chain(weight)
+    }
+
+    pub fn standard_errors(&self) -> impl Iterator<Item = &Column> {
+        self.attributes.iter().flat_map(|scored| &scored.standard_error)
+    }
+
+    /// Whether a limit or an `else` can change a row, so that its stored values do not tell its outcome.
+    pub fn amends_rows(&self) -> bool {
+        !self.limits.is_empty() || self.attributes.iter().any(|scored| scored.fallback.is_some())
+    }
+
+    /// The items of an `attributes` argument that gives these roles.
+    pub fn items(&self) -> Vec<Item> {
+        let attributes = self.attributes.iter().map(|scored| Item::Attribute {
+            attribute: scored.criterion(),
+            fallback: scored.fallback.clone(),
+            standard_error: scored.standard_error.as_ref().map(|column| column.name.clone()),
+        });
+        let limits = self.limits.iter().map(|limit| Item::Limit {
+            name: limit.column.name.clone(),
+            comparison: limit.comparison,
+            bound: limit.bound.clone(),
+        });
+        let scenario = self.scenario.iter().map(|column| Item::Scenario {
+            name: column.name.clone(),
+            is_complete: self.is_complete,
+        });
+        attributes.chain(limits).chain(scenario).collect()
     }
 
     pub fn key_type(&self) -> Result<KeyType> {
@@ -157,12 +218,7 @@ impl Roles {
 
     /// The attributes, as the core knows them.
     pub fn criteria(&self) -> Vec<syntax::Attribute> {
-        let attribute = |Scored { column, direction, per }: &Scored| syntax::Attribute {
-            name: column.name.clone(),
-            direction: *direction,
-            per: per.clone(),
-        };
-        self.attributes.iter().map(attribute).collect()
+        self.attributes.iter().map(Scored::criterion).collect()
     }
 
     pub fn weighting(&self) -> Weighting {

@@ -1,5 +1,6 @@
 //! What a NULL or an unusable number makes of a row.
 
+use arsp_core::data::Row;
 use arsp_core::{Error, Kind};
 
 use super::Nulls;
@@ -14,13 +15,13 @@ pub enum Fault {
 }
 
 impl Fault {
-    /// The fault of an attribute's value or, with `is_weight`, of a weight.
+    /// The fault of a number. A weight or a standard error `is_amount`, and so must not be negative.
     #[inline]
-    pub fn of(value: f64, is_weight: bool) -> Option<Fault> {
+    pub fn of(value: f64, is_amount: bool) -> Option<Fault> {
         match value {
             _ if numbers::is_null(value) => Some(Fault::Null),
             _ if !value.is_finite() => Some(Fault::NotFinite(value)),
-            _ if is_weight && value < 0.0 => Some(Fault::Negative(value)),
+            _ if is_amount && value < 0.0 => Some(Fault::Negative(value)),
             _ => None,
         }
     }
@@ -35,7 +36,7 @@ impl Fault {
         let key = key.map_or(String::new(), |key| format!(" for key \"{key}\""));
         match self {
             Fault::Null => Kind::NullValue.error(format!("null value in {place}{key}")).hint(if is_attribute {
-                "Pass nulls => 'absent' if such a row is a failure, which then counts against its object. Pass nulls => 'skip' if it is only a missing record: the object's other rows then take its share."
+                "Pass nulls => 'absent' if such a row is a failure, which then counts against its object. Pass nulls => 'skip' if it is only a missing record: the object's other rows then take its share. To score it instead, give the attribute a value for that case, as in 'accuracy max else 0'."
             } else {
                 "Pass nulls => 'skip' to leave such rows out. With nulls => 'absent', only an attribute may be NULL."
             }),
@@ -48,7 +49,7 @@ impl Fault {
                 }),
             Fault::Negative(value) => Kind::OutOfRange
                 .error(format!("{place} holds the negative value {value}{key}"))
-                .hint("A probability or a frequency must be at least 0."),
+                .hint("A probability, a frequency or a standard error must be at least 0."),
         }
     }
 }
@@ -57,12 +58,22 @@ impl Fault {
 #[derive(Clone, Copy, PartialEq)]
 pub enum RowStatus {
     Usable,
+    /// Usable, now that `else` has given the values that it lacked.
+    TookElse,
     /// An outcome in which its object is absent.
     Failed,
     Skipped,
 }
 
-/// The first fault of a row that [`Nulls`] does not excuse. Its column counts from the key's first.
+impl RowStatus {
+    /// Gives a row that is not skipped the flags for this status.
+    #[inline(always)]
+    pub fn mark(self, row: Row) -> Row {
+        Row { failed: self == RowStatus::Failed, took_else: self == RowStatus::TookElse, ..row }
+    }
+}
+
+/// The first fault of a row that [`Nulls`] does not excuse. Its column counts from the first that was looked at.
 pub struct RowFault {
     pub column: usize,
     pub fault: Fault,

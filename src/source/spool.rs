@@ -46,6 +46,11 @@ impl Spool {
         Spool { capacity: context.memory_limit / 8, ..self }
     }
 
+    /// A spool that keeps nothing, for a call that makes no second pass.
+    pub fn discarding(dims: usize) -> Spool {
+        Spool { dims, rows: RowBuffer::new(dims), capacity: 0, overflow: Overflow::Rescan(true) }
+    }
+
     /// Rows that are in memory already.
     pub fn holding(dims: usize, rows: RowBuffer) -> Spool {
         Spool { dims, rows, capacity: usize::MAX, overflow: Overflow::Rescan(false) }

@@ -1,16 +1,20 @@
 //! The rows of a window partition as a source.
 
+use std::cell::Cell;
+
 use arsp_core::data::Weighting;
 use arsp_core::syntax::Item;
 use arsp_core::{Context, Kind, Result};
 use pgrx::pg_sys::{self, Oid};
 
-use super::row_status::{Fault, RowFault, RowStatus, row_status};
-use super::{Dataset, Identity, Intake, Keys, Nulls, Schema};
+use super::row_status::{Fault, RowFault, RowStatus};
+use super::{
+    Dataset, Gathering, Identity, Intake, Keys, Nulls, Rules, Schema, unused_standard_error,
+};
 use crate::pg::call::window::{Cursor, Parameter, Partition};
 use crate::pg::datum::value::Value;
 use crate::pg::types::keys::KeyType;
-use crate::pg::types::numbers;
+use crate::pg::types::numbers::{self, NumberType};
 use crate::resources::Resources;
 
 /// How to read any partition of one window function.
@@ -18,8 +22,11 @@ pub struct WindowRows {
     key_type: KeyType,
     scenario_type: KeyType,
     items: Vec<Item>,
-    /// The places in `vals` of the scenario's entries, and then of the attributes.
+    rules: Rules,
+    /// The places in `vals` of the scenario's entries, then of the attributes, then of the limits.
     places: Vec<usize>,
+    /// Whether a NOTICE has told of rows that were skipped. One is enough for all partitions.
+    pub has_sent_notice: Cell<bool>,
     key: Parameter,
     values: Parameter,
     prob: Parameter,
@@ -32,7 +39,7 @@ struct Arguments {
     key: Vec<u64>,
     /// `vals` as given; empty if it is NULL.
     given: Vec<f64>,
-    /// The scenario's entries, the attributes, then the weight.
+    /// The scenario's entries, the attributes, the values that have limits, then the weight.
     numbers: Vec<f64>,
     scenario: Vec<u64>,
 }
@@ -43,21 +50,38 @@ impl WindowRows {
         let values = partition.parameter("vals")?;
         let prob = partition.parameter("prob")?;
         let key_type = KeyType::new("key", [("key", key.type_id, key.collation)])?;
-        let (scenario, attributes): (Vec<usize>, Vec<usize>) =
-            (0..items.len()).partition(|&place| items[place].attribute().is_none());
+        let has_error =
+            |item: &&Item| matches!(item, Item::Attribute { standard_error: Some(_), .. });
+        if let Some(item) = items.iter().find(has_error) {
+            return Err(unused_standard_error(item.name()));
+        }
+        let mut places: Vec<usize> = (0..items.len()).collect();
+        places.sort_by_key(|&place| (!items[place].is_scenario(), items[place].is_limit()));
+        let float = NumberType::of(pg_sys::FLOAT8OID).expect("float8 is a number");
+        let rules = Rules::new(&items, &vec![float; items.len()])?;
         let scenario_type = KeyType::new(
             "scenario",
-            scenario.iter().map(|_| ("", pg_sys::FLOAT8OID, Oid::INVALID)),
+            items
+                .iter()
+                .filter(|item| item.is_scenario())
+                .map(|_| ("", pg_sys::FLOAT8OID, Oid::INVALID)),
         )?;
         Ok(WindowRows {
             key_type,
             scenario_type,
             items,
-            places: [scenario, attributes].concat(),
+            rules,
+            places,
+            has_sent_notice: Cell::new(false),
             key,
             values,
             prob,
         })
+    }
+
+    /// Whether only the scenarios in which every object has a row are kept.
+    pub fn is_complete(&self) -> bool {
+        self.items.iter().any(|item| matches!(item, Item::Scenario { is_complete: true, .. }))
     }
 
     /// Reads every row. A row's origin is its position in the partition.
@@ -76,11 +100,11 @@ impl WindowRows {
             .any(|row| cursor.get(row, &self.prob).is_some());
         drop(cursor);
         let first = self.scenario_type.columns();
-        let last = self.places.len();
+        let dims = self.rules.attributes().len();
         let schema = Schema {
             key_type: self.key_type.clone(),
             scenario_type: self.scenario_type.clone(),
-            dims: last - first,
+            dims,
             weighting: if weighted {
                 Weighting::Absolute { tolerance: 1e-9 }
             } else {
@@ -88,17 +112,17 @@ impl WindowRows {
             },
             weight_name: "prob".into(),
         };
-        let mut intake = Intake::new(schema, false, resources);
+        let mut intake = Intake::new(schema, false, Gathering::Rows, resources);
         let mut cursor = partition.cursor();
         let mut arguments = Arguments::default();
         for row in 0..rows {
             self.read(&mut cursor, row, weighted, &mut arguments, context)?;
-            let row_status = self.row_status(&arguments, nulls, context)?;
+            let row_status = self.row_status(&mut arguments, nulls, context)?;
             let Arguments { key, numbers, scenario, .. } = &arguments;
             intake.add(
                 Identity { key, scenario },
-                &numbers[first..last],
-                numbers[last],
+                &numbers[first..first + dims],
+                numbers[self.places.len()],
                 row as u64,
                 row_status,
             )?;
@@ -149,7 +173,7 @@ impl WindowRows {
                     given.len(),
                     self.items.len()
                 ))
-                .hint("Give a flat array with one value per attribute, in the same order."));
+                .hint("Give a flat array with one value for each item of attributes, in the same order."));
         }
         numbers.clear();
         numbers.extend(
@@ -162,7 +186,11 @@ impl WindowRows {
         };
         numbers.push(weight.unwrap_or(numbers::NULL));
         scenario.clear();
-        for (column, &value) in numbers[..self.scenario_type.columns()].iter().enumerate() {
+        let entries = &numbers[..self.scenario_type.columns()];
+        if entries.iter().any(|&value| numbers::is_null(value)) {
+            return Ok(());
+        }
+        for (column, &value) in entries.iter().enumerate() {
             self.scenario_type.append(column, Value::of_float(value), scenario, context)?;
         }
         Ok(())
@@ -171,37 +199,37 @@ impl WindowRows {
     #[inline]
     fn row_status(
         &self,
-        arguments: &Arguments,
+        arguments: &mut Arguments,
         nulls: Nulls,
         context: &Context,
     ) -> Result<RowStatus> {
         let Arguments { key, given, numbers, .. } = arguments;
         let first = self.scenario_type.columns();
-        let last = self.places.len();
+        let (scenario, numbers) = numbers.split_at_mut(first);
         // Any float can name a scenario.
-        let fault = |(number, &value): (usize, &f64)| {
-            Fault::of(value, number == last)
-                .filter(|fault| number >= first || matches!(fault, Fault::Null))
-        };
-        let faults = [key.is_empty().then_some(Fault::Null)]
-            .into_iter()
-            .chain(numbers.iter().enumerate().map(fault));
-        if faults.clone().all(|fault| fault.is_none()) {
+        let identity = (0..1 + first).map(|column| {
+            let is_null =
+                if column == 0 { key.is_empty() } else { numbers::is_null(scenario[column - 1]) };
+            is_null.then_some(Fault::Null)
+        });
+        let is_plain = identity.clone().all(|fault| fault.is_none())
+            && numbers.iter().all(|number| number.is_finite())
+            && numbers[numbers.len() - 1] >= 0.0;
+        if is_plain && self.rules.accept(numbers) {
             return Ok(RowStatus::Usable);
         }
-        let attributes = 1 + first..1 + last;
-        row_status(faults, attributes.clone(), nulls).or_else(|RowFault { column, fault }| {
-            let place = match column.checked_sub(1).map(|number| self.places.get(number)) {
-                None => "key".to_owned(),
-                Some(None) => "prob".into(),
+        self.rules.settle(identity, numbers, nulls).or_else(|RowFault { column, fault }| {
+            let item = column.checked_sub(1).and_then(|number| self.places.get(number));
+            let item = item.map(|&place| &self.items[place]);
+            let place = match item {
+                None if column == 0 => "key".to_owned(),
+                None => "prob".into(),
                 Some(_) if given.is_empty() => "vals".into(),
-                Some(Some(&place)) if column <= first => {
-                    format!("scenario \"{}\"", self.items[place].name())
-                }
-                Some(Some(&place)) => format!("attribute \"{}\"", self.items[place].name()),
+                Some(item) if item.is_scenario() => format!("scenario \"{}\"", item.name()),
+                Some(item) => format!("attribute \"{}\"", item.name()),
             };
             let key = (!key.is_empty()).then(|| self.key_type.excerpt(key, context)).transpose()?;
-            Err(fault.error(&place, attributes.contains(&column), key))
+            Err(fault.error(&place, item.and_then(Item::attribute).is_some(), key))
         })
     }
 }

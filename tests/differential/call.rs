@@ -49,6 +49,10 @@ pub enum Function {
         tolerance: f64,
         seed: i64,
     },
+    Choose {
+        are_outcomes: bool,
+        tolerance: f64,
+    },
     /// `rskyline_prepare`, and then `rskyline_lookup` for a ratio from 1/2 to 3.
     Lookup(Cutoff),
 }
@@ -75,7 +79,7 @@ impl Call {
     /// `rows` is about how many the table has.
     pub fn draw(random: &mut Random, schema: &Schema, rows: usize) -> Call {
         let mut question = Question::draw(random, schema);
-        let function = match random.random_range(0..16) {
+        let function = match random.random_range(0..20) {
             0 => Function::Explain(Cutoff::draw(random)),
             1 | 2 => Function::InstanceProb { include_zero: random.random() },
             3..6 => Function::Skyline,
@@ -98,6 +102,17 @@ impl Call {
                 (question.region, question.has_scenarios) = (Region::ratios(2, 1, 6), false);
                 Function::Lookup(Cutoff::draw(random))
             }
+            13..17 => {
+                // Most calls need these, or they would be refused.
+                for criterion in question.criteria.iter_mut().filter(|_| rows % 4 > 0) {
+                    criterion.fallback.get_or_insert(1);
+                }
+                question.has_scenarios |= random.random_ratio(1, 3);
+                Function::Choose {
+                    are_outcomes: question.weight == Some(Weight::Prob) || random.random(),
+                    tolerance: if rows > 40 { 0.05 } else { pick(random, &[0.5, 0.002]) },
+                }
+            }
             _ => Function::Prob(Cutoff::draw(random)),
         };
         let mut algorithms = vec!["loop", "kdtt", "kdtt+", "qdtt+", "bnb", "points"];
@@ -116,6 +131,7 @@ impl Call {
             Function::Levels { .. } => "rskyline_levels",
             Function::Dominators { .. } => "rskyline_dominators",
             Function::Best { .. } => "rskyline_best",
+            Function::Choose { .. } => "rskyline_choose",
             Function::Lookup(_) => "rskyline_lookup",
         }
     }
@@ -174,6 +190,13 @@ impl Call {
                     "{name}({common}, ranks => {ranks}, tolerance => {tolerance}, seed => {seed})"
                 ),
             ),
+            Function::Choose { are_outcomes, tolerance } => {
+                let rows_are = if are_outcomes { "outcomes" } else { "observations" };
+                select(
+                    "ARRAY[confidence, expected_loss, row_count, failure_rate] || means",
+                    format!("{name}({common}, rows_are => '{rows_are}', tolerance => {tolerance})"),
+                )
+            }
             Function::Lookup(_) if filter.is_some() => return None,
             Function::Lookup(cutoff) => select(
                 "ARRAY[probability, rank]",
@@ -194,12 +217,14 @@ impl Call {
             None => "NULL",
         };
         let numbers = question.numbers(schema).join(", ");
+        let outcomes = question.outcomes(schema).join(", ");
         let rows = |function: &str| {
             format!(
-                "SELECT id, ARRAY[{numbers}]::float8[] AS attributes, {function}({}, ARRAY[{numbers}{}]::float8[], \
+                "SELECT id, ARRAY[{outcomes}]::float8[] AS attributes, {function}({}, ARRAY[{numbers}{}{}]::float8[], \
                  '{}', '{}', {prob}, '{}', '{}') OVER () AS probability FROM t WHERE {}",
                 if schema.key == Key::Pair { "ROW(k, k2)" } else { "k" },
                 if question.has_scenarios { ", s" } else { "" },
+                if question.limit.is_some() { ", f" } else { "" },
                 question.attributes(),
                 question.region.constraints,
                 question.scale(),

@@ -136,9 +136,10 @@ impl Case {
 
     fn check(&self, number: usize, db: &mut Db, coverage: &mut Coverage) -> Result<(), Failure> {
         let call = &self.calls[number];
+        let fills_absences = matches!(call.function, Function::Choose { .. });
         let expected = match self.schema.access {
             Access::Denied => Expected::Refusal(vec!["42501"]),
-            _ => Rows::read(db, &self.schema, &call.question)
+            _ => Rows::read(db, &self.schema, &call.question, fills_absences)
                 .map_or_else(Expected::Refusal, |rows| expected::of(call.function, &rows)),
         };
         // A window function takes a partition whose `prob` is always NULL for one that has none.

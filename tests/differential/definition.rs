@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use arsp_tests::Db;
 use num_rational::BigRational;
-use num_traits::{One, Signed, Zero};
+use num_traits::{One, Signed, ToPrimitive, Zero};
 
 use crate::question::Question;
 use crate::schema::{Schema, Weight};
@@ -21,6 +21,9 @@ pub struct Instance {
     /// Its probability within its scenario is `weight / total`.
     pub weight: i64,
     pub total: i64,
+    pub took_else: bool,
+    /// What it adds to its object's `row_count`.
+    pub count: i64,
 }
 
 impl Instance {
@@ -34,11 +37,12 @@ pub struct Rows {
     /// By scenario, and then by object.
     pub instances: Vec<Instance>,
     pub scenarios: f64,
+    pub has_scenarios: bool,
     /// For each vertex, what one of each attribute adds to the score there.
     vertices: Vec<Vec<BigRational>>,
 }
 
-fn whole(number: i64) -> BigRational {
+pub fn whole(number: i64) -> BigRational {
     BigRational::from_integer(number.into())
 }
 
@@ -49,14 +53,17 @@ fn fraction(decimal: &str) -> BigRational {
 
 /// The instances that a SELECT finds, and the SQLSTATE for each row that the call must refuse.
 fn select(db: &mut Db, schema: &Schema, question: &Question) -> (Vec<Instance>, Vec<&'static str>) {
-    let numbers = question.numbers(schema).join(", ");
+    let numbers = question.outcomes(schema).join(", ");
+    let stored = question.numbers(schema).join(", ");
+    let keeps_limit = question.keeps_limit();
     let weight = match question.weight {
         Some(Weight::Prob) => "w * 1000",
         Some(Weight::Frequency) => "w",
         None => "1",
     };
     let sql = format!(
-        "SELECT id, {}, ({weight})::int8, ARRAY[{numbers}]::text[], concat(id, ARRAY[{numbers}]::float8[])
+        "SELECT id, {}, ({weight})::int8, ARRAY[{numbers}]::text[], concat(id, ARRAY[{numbers}]::float8[]),
+                {keeps_limit}, ARRAY[{numbers}] IS DISTINCT FROM ARRAY[{stored}]
          FROM t WHERE {} ORDER BY 2, 1",
         if question.has_scenarios { "s" } else { "0::int" },
         question.condition()
@@ -67,10 +74,11 @@ fn select(db: &mut Db, schema: &Schema, question: &Question) -> (Vec<Instance>, 
         let values: Vec<Option<&str>> = row.get(3);
         let (has_null, has_nan) = (values.contains(&None), values.contains(&Some("NaN")));
         let has_other_null = object.is_none() || weight.is_none();
-        if question.nulls == "skip" && (has_null || has_other_null) {
+        let breaks_limit = !row.get::<_, bool>(5);
+        if question.nulls == "skip" && ((has_null && !breaks_limit) || has_other_null) {
             continue;
         }
-        let are_excused = question.nulls == "absent";
+        let are_excused = question.nulls == "absent" || breaks_limit;
         refusals.extend((has_other_null || (has_null && !are_excused)).then_some("22004"));
         refusals.extend((has_nan && !are_excused).then_some("22003"));
         if let Some((object, weight)) = object.zip(weight) {
@@ -83,10 +91,55 @@ fn select(db: &mut Db, schema: &Schema, question: &Question) -> (Vec<Instance>, 
                 point,
                 weight,
                 total: 0,
+                took_else: breaks_limit || row.get(6),
+                count: if question.weight == Some(Weight::Frequency) { weight } else { 1 },
             });
         }
     }
     (instances, refusals)
+}
+
+/// Drops the scenarios in which some object has no row. Returns false if that leaves none of them.
+fn keep_complete_scenarios(instances: &mut Vec<Instance>) -> bool {
+    let objects: BTreeSet<i32> = instances.iter().map(|each| each.object).collect();
+    let pairs: BTreeSet<(i32, i32)> =
+        instances.iter().map(|each| (each.scenario, each.object)).collect();
+    instances.retain(|each| objects.iter().all(|&object| pairs.contains(&(each.scenario, object))));
+    objects.is_empty() == instances.is_empty()
+}
+
+/// Gives each absence the values of `else`, as `rskyline_choose` does. Returns false if an outcome is left
+/// with no score.
+fn fill_absences(instances: &mut Vec<Instance>, question: &Question) -> bool {
+    let objects: BTreeSet<i32> = instances.iter().map(|each| each.object).collect();
+    let scenarios: BTreeSet<i32> = instances.iter().map(|each| each.scenario).collect();
+    let mut absences: BTreeMap<(i32, i32), (i64, i64)> = BTreeMap::new();
+    for &scenario in &scenarios {
+        absences.extend(objects.iter().map(|&object| ((scenario, object), (1, 1))));
+    }
+    for own in instances.chunk_by(|a, b| (a.scenario, a.object) == (b.scenario, b.object)) {
+        let left = own[0].total - own.iter().map(|each| each.weight).sum::<i64>();
+        absences.insert((own[0].scenario, own[0].object), (left, own[0].total));
+    }
+    let point: Option<Vec<BigRational>> =
+        question.criteria.iter().map(|each| each.fallback.map(whole)).collect();
+    for ((scenario, object), (weight, total)) in
+        absences.into_iter().filter(|(_, (left, _))| *left > 0)
+    {
+        let (label, point) = (String::new(), point.clone());
+        instances.push(Instance {
+            object,
+            scenario,
+            label,
+            point,
+            weight,
+            total,
+            took_else: true,
+            count: 0,
+        });
+    }
+    instances.sort_by_key(|each| (each.scenario, each.object));
+    instances.iter().all(|each| each.point.is_some() || each.weight == 0)
 }
 
 /// What one of each attribute adds to a score at weight 1.
@@ -128,25 +181,45 @@ impl Rows {
         db: &mut Db,
         schema: &Schema,
         question: &Question,
+        fills_absences: bool,
     ) -> Result<Rows, Vec<&'static str>> {
         let (mut instances, mut refusals) = select(db, schema, question);
+        if question.has_scenarios
+            && question.is_complete
+            && !keep_complete_scenarios(&mut instances)
+        {
+            refusals.push("22023");
+        }
         for own in instances.chunk_by_mut(|a, b| (a.scenario, a.object) == (b.scenario, b.object)) {
             let sum: i64 = own.iter().map(|each| each.weight).sum();
             let total = if question.weight == Some(Weight::Prob) { 1000 } else { sum.max(1) };
             refusals.extend((sum > total).then_some("22003"));
             own.iter_mut().for_each(|each| each.total = total);
         }
+        if fills_absences && !fill_absences(&mut instances, question) {
+            refusals.push("22004");
+        }
         if !refusals.is_empty() {
             return Err(refusals);
         }
         let units = units(&instances, question);
         let vertex = |weights: &Vec<i64>| {
-            let sum = whole(weights.iter().sum());
+            // A score is in the unit of the loss, if there is one.
+            let sum = match units[..] {
+                [ref only] if !only.is_zero() => only.abs(),
+                [_, ref unit] if question.region.is_trade_off => whole(weights[1]) * unit.abs(),
+                _ => whole(weights.iter().sum()),
+            };
             weights.iter().zip(&units).map(|(&weight, unit)| whole(weight) * unit / &sum).collect()
         };
         let scenarios: BTreeSet<i32> = instances.iter().map(|each| each.scenario).collect();
         let vertices = question.region.vertices.iter().map(vertex).collect();
-        Ok(Rows { instances, scenarios: scenarios.len() as f64, vertices })
+        Ok(Rows {
+            instances,
+            scenarios: scenarios.len() as f64,
+            has_scenarios: question.has_scenarios,
+            vertices,
+        })
     }
 
     pub fn objects(&self) -> BTreeSet<i32> {
@@ -170,6 +243,24 @@ impl Rows {
             .iter()
             .map(|vertex| points.clone().map(|point| score(point, vertex)).collect())
             .collect()
+    }
+
+    /// The most that two points' scores could differ by, if no attribute made up for another.
+    pub fn span_of_scores(&self) -> f64 {
+        let span = |(attribute, coefficient): (usize, &BigRational)| {
+            let values = || {
+                self.instances.iter().flat_map(|each| &each.point).map(|point| &point[attribute])
+            };
+            values()
+                .max()
+                .zip(values().min())
+                .map_or(whole(0), |(high, low)| (high - low) * coefficient.abs())
+        };
+        let spans = self
+            .vertices
+            .iter()
+            .map(|vertex| vertex.iter().enumerate().map(span).sum::<BigRational>());
+        spans.max().and_then(|span| span.to_f64()).unwrap_or(0.0)
     }
 
     pub fn rank<'a>(&self, points: impl Iterator<Item = &'a Vec<BigRational>> + Clone) -> Ranked {

@@ -11,7 +11,7 @@ use crate::definition::{Instance, Rows, ahead_of, ranks};
 
 type Table = BTreeMap<String, ExpectedRow>;
 
-fn required(numbers: Vec<Interval>) -> ExpectedRow {
+pub fn required(numbers: Vec<Interval>) -> ExpectedRow {
     ExpectedRow { is_required: true, numbers }
 }
 
@@ -36,6 +36,9 @@ pub fn of(function: Function, rows: &Rows) -> Expected {
         }
         Function::Dominators { .. } => return Expected::Refusal(vec!["P0002"]),
         Function::Best { ranks, tolerance, .. } => best(rows, ranks, tolerance),
+        Function::Choose { are_outcomes, tolerance } => {
+            return crate::choices::expected(rows, are_outcomes, tolerance);
+        }
     })
 }
 
@@ -134,11 +137,13 @@ fn dominators(rows: &Rows, object: i32) -> Table {
 
 /// Each object's standard error and its chance of each place. Where those cannot be integrated in good
 /// time, it is known only that to be first is no likelier than to be unbeaten.
-fn best(rows: &Rows, places: usize, tolerance: f64) -> Table {
+pub fn best(rows: &Rows, places: usize, tolerance: f64) -> Table {
     let present = rows.present();
     let scores = rows.scores(present.iter().flat_map(|each| &each.point));
     let (pieces, error) = match &scores[..] {
-        [point] if present.len().pow(2) * places < 20_000_000 => (vec![(1.0, ranks(point))], 1e-10),
+        [point] if present.len().pow(2) * places < 20_000_000 => {
+            (vec![(1.0, point.clone())], 1e-10)
+        }
         [start, end] if present.len() <= 16 => (pieces_of_a_segment(start, end), 6.0 * tolerance),
         _ => {
             let bounded = |(object, unbeaten): (i32, f64)| {
@@ -150,7 +155,8 @@ fn best(rows: &Rows, places: usize, tolerance: f64) -> Table {
     };
     let mut chances: BTreeMap<i32, Vec<f64>> =
         rows.objects().into_iter().map(|object| (object, vec![0.0; places])).collect();
-    for (length, order) in pieces {
+    for (length, scores) in pieces {
+        let order = ranks(&scores);
         for (target, own) in present.iter().enumerate() {
             let share = length * own.existence() / rows.scenarios;
             let sums = chances.entry(own.object).or_default().iter_mut();
@@ -179,8 +185,11 @@ fn place_of(present: &[&Instance], target: usize, order: &[usize], places: usize
     chances
 }
 
-/// Cuts a segment of weights wherever two scores cross. Gives each piece's length, and the ranks in it.
-fn pieces_of_a_segment(start: &[BigRational], end: &[BigRational]) -> Vec<(f64, Vec<usize>)> {
+/// Cuts a segment of weights wherever two scores cross. Gives each piece's length, and the scores in its middle.
+pub fn pieces_of_a_segment(
+    start: &[BigRational],
+    end: &[BigRational],
+) -> Vec<(f64, Vec<BigRational>)> {
     let mut cuts = vec![BigRational::zero(), BigRational::one()];
     for (a, b) in (0..start.len()).flat_map(|a| (0..start.len()).map(move |b| (a, b))) {
         let (at_start, at_end) = (&start[a] - &start[b], &end[a] - &end[b]);
@@ -194,7 +203,7 @@ fn pieces_of_a_segment(start: &[BigRational], end: &[BigRational]) -> Vec<(f64, 
         let middle = (&ends[0] + &ends[1]) / BigRational::from_integer(2.into());
         let scores: Vec<_> =
             start.iter().zip(end).map(|(start, end)| start + (end - start) * &middle).collect();
-        ((&ends[1] - &ends[0]).to_f64().expect("it is under 1"), ranks(&scores))
+        ((&ends[1] - &ends[0]).to_f64().expect("it is under 1"), scores)
     };
     cuts.windows(2).map(piece).collect()
 }

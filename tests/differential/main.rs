@@ -12,6 +12,7 @@
 mod answer;
 mod call;
 mod case;
+mod choices;
 mod definition;
 mod expected;
 mod history;

@@ -12,6 +12,8 @@ pub struct Region {
     /// In whole-number proportions.
     pub vertices: Vec<Vec<i64>>,
     pub is_ratios: bool,
+    /// Whether it is a trade-off, whose rate is drawn evenly and whose second attribute is the unit.
+    pub is_trade_off: bool,
 }
 
 impl Region {
@@ -21,6 +23,7 @@ impl Region {
             constraints: String::new(),
             vertices: (0..dims).map(vertex).collect(),
             is_ratios: false,
+            is_trade_off: false,
         }
     }
 
@@ -31,6 +34,7 @@ impl Region {
             constraints: names.join(" >= "),
             vertices: (0..dims).map(vertex).collect(),
             is_ratios: false,
+            is_trade_off: false,
         }
     }
 
@@ -38,7 +42,7 @@ impl Region {
     fn face(dims: usize) -> Region {
         let mut vertices = Region::free(dims).vertices.split_off(1);
         vertices[0][0] = 1;
-        Region { constraints: "a1 = a2".into(), vertices, is_ratios: false }
+        Region { constraints: "a1 = a2".into(), vertices, is_ratios: false, is_trade_off: false }
     }
 
     /// Each weight is from `low` to `high` halves of the last.
@@ -51,7 +55,25 @@ impl Region {
         }
         let range = |number| format!("a{number} / a{dims} between {low}/2 and {high}/2");
         let constraints: Vec<String> = (1..dims).map(range).collect();
-        Region { constraints: constraints.join(", "), vertices, is_ratios: true }
+        Region {
+            constraints: constraints.join(", "),
+            vertices,
+            is_ratios: true,
+            is_trade_off: false,
+        }
+    }
+
+    /// One of the first attribute is worth from `low` to `high` of the second.
+    fn trade_off(criteria: &[Criterion], low: i64, high: i64) -> Region {
+        let [first, second] = [0, 1].map(|attribute| criteria[attribute].per.unwrap_or(1));
+        let mut vertices = vec![vec![low * first, second], vec![high * first, second]];
+        vertices.dedup();
+        Region {
+            constraints: format!("a1 worth {low} to {high} a2"),
+            vertices,
+            is_ratios: true,
+            is_trade_off: true,
+        }
     }
 
     fn draw(random: &mut Random, dims: usize) -> Region {
@@ -93,7 +115,12 @@ const FILTERS: [(&str, &str); 9] = [
 pub struct Criterion {
     pub is_max: bool,
     pub per: Option<i64>,
+    /// What `else` gives.
+    pub fallback: Option<i64>,
 }
+
+/// Limits on the column `f`, which read the same in `attributes` and in SQL.
+const LIMITS: [&str; 4] = ["f <= 6", "f > 1.5", "f < 40000", "f >= 9"];
 
 #[derive(Clone)]
 pub struct Question {
@@ -102,6 +129,9 @@ pub struct Question {
     pub region: Region,
     pub weight: Option<Weight>,
     pub has_scenarios: bool,
+    /// It counts only with scenarios.
+    pub is_complete: bool,
+    pub limit: Option<&'static str>,
     pub nulls: &'static str,
     pub is_scaled: bool,
     pub filter: Option<Filter>,
@@ -110,21 +140,31 @@ pub struct Question {
 impl Question {
     pub fn draw(random: &mut Random, schema: &Schema) -> Question {
         let dims = schema.attributes.len() - usize::from(random.random_ratio(1, 8));
+        let share_with_else = pick(random, &[0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.5, 1.0]);
         let criterion = |&in_index: &bool| Criterion {
             is_max: in_index != random.random_ratio(1, 8),
             per: random.random_ratio(1, 10).then(|| pick(random, &[3, 1000])),
+            fallback: random.random_bool(share_with_else).then(|| pick(random, &[-1, 0, 2])),
         };
         let criteria: Vec<Criterion> =
             schema.index_maximises[..dims.max(1)].iter().map(criterion).collect();
         let filters = if schema.key == Key::Integer { &FILTERS[..] } else { &FILTERS[..7] };
         let filter = random.random_ratio(1, 3).then(|| pick(random, filters));
+        let is_scaled = random.random_ratio(1, 4);
+        let region = if criteria.len() == 2 && !is_scaled && random.random_ratio(1, 4) {
+            Region::trade_off(&criteria, pick(random, &[0, 1, 3]), pick(random, &[3, 50]))
+        } else {
+            Region::draw(random, criteria.len())
+        };
         Question {
-            region: Region::draw(random, criteria.len()),
+            region,
             criteria,
             weight: schema.weight.filter(|_| random.random_ratio(7, 8)),
             has_scenarios: random.random_ratio(1, 8),
+            is_complete: random.random_ratio(1, 3),
+            limit: random.random_ratio(1, 10).then(|| pick(random, &LIMITS)),
             nulls: pick(random, &["error", "skip", "absent"]),
-            is_scaled: random.random_ratio(1, 4),
+            is_scaled,
             filter: filter.map(|(json, sql)| Filter { json, sql }),
         }
     }
@@ -141,10 +181,14 @@ impl Question {
     pub fn attributes(&self) -> String {
         let item = |(criterion, number): (&Criterion, usize)| {
             let per = criterion.per.map_or(String::new(), |per| format!(" per {per}"));
-            format!("a{number} {}{per}", if criterion.is_max { "max" } else { "min" })
+            let fallback =
+                criterion.fallback.map_or(String::new(), |value| format!(" else {value}"));
+            format!("a{number} {}{per}{fallback}", if criterion.is_max { "max" } else { "min" })
         };
         let mut items: Vec<String> = self.criteria.iter().zip(1..).map(item).collect();
-        items.extend(self.has_scenarios.then(|| "s scenario".into()));
+        let scenario = if self.is_complete { "s scenario complete" } else { "s scenario" };
+        items.extend(self.has_scenarios.then(|| scenario.into()));
+        items.extend(self.limit.map(String::from));
         items.join(", ")
     }
 
@@ -159,6 +203,22 @@ impl Question {
             self.nulls,
             self.scale()
         )
+    }
+
+    /// SQL for whether a row keeps to the limit.
+    pub fn keeps_limit(&self) -> String {
+        format!("coalesce({}, false)", self.limit.unwrap_or("true"))
+    }
+
+    /// SQL for each attribute's value, once the limit and `else` have had their effect.
+    pub fn outcomes(&self, schema: &Schema) -> Vec<String> {
+        let outcome = |(number, criterion): (String, &Criterion)| {
+            let kept = format!("CASE WHEN {} THEN {number} END", self.keeps_limit());
+            criterion
+                .fallback
+                .map_or(kept.clone(), |value| format!("coalesce(nullif({kept}, 'NaN'), {value})"))
+        };
+        self.numbers(schema).into_iter().zip(&self.criteria).map(outcome).collect()
     }
 
     /// SQL for the number that each of its attributes stands for.

@@ -11,7 +11,7 @@ use crate::schema::{Access, Layout};
 const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Changes that each take one feature out of a case that has one call.
-const SIMPLIFICATIONS: [fn(&mut Case); 9] = [
+const SIMPLIFICATIONS: [fn(&mut Case); 11] = [
     |case| case.schema.access = Access::Owner,
     |case| case.schema.layout = Layout::Plain,
     |case| case.schema.index_is_ranked = false,
@@ -20,6 +20,8 @@ const SIMPLIFICATIONS: [fn(&mut Case); 9] = [
     |case| case.calls[0].question.filter = None,
     |case| case.calls[0].question.weight = None,
     |case| case.calls[0].question.has_scenarios = false,
+    |case| case.calls[0].question.limit = None,
+    |case| case.calls[0].question.is_complete = false,
     |case| case.calls[0].question.is_scaled = false,
 ];
 

@@ -52,18 +52,17 @@ pub struct Db {
     pub client: Client,
     pub name: String,
     socket: (PathBuf, u16),
-    warnings: Arc<Mutex<Vec<Failure>>>,
+    /// What the server has sent besides errors, each after its severity.
+    messages: Arc<Mutex<Vec<(String, Failure)>>>,
 }
 
 impl Db {
     pub fn connect(dir: PathBuf, port: u16, name: &str) -> Db {
-        let warnings = Arc::new(Mutex::new(Vec::new()));
-        let heard = warnings.clone();
+        let messages = Arc::new(Mutex::new(Vec::new()));
+        let heard = messages.clone();
         let client = Client::configure()
-            .notice_callback(move |notice| {
-                if notice.severity() == "WARNING" {
-                    heard.lock().unwrap().push(Failure::of(&notice));
-                }
+            .notice_callback(move |message| {
+                heard.lock().unwrap().push((message.severity().to_owned(), Failure::of(&message)));
             })
             .host_path(&dir)
             .port(port)
@@ -74,7 +73,7 @@ impl Db {
             client: client.expect("the server accepts connections"),
             name: name.into(),
             socket: (dir, port),
-            warnings,
+            messages,
         }
     }
 
@@ -147,9 +146,21 @@ impl Db {
     /// The warnings that `sql` sends.
     #[track_caller]
     pub fn warnings(&mut self, sql: &str) -> Vec<Failure> {
-        self.warnings.lock().unwrap().clear();
+        self.messages(sql, "WARNING")
+    }
+
+    /// The notices that `sql` sends.
+    #[track_caller]
+    pub fn notices(&mut self, sql: &str) -> Vec<Failure> {
+        self.messages(sql, "NOTICE")
+    }
+
+    #[track_caller]
+    fn messages(&mut self, sql: &str, severity: &str) -> Vec<Failure> {
+        self.messages.lock().unwrap().clear();
         self.run(sql);
-        std::mem::take(&mut self.warnings.lock().unwrap())
+        let all = std::mem::take(&mut *self.messages.lock().unwrap());
+        all.into_iter().filter(|(other, _)| other == severity).map(|(_, message)| message).collect()
     }
 
     /// Asserts that `sql` sends one warning, which mentions each of `parts`.

@@ -195,6 +195,6 @@ fn a_limit_on_values_written_as_a_constraint_draws_one_warning() {
         format!("SELECT rskyline('cars', 'mpg >= hp, hp <= 200', {})", crate::CARS),
         "SELECT rskyline_prob_over(model, ARRAY[hp, mpg], 'hp, mpg', 'hp <= 200') OVER (PARTITION BY p) FROM cars".into(),
     ] {
-        db.warns(&query, &["\"hp <= 200\"", "belongs in filter"]);
+        db.warns(&query, &["\"hp <= 200\"", "belongs in attributes", "filter only to choose who competes"]);
     }
 }

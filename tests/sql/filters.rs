@@ -102,6 +102,7 @@ fn every_reader_takes_a_filter_after_any_form_of_constraints() {
         "rskyline",
         "rskyline_levels",
         "rskyline_best",
+        "rskyline_choose",
         "rskyline_dominators",
         "rskyline_instance_prob",
         "rskyline_explain",
@@ -109,6 +110,7 @@ fn every_reader_takes_a_filter_after_any_form_of_constraints() {
         let (columns, more) = match function {
             "rskyline_dominators" => ("*", ", object_key => '3'"),
             "rskyline_instance_prob" => ("probability", ""),
+            "rskyline_choose" => ("object_key, rank, row_count", ", rows_are => 'outcomes'"),
             "rskyline_explain" => ("r -> 'rows_read'", ""),
             _ => ("*", ""),
         };

@@ -42,6 +42,7 @@ fn every_reader_gets_the_rows_that_a_planner_hook_gives_a_select() {
             "SELECT * FROM rskyline(@)",
             "SELECT * FROM rskyline_levels(@)",
             "SELECT * FROM rskyline_best(@, tolerance => 0.01)",
+            "SELECT object_key, rank, expected_loss::real FROM rskyline_choose(@, rows_are => 'outcomes', tolerance => 0.01)",
             "SELECT * FROM rskyline_dominators(@, object_key => '3')",
             "SELECT * FROM rskyline_lookup(rskyline_prepare(@), 1, 2)",
         ] {

@@ -3,6 +3,9 @@
 mod bad_input;
 mod best;
 mod cases;
+mod choose_observations;
+mod choose_outcomes;
+mod choose_refusals;
 mod combinations;
 mod csv;
 mod ddl;
@@ -10,6 +13,7 @@ mod definition;
 mod errors;
 mod estimates;
 mod examples;
+mod failures;
 mod filter_values;
 mod filters;
 mod functions;

@@ -127,6 +127,7 @@ fn every_reader_keeps_to_the_memory_limit_or_names_it() {
         "SELECT rskyline('t', '', 'a', 'b, c')".into(),
         "SELECT rskyline_dominators('t', '', '1', 'a', 'b, c')".into(),
         format!("SELECT rskyline_best({call}, ranks => 5)"),
+        "SELECT rskyline_choose('t', '', 'a', 'b, c')".into(),
         "SELECT rskyline_levels('t', '', 'a', 'b, c')".into(),
         "SELECT rskyline_prepare('t', 'k', 'a, b')".into(),
         "SELECT rskyline_lookup(repeat('x', 100000)::bytea, 1, 2)".into(),

@@ -12,7 +12,7 @@ fn with_role(indexed: bool) -> (Db, String) {
     (db, role)
 }
 
-fn readers(source: &str) -> [String; 8] {
+fn readers(source: &str) -> [String; 9] {
     let call = |function: &str, middle: &str| {
         format!("SELECT * FROM {function}('{source}', {middle}{CARS})")
     };
@@ -22,6 +22,7 @@ fn readers(source: &str) -> [String; 8] {
         call("rskyline", ""),
         call("rskyline_levels", ""),
         call("rskyline_best", ""),
+        call("rskyline_choose", "").replace(" max", " max else 0"),
         call("rskyline_explain", ""),
         call("rskyline_prepare", ""),
         call("rskyline_dominators", "'', 'Van', "),

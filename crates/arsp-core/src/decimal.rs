@@ -74,6 +74,22 @@ pub(crate) fn scaled_difference(a: f64, b: f64) -> (f64, i32) {
     ((in_units(a) - in_units(b)) as f64, unit)
 }
 
+/// `a - b` for the decimals that two finite floats stand for, to about 13 digits.
+#[inline(always)]
+pub(crate) fn difference(a: f64, b: f64) -> f64 {
+    let plain = a - b;
+    if 1024.0 * plain.abs() >= a.abs() || plain == 0.0 { plain } else { close_difference(a, b) }
+}
+
+#[cold]
+fn close_difference(a: f64, b: f64) -> f64 {
+    match scaled_difference(a, b) {
+        (digits, exponent @ -300..0) => digits / 10f64.powi(-exponent),
+        (digits, exponent @ 0..) => digits * 10f64.powi(exponent),
+        _ => a - b,
+    }
+}
+
 pub(crate) fn power_of_ten(exponent: u32) -> BigInt {
     BigInt::from(10).pow(exponent)
 }
@@ -137,6 +153,12 @@ pub(crate) fn reduced(mut values: Vec<BigInt>, on_gcd: OnGcd) -> Vec<BigInt> {
 
 pub(crate) fn dot(a: &[BigInt], b: &[BigInt]) -> BigInt {
     a.iter().zip(b).filter(|(a, b)| !a.is_zero() && !b.is_zero()).map(|(a, b)| a * b).sum()
+}
+
+/// The dot product of floats, over the length of the shorter vector.
+#[inline(always)]
+pub(crate) fn float_dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// A float sum that carries its rounding error along.

@@ -76,6 +76,7 @@ pub fn read(
         _ if !settings::index_enabled() => return skipped("arsp.enable_index is off"),
         _ if process::snapshots_expire() => return skipped("old_snapshot_threshold is set"),
         _ if !source.roles.scenario.is_empty() => return skipped("the call has scenarios"),
+        _ if source.roles.amends_rows() => return skipped("the call has a limit or an else"),
         Ok([]) => return skipped("the table has no partitions"),
         Ok(heaps) => heaps,
         Err(reason) => return skipped(reason),

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arsp_core::data::RowBuffer;
 use arsp_core::data::Weighting;
 use arsp_core::decimal::Sum;
 use arsp_core::pages::{Format, RecordKind, Segment, Summary};
@@ -372,11 +373,13 @@ fn into_dataset(
     Ok(Dataset {
         keys,
         summaries,
+        moments: None,
         scenarios: None,
         weighting,
         weight_name: String::new(),
         spool,
         rescan: None,
+        added_rows: RowBuffer::default(),
         rows_read,
     })
 }

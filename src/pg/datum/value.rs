@@ -245,15 +245,15 @@ impl<'a> Value<'a> {
         Ok(lengths.len() == 1)
     }
 
-    /// Reads this `text` as a constant of an array type.
-    pub fn parse_array(self, array_type: Oid) -> Result<Value<'a>> {
-        let source = text::to_c(&self.text()?);
+    /// Reads `text` as a constant of a type, or raises that type's own error.
+    pub fn parse(text: &str, type_id: Oid) -> Value<'a> {
+        let source = text::to_c(text);
         let mut input = Oid::INVALID;
         let mut parameter = Oid::INVALID;
         // SAFETY: a type's input function returns a value of that type, in the caller's memory.
         unsafe {
-            pg_sys::getTypeInputInfo(array_type, &mut input, &mut parameter);
-            Ok(Value::new(pg_sys::OidInputFunctionCall(input, source, parameter, -1), array_type))
+            pg_sys::getTypeInputInfo(type_id, &mut input, &mut parameter);
+            Value::new(pg_sys::OidInputFunctionCall(input, source, parameter, -1), type_id)
         }
     }
 

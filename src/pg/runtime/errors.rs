@@ -49,8 +49,17 @@ pub(in crate::pg) fn report_panic(panic: &(dyn Any + Send)) -> ErrorData {
 
 /// Sends a WARNING.
 pub fn warn(warning: &Error) {
-    let mut report =
-        ErrorData { elevel: pg_sys::WARNING as i32, sqlerrcode: code(b"01000"), ..report(warning) };
+    send(warning, pg_sys::WARNING as i32, b"01000");
+}
+
+/// Sends a NOTICE.
+pub fn notice(notice: &Error) {
+    send(notice, pg_sys::NOTICE as i32, b"00000");
+}
+
+/// `level` is below ERROR.
+fn send(message: &Error, level: i32, sqlstate: &[u8; 5]) {
+    let mut report = ErrorData { elevel: level, sqlerrcode: code(sqlstate), ..report(message) };
     // SAFETY: the report is whole, and its text is copied.
     unsafe { pg_sys::ThrowErrorData(&mut report) };
 }

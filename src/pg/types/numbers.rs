@@ -1,4 +1,4 @@
-//! Every supported column type as a `float8`. Nothing here raises an error, so no write can fail.
+//! Every supported column type as a `float8`. Reading a value raises no error, so no write can fail.
 
 use std::ffi::c_char;
 use std::rc::Rc;
@@ -137,6 +137,14 @@ impl NumberType {
             in_order.map(|(label, place)| (label.to_u32(), f64::from(place))).collect();
         labels.sort_unstable_by_key(|&(label, _)| label);
         self.labels = Some(labels.into());
+    }
+
+    /// What [`NumberType::read`] gives for the constant that `text` spells. This raises the type's own error
+    /// if it spells none. A domain's constraints do not apply.
+    pub fn read_constant(&self, text: &str) -> f64 {
+        // SAFETY: looks up a type that exists.
+        let base = unsafe { pg_sys::getBaseType(self.declared) };
+        NumberType { declared: base, ..self.clone() }.read(Value::parse(text, base))
     }
 
     /// The value as a float; not finite for NaN, infinity and numbers out of range.

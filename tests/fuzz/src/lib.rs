@@ -74,13 +74,14 @@ fn constraint_seeds() -> Vec<Vec<u8>> {
 
 fn attributes(input: &[u8]) -> Result<()> {
     let items = syntax::parse_items(&String::from_utf8_lossy(input))?;
-    let spell = |item: &Item| match item {
-        Item::Attribute(attribute) => attribute.to_string(),
-        Item::Scenario(name) => format!("{} scenario", syntax::quote(name)),
-    };
-    let spelled: Vec<String> = items.iter().map(spell).collect();
+    let spelled: Vec<String> = items.iter().map(Item::to_string).collect();
     assert_eq!(syntax::parse_items(&spelled.join(",")).ok().as_ref(), Some(&items));
-    let names: Vec<String> = items.iter().take(64).map(|item| item.name().to_owned()).collect();
+    let names: Vec<String> = items
+        .iter()
+        .filter(|item| !item.is_limit())
+        .take(64)
+        .map(|item| item.name().to_owned())
+        .collect();
     let quoted: Vec<String> = names.iter().map(|name| syntax::quote(name)).collect();
     assert_eq!(syntax::parse_names("key", &quoted.join(",")).ok().as_ref(), Some(&names));
     assert!(!syntax::suggest(&names[0], &["price", "Größe"]).is_empty());
@@ -91,6 +92,7 @@ fn attribute_seeds() -> Vec<Vec<u8>> {
     [
         "price min per 1e3, hp DESC, x$1, day scenario, per per .5",
         "\"Größe \"\"m\"\"\" max, min min",
+        "else max else -.5 se se per 2, se else 'it''s', se <= 6e2, se > true, complete scenario complete",
     ]
     .map(Vec::from)
     .into()

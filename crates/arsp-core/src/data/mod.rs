@@ -6,10 +6,17 @@
 
 mod column_buffer;
 mod instances;
+mod moments;
+mod object_means;
 mod row_buffer;
+mod scenario_means;
 mod summaries;
+pub(crate) mod symmetric;
 
 pub(crate) use column_buffer::{ColumnBuffer, WeightedRows, marked, retain};
 pub use instances::{Instances, Object};
+pub use moments::Moments;
+pub use object_means::ObjectMeans;
 pub use row_buffer::{Label, Row, RowBuffer, group};
+pub use scenario_means::ScenarioMeans;
 pub use summaries::{Mass, ObjectSummaries, Overweight, Weighting};

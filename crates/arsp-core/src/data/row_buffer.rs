@@ -5,6 +5,7 @@ use crate::{Context, Result, limits};
 /// One row that is not an error.
 #[derive(Clone, Copy, Debug)]
 pub struct Row<'a> {
+    /// It is under 2^31.
     pub object: u32,
     pub values: &'a [f64],
     /// A probability or a frequency; 1 when rows are equally likely.
@@ -15,32 +16,36 @@ pub struct Row<'a> {
     pub scenario: u32,
     /// Whether it stands for an outcome in which the object is absent. Its values need not be finite.
     pub failed: bool,
+    /// Whether some of its values were missing, and are those that `else` gives.
+    pub took_else: bool,
 }
+
+/// A label's first word holds the object and the scenario, each below one flag.
+const NUMBER: u64 = (1 << 31) - 1;
 
 impl<'a> Row<'a> {
     pub fn new(object: u32, values: &'a [f64], weight: f64, origin: u64) -> Self {
-        Row { object, values, weight, origin, scenario: 0, failed: false }
+        Row { object, values, weight, origin, scenario: 0, failed: false, took_else: false }
     }
 
     /// All but the values, as words.
     #[inline]
     pub fn label(&self) -> Label {
-        let identity =
-            u64::from(self.object) | u64::from(self.scenario) << 32 | u64::from(self.failed) << 63;
-        [identity, self.weight.to_bits(), self.origin]
+        let low = u64::from(self.object) | u64::from(self.took_else) << 31;
+        let high = u64::from(self.scenario) | u64::from(self.failed) << 31;
+        [low | high << 32, self.weight.to_bits(), self.origin]
     }
 
     #[inline]
     pub fn labelled([identity, weight, origin]: Label, values: &'a [f64]) -> Self {
-        let scenario = (identity << 1 >> 33) as u32;
-        let failed = identity >> 63 == 1;
         Row {
-            object: identity as u32,
+            object: (identity & NUMBER) as u32,
             values,
             weight: f64::from_bits(weight),
             origin,
-            scenario,
-            failed,
+            scenario: (identity >> 32 & NUMBER) as u32,
+            failed: identity >> 63 == 1,
+            took_else: identity >> 31 & 1 == 1,
         }
     }
 }
@@ -130,7 +135,7 @@ impl RowBuffer {
     /// Changes each row's object.
     pub(crate) fn renumber(&mut self, number: impl Fn(u32) -> u32) {
         for [identity, ..] in &mut self.labels {
-            *identity = *identity >> 32 << 32 | u64::from(number(*identity as u32));
+            *identity = *identity & !NUMBER | u64::from(number((*identity & NUMBER) as u32));
         }
     }
 
@@ -144,7 +149,7 @@ impl RowBuffer {
         objects: usize,
         context: &Context,
     ) -> Result<(Vec<u32>, Vec<u32>)> {
-        group(self.labels.iter().map(|label| label[0] as u32), objects, context)
+        group(self.labels.iter().map(|label| (label[0] & NUMBER) as u32), objects, context)
     }
 }
 

@@ -220,6 +220,11 @@ impl ObjectSummaries {
         total
     }
 
+    /// Whether an object may take a failed row.
+    pub fn may_fail(&self, object: usize) -> bool {
+        self.failed.get(object).is_some_and(|failed| failed.value() > 0.0)
+    }
+
     /// The lowest and the highest value of each attribute.
     pub fn bounds(&self, object: usize) -> (&[f64], &[f64]) {
         self.summary(object)[HEAD..].split_at(self.dims)

@@ -1,6 +1,7 @@
 //! What the SQL functions ask: one module for each kind of answer.
 
 pub mod best;
+pub mod choose;
 mod dominators;
 mod levels;
 pub mod prepared;

@@ -9,20 +9,20 @@ use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use num_bigint::BigInt;
+use num_traits::Zero;
 
 pub(crate) use floats::{FloatRegion, PROBES, Shape, VertexBlock, VertexGroup};
 pub(crate) use ranges::WeightRanges;
 pub use ratios::RatioBox;
 
 use crate::decimal::quotient;
-use crate::syntax::{Attribute, Constraints, Scale, WorkBudget, parse_constraints};
+use crate::syntax::{Attribute, Constraints, Scale, TradeOff, WorkBudget, parse_constraints};
 use crate::{Context, Error, Kind, Result, limits};
 
 /// A weighting, as non-negative integers in the right proportions.
 pub type Vertex = Vec<BigInt>;
 
-const NAMES_ARE_WEIGHTS: &str =
-    "In constraints, a name stands for its weight. A limit on values belongs in filter.";
+const NAMES_ARE_WEIGHTS: &str = "In constraints, a name stands for its weight. A limit on values belongs in attributes, as in 'cost min, cost <= 5000': an outcome that breaks it then counts as a failure. Use filter only to choose who competes.";
 
 /// A non-empty region of weights.
 #[derive(Debug)]
@@ -34,6 +34,9 @@ pub struct Region {
     vertices: OnceLock<Vec<Vertex>>,
     /// Allowed weights are not negative, and have `normal · w <= 0` for each of these.
     pub(crate) normals: Vec<Vec<BigInt>>,
+    /// The constraints that are written with `worth`, and the places in `normals` of all the others.
+    pub(crate) trade_offs: Vec<TradeOff>,
+    pub(crate) other_normals: Vec<usize>,
     floats: OnceLock<FloatRegion>,
     /// The first constraint whose bound no weight can reach.
     out_of_reach: Option<String>,
@@ -71,12 +74,25 @@ impl Region {
         }
         let out_of_reach =
             constraints.iter().find(|each| each.is_out_of_reach).map(|each| each.text.clone());
-        let normals = constraints.into_iter().flat_map(|each| each.normals).collect();
+        let mut normals = Vec::new();
+        let mut trade_offs = Vec::new();
+        let mut other_normals = Vec::new();
+        for constraint in constraints {
+            match constraint.trade_off {
+                Some(trade_off) => trade_offs.push(trade_off),
+                None => {
+                    other_normals.extend(normals.len()..normals.len() + constraint.normals.len())
+                }
+            }
+            normals.extend(constraint.normals);
+        }
         Ok(Region {
             ratios,
             ranges,
             vertices: listed,
             normals,
+            trade_offs,
+            other_normals,
             floats: OnceLock::new(),
             out_of_reach,
         })
@@ -106,6 +122,18 @@ impl Region {
     /// The region as ratio ranges, if it is one.
     pub fn ratios(&self) -> Option<&RatioBox> {
         self.ratios.as_ref()
+    }
+
+    /// Whether some weighting in it gives an attribute no weight.
+    pub(crate) fn allows_zero(&self, attribute: usize, context: &Context) -> Result<bool> {
+        Ok(match (&self.ratios, &self.ranges) {
+            (Some(ratios), _) => ratios.low[attribute].is_zero(),
+            (_, Some(ranges)) => {
+                let room_elsewhere = ranges.width.iter().sum::<BigInt>() - &ranges.width[attribute];
+                ranges.low[attribute].is_zero() && room_elsewhere >= ranges.spare
+            }
+            _ => self.vertices(context)?.iter().any(|vertex| vertex[attribute].is_zero()),
+        })
     }
 
     /// How many vertices there are, without listing them; `u64::MAX` if that is not known.

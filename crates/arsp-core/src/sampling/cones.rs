@@ -8,7 +8,8 @@ use std::collections::HashMap;
 
 use fixedbitset::FixedBitSet;
 
-use super::frame::{Frame, Vector, add_scaled, dot, keep_largest};
+use super::frame::{Frame, Vector, add_scaled, keep_largest};
+use crate::decimal::float_dot;
 use crate::{Context, Result, error};
 
 /// About a second of work.
@@ -116,7 +117,7 @@ impl Cutter<'_> {
         let apex = vertices.minimum().expect("a face has a vertex");
         let mut cones = Vec::new();
         for (facet, cut) in facets.iter().filter(|(facet, _)| !facet.contains(apex)) {
-            let steepness = dot(&cut.gradient, &cut.gradient).sqrt();
+            let steepness = float_dot(&cut.gradient, &cut.gradient).sqrt();
             let base = match self.known.get(facet) {
                 Some(&known) => Some(known),
                 None => self.face(
@@ -142,8 +143,8 @@ impl Cut {
     /// This cut, along the facet that `other` makes.
     fn within(&self, other: &Cut) -> Cut {
         let mut gradient = self.gradient.clone();
-        let overlap = dot(&gradient, &other.gradient)
-            / dot(&other.gradient, &other.gradient).max(f64::MIN_POSITIVE);
+        let overlap = float_dot(&gradient, &other.gradient)
+            / float_dot(&other.gradient, &other.gradient).max(f64::MIN_POSITIVE);
         add_scaled(&mut gradient, -overlap, &other.gradient);
         Cut { number: self.number, gradient }
     }

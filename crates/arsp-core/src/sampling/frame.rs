@@ -7,8 +7,8 @@ use fixedbitset::FixedBitSet;
 use num_bigint::BigInt;
 use num_traits::Zero;
 
-use crate::decimal::{dot as exact_dot, quotient};
-use crate::region::{Vertex, normalised};
+use crate::decimal::{dot, float_dot, quotient};
+use crate::region::{Region, Vertex, normalised};
 use crate::{Context, Result};
 
 /// A vertex this close to the span of others is in it. Rounding is far below, and true distances far above.
@@ -19,10 +19,6 @@ const NEGLIGIBLE: f64 = 1e-7;
 pub(super) struct Vector {
     pub slacks: Vec<f64>,
     pub weights: Vec<f64>,
-}
-
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// Adds `factor` times `other` to `sum`.
@@ -69,7 +65,15 @@ pub(super) fn keep_largest<T>(sets: &mut Vec<(FixedBitSet, T)>) {
 }
 
 impl Frame {
-    pub fn new(vertices: &[Vertex], normals: &[Vec<BigInt>], context: &Context) -> Result<Frame> {
+    /// A region's frame, and as few of its vertices as span it.
+    pub fn of(region: &Region, context: &Context) -> Result<(Frame, Vec<Vertex>)> {
+        let vertices = region.vertices(context)?;
+        let frame = Frame::new(vertices, &region.normals, context)?;
+        let spanning = frame.spanning.iter().map(|&vertex| vertices[vertex].clone()).collect();
+        Ok((frame, spanning))
+    }
+
+    fn new(vertices: &[Vertex], normals: &[Vec<BigInt>], context: &Context) -> Result<Frame> {
         let totals: Vec<BigInt> = vertices.iter().map(|vertex| vertex.iter().sum()).collect();
         let mut facets = Vec::new();
         for constraint in 0..vertices[0].len() + normals.len() {
@@ -77,7 +81,7 @@ impl Frame {
             for vertex in vertices {
                 context.check()?;
                 slacks.push(match constraint.checked_sub(vertex.len()) {
-                    Some(normal) => -exact_dot(&normals[normal], vertex),
+                    Some(normal) => -dot(&normals[normal], vertex),
                     None => vertex[constraint].clone(),
                 });
             }
@@ -113,7 +117,7 @@ impl Frame {
         }
         loop {
             let lengths =
-                residues.iter().map(|residue| dot(&residue.slacks, &residue.slacks).sqrt());
+                residues.iter().map(|residue| float_dot(&residue.slacks, &residue.slacks).sqrt());
             let (farthest, length) = lengths
                 .enumerate()
                 .max_by(|a, b| a.1.total_cmp(&b.1))
@@ -125,7 +129,7 @@ impl Frame {
             axis.scale(1.0 / length);
             for residue in &mut residues {
                 context.check()?;
-                residue.add_scaled(-dot(&residue.slacks, &axis.slacks), &axis);
+                residue.add_scaled(-float_dot(&residue.slacks, &axis.slacks), &axis);
             }
             self.axes.push(axis);
             self.spanning.push(farthest);

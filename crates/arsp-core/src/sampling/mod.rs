@@ -1,4 +1,4 @@
-//! Weightings drawn uniformly from a region, in its own dimension.
+//! Weightings drawn from a region: uniformly in its own dimension, or evenly in the rates of its trade-offs.
 //!
 //! Rejection from the simplex fails on a thin region, so each sampler here maps the unit cube onto the
 //! region instead. Points of a scrambled Sobol sequence then keep their even spread, and a mean over
@@ -7,7 +7,9 @@
 mod cones;
 mod frame;
 mod ratios;
+pub(crate) mod replicates;
 mod tilted;
+mod trade_offs;
 mod walk;
 
 use cones::Cones;
@@ -16,6 +18,7 @@ use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 use ratios::Ratios;
 use tilted::Tilted;
+use trade_offs::TradeOffs;
 use walk::{Walk, Walker};
 
 use crate::region::{Region, Vertex};
@@ -25,7 +28,9 @@ enum Method {
     Cones(Cones),
     Ratios(Ratios),
     Tilted(Tilted),
-    /// For a region with too many faces to cut into cones.
+    /// With the tries that one draw takes on average.
+    TradeOffs(TradeOffs, u64),
+    /// For a region with too many faces to cut into cones, or trade-offs of which too little is left.
     Walk(Walk),
 }
 
@@ -40,6 +45,10 @@ pub struct Sampler {
 
 impl Sampler {
     pub fn new(region: &Region, context: &Context) -> Result<Sampler> {
+        let dims = region.normals.first().map_or(0, Vec::len);
+        if let Some(trade_offs) = TradeOffs::of(region, dims, context)? {
+            return Sampler::of_trade_offs(trade_offs, region, context);
+        }
         if let Some(ratios) = region.ratios().filter(|ratios| ratios.free().len() > 2) {
             return Ok(Sampler {
                 method: Method::Ratios(Ratios::new(ratios)),
@@ -55,14 +64,30 @@ impl Sampler {
         Sampler::of_vertices(region, cones::MOST_STEPS, context)
     }
 
+    fn of_trade_offs(trade_offs: TradeOffs, region: &Region, context: &Context) -> Result<Sampler> {
+        let frame = match region.ratios() {
+            Some(ratios) => ratios.frame(),
+            None => Frame::of(region, context)?.1,
+        };
+        let dimension = frame.len() - 1;
+        let tries =
+            if dimension == trade_offs.free_rates() { trade_offs.tries(context)? } else { None };
+        let method = match tries {
+            Some(tries) => Method::TradeOffs(trade_offs, tries),
+            None => {
+                let exponents = trade_offs.density_exponents(dimension);
+                Method::Walk(Walk::new(Frame::of(region, context)?.0, Some(exponents)))
+            }
+        };
+        Ok(Sampler { method, frame })
+    }
+
     /// Cuts the region into cones if that takes at most so many steps.
     fn of_vertices(region: &Region, most_steps: u64, context: &Context) -> Result<Sampler> {
-        let vertices = region.vertices(context)?;
-        let frame = Frame::new(vertices, &region.normals, context)?;
-        let spanning = frame.spanning.iter().map(|&vertex| vertices[vertex].clone()).collect();
+        let (frame, spanning) = Frame::of(region, context)?;
         let method = match Cones::new(&frame, most_steps, context)? {
             Some(cones) => Method::Cones(cones),
-            None => Method::Walk(Walk::new(frame)),
+            None => Method::Walk(Walk::new(frame, None)),
         };
         Ok(Sampler { method, frame: spanning })
     }
@@ -74,7 +99,7 @@ impl Sampler {
 
     /// Whether its draws are spread more evenly than random ones.
     pub(crate) fn is_even(&self) -> bool {
-        !matches!(self.method, Method::Walk(_) | Method::Tilted(_))
+        matches!(self.method, Method::Cones(_) | Method::Ratios(_) | Method::TradeOffs(_, 1))
     }
 
     /// The simple steps that one draw takes.
@@ -82,6 +107,7 @@ impl Sampler {
         match &self.method {
             Method::Walk(walk) => walk.cost(),
             Method::Tilted(tilted) => tilted.cost(),
+            Method::TradeOffs(trade_offs, tries) => trade_offs.cost() * tries,
             _ => ((self.dimension() + 1) * (40 + self.frame[0].len())) as u64,
         }
     }
@@ -146,6 +172,9 @@ impl Stream<'_> {
         match &self.sampler.method {
             Method::Cones(cones) => cones.map(&self.cube, &mut self.weights),
             Method::Ratios(ratios) => ratios.map(&self.cube, &mut self.weights),
+            Method::TradeOffs(trade_offs, _) => {
+                trade_offs.draw(&self.cube, &mut self.random, &mut self.weights)
+            }
             Method::Walk(_) | Method::Tilted(_) => unreachable!("those map no cube"),
         }
         &self.weights

@@ -121,7 +121,7 @@ fn a_face_is_uniform_in_its_own_dimension() {
 fn a_thin_range_is_uniform_across() {
     let second = |ratio: f64| 1.0 / (1.0 + ratio);
     let expected = (second(20000.0) - second(25000.0)) / (second(20000.0) - second(30000.0));
-    check(2, "w[1] worth 20000 to 30000 w[2]", &share(|w| w[0] < 25000.0 * w[1]), expected);
+    check(2, "w[1] / w[2] between 20000 and 30000", &share(|w| w[0] < 25000.0 * w[1]), expected);
     // A sliver of a triangle, a millionth of a millionth wide.
     check(3, "w[1] / w[2] between 1 and 1.000000000001", &share(|w| w[2] > 0.5), 0.25);
 }
@@ -151,4 +151,69 @@ fn weights_that_are_at_most_the_last_have_it_as_the_largest() {
         &share(|w| w[1] < 3.0 * w[3]),
         volume([2.0, 3.0, 0.6]) / volume([2.0, 30.0, 0.6]),
     );
+}
+
+/// Checks a mean by the region's own sampler alone, which must be a walk just if that is expected.
+#[track_caller]
+fn check_rates(
+    dims: usize,
+    constraints: &str,
+    walks: bool,
+    of: &dyn Fn(&[f64]) -> f64,
+    expected: f64,
+) {
+    let sampler = Sampler::new(&region(dims, constraints), &Context::new(&Standalone)).unwrap();
+    assert_eq!(matches!(sampler.method, Method::Walk(_)), walks, "{constraints}");
+    let found = mean(&sampler, of);
+    let allowed = if sampler.is_even() { 0.002 } else { 0.025 };
+    assert!((found - expected).abs() < allowed, "{constraints} gives {found}, not {expected}");
+}
+
+#[test]
+fn each_stated_rate_is_even_and_independent() {
+    check_rates(2, "w[1] worth 100 to 500 w[2]", false, &share(|w| w[0] > 200.0 * w[1]), 0.75);
+    check_rates(2, "w[2] worth 0 to 4 w[1]", false, &share(|w| w[1] < w[0]), 0.25);
+    let both = share(|w| w[0] < 2.0 * w[1] && w[1] < 3.0 * w[2]);
+    check_rates(3, "w[1] worth 1 to 5 w[2], w[2] worth 0 to 6 w[3]", false, &both, 0.25 * 0.5);
+    let both = share(|w| w[0] < 2.0 * w[1] && w[0] < 3.0 * w[2]);
+    check_rates(
+        4,
+        "w[1] worth 1 to 5 w[2], w[1] worth 1 to 9 w[3], w[4] worth 0 w[3]",
+        false,
+        &both,
+        0.25 * 0.25,
+    );
+    let many = each(1..64, |i| format!("w[{i}] worth 1 to 11 w[64]"));
+    check_rates(64, &many, false, &share(|w| w[40] < 4.0 * w[63]), 0.3);
+}
+
+#[test]
+fn other_constraints_only_cut_the_rates_down() {
+    let star = "w[1] worth 0 to 100 w[3], w[2] worth 0 to 100 w[3]";
+    let below_half = share(|w| w[0] < 50.0 * w[2]);
+    check_rates(3, &format!("{star}, w[1] >= w[2]"), false, &below_half, 0.25);
+    check_rates(3, &format!("{star}, w[1] = w[2]"), true, &below_half, 0.5);
+    check_rates(3, &format!("{star}, w[1] >= 1000000 * w[2]"), true, &below_half, 0.25);
+    check_rates(
+        2,
+        "w[1] worth 1 to 1e9 w[2], w[1] <= 1001 * w[2]",
+        true,
+        &share(|w| w[0] < 301.0 * w[1]),
+        0.3,
+    );
+    // The product of two rates is under 1e-6. The area up to a first rate `a` is then 1e-6 (1 + ln(1e6 a)).
+    let chain = "w[1] worth 0 to 1 w[2], w[2] worth 0 to 1 w[3], w[1] <= 1e-6 * w[3]";
+    let expected = (1.0 + 1e3f64.ln()) / (1.0 + 1e6f64.ln());
+    check_rates(3, chain, true, &share(|w| w[0] < 1e-3 * w[1]), expected);
+}
+
+#[test]
+fn trade_offs_that_form_no_tree_leave_the_weights_uniform() {
+    // The second weight is uniform from 1/501 to 1/101.
+    let uniform = (1.0 / 201.0 - 1.0 / 501.0) / (1.0 / 101.0 - 1.0 / 501.0);
+    let above = share(|w| w[0] > 200.0 * w[1]);
+    check(2, "w[1] worth 100 to 500 w[2], w[1] worth 1 to 900 w[2]", &above, uniform);
+    check(3, "w[1] worth 100 to 500 w[2]", &above, uniform);
+    check(3, "w[1] worth 100 to 500 w[2], w[1] worth 1 to 900 w[2]", &above, uniform);
+    check(3, "w[1] worth 0 w[2], w[1] worth 0 w[3]", &share(|w| w[1] < 0.3), 0.3);
 }

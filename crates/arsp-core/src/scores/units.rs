@@ -55,12 +55,16 @@ impl Units {
 
     /// The units in integer proportions.
     pub(crate) fn integers(&self) -> &[BigInt] {
+        self.integers.get_or_init(|| to_integers(&self.exact()))
+    }
+
+    /// What one stored unit of each attribute adds to a score at weight 1, exactly.
+    pub(crate) fn exact(&self) -> Vec<BigRational> {
         let unit = |(direction, divisor): &(Direction, Divisor)| match direction {
             Direction::Min => divisor.reciprocal(),
             Direction::Max => -divisor.reciprocal(),
         };
-        self.integers
-            .get_or_init(|| to_integers(&self.divisors.iter().map(unit).collect::<Vec<_>>()))
+        self.divisors.iter().map(unit).collect()
     }
 
     /// `a - b` exactly in these units, times some positive number; `None` if the points are equal.

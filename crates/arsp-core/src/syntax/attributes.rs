@@ -1,4 +1,4 @@
-//! The `key` and `attributes` arguments: lists of column names.
+//! Columns that are scored, and lists of column names such as `key`.
 
 use std::fmt;
 
@@ -42,7 +42,7 @@ impl Per {
         if cursor.token == Token::End { Ok(per) } else { Err(cursor.unexpected("the end")) }
     }
 
-    fn read(cursor: &mut Cursor, attribute: &str) -> Result<Per> {
+    pub(super) fn read(cursor: &mut Cursor, attribute: &str) -> Result<Per> {
         let start = cursor.span.start;
         let negative = cursor.accept("-");
         let exact = cursor.number()?.ok_or_else(|| cursor.unexpected("a number"))?;
@@ -83,81 +83,26 @@ impl fmt::Display for Attribute {
     }
 }
 
-/// One entry of the `attributes` argument.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Item {
-    Attribute(Attribute),
-    /// The name of a column that says which rows happen together.
-    Scenario(String),
-}
-
-impl Item {
-    pub fn name(&self) -> &str {
-        match self {
-            Item::Attribute(Attribute { name, .. }) | Item::Scenario(name) => name,
-        }
-    }
-
-    pub fn attribute(&self) -> Option<&Attribute> {
-        if let Item::Attribute(attribute) = self { Some(attribute) } else { None }
-    }
-
-    fn read(cursor: &mut Cursor, name: String) -> Result<Item> {
-        if cursor.accept("scenario") {
-            return Ok(Item::Scenario(name));
-        }
-        let word = ["max", "desc", "min", "asc"].into_iter().find(|word| cursor.accept(word));
-        let direction =
-            if matches!(word, Some("max" | "desc")) { Direction::Max } else { Direction::Min };
-        let per = cursor.accept("per").then(|| Per::read(cursor, &name)).transpose()?;
-        Ok(Item::Attribute(Attribute { name, direction, per }))
-    }
-}
-
-/// Parses `price min per 1000, hp max, day scenario`.
-pub fn parse_items(text: &str) -> Result<Vec<Item>> {
-    let example = "Write a list such as 'price min per 1000, hp max, day scenario'.";
-    let items = parse_list("attributes", text, Item::read)
-        .map_err(|error| if error.kind == Kind::Syntax { error.hint(example) } else { error })?;
-    let scored = items.iter().filter_map(Item::attribute).count();
-    limits::enforce("columns in attributes", scored.max(items.len() - scored), limits::ATTRIBUTES)?;
-    if scored == 0 {
-        return Err(Kind::InvalidArgument
-            .error("attributes names only scenarios, and nothing to score")
-            .hint(example));
-    }
-    Ok(items)
-}
-
-/// Those of [`parse_items`] that are scored.
-pub fn parse_attributes(text: &str) -> Result<Vec<Attribute>> {
-    Ok(parse_items(text)?.iter().filter_map(Item::attribute).cloned().collect())
-}
-
 /// Parses `make, model`; `argument` names it in errors.
 pub fn parse_names(argument: &'static str, text: &str) -> Result<Vec<String>> {
-    let names = parse_list(argument, text, |_, name| Ok(name))?;
-    limits::enforce(&format!("columns in {argument}"), names.len(), limits::ATTRIBUTES)
-        .map(|()| names)
+    let names = parse_list(argument, text, limits::ATTRIBUTES, |_, name| Ok(name))?;
+    refuse_repeats(argument, names.iter().map(String::as_str))?;
+    Ok(names)
 }
 
-/// `read` takes what follows each name.
-fn parse_list<T>(
+/// Parses a list of at most `most` entries. Each starts with a name, and `read` takes what follows that.
+pub(super) fn parse_list<T>(
     argument: &'static str,
     text: &str,
+    most: usize,
     read: impl Fn(&mut Cursor, String) -> Result<T>,
 ) -> Result<Vec<T>> {
     let mut cursor = Cursor::new(argument, text)?;
-    let (mut names, mut entries) = (Vec::new(), Vec::new());
+    let mut entries = Vec::new();
     loop {
         let name = cursor.name().ok_or_else(|| cursor.unexpected("a column name"))?;
-        if names.contains(&name) {
-            let message = format!("column \"{}\" appears twice in {argument}", excerpt(&name));
-            return Err(Kind::DuplicateColumn.error(message));
-        }
-        names.push(name.clone());
         entries.push(read(&mut cursor, name)?);
-        if entries.len() > 2 * limits::ATTRIBUTES {
+        if entries.len() > most {
             return Err(limits::exceeded(&format!("columns in {argument}"), limits::ATTRIBUTES));
         }
         if cursor.token == Token::End {
@@ -165,6 +110,21 @@ fn parse_list<T>(
         }
         cursor.expect(",")?;
     }
+}
+
+pub(super) fn refuse_repeats<'a>(
+    argument: &str,
+    names: impl Iterator<Item = &'a str>,
+) -> Result<()> {
+    let mut seen = Vec::new();
+    for name in names {
+        if seen.contains(&name) {
+            let message = format!("column \"{}\" appears twice in {argument}", excerpt(name));
+            return Err(Kind::DuplicateColumn.error(message));
+        }
+        seen.push(name);
+    }
+    Ok(())
 }
 
 /// Where `name` is among `known`. As in SQL, a name that is too long stands for its first 63 bytes.

@@ -12,7 +12,7 @@
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
-use num_traits::Signed;
+use num_traits::{One, Signed};
 
 use super::attributes::{Attribute, find_name, suggest};
 use super::lexer::{Cursor, Token};
@@ -56,6 +56,17 @@ pub(crate) struct Constraint {
     pub ratios: Vec<Vec<usize>>,
     /// Whether it compares weights with a bound above any that they can reach.
     pub is_out_of_reach: bool,
+    /// What it says, if it is written with `worth`.
+    pub trade_off: Option<TradeOff>,
+}
+
+/// `first worth … second`, as a range for the weight of `first` over that of `second`.
+#[derive(Clone, Debug)]
+pub(crate) struct TradeOff {
+    pub first: usize,
+    pub second: usize,
+    pub low: BigRational,
+    pub high: BigRational,
 }
 
 pub(crate) fn parse_constraints(
@@ -112,7 +123,7 @@ fn matrix_row(number: usize, row: &[f64], dims: usize, budget: &WorkBudget) -> R
     let bound = row[dims];
     let is_out_of_reach = factors.clone().count() > 0 && bound.abs() > 1.0 && { factors }
         .all(|factor| (factor / bound) > 0.0 && factor.abs() < bound.abs());
-    Ok(Constraint { text, normals: vec![normal], ratios: Vec::new(), is_out_of_reach })
+    Ok(Constraint { text, normals: vec![normal], is_out_of_reach, ..Constraint::default() })
 }
 
 struct Parser<'a> {
@@ -203,7 +214,22 @@ impl Parser<'_> {
         let other = self.stored_unit(at, second)?;
         let ratio = one.over(other, self.budget).map_err(|fault| self.fault(at, fault))?;
         self.require(constraint, at, &low, "<=", &ratio)?;
-        self.require(constraint, at, &ratio, "<=", &high)
+        self.require(constraint, at, &ratio, "<=", &high)?;
+
+        let per = |attribute: usize| {
+            self.attributes[attribute]
+                .per
+                .as_ref()
+                .map_or_else(BigRational::one, |per| per.exact.clone())
+        };
+        let in_weights = |amount: Value| {
+            let amount = amount.as_constant().expect("an amount is a number");
+            self.budget.fractions(&[amount])?;
+            Result::Ok(amount * per(first) / per(second))
+        };
+        constraint.trade_off =
+            Some(TradeOff { first, second, low: in_weights(low)?, high: in_weights(high)? });
+        Ok(())
     }
 
     /// A number of units.

@@ -18,6 +18,8 @@ pub(super) enum Token<'a> {
     Word(String),
     Quoted(String),
     Number(&'a str),
+    /// What stands between single quotes.
+    Text(String),
     Symbol(&'a str),
     End,
 }
@@ -35,11 +37,14 @@ fn token<'a>(input: &mut &'a str) -> winnow::Result<Token<'a>> {
     let word = (one_of(starts_word), take_while(0.., continues_word)).take();
     let quoted =
         delimited('"', repeat(1.., alt((take_till(1.., '"'), "\"\""))).map(|()| ()).take(), '"');
+    let text =
+        delimited('\'', repeat(0.., alt((take_till(1.., '\''), "''"))).map(|()| ()).take(), '\'');
     let mantissa = alt(((digit1, opt(('.', digit0))).void(), ('.', digit1).void()));
     let exponent = (one_of(['e', 'E']), opt(one_of(['+', '-'])), digit1);
     alt((
         word.map(|word: &str| Token::Word(word.to_ascii_lowercase())),
         quoted.map(|name: &str| Token::Quoted(name.replace("\"\"", "\""))),
+        text.map(|text: &str| Token::Text(text.replace("''", "'"))),
         (mantissa, opt(exponent)).take().map(Token::Number),
         alt(("<=", ">=", "==", "<>", "!=", any.take())).map(Token::Symbol),
     ))

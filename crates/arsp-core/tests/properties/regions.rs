@@ -239,6 +239,6 @@ fn only_a_bound_that_no_weight_can_reach_draws_a_warning() {
             .hint
             .as_ref()
             .unwrap()
-            .contains("belongs in filter")
+            .contains("belongs in attributes")
     );
 }

@@ -13,13 +13,11 @@ use super::sweep::Sweep;
 use super::{Problem, Simulation};
 use crate::questions::ranking::round;
 use crate::region::normalised;
-use crate::sampling::derive;
-use crate::{Context, Kind, Preference, Result, parallel};
+use crate::sampling::{derive, replicates};
+use crate::{Context, Preference, Result, parallel};
 
 /// With so many, two standard errors cover 94.6% of estimates.
 const REPLICATES: usize = 32;
-/// About a minute of simple steps on one thread.
-const MOST_STEPS: f64 = 6e10;
 
 /// The result for one object.
 #[derive(Clone, Debug, PartialEq)]
@@ -209,11 +207,7 @@ impl<'a> Estimator<'a> {
 
 /// The mean of one sum over the replicates, each of so many sweeps, and its standard error.
 fn mean_and_error(replicates: &[Replicate], cell: usize, sweeps: f64) -> (f64, f64) {
-    let values = replicates.iter().map(|replicate| replicate.sums[cell] / sweeps);
-    let count = replicates.len() as f64;
-    let mean = values.clone().sum::<f64>() / count;
-    let squares: f64 = values.map(|value| (value - mean).powi(2)).sum();
-    (mean, (squares / (count * (count - 1.0).max(1.0))).sqrt())
+    replicates::mean_and_error(replicates.iter().map(|replicate| replicate.sums[cell] / sweeps))
 }
 
 /// Each contender's chance of first place, and its standard error.
@@ -280,16 +274,8 @@ fn converge(estimator: &Estimator, replicates: &mut [Replicate], context: &Conte
         let growth =
             (error / options.tolerance).powf(1.0 / rate).max(least as f64 / draws.end as f64);
         let steps = replicates.iter().map(|replicate| replicate.steps).sum::<u64>() as f64 * growth;
-        if steps > MOST_STEPS {
-            let enough = options.tolerance * (2.0 * steps / MOST_STEPS).powf(rate);
-            return Err(Kind::LimitExceeded
-                .error(format!("a tolerance of {} would take too long", options.tolerance))
-                .detail(format!(
-                    "It needs about {:.0e} weightings.",
-                    sweeps_per_draw * draws.end as f64 * growth
-                ))
-                .hint(format!("Try tolerance => {enough:.1e}, or fewer ranks.")));
-        }
+        let weightings = sweeps_per_draw * draws.end as f64 * growth;
+        replicates::check_work(options.tolerance, steps, weightings, rate, "fewer ranks")?;
         draws = draws.end..2 * draws.end;
     }
 }

@@ -4,11 +4,13 @@
 //! exactly.
 
 mod axes;
+mod best_score;
 mod estimate;
 mod order;
 mod problem;
 mod sweep;
 
+pub(super) use best_score::BestScore;
 pub use estimate::{Acceptability, estimate};
 pub use problem::Problem;
 
@@ -24,8 +26,8 @@ const TOLERANCES: std::ops::RangeInclusive<f64> = 1e-6..=0.5;
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
     pub ranks: usize,
-    tolerance: f64,
-    seed: u64,
+    pub(super) tolerance: f64,
+    pub(super) seed: u64,
 }
 
 impl Options {

@@ -100,6 +100,12 @@ impl Sweep {
         self.all.0.iter().sum()
     }
 
+    /// The chance that a contender has not appeared.
+    #[inline(always)]
+    pub fn unseen(&self, contender: usize) -> f64 {
+        self.standings[contender].unseen
+    }
+
     /// Takes the next class. `credit` is given each of its entries, and the chance of each place for it.
     #[inline(always)]
     pub fn take(&mut self, problem: &Problem, class: usize, mut credit: impl FnMut(Entry, &[f64])) {

@@ -1,0 +1,60 @@
+//! Symmetric matrices, such as covariances. Each is stored as its lower triangle, row by row.
+
+use crate::decimal::float_dot;
+
+/// The numbers in a matrix of this size.
+#[inline(always)]
+pub fn len(size: usize) -> usize {
+    size * (size + 1) / 2
+}
+
+/// Where an entry is stored. Its `column` is not above its `row`.
+#[inline(always)]
+pub fn place(row: usize, column: usize) -> usize {
+    len(row) + column
+}
+
+/// Adds `weight` times the product of each two entries of `vector`.
+#[inline(always)]
+pub fn add_outer_product(matrix: &mut [f64], weight: f64, vector: &[f64]) {
+    let mut rest = &mut matrix[..len(vector.len())];
+    for (row, &entry) in vector.iter().enumerate() {
+        let (sums, later) = rest.split_at_mut(row + 1);
+        let factor = weight * entry;
+        for (sum, other) in sums.iter_mut().zip(vector) {
+            *sum += factor * other;
+        }
+        rest = later;
+    }
+}
+
+/// The variance of a sum with these `coefficients`, if the matrix holds the covariances of its terms. It is
+/// 0 where the terms cancel to within rounding.
+#[inline]
+pub fn variance_of_sum(matrix: &[f64], coefficients: &[f64]) -> f64 {
+    let mut diagonal = 0.0;
+    let mut others = 0.0;
+    for (row, &coefficient) in coefficients.iter().enumerate() {
+        let entries = &matrix[len(row)..][..=row];
+        diagonal += coefficient * coefficient * entries[row];
+        others += coefficient * float_dot(&entries[..row], coefficients);
+    }
+    let variance = diagonal + 2.0 * others;
+    if variance < 1e-13 * diagonal.abs() { 0.0 } else { variance }
+}
+
+/// Replaces covariances by their Cholesky factor. An entry that the earlier ones determine gets no noise
+/// of its own.
+pub fn factorise(matrix: &mut [f64], size: usize) {
+    for row in 0..size {
+        let (earlier, rest) = matrix.split_at_mut(len(row));
+        let entries = &mut rest[..=row];
+        for column in 0..row {
+            let other = &earlier[len(column)..][..=column];
+            let left = entries[column] - float_dot(&entries[..column], other);
+            entries[column] = if other[column] > 0.0 { left / other[column] } else { 0.0 };
+        }
+        let left = entries[row] - float_dot(&entries[..row], entries);
+        entries[row] = if left > 1e-13 * entries[row] { left.sqrt() } else { 0.0 };
+    }
+}

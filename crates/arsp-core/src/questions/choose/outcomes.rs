@@ -1,0 +1,162 @@
+//! The leader's expected loss, where the rows are the whole distribution.
+//!
+//! Under one weighting the loss is summed exactly. It changes smoothly with the weights, so its mean needs
+//! fewer weightings than a chance of being first does.
+
+use std::ops::Range;
+
+use super::Chooser;
+use crate::data::ScenarioMeans;
+use crate::decimal::{Sum, difference, float_dot};
+use crate::questions::best::{BestScore, Problem};
+use crate::sampling::derive;
+use crate::sampling::replicates::mean_and_error;
+use crate::{Result, parallel};
+
+const REPLICATES: usize = 8;
+
+/// Each replicate starts with at least this many weightings, over all its scenarios.
+const LEAST_DRAWS: u64 = 32;
+
+/// Until it has taken this many steps, which is some milliseconds, the estimate aims this many times
+/// closer than the tolerance.
+const CHEAP_STEPS: usize = 1 << 23;
+const CLOSER_WHILE_CHEAP: f64 = 16.0;
+
+/// The estimate ends after this many steps, which is some seconds. It gets that far only where the loss is
+/// tiny and comes from rare weightings.
+const MOST_STEPS: usize = 1 << 32;
+
+/// The scenarios of a call, with all values measured from the origin of the mean scores.
+struct Losses<'a> {
+    chooser: &'a Chooser<'a>,
+    problems: &'a [Problem],
+    leader: u32,
+    /// For each scenario: the leader's means there, then the values of the classes.
+    values: Vec<f64>,
+    starts: Vec<usize>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Replicate {
+    sum: Sum,
+    steps: usize,
+}
+
+pub(super) fn leaders_loss(
+    chooser: &Chooser,
+    problems: &[Problem],
+    by_scenario: Option<&ScenarioMeans>,
+) -> Result<f64> {
+    let context = chooser.context;
+    let losses = Losses::new(chooser, problems, by_scenario)?;
+    if !chooser.simulation.is_exact() {
+        return parallel::run(context, losses.values.len(), || losses.converge());
+    }
+    let mut best_score = BestScore::new(problems, chooser.simulation, context)?;
+    let mut sum = Sum::default();
+    for scenario in 0..problems.len() {
+        context.check()?;
+        sum.add(losses.loss(scenario, &chooser.coefficients.mean, &mut best_score)?);
+    }
+    Ok(sum.value() / problems.len() as f64)
+}
+
+impl<'a> Losses<'a> {
+    fn new(
+        chooser: &'a Chooser,
+        problems: &'a [Problem],
+        by_scenario: Option<&ScenarioMeans>,
+    ) -> Result<Self> {
+        let Chooser { scores, means, context, .. } = chooser;
+        let leader = scores.ranking.leader();
+        let len = problems.iter().map(|problem| chooser.dims() + problem.values().len()).sum();
+        let mut values = context.with_capacity(len)?;
+        let mut starts = context.with_capacity(problems.len())?;
+        let ticker = context.ticker();
+        for (scenario, problem) in problems.iter().enumerate() {
+            starts.push(values.len());
+            if let Some(table) = by_scenario {
+                let anchors = means.get(leader).anchors.iter().zip(&scores.origin);
+                let to_anchors = anchors.map(|(&anchor, &origin)| difference(anchor, origin));
+                values.extend(to_anchors.zip(table.offsets(leader, scenario)).map(|(a, b)| a + b));
+            } else {
+                values.extend_from_slice(scores.centred(leader));
+            }
+            for (&value, &origin) in problem.values().iter().zip(scores.origin.iter().cycle()) {
+                ticker.tick(16)?;
+                values.push(difference(value, origin));
+            }
+        }
+        Ok(Losses { chooser, problems, leader: leader as u32, values, starts })
+    }
+
+    /// The leader's loss in one scenario, under one weighting.
+    fn loss(
+        &self,
+        scenario: usize,
+        coefficients: &[f64],
+        best_score: &mut BestScore,
+    ) -> Result<f64> {
+        let (own, classes) = self.values[self.starts[scenario]..].split_at(coefficients.len());
+        let problem = &self.problems[scenario];
+        let best =
+            best_score.mean(problem, classes, coefficients, self.leader, self.chooser.context)?;
+        Ok(float_dot(own, coefficients) - best)
+    }
+
+    /// Adds these draws of every scenario to one replicate.
+    fn sample(&self, number: usize, draws: Range<u64>, replicate: &mut Replicate) -> Result<()> {
+        let Chooser { simulation, context, .. } = self.chooser;
+        let seed = derive(!simulation.options.seed, number as u64);
+        let mut stream = simulation.sampler.stream(derive(!seed, draws.start), context)?;
+        let mut best_score = BestScore::new(self.problems, simulation, context)?;
+        let mut coefficients = vec![0.0; self.chooser.dims()];
+        let ticker = context.ticker();
+        for scenario in 0..self.problems.len() {
+            let scramble = derive(seed, scenario as u64);
+            for draw in draws.clone() {
+                let before = best_score.steps;
+                self.chooser.coefficients.at(stream.draw(scramble, draw), &mut coefficients);
+                replicate.sum.add(self.loss(scenario, &coefficients, &mut best_score)?);
+                best_score.steps += simulation.sampler.cost() as usize;
+                ticker.tick(best_score.steps - before)?;
+            }
+        }
+        replicate.steps += best_score.steps;
+        context.advance(self.problems.len() * (draws.end - draws.start) as usize);
+        Ok(())
+    }
+
+    /// Doubles the draws until the standard error is within the tolerance, as a share of the next loss
+    /// above the leader's.
+    fn converge(&self) -> Result<f64> {
+        let Chooser { simulation, scores, context, .. } = self.chooser;
+        let scenarios = self.problems.len() as u64;
+        let lead = scores.ranking.lead().unwrap_or(0.0);
+        let rounding = scores.ranking.roundings[self.leader as usize];
+        let mut replicates = [Replicate::default(); REPLICATES];
+        let mut draws = 0..LEAST_DRAWS.div_ceil(scenarios).next_power_of_two();
+        loop {
+            context.expect(REPLICATES * (scenarios * (draws.end - draws.start)) as usize);
+            parallel::fill(&mut replicates, 1, |number, replicate| {
+                self.sample(number, draws.clone(), &mut replicate[0])
+            })?;
+            let sweeps = (scenarios * draws.end) as f64;
+            let (loss, error) =
+                mean_and_error(replicates.iter().map(|each| each.sum.value() / sweeps));
+            let steps: usize = replicates.iter().map(|replicate| replicate.steps).sum();
+
+            let is_cheap = steps < CHEAP_STEPS;
+            let allowed = simulation.options.tolerance * (loss + lead) + rounding;
+            let allowed = if is_cheap { allowed / CLOSER_WHILE_CHEAP } else { allowed };
+            // A loss that only a corner of the region holds shows no error until a draw has hit that.
+            let may_have_missed =
+                is_cheap && sweeps * (REPLICATES as f64) < 2.0 / simulation.options.tolerance;
+            if (error <= allowed && !may_have_missed) || steps > MOST_STEPS || !error.is_finite() {
+                return Ok(loss);
+            }
+            draws = draws.end..2 * draws.end;
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! Standard errors from *replicates*: independent estimates of one mean, each from sequences of its own.
+
+use crate::{Kind, Result};
+
+/// About a minute of simple steps on one thread.
+const MOST_STEPS: f64 = 6e10;
+
+/// The mean of some replicates' estimates, and its standard error.
+pub(crate) fn mean_and_error(estimates: impl ExactSizeIterator<Item = f64> + Clone) -> (f64, f64) {
+    let count = estimates.len() as f64;
+    let mean = estimates.clone().sum::<f64>() / count;
+    let squares: f64 = estimates.map(|estimate| (estimate - mean).powi(2)).sum();
+    (mean, (squares / (count * (count - 1.0).max(1.0))).sqrt())
+}
+
+/// Refuses a `tolerance` that is expected to take so many `steps` and `weightings` in all. The error falls
+/// as the draws to the power of minus `rate`. `other_remedy` ends the hint.
+pub(crate) fn check_work(
+    tolerance: f64,
+    steps: f64,
+    weightings: f64,
+    rate: f64,
+    other_remedy: &str,
+) -> Result<()> {
+    if steps <= MOST_STEPS {
+        return Ok(());
+    }
+    let enough = tolerance * (2.0 * steps / MOST_STEPS).powf(rate);
+    Err(Kind::LimitExceeded
+        .error(format!("a tolerance of {tolerance} would take too long"))
+        .detail(format!("It needs about {weightings:.0e} weightings."))
+        .hint(format!("Try tolerance => {enough:.1e}, or {other_remedy}.")))
+}

@@ -1,0 +1,179 @@
+//! Trade-offs that link all the attributes with no loop. Each stated rate is drawn evenly from its range.
+//!
+//! Such trade-offs form a tree, so the rates give every weight from that of the root. Any other
+//! constraints are met by rejection, or by a walk where they leave too little for that.
+
+use num_bigint::BigInt;
+use num_traits::{One, Signed, Zero};
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+use crate::decimal::{float_dot, quotient};
+use crate::region::{Region, normalised};
+use crate::syntax::TradeOff;
+use crate::{Context, Result};
+
+/// So many draws show how many the other constraints accept. Rejection is used if they accept enough.
+const TRIALS: u64 = 4096;
+const LEAST_ACCEPTED: u64 = 32;
+
+/// A draw that rounding leaves this far outside a constraint, as a share of its terms, still meets it.
+const ROUNDING: f64 = 1e-14;
+
+/// One trade-off, as a step from an attribute whose weight is known to another.
+struct Link {
+    from: usize,
+    to: usize,
+    /// Whether `to` is on the left of `worth`, so that its weight grows with the rate.
+    is_forward: bool,
+    /// The least rate, as a share of the greatest. It is `None` if the rate is fixed.
+    least_share: Option<f64>,
+}
+
+/// The tree of a region's trade-offs.
+pub(super) struct TradeOffs {
+    root: usize,
+    /// Each comes after the link that reaches its `from`.
+    links: Vec<Link>,
+    /// The weights where every rate is at its greatest.
+    at_greatest: Vec<f64>,
+    /// Allowed weights have `cut · w <= 0` for each of these, which are the other constraints.
+    cuts: Vec<Vec<f64>>,
+}
+
+impl TradeOffs {
+    /// The tree, if the trade-offs link all `dims` attributes with no loop and so fix every weight.
+    pub fn of(region: &Region, dims: usize, context: &Context) -> Result<Option<TradeOffs>> {
+        let stated = &region.trade_offs;
+        if stated.is_empty() || stated.len() != dims - 1 {
+            return Ok(None);
+        }
+        let is_worthless = |attribute: usize| {
+            stated.iter().any(|each| each.first == attribute && each.high.is_zero())
+        };
+        let uses =
+            |attribute: &usize| stated.iter().filter(|each| each.second == *attribute).count();
+        let Some(root) = (0..dims).filter(|&attribute| !is_worthless(attribute)).max_by_key(uses)
+        else {
+            return Ok(None);
+        };
+
+        let mut is_reached = vec![false; dims];
+        is_reached[root] = true;
+        let mut weights = vec![BigInt::zero(); dims];
+        weights[root] = BigInt::one();
+        let mut links = Vec::new();
+        while links.len() < stated.len() {
+            let leads_on = |each: &&TradeOff| is_reached[each.first] != is_reached[each.second];
+            let Some(next) = stated.iter().find(leads_on) else { return Ok(None) };
+            let link = Link::new(next, is_reached[next.second]);
+            let (above, below) = (next.high.numer(), next.high.denom());
+            let (above, below) = if link.is_forward { (above, below) } else { (below, above) };
+            if below.is_zero() {
+                return Ok(None);
+            }
+            let new_weight = &weights[link.from] * above;
+            for weight in &mut weights {
+                context.check()?;
+                *weight *= below;
+            }
+            weights[link.to] = new_weight;
+            is_reached[link.to] = true;
+            links.push(link);
+        }
+
+        let cut = |&normal: &usize| context.check().map(|()| in_floats(&region.normals[normal]));
+        let cuts = region.other_normals.iter().map(cut).collect::<Result<_>>()?;
+        Ok(Some(TradeOffs { root, links, at_greatest: normalised(&weights), cuts }))
+    }
+
+    /// The number of rates that have a range.
+    pub fn free_rates(&self) -> usize {
+        self.links.iter().filter(|link| link.least_share.is_some()).count()
+    }
+
+    /// The draws that it takes to get one that the other constraints accept, unless that is too many.
+    pub fn tries(&self, context: &Context) -> Result<Option<u64>> {
+        if self.cuts.is_empty() {
+            return Ok(Some(1));
+        }
+        let mut random = Pcg64Mcg::seed_from_u64(0);
+        let mut weights = self.at_greatest.clone();
+        let ticker = context.ticker();
+        let mut accepted = 0;
+        for _ in 0..TRIALS {
+            ticker.tick(self.cost() as usize)?;
+            accepted += u64::from(self.map(|| random.random(), &mut weights));
+        }
+        Ok((accepted >= LEAST_ACCEPTED).then(|| TRIALS.div_ceil(accepted)))
+    }
+
+    /// The simple steps of one try.
+    pub fn cost(&self) -> u64 {
+        (self.at_greatest.len() * (40 + self.cuts.len())) as u64
+    }
+
+    /// Sets `weights` to the draw for a point of the unit cube, or to a random one if that is rejected.
+    pub fn draw(&self, cube: &[f64], random: &mut Pcg64Mcg, weights: &mut [f64]) {
+        let mut coordinates = cube.iter().copied();
+        let mut is_accepted = self.map(|| coordinates.next().unwrap_or(0.5), weights);
+        while !is_accepted {
+            is_accepted = self.map(|| random.random(), weights);
+        }
+    }
+
+    /// Sets `weights` from a number between 0 and 1 for each free rate. Returns whether they are allowed.
+    fn map(&self, mut uniform: impl FnMut() -> f64, weights: &mut [f64]) -> bool {
+        // At first, each weight is a multiple of what it is at the greatest rates.
+        weights[self.root] = 1.0;
+        for link in &self.links {
+            let share = link.least_share.map_or(1.0, |least| least + (1.0 - least) * uniform());
+            let known = weights[link.from];
+            weights[link.to] = if link.is_forward { known * share } else { known / share };
+        }
+        let total = float_dot(weights, &self.at_greatest);
+        for (weight, at_greatest) in weights.iter_mut().zip(&self.at_greatest) {
+            *weight *= at_greatest / total;
+        }
+        let is_met = |cut: &Vec<f64>| {
+            let size: f64 =
+                cut.iter().zip(&*weights).map(|(factor, weight)| factor.abs() * weight).sum();
+            float_dot(cut, weights) <= ROUNDING * size
+        };
+        total.is_normal() && self.cuts.iter().all(is_met)
+    }
+
+    /// The density of even rates against uniform weights, in a region of this `dimension`. It is a product
+    /// of powers of the weights, and this gives the exponents.
+    ///
+    /// Even logarithms of the rates have the density 1 over the product of the weights, where those that
+    /// fixed rates join count once. Even rates have that times the product of the rates. An equation among
+    /// the rates is taken as the limit of thin ranges, measured against the root's weight.
+    pub fn density_exponents(&self, dimension: usize) -> Vec<f64> {
+        let mut exponents = vec![0.0; self.at_greatest.len()];
+        for link in self.links.iter().filter(|link| link.least_share.is_some()) {
+            let (first, second) =
+                if link.is_forward { (link.to, link.from) } else { (link.from, link.to) };
+            exponents[first] += 1.0;
+            exponents[second] -= 1.0;
+            exponents[link.to] -= 1.0;
+        }
+        exponents[self.root] += self.free_rates() as f64 - dimension as f64 - 1.0;
+        exponents
+    }
+}
+
+impl Link {
+    fn new(trade_off: &TradeOff, is_forward: bool) -> Link {
+        let TradeOff { first, second, low, high } = trade_off;
+        let (from, to) = if is_forward { (*second, *first) } else { (*first, *second) };
+        let share = || quotient(&(low.numer() * high.denom()), &(low.denom() * high.numer()));
+        Link { from, to, is_forward, least_share: (low < high).then(share) }
+    }
+}
+
+/// A normal whose largest factor has the size 1.
+fn in_floats(normal: &[BigInt]) -> Vec<f64> {
+    let largest = normal.iter().map(BigInt::abs).fold(BigInt::one(), BigInt::max);
+    normal.iter().map(|factor| quotient(factor, &largest)).collect()
+}

@@ -1,0 +1,46 @@
+//! The steps that `rskyline_best` and `rskyline_choose` share: each object's chance of being the best.
+
+use arsp_core::prune::FLOOR;
+use arsp_core::questions::best::{Acceptability, Problem, Simulation};
+use arsp_core::second_pass::Scenario;
+use arsp_core::{Preference, Result};
+
+use super::Query;
+use crate::resources::Phase;
+
+impl Query<'_> {
+    /// Each scenario, cut down to the rows that can take a place.
+    pub fn problems(&mut self, simulation: &Simulation) -> Result<Vec<Problem>> {
+        let context = self.context();
+        let selection = simulation.selection();
+        let scorer = simulation.scorer(&self.preference, context)?;
+        self.begin_second_pass(selection)?;
+        let prune = |scenario: &mut Scenario, preference: &Preference| {
+            let survivors = scenario.prune(selection, preference, context)?;
+            Problem::new(survivors, simulation, preference, &scorer, context)
+        };
+        let mut problems = Vec::new();
+        for problem in self.map_scenarios(prune) {
+            context.push(&mut problems, problem?)?;
+        }
+        self.resources.enter(Phase::Solve);
+        Ok(problems)
+    }
+
+    /// Each object's chance of first place, given what `best::estimate` found.
+    pub fn first_places(
+        &mut self,
+        simulation: &Simulation,
+        results: &[Acceptability],
+    ) -> Result<Vec<f64>> {
+        // At one point, to be first is to be unbeaten, and that is known down to the smallest chances.
+        if simulation.is_exact() {
+            return self.object_probabilities(FLOOR);
+        }
+        let mut firsts = self.context().filled(self.keys().len(), 0.0)?;
+        for result in results {
+            firsts[result.object as usize] = result.places[0];
+        }
+        Ok(firsts)
+    }
+}

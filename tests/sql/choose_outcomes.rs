@@ -1,0 +1,261 @@
+//! `rskyline_choose` where the rows are the whole distribution, and the even draw of a trade-off.
+
+use arsp_tests::{Db, real_data};
+use num_rational::BigRational;
+use num_traits::{ToPrimitive, Zero};
+use rand::{Rng, SeedableRng};
+
+use crate::{SYNTHETIC, synthetic};
+
+/// The key, the loss and the confidence of each object, in order and to so many decimal places.
+fn choose(db: &mut Db, arguments: &str, places: u32) -> String {
+    db.text(&format!(
+        "SELECT object_key, trim_scale(round(expected_loss::numeric, {places})), trim_scale(round(confidence::numeric, {places}))
+         FROM rskyline_choose({arguments}, rows_are => 'outcomes')"
+    ))
+}
+
+#[test]
+fn winning_most_often_is_not_doing_best() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, s, x) AS VALUES
+         ('Risky', 1, 11), ('Risky', 2, 11), ('Risky', 3, -100), ('Safe', 1, 10), ('Safe', 2, 10), ('Safe', 3, 10)",
+    );
+    assert_eq!(
+        db.text("SELECT * FROM rskyline_choose('t', '', 'k', 'x max, s scenario', rows_are => 'outcomes')"),
+        "Safe|1|0.666666666667|0.333333333333|3|0|{10}; Risky|2|36.6666666667|0.666666666667|3|0|{-26}"
+    );
+    assert_eq!(
+        db.text("SELECT object_key FROM rskyline_choose('t', '', 'k', 'x max, s scenario')"),
+        "Safe; Risky"
+    );
+}
+
+#[test]
+fn near_twins_do_not_split_the_vote() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, x, y) AS VALUES ('left', 0, 10), ('right', 10, 0), ('middle', 3.0, 3.0)",
+    );
+    let first_two = |db: &mut Db| {
+        choose(db, "'t', '', 'k', 'x, y'", 2).split("; ").take(2).collect::<Vec<_>>().join("; ")
+    };
+    // An extreme wins under 0.3 of the weightings, by 1.5 on average.
+    assert!(first_two(&mut db).starts_with("middle|0.9|0.4; "));
+    db.run("INSERT INTO t VALUES ('twin', 2.99, 3.01)");
+    let found = first_two(&mut db);
+    assert!(
+        ["middle|0.9|0.2; twin|0.9|0.2", "twin|0.9|0.2; middle|0.9|0.2"].contains(&found.as_str()),
+        "{found}"
+    );
+}
+
+#[test]
+fn a_trade_off_is_drawn_evenly_whatever_the_units() {
+    let mut db =
+        Db::with("CREATE TABLE t (k, effect, cost) AS VALUES ('none', 0, 0), ('treat', 1, 200)");
+    let best = |constraints: &str, attributes: &str| {
+        format!(
+            "SELECT round(probability::numeric, 3) FROM rskyline_best('t', '{constraints}', 'k', '{attributes}', tolerance => 1e-4) WHERE object_key = 'treat'"
+        )
+    };
+    for attributes in ["effect max, cost", "cost per 1000, effect max per 0.01"] {
+        assert_eq!(db.text(&best("effect worth 100 to 500 cost", attributes)), "0.750");
+        let call = format!("'t', 'effect worth 100 to 500 cost', 'k', '{attributes}'");
+        assert_eq!(choose(&mut db, &call, 2), "treat|12.5|0.75; none|112.5|0.25");
+        // In effects, treating loses 200 / rate - 1 at the rates below 200.
+        assert!(
+            choose(&mut db, &format!("{call}, unit => 'effect'"), 3)
+                .starts_with("treat|0.097|0.75")
+        );
+    }
+    assert_eq!(
+        db.text(&best("effect worth 100 to 500 cost, effect <= 300 * cost", "effect max, cost")),
+        "0.500"
+    );
+    assert_eq!(db.text(&best("effect / cost between 100 and 500", "effect max, cost")), "0.377");
+}
+
+#[test]
+#[cfg_attr(not(has_real_data), ignore = "the real data is not here")]
+fn the_published_losses_of_vaccination_and_of_ways_to_stop_smoking() {
+    let mut db = Db::with("");
+    real_data::load(&mut db, "vaccine_psa.csv", "vaccine");
+    let call = |price: u32| {
+        format!(
+            "'vaccine', 'qaly worth {price} cost', 'treatment', 'cost, qaly max, draw scenario'"
+        )
+    };
+    assert_eq!(
+        choose(&mut db, &call(25000), 6),
+        "Vaccination|2.414467|0.529; Status Quo|3.642895|0.471"
+    );
+    assert_eq!(
+        choose(&mut db, &call(21000), 6),
+        "Vaccination|2.499461|0.474; Status Quo|2.725583|0.526"
+    );
+
+    real_data::load(&mut db, "smoking_psa.csv", "smoking");
+    let call =
+        "'smoking', 'effect worth 100 to 500 cost', 'treatment', 'cost, effect max, draw scenario'";
+    let rows = db.rows(&format!(
+        "SELECT object_key, expected_loss, confidence, probability
+         FROM rskyline_choose({call}, rows_are => 'outcomes') c JOIN rskyline_best({call}) USING (object_key) ORDER BY c.rank"
+    ));
+    let expected = [
+        ("Group", 51.00, 0.399),
+        ("Individual", 73.92, 0.243),
+        ("Self-help", 83.72, 0.238),
+        ("No treatment", 124.46, 0.120),
+    ];
+    assert_eq!(rows.len(), expected.len());
+    for (row, (name, loss, confidence)) in rows.iter().zip(expected) {
+        let found: (&str, f64, f64) = (row.get(0), row.get(1), row.get(2));
+        assert!(
+            found.0.starts_with(name)
+                && (found.1 - loss).abs() < 0.02
+                && (found.2 - confidence).abs() < 0.002,
+            "{found:?}"
+        );
+        assert_eq!(found.2, row.get::<_, f64>(3));
+    }
+}
+
+#[test]
+fn else_stands_in_for_an_absent_object() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, s, x, p) AS VALUES ('a', 1, 10, 0.5), ('a', 1, NULL, 0.25), ('b', 1, 4, 1), ('b', 2, -2, 1), ('never', 1, 99, 0)",
+    );
+    // In the first scenario a has 10 or 0 and b has 4. In the second, a has 0 and b has -2.
+    assert_eq!(
+        db.text("SELECT * FROM rskyline_choose('t', '', 'k', 'x max else 0, s scenario', 'p')"),
+        "a|1|1|0.75|2|0.75|{2.5}; b|2|2.5|0.25|2|0|{1}; never|3|3.5|0.5|1|1|{0}"
+    );
+    assert_eq!(
+        db.text("SELECT * FROM rskyline_choose('t', '', 'k', 'x max else 0', 'p', filter => '{\"s\": 1}')"),
+        "a|1|2|0.5|2|0.5|{5}; b|2|3|0.5|1|0|{4}; never|3|7|0|1|1|{0}"
+    );
+}
+
+#[test]
+fn losses_keep_their_digits_and_their_ties() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, x, p) AS VALUES ('a', 0.1, 0.5), ('a', 0.2, 0.5), ('b', 0.15, 1), ('junk', 1e200, 1);
+         CREATE TABLE close AS SELECT k, 1700000000 + x / 50000 AS x, p FROM t WHERE k <> 'junk';
+         CREATE TABLE rare (k, x, p) AS VALUES ('a', 1e12, 1e-8), ('a', 1, 1 - 1e-8), ('b', 20000, 1)",
+    );
+    let mut losses = |table: &str| {
+        db.text(&format!("SELECT object_key, rank, expected_loss FROM rskyline_choose('{table}', '', 'k', 'x', 'p')"))
+    };
+    assert_eq!(losses("t"), "a|1|0.025; b|1|0.025; junk|3|1e+200");
+    assert_eq!(losses("close"), "a|1|5e-07; b|1|5e-07");
+    assert_eq!(losses("rare"), "a|1|9999.9998; b|2|19998.9998");
+
+    // A rare disaster costs nothing against the best where there is no rival.
+    db.run("ALTER TABLE rare ADD y int DEFAULT 0; DELETE FROM rare WHERE k = 'b'");
+    assert_eq!(
+        db.text("SELECT expected_loss FROM rskyline_choose('rare', '', 'k', 'x, y', 'p')"),
+        "0"
+    );
+}
+
+/// The rows are many enough to be pruned.
+#[test]
+fn a_large_table_agrees_with_rskyline_best_and_with_a_sum_in_sql() {
+    let mut db = Db::with(&synthetic("t", 400, 30, 0.0));
+    let call = format!("'t', 'a >= b >= c', {SYNTHETIC}, tolerance => 0.005, seed => 3");
+    assert_eq!(
+        db.text(&format!("SELECT object_key, confidence FROM rskyline_choose({call}) ORDER BY 1")),
+        db.text(&format!("SELECT object_key, probability FROM rskyline_best({call}) ORDER BY 1"))
+    );
+
+    // With no ties, the best score is that of the one row that is unbeaten.
+    let call = format!("'t', 'a worth 2 c, b worth 3 c', {SYNTHETIC}");
+    let worst: f64 = db.one(&format!(
+        "WITH best AS (SELECT sum(probability * (2 * attributes[1] + 3 * attributes[2] + attributes[3])) AS score FROM rskyline_instance_prob({call})),
+              own AS (SELECT k::text AS object_key, sum(p * (2 * a + 3 * b + c)) AS score FROM t GROUP BY k)
+         SELECT max(abs(expected_loss - (own.score - best.score))) FROM rskyline_choose({call}) JOIN own USING (object_key), best"
+    ));
+    assert!(worst < 1e-9, "{worst}");
+}
+
+fn fraction(above: i64, below: i64) -> BigRational {
+    BigRational::new(above.into(), below.into())
+}
+
+/// Each object's expected loss and its chance of being the best, over every possible world. An object has
+/// outcomes, each a score and a probability.
+fn enumerate(objects: &[Vec<(BigRational, BigRational)>]) -> Vec<(BigRational, BigRational)> {
+    let mut worlds = vec![(Vec::new(), fraction(1, 1))];
+    for outcomes in objects {
+        let extend = |(scores, chance): &(Vec<BigRational>, BigRational)| -> Vec<_> {
+            outcomes
+                .iter()
+                .map(|(score, own)| {
+                    ([&scores[..], std::slice::from_ref(score)].concat(), chance * own)
+                })
+                .collect()
+        };
+        worlds = worlds.iter().flat_map(extend).collect();
+    }
+    let mut results = vec![(BigRational::zero(), BigRational::zero()); objects.len()];
+    for (scores, chance) in worlds {
+        let best = scores.iter().min().unwrap();
+        for (score, (loss, confidence)) in scores.iter().zip(&mut results) {
+            *loss += &chance * (score - best);
+            if score == best {
+                *confidence += &chance;
+            }
+        }
+    }
+    results
+}
+
+#[test]
+fn small_cases_equal_enumeration_in_exact_fractions() {
+    let mut db = Db::with("CREATE TABLE t (k int, s int, a numeric, b numeric, p numeric)");
+    let mut random = rand_pcg::Pcg64::seed_from_u64(19);
+    for _ in 0..150 {
+        let objects = random.random_range(1..5);
+        let scenarios = random.random_range(1..4);
+        let mut rows = Vec::new();
+        let mut expected = vec![(BigRational::zero(), BigRational::zero()); objects];
+        for scenario in 0..scenarios {
+            // An absent object has a = 0.3 and b = 0, and the score is 1.5 a - b.
+            let mut outcomes = vec![Vec::new(); objects];
+            for (object, own) in outcomes.iter_mut().enumerate() {
+                let mut tenths_left = 10;
+                for _ in 0..random.random_range(i32::from(scenario == 0 || object == 0)..4) {
+                    let (a, b) = (random.random_range(-4..5), random.random_range(-4..5));
+                    let tenths = random.random_range(0..=tenths_left);
+                    tenths_left -= tenths;
+                    rows.push(format!("({object}, {scenario}, {a}e-1, {b}e-1, {tenths}e-1)"));
+                    own.push((fraction(3 * a - 2 * b, 20), fraction(tenths, 10)));
+                }
+                own.push((fraction(9, 20), fraction(tenths_left, 10)));
+            }
+            for (sums, (loss, confidence)) in expected.iter_mut().zip(enumerate(&outcomes)) {
+                sums.0 += loss * fraction(1, scenarios);
+                sums.1 += confidence * fraction(1, scenarios);
+            }
+        }
+
+        db.run(&format!("DELETE FROM t; INSERT INTO t VALUES {}", rows.join(", ")));
+        let attributes = if scenarios > 1 { ", s scenario" } else { "" };
+        let found = db.rows(&format!(
+            "SELECT expected_loss, confidence, rank
+             FROM rskyline_choose('t', 'a worth 1.5 b', 'k', 'a per 7 else 0.3, b max else 0{attributes}', 'p') ORDER BY object_key"
+        ));
+        assert_eq!(found.len(), objects);
+        for (row, (loss, confidence)) in found.iter().zip(&expected) {
+            for (column, exact) in [loss, confidence].into_iter().enumerate() {
+                let exact = exact.to_f64().unwrap();
+                assert!(
+                    (row.get::<_, f64>(column) - exact).abs() <= 1e-11 * exact,
+                    "{rows:?}: {row:?} against {exact}"
+                );
+            }
+            let ahead = expected.iter().filter(|(other, _)| other < loss).count();
+            assert_eq!(row.get::<_, i64>(2), 1 + ahead as i64, "{rows:?}");
+        }
+    }
+}
