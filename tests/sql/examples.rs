@@ -69,6 +69,18 @@ fn the_curve_shows_where_the_best_option_changes() {
 }
 
 #[test]
+fn the_recipes_give_where_the_choice_changes_and_the_mean_rank() {
+    let mut db = Db::with_cars();
+    // The mean hours and prices are 51 and 5.25, 31.25 and 9, and 30 and 9.75.
+    let switches = db.text(include_str!("../../examples/switches.sql"));
+    assert_eq!(switches, "Cargo|0|0.18; Bolt|0.19|0.60; Arrow|0.60|2.00");
+    assert_eq!(
+        db.text(include_str!("../../examples/mean_rank.sql")),
+        "Arrow|1.52; Bolt|1.86; Cargo|2.62"
+    );
+}
+
+#[test]
 fn the_sql_of_every_page_runs() {
     let mut count = 0;
     for page in std::fs::read_dir(repository("docs")).unwrap() {

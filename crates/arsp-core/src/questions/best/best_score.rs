@@ -1,8 +1,5 @@
 //! The mean of the best score in a scenario, under one weighting, summed exactly over all outcomes.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use super::sweep::Sweep;
 use super::{Problem, Simulation};
 use crate::decimal::float_dot;
@@ -12,8 +9,10 @@ use crate::{Context, Result};
 /// Working space for problems in which some object is sure to be present.
 pub struct BestScore {
     sweep: Sweep,
-    /// The classes that are yet to be taken, each after its score.
-    waiting: Vec<Reverse<(i64, u32)>>,
+    /// The classes, each after a key for its score. They are sorted only as far as a sweep needs.
+    order: Vec<(i64, u32)>,
+    /// How many classes the last sweep took.
+    depth: usize,
     negligible: f64,
     /// The simple steps taken so far.
     pub steps: usize,
@@ -32,7 +31,8 @@ impl BestScore {
         let classes = problems.iter().map(Problem::classes).max().unwrap_or(0);
         Ok(BestScore {
             sweep: Sweep::new(contenders, context)?,
-            waiting: context.with_capacity(classes)?,
+            order: context.with_capacity(classes)?,
+            depth: 0,
             negligible: simulation.negligible(),
             steps: 0,
         })
@@ -55,13 +55,11 @@ impl BestScore {
         let score_of =
             |class: u32| float_dot(&values[class as usize * dims..][..dims], coefficients);
         let ticker = context.ticker();
-        self.waiting.clear();
+        self.order.clear();
         for class in 0..problem.classes() as u32 {
             ticker.tick(dims)?;
-            self.waiting.push(Reverse((sortable(score_of(class)), class)));
+            self.order.push((sortable(score_of(class)), class));
         }
-        self.steps += problem.classes() * (8 + dims);
-        let mut waiting = BinaryHeap::from(std::mem::take(&mut self.waiting));
 
         let leader =
             problem.contenders.binary_search_by_key(&leader, |contender| contender.number).ok();
@@ -69,17 +67,39 @@ impl BestScore {
         sweep.start(1);
         let mut mean = 0.0;
         let mut score = 0.0;
-        while sweep.open() > self.negligible * leader.map_or(1.0, |leader| sweep.unseen(leader))
-            && let Some(Reverse((_, class))) = waiting.pop()
+        let mut taken = 0;
+        let mut sorted = 0;
+        while taken < self.order.len()
+            && sweep.open() > self.negligible * leader.map_or(1.0, |leader| sweep.unseen(leader))
         {
-            ticker.tick(64)?;
-            self.steps += 64;
+            if taken == sorted {
+                let wanted = if taken == 0 { self.depth + self.depth / 8 } else { taken / 2 };
+                sorted += sort_least(&mut self.order[sorted..], wanted + 16, context)?;
+            }
+            ticker.tick(32)?;
+            let class = self.order[taken].1;
             let open = sweep.open();
             sweep.take(problem, class as usize, |_, _| {});
             score = score_of(class);
             mean += (open - sweep.open()) * score;
+            taken += 1;
         }
-        self.waiting = waiting.into_vec();
+        self.depth = taken;
+        self.steps += problem.classes() * (8 + dims) + 64 * taken;
         Ok(mean + sweep.open() * score)
     }
+}
+
+/// Puts the least `count` entries first and in order, or all if there are no more. Returns how many.
+fn sort_least(entries: &mut [(i64, u32)], count: usize, context: &Context) -> Result<usize> {
+    if count < entries.len() {
+        context.select_nth_by(entries, count, |a, b| a.0.cmp(&b.0))?;
+    }
+    let count = count.min(entries.len());
+    if count > 1 << 20 {
+        context.sort(&mut entries[..count])?;
+    } else {
+        entries[..count].sort_unstable_by_key(|&(key, _)| key);
+    }
+    Ok(count)
 }
