@@ -20,6 +20,7 @@ const REAL_SEEDS: u64 = 400;
 /// One option: its true mean, and the rows that were seen of it. Higher is better.
 struct Arm {
     truth: f64,
+    /// In a paired experiment, one for each scenario in order.
     rows: Vec<f64>,
 }
 
@@ -74,10 +75,26 @@ fn junk_arm(random: &mut Pcg64, number: usize) -> Arm {
     Arm::new(truth, 10, || truth * (1.0 + 0.01 * normal(random))).negated()
 }
 
+fn click_arm(random: &mut Pcg64) -> Arm {
+    let truth = Beta::new(4.0, 796.0).unwrap().sample(random);
+    let rows = log_uniform(random, 1.0, 2000.0);
+    Arm::new(truth, rows, || f64::from(random.random_bool(truth)))
+}
+
+/// Options to whose rows each scenario adds the same large amount.
+fn paired_arms(random: &mut Pcg64, options: usize, scenarios: usize) -> Vec<Arm> {
+    let mut arms: Vec<Arm> = (0..options).map(|_| normal_arm(random, 0.5, scenarios)).collect();
+    for scenario in 0..scenarios {
+        let shared = 5.0 * normal(random);
+        arms.iter_mut().for_each(|arm| arm.rows[scenario] += shared);
+    }
+    arms
+}
+
 /// A simulation's name, its number of options, and what draws the option with a given number.
 type Simulation = (&'static str, usize, fn(&mut Pcg64, usize) -> Arm);
 
-const SIMULATIONS: [Simulation; 8] = [
+const SIMULATIONS: [Simulation; 9] = [
     ("*two*", 2, |random, _| normal_arm(random, 0.3, 30)),
     ("*small*", 5, |random, _| normal_arm(random, 1.0, 4)),
     ("*uneven*", 40, |random, _| uneven_arm(random)),
@@ -86,6 +103,7 @@ const SIMULATIONS: [Simulation; 8] = [
     ("*rates*, `max`", 12, |random, _| rate_arm(random)),
     ("*rates*, `min`", 12, |random, _| rate_arm(random).negated()),
     ("*junk*", 6, junk_arm),
+    ("*clicks*", 30, |random, _| click_arm(random)),
 ];
 
 /// Sums over the decisions of one experiment.
@@ -105,15 +123,18 @@ impl Record {
         ("Regret, against the plain average's", 2),
     ];
 
-    fn decide(&mut self, db: &mut Db, arms: &[Arm], seed: u64) {
+    fn decide(&mut self, db: &mut Db, arms: &[Arm], attributes: &str, seed: u64) {
         let mut text = String::new();
         for (key, arm) in arms.iter().enumerate() {
-            arm.rows.iter().for_each(|value| writeln!(text, "{key}\t{value}").unwrap());
+            for (number, value) in arm.rows.iter().enumerate() {
+                writeln!(text, "{key}\t{number}\t{value}").unwrap();
+            }
         }
         db.run("TRUNCATE seen");
         db.copy_in("COPY seen FROM STDIN", text.as_bytes());
-        let call =
-            format!("rskyline_choose('seen', '', 'k', 'x max', tolerance => 0.01, seed => {seed})");
+        let call = format!(
+            "rskyline_choose('seen', '', 'k', '{attributes}', tolerance => 0.01, seed => {seed})"
+        );
         let (key, confidence) =
             db.pairs(&format!("SELECT object_key, confidence FROM {call} LIMIT 1")).remove(0);
 
@@ -137,16 +158,24 @@ impl Record {
 }
 
 pub fn run(db: &mut Db) {
-    db.run("CREATE TEMP TABLE seen (k int, x float8)");
+    db.run("CREATE TEMP TABLE seen (k int, s int, x float8)");
     let mut table = Table::new("Simulation", &Record::COLUMNS);
     for (name, options, draw) in SIMULATIONS {
         let mut record = Record::default();
         for seed in 0..SEEDS {
             let random = &mut Pcg64::seed_from_u64(seed);
             let arms: Vec<Arm> = (0..options).map(|number| draw(random, number)).collect();
-            record.decide(db, &arms, seed);
+            record.decide(db, &arms, "x max", seed);
         }
         table.row(name, &record.cells());
+    }
+    for (options, scenarios) in [(2, 10), (6, 5), (40, 8)] {
+        let mut record = Record::default();
+        for seed in 0..SEEDS {
+            let arms = paired_arms(&mut Pcg64::seed_from_u64(seed), options, scenarios);
+            record.decide(db, &arms, "x max, s scenario", seed);
+        }
+        table.row(&format!("*paired*, {options} in {scenarios} scenarios"), &record.cells());
     }
     real_files(db);
 }
@@ -199,7 +228,7 @@ fn real_files(db: &mut Db) {
             let random = &mut Pcg64::seed_from_u64(seed);
             let arms: Vec<Arm> =
                 options.values().filter_map(|values| split(values, share, random)).collect();
-            record.decide(db, &arms, seed);
+            record.decide(db, &arms, "x max", seed);
         }
         table.row(name, &record.cells());
     }

@@ -38,7 +38,7 @@ pub fn run(call: &Call) -> Result<Datum> {
         let means = match query.means(rows_are == RowsAre::Outcomes)? {
             Ok(means) => means,
             Err(gap) => {
-                return Err(choose_errors::no_score(gap, call, &source, &query.dataset, context)?);
+                return Err(choose_errors::no_score(gap, call, &source, &query, context)?);
             }
         };
 

@@ -6,8 +6,8 @@ use arsp_core::{Context, Error, Kind, Result};
 
 use super::hint;
 use crate::pg::call::Call;
-use crate::query::Gap;
-use crate::source::{Dataset, Roles, Source, Weight};
+use crate::query::{Gap, Query};
+use crate::source::{Dataset, Nulls, Roles, Source, Weight};
 
 /// Refuses roles that do not suit what the rows are.
 pub fn check_roles(rows_are: RowsAre, roles: &Roles) -> Result<()> {
@@ -47,9 +47,11 @@ pub fn no_score(
     gap: Gap,
     call: &Call,
     source: &Source,
-    dataset: &Dataset,
+    query: &Query,
     context: &Context,
 ) -> Result<Error> {
+    let dataset = &query.dataset;
+    let nulls = query.request.nulls;
     let message = match gap {
         Gap::Failed { object } => {
             format!(
@@ -76,17 +78,35 @@ pub fn no_score(
         "If a missing row is a failure, give each attribute a value for it with else. Otherwise compare only where every object has a row"
     } else {
         add_worst_values(&mut roles, dataset);
-        "Say with else what such an outcome is worth. This call takes the worst value seen, which may be too kind"
+        "Say with else what such an outcome is worth. This call takes the worst value that would not have failed, which may be too kind"
     };
-    Ok(Kind::NullValue.error(message).hint(match hint::with_roles(call, source, &roles) {
+    let mut error = Kind::NullValue.error(message);
+    if nulls == Nulls::Skip {
+        error = error.detail("An else also takes the NULLs that nulls => 'skip' now leaves out. To keep leaving those out, use a filter such as '{\"accuracy\": {\"<>\": null}}'.");
+    }
+    Ok(error.hint(match hint::with_roles(call, source, &roles) {
         Some(mended) => format!("{advice}: {mended}"),
         None => "Say what such an outcome is worth, as in attributes => 'accuracy max else 0'. An index's expression needs a view for that.".into(),
     }))
 }
 
-/// Gives each attribute that has no `else` the worst of its values.
+/// Gives each attribute that has no `else` the worst of its usable values, and of the bounds on its bad side.
 fn add_worst_values(roles: &mut Roles, dataset: &Dataset) {
-    for (scored, (low, high)) in roles.attributes.iter_mut().zip(dataset.summaries.ranges()) {
+    let bounds = dataset.rules().map_or(&[][..], |rules| &rules.limits);
+    for (scored, (mut low, mut high)) in roles.attributes.iter_mut().zip(dataset.summaries.ranges())
+    {
+        let own_limits = roles
+            .limits
+            .iter()
+            .zip(bounds)
+            .filter(|(limit, _)| limit.column.same_as(&scored.column));
+        for (_, &(comparison, bound)) in own_limits {
+            if comparison.is_upper() {
+                high = high.max(bound);
+            } else {
+                low = low.min(bound);
+            }
+        }
         let worst = if scored.direction == Direction::Min { high } else { low };
         scored.fallback.get_or_insert(Literal::Number(if worst.is_finite() { worst } else { 0.0 }));
     }
@@ -101,10 +121,12 @@ fn offer_outcomes(call: &Call) -> String {
 
 /// The error for a sample in which no object has two observations.
 pub fn unknown_noise(call: &Call, roles: &Roles) -> Error {
-    let reason = if roles.scenario.is_empty() {
-        "no object has two rows"
-    } else {
-        "there is only one scenario"
+    let reason = match &roles.weight {
+        _ if !roles.scenario.is_empty() => "there is only one scenario".to_owned(),
+        Some((column, _)) => {
+            format!("column \"{}\" counts observations, and gives no object two", column.name)
+        }
+        None => "no object has two rows".to_owned(),
     };
     Kind::InvalidArgument
         .error(format!("the data cannot tell how noisy it is: {reason}"))

@@ -42,7 +42,8 @@ impl Query<'_> {
         if let Some(object) = (0..summaries.objects()).find(|&object| summaries.may_fail(object)) {
             return Ok(Err(Gap::Failed { object: object as u32 }));
         }
-        let mut values: Option<Vec<f64>> = self.dataset.fallbacks().iter().copied().collect();
+        let mut values: Option<Vec<f64>> =
+            self.dataset.rules().and_then(|rules| rules.fallbacks.iter().copied().collect());
         // Any further values are standard errors, and an `else` has none.
         values.iter_mut().for_each(|values| values.resize(summaries.dims(), 0.0));
         let stand_in = StandIn { values, is_replayed: for_a_second_pass };

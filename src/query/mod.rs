@@ -121,6 +121,9 @@ impl<'a> Query<'a> {
         let context = self.context();
         let weighting = self.dataset.weighting;
         self.begin_second_pass(selection)?;
+        if selection.is_for_means() {
+            self.tell_of_ignored_failures()?;
+        }
         if self.dataset.scenarios.is_some() && weighting != Weighting::Relative {
             // Only a look at each scenario finds an object whose probabilities sum to too much.
             self.map_scenarios(|_, _| Ok(())).collect::<Result<()>>()?;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arsp_core::prune::RowSelection;
-use arsp_core::{Preference, Result};
+use arsp_core::{Error, Kind, Preference, Result};
 
 use super::{Query, Statistics};
 use crate::index::{self, Outcome};
@@ -73,6 +73,25 @@ impl<'a> Query<'a> {
         })
     }
 
+    /// Sends a NOTICE if a limit has failed some outcomes, which means then leave out as a filter would.
+    pub(super) fn tell_of_ignored_failures(&self) -> Result<()> {
+        let summaries = &self.dataset.summaries;
+        let has_limits = self.dataset.rules().is_some_and(|rules| !rules.limits.is_empty());
+        if has_limits
+            && let Some(object) =
+                (0..summaries.objects()).find(|&object| summaries.may_fail(object))
+        {
+            let place = self.dataset.describe(object as u32, None, self.context())?;
+            errors::notice(
+                &Kind::NullValue
+                    .error(format!("the means of {place} leave out its failed outcomes"))
+                    .detail("An object that often breaks a limit is judged by its other rows alone.")
+                    .hint("To count failures in the means, give each attribute a value for them, as in 'accuracy max else 0'."),
+            );
+        }
+        Ok(())
+    }
+
     /// Whether even the objects that pruning rules out are known.
     pub(super) fn has_every_object(&self) -> bool {
         !matches!(self.access, Access::Index { has_every_object: false, .. })
@@ -133,10 +152,13 @@ fn first_pass(
         }
         (Input::Relation(_), None) => unreachable!("a relation has a scan"),
     };
-    if request.input.is_complete() {
-        dataset.keep_complete_scenarios(scan, resources)?;
+    let notice = if request.input.is_complete() {
+        dataset.keep_complete_scenarios(scan, resources)?
     } else {
-        tell_of_gaps(&request.input, &mut dataset, scan, resources)?;
+        dataset.notice_of_gaps(scan, resources)?
+    };
+    if let Some(notice) = notice {
+        send_once(&notice, &request.input);
     }
     let mut preference = request.preference.clone();
     if preference.needs_ranges() {
@@ -145,21 +167,9 @@ fn first_pass(
     Ok(FirstPass { dataset, preference, access: Access::Table(why_no_index) })
 }
 
-/// Sends a NOTICE if skipping rows has left an object with none in a scenario.
-fn tell_of_gaps(
-    input: &Input,
-    dataset: &mut Dataset,
-    scan: Option<&mut Scan>,
-    resources: &Resources,
-) -> Result<()> {
-    if matches!(input, Input::Window(rows, _) if rows.has_sent_notice.get()) {
-        return Ok(());
+/// Sends a NOTICE, unless an earlier partition of the same window has.
+fn send_once(notice: &Error, input: &Input) {
+    if !matches!(input, Input::Window(rows, _) if rows.has_sent_notice.replace(true)) {
+        errors::notice(notice);
     }
-    if let Some(notice) = dataset.notice_of_gaps(scan, resources)? {
-        errors::notice(&notice);
-        if let Input::Window(rows, _) = input {
-            rows.has_sent_notice.set(true);
-        }
-    }
-    Ok(())
 }

@@ -7,7 +7,7 @@ use arsp_core::{Context, Error, Kind, Result};
 use super::gaps::SkippedRows;
 use super::keys::NO_OBJECT;
 use super::row_status::RowStatus;
-use super::{Decoder, Gathering, Intake, Keys, Nulls, Scan, Schema, Spool};
+use super::{Decoder, Gathering, Intake, Keys, Nulls, Rules, Scan, Schema, Spool};
 use crate::resources::{Phase, Resources};
 
 /// The scenarios of a source, numbered as objects are.
@@ -94,9 +94,9 @@ impl Dataset {
         self.scenarios.as_ref().map_or(self.rows_read, |scenarios| scenarios.sizes.iter().sum())
     }
 
-    /// For each attribute, what `else` gives. A source that was not scanned has none.
-    pub fn fallbacks(&self) -> &[Option<f64>] {
-        self.rescan.as_ref().map_or(&[], |(decoder, _)| &decoder.rules.fallbacks)
+    /// The limits and the `else` values of a relation that was scanned.
+    pub fn rules(&self) -> Option<&Rules> {
+        self.rescan.as_ref().map(|(decoder, _)| &decoder.rules)
     }
 
     /// Adds a row that the source lacks. It has the numbers of its object and its scenario.

@@ -7,9 +7,12 @@ use arsp_core::{Context, Error, Kind, Result};
 use super::{Dataset, Identity, KeyTable, Scan, Scenarios};
 use crate::resources::Resources;
 
-/// The skipped rows may take one part in this many of the memory limit. They serve only a NOTICE, so
-/// further ones are forgotten.
+/// The skipped rows may take one part in this many of the memory limit. Further ones are forgotten,
+/// and the NOTICE is then less precise.
 const SHARES_OF_THE_LIMIT: usize = 64;
+
+/// A NOTICE tells if `complete` keeps fewer than one scenario in this many.
+const FEW_KEPT: usize = 10;
 
 /// The distinct keys and scenarios of the rows that were skipped.
 #[derive(Default)]
@@ -17,13 +20,14 @@ pub struct SkippedRows {
     /// Each entry is the length of a key's bytes, those bytes, and the bytes of a scenario.
     identities: KeyTable,
     entry: Vec<u64>,
+    is_full: bool,
 }
 
 impl SkippedRows {
     #[cold]
     pub fn add(&mut self, Identity { key, scenario }: Identity, context: &Context) -> Result<()> {
-        let is_full = self.identities.bytes() > context.memory_limit / SHARES_OF_THE_LIMIT;
-        if key.is_empty() || scenario.is_empty() || is_full {
+        self.is_full = self.identities.bytes() > context.memory_limit / SHARES_OF_THE_LIMIT;
+        if key.is_empty() || scenario.is_empty() || self.is_full {
             return Ok(());
         }
         self.entry.clear();
@@ -46,9 +50,43 @@ impl Dataset {
     /// What to tell the caller if skipping rows has left an object with none in a scenario.
     pub fn notice_of_gaps(
         &mut self,
-        scan: Option<&mut Scan>,
+        mut scan: Option<&mut Scan>,
         resources: &Resources,
     ) -> Result<Option<Error>> {
+        let context = &resources.context;
+        let has_forgotten =
+            self.scenarios.as_ref().is_some_and(|scenarios| scenarios.skipped.is_full);
+        let message = match self.gap_from_skipping(scan.as_deref_mut(), resources)? {
+            Some((object, scenario)) => {
+                format!("leaves no row for {}", self.describe(object, Some(scenario), context)?)
+            }
+            None if has_forgotten => {
+                let is_complete = self.attendance(scan, resources)?.complete_scenarios(context)?;
+                let gap = is_complete
+                    .iter()
+                    .position(|&is_complete| !is_complete)
+                    .zip(self.scenarios.as_ref());
+                let Some((scenario, all)) = gap else { return Ok(None) };
+                format!(
+                    "may be why some object has no row in scenario \"{}\"",
+                    all.keys.excerpt(scenario as u32, context)?
+                )
+            }
+            None => return Ok(None),
+        };
+        let notice = Kind::NullValue
+            .error(format!("nulls => 'skip' {message}"))
+            .detail("An object is absent from a scenario in which it has no row, and that counts against it.")
+            .hint("To compare objects only where all of them have a row, write \"complete\" after \"scenario\" in attributes.");
+        Ok(Some(notice))
+    }
+
+    /// An object and a scenario that have a skipped row, and no other.
+    fn gap_from_skipping(
+        &mut self,
+        scan: Option<&mut Scan>,
+        resources: &Resources,
+    ) -> Result<Option<(u32, u32)>> {
         let context = &resources.context;
         let suspects = self.take_skipped(context)?;
         if suspects.is_empty() {
@@ -67,14 +105,7 @@ impl Dataset {
             Ok(())
         })?;
 
-        let Some(first) = is_gap.iter().position(|&is_gap| is_gap) else { return Ok(None) };
-        let (object, scenario) = suspects[first];
-        let place = self.describe(object, Some(scenario), context)?;
-        let notice = Kind::NullValue
-            .error(format!("nulls => 'skip' leaves no row for {place}"))
-            .detail("An object is absent from a scenario in which it has no row, and that counts against it.")
-            .hint("To compare objects only where all of them have a row, write \"complete\" after \"scenario\" in attributes.");
-        Ok(Some(notice))
+        Ok(is_gap.iter().position(|&is_gap| is_gap).map(|first| suspects[first]))
     }
 
     /// The object and the scenario of each skipped row, in order. One that has no other row is left out,
@@ -93,39 +124,55 @@ impl Dataset {
         Ok(pairs)
     }
 
-    /// Drops the scenarios in which some object has no row.
+    fn attendance(&mut self, scan: Option<&mut Scan>, resources: &Resources) -> Result<Attendance> {
+        let context = &resources.context;
+        let every_object = context.filled(self.keys.len(), true)?;
+        let sizes = self.scenarios.as_ref().map_or(&[][..], |scenarios| &scenarios.sizes);
+        let mut attendance = Attendance::new(self.keys.len(), sizes, context)?;
+        self.replay(scan, &every_object, resources, &mut |row| {
+            attendance.add(row.object as usize, row.scenario as usize);
+            Ok(())
+        })?;
+        Ok(attendance)
+    }
+
+    /// Drops the scenarios in which some object has no row. Returns what to tell the caller if that leaves few.
     pub fn keep_complete_scenarios(
         &mut self,
         mut scan: Option<&mut Scan>,
         resources: &Resources,
-    ) -> Result<()> {
+    ) -> Result<Option<Error>> {
         let context = &resources.context;
-        let every_object = context.filled(self.keys.len(), true)?;
-        let Some(scenarios) = &self.scenarios else { return Ok(()) };
-        let mut attendance = Attendance::new(self.keys.len(), &scenarios.sizes, context)?;
-        self.replay(scan.as_deref_mut(), &every_object, resources, &mut |row| {
-            attendance.add(row.object as usize, row.scenario as usize);
-            Ok(())
-        })?;
-
+        let attendance = self.attendance(scan.as_deref_mut(), resources)?;
         let is_complete = attendance.complete_scenarios(context)?;
         if !is_complete.contains(&false) {
-            return Ok(());
+            return Ok(None);
         }
         if !is_complete.contains(&true) {
             return Err(self.none_is_complete(attendance.rarest_object(), scan, resources)?);
         }
+        let rarest = attendance.rarest_object();
         drop(attendance);
 
         let Scenarios { keys, sizes, .. } = self.scenarios.as_mut().expect("there are scenarios");
         keys.retain(&is_complete, context)?;
         let mut marks = is_complete.iter();
         sizes.retain(|_| marks.next() == Some(&true));
+        let every_object = context.filled(self.keys.len(), true)?;
         let mut summaries = ObjectSummaries::new(self.summaries.dims(), self.summaries.weighting);
         summaries.include(self.keys.len(), context)?;
         self.replay(scan, &every_object, resources, &mut |row| summaries.add(row, context))?;
         self.summaries = summaries;
-        Ok(())
+
+        let kept = self.scenario_count();
+        if kept * FEW_KEPT >= is_complete.len() {
+            return Ok(None);
+        }
+        let notice = Kind::NullValue
+            .error(format!("only {kept} of the {} scenarios are complete", is_complete.len()))
+            .detail(format!("Key \"{}\" is missing from many.", self.keys.excerpt(rarest, context)?))
+            .hint("Leave out the objects that have few scenarios with filter. If a missing row is a failure, leave out \"complete\".");
+        Ok(Some(notice))
     }
 
     /// For each scenario, whether an object has a row in it.

@@ -20,7 +20,8 @@ pub struct Rules {
     pub fallbacks: Vec<Option<f64>>,
     /// For each standard error, its attribute.
     error_owners: Vec<usize>,
-    limits: Vec<(Comparison, f64)>,
+    /// Each limit's comparison and bound.
+    pub limits: Vec<(Comparison, f64)>,
 }
 
 /// The error for `se` in a function that would have to ignore it.

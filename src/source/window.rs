@@ -25,7 +25,7 @@ pub struct WindowRows {
     rules: Rules,
     /// The places in `vals` of the scenario's entries, then of the attributes, then of the limits.
     places: Vec<usize>,
-    /// Whether a NOTICE has told of rows that were skipped. One is enough for all partitions.
+    /// Whether a NOTICE has told of gaps in the scenarios. One is enough for all partitions.
     pub has_sent_notice: Cell<bool>,
     key: Parameter,
     values: Parameter,

@@ -104,7 +104,7 @@ impl Call {
             }
             13..17 => {
                 // Most calls need these, or they would be refused.
-                for criterion in question.criteria.iter_mut().filter(|_| rows % 4 > 0) {
+                for criterion in question.criteria.iter_mut().filter(|_| !rows.is_multiple_of(4)) {
                     criterion.fallback.get_or_insert(1);
                 }
                 question.has_scenarios |= random.random_ratio(1, 3);

@@ -166,6 +166,116 @@ fn a_few_lucky_rows_do_not_win() {
 }
 
 #[test]
+fn one_click_does_not_win_where_clicks_are_rare_but_several_do() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT 'ad' || i AS k, x, CASE x WHEN 1 THEN 40 + 3 * i ELSE 10000 END AS n
+         FROM generate_series(1, 20) i, generate_series(0, 1) x UNION ALL SELECT 'new', 1, 1",
+    );
+    let call = "'t', key => 'k', attributes => 'x max', frequency => 'n'";
+    let found = choose(&mut db, call);
+    assert!(
+        found[0].key == "ad20"
+            && found.iter().all(|each| each.key != "new" || each.confidence < 0.2)
+    );
+    db.run("UPDATE t SET n = 5 WHERE k = 'new'");
+    assert_eq!(choose(&mut db, call)[0].key, "new");
+}
+
+#[test]
+fn an_option_that_is_outstanding_in_ten_rows_wins() {
+    for lead in [2, 5, 50] {
+        let mut db = Db::with(&format!(
+            "{NOISE}; CREATE TABLE t AS SELECT k, noise(k) / 10 + noise(1000 * k + i) AS x FROM generate_series(1, 20) k, generate_series(1, 200) i
+             UNION ALL SELECT 0, {lead} + noise(-i) FROM generate_series(1, 10) i"
+        ));
+        assert_eq!(choose(&mut db, "'t', '', 'k', 'x max'")[0].key, "0", "{lead}");
+    }
+}
+
+#[test]
+fn hopeless_options_move_nobody_where_they_are_most() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, day, centre * (1 + spread * sin(7 * day + centre)) AS x
+         FROM (VALUES ('a', 10, 0.1), ('b', 10.3, 0.1) UNION ALL SELECT 'junk' || j, 5000 + 301 * j, 0.2 FROM generate_series(1, 6) j) v (k, centre, spread),
+              generate_series(1, 10) day;
+         CREATE VIEW v AS SELECT * FROM t WHERE k < 'c'",
+    );
+    for attributes in ["x", "x, day scenario"] {
+        let [with, without] = ["t", "v"].map(|source| {
+            choose(&mut db, &format!("'{source}', '', 'k', '{attributes}'")).remove(0)
+        });
+        assert_eq!(with.key, without.key);
+        assert!(
+            (with.confidence - without.confidence).abs() < 0.003
+                && (with.loss - without.loss).abs() < 1e-3,
+            "{attributes}"
+        );
+    }
+}
+
+#[test]
+fn a_poor_noisy_option_takes_little_of_the_confidence() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, 10 + 0.1 * k + sin(7 * i + k) AS x FROM generate_series(1, 20) k, generate_series(1, 200) i;
+         INSERT INTO t VALUES (0, 12), (0, 28)",
+    );
+    for worse in [28, 5000] {
+        db.run(&format!("UPDATE t SET x = {worse} WHERE x >= 28"));
+        let found = choose(&mut db, "'t', '', 'k', 'x'");
+        assert!(
+            found[0].loss < 0.02
+                && found.iter().all(|each| each.key != "0" || each.confidence < 1.0 / 21.0),
+            "{worse}"
+        );
+    }
+}
+
+#[test]
+fn a_rival_that_is_further_behind_leaves_no_more_doubt() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, x) AS SELECT 'a', unnest(ARRAY[10, 10]) UNION ALL SELECT 'b', unnest(ARRAY[1014, 1015, 1016, 1015])",
+    );
+    assert_eq!(db.warnings("SELECT rskyline_choose('t', '', 'k', 'x')"), []);
+    assert!(choose(&mut db, "'t', '', 'k', 'x'")[0].confidence > 0.9999);
+}
+
+#[test]
+fn a_small_steady_lead_is_sure_beside_noisy_rivals() {
+    for behind in [1.0, 0.3] {
+        let mut db = Db::with(&format!(
+            "CREATE TABLE t AS SELECT day, k, CASE k WHEN 1 THEN sin(day) + 0.01 + 0.001 * cos(7 * day) WHEN 2 THEN sin(day)
+                                              ELSE sin(day) - {behind} + sin(1.37 * day * k) END AS x
+             FROM generate_series(1, 100) day, generate_series(1, 5) k"
+        ));
+        let found = choose(&mut db, "'t', '', 'k', 'x max, day scenario'");
+        assert!(
+            found[0].key == "1" && found[0].confidence > 0.99 && found[1].confidence < 0.001,
+            "{behind}"
+        );
+        // Twins that never differ share their confidence.
+        db.run("UPDATE t SET x = sin(day) WHERE k = 1");
+        assert!(
+            choose(&mut db, "'t', '', 'k', 'x max, day scenario'")[..2].iter().all(|each| (each
+                .confidence
+                - 0.5)
+                .abs()
+                < 0.01)
+        );
+    }
+}
+
+#[test]
+fn two_scenarios_are_no_surer_than_a_t_test_says() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, day, x) AS VALUES ('a', 1, 11), ('a', 2, 23), ('b', 1, 10), ('b', 2, 20)",
+    );
+    assert!(
+        (0.7..0.852)
+            .contains(&choose(&mut db, "'t', '', 'k', 'x max, day scenario'")[0].confidence)
+    );
+}
+
+#[test]
 fn a_poor_cheap_option_is_not_pooled_into_a_bargain() {
     // Quality costs just what it is worth, but for the one good buy.
     let mut db = Db::with(&format!(

@@ -41,6 +41,16 @@ fn bad_arguments_are_refused_by_name() {
         ("'hp, huge'", "22003", &["attribute \"huge\"", "too large"]),
         ("'hp per 1e-400, mpg', rows_are => 'outcomes'", "22003", &["outside the range"]),
         ("'hp', tolerance => 0", "22023", &["tolerance"]),
+        (
+            "'hp', frequency => 'p'",
+            "22023",
+            &["cannot tell how noisy", "column \"p\" counts observations"],
+        ),
+        (
+            "'hp, mpg < 50', nulls => 'skip'",
+            "22004",
+            &["failed outcome", "An else also takes the NULLs"],
+        ),
     ] {
         db.refuses(
             &format!("SELECT rskyline_choose('cars', key => 'model', attributes => {arguments})"),
@@ -75,6 +85,11 @@ fn an_outcome_with_no_score_gets_a_call_that_works() {
             "'cars', '', 'model', 'hp max else 0, mpg max, hp < 305', seed => 4".into(),
             "key \"Pickup\"",
             "hp max else 0, mpg max else 19, hp < 305",
+        ),
+        (
+            "'deliveries', '', 'courier', 'hours, price max, hours <= 48, price > 4'".into(),
+            "\"Cargo\"",
+            "hours min else 48, price max else 4",
         ),
     ] {
         let failure = db.failure(&format!("SELECT rskyline_choose({arguments})"));

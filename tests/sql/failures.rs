@@ -25,6 +25,21 @@ fn a_row_that_breaks_a_limit_keeps_its_share() {
     let call = "'runs', '', 'k', 'ms, ms < 200'";
     assert_eq!(db.text(&format!("SELECT * FROM rskyline_prob({call})")), "Flaky|0.1|1; Steady|0|2");
     assert_eq!(db.text(&format!("SELECT * FROM rskyline({call})")), "Flaky|{100}");
+    for function in ["rskyline", "rskyline_levels"] {
+        let notices = db.notices(&format!("SELECT {function}({call})"));
+        assert!(
+            matches!(&notices[..], [only] if only.message.contains("\"Flaky\" leave out its failed") && only.hint.contains("else"))
+        );
+        assert_eq!(
+            db.notices(&format!("SELECT {function}('runs', '', 'k', 'ms else 9000, ms < 200')")),
+            []
+        );
+    }
+    db.refuses(
+        "SELECT rskyline_prob('runs', 'k <= 600', 'k', 'ms')",
+        "42703",
+        &["belongs in attributes"],
+    );
     assert_eq!(db.explain(call)["index_skipped"], "the call has a limit or an else");
     let rows = format!(
         "SELECT DISTINCT attributes, existence FROM rskyline_instance_prob({call}, include_zero => true) ORDER BY 2, 1"
@@ -187,6 +202,20 @@ fn a_notice_tells_of_a_gap_that_skipping_made() {
         assert!(notice.detail.contains("counts against") && notice.hint.contains("complete"));
     }
     assert_eq!(db.notices(&call("complete")), []);
+
+    db.run("INSERT INTO scores SELECT 'Old', i, 0.7 FROM generate_series(12, 50) i");
+    assert_eq!(db.notices(&call("complete"))[0].message, "only 4 of the 49 scenarios are complete");
+
+    // More rows are skipped than can be remembered, and only the last leaves a gap.
+    db.run(
+        "TRUNCATE scores; INSERT INTO scores SELECT i % 2, i / 4, nullif(i % 4 / 2, 0) FROM generate_series(0, 7999) i;
+         SET arsp.memory_limit = '2MB'",
+    );
+    assert_eq!(db.notices(&call("")), []);
+    db.run("INSERT INTO scores VALUES (0, -1, 1), (1, -1, NULL)");
+    assert!(
+        db.notices(&call(""))[0].message.ends_with("some object has no row in scenario \"-1\"")
+    );
 }
 
 #[test]

@@ -79,7 +79,7 @@ impl Region {
         let mut other_normals = Vec::new();
         for constraint in constraints {
             match constraint.trade_off {
-                Some(trade_off) => trade_offs.push(trade_off),
+                Some(trade_off) => add_trade_off(&mut trade_offs, trade_off),
                 None => {
                     other_normals.extend(normals.len()..normals.len() + constraint.normals.len())
                 }
@@ -177,6 +177,18 @@ impl Region {
             self.vertices(context)?.iter().map(normalised).collect::<Result<_>>()?;
         weights.sort_by(|a, b| a.partial_cmp(b).expect("weights are finite"));
         Ok(weights)
+    }
+}
+
+/// Adds a trade-off. One that states the same rate as an earlier one narrows that one's range.
+fn add_trade_off(trade_offs: &mut Vec<TradeOff>, new: TradeOff) {
+    match trade_offs.iter_mut().find(|known| (known.first, known.second) == (new.first, new.second))
+    {
+        Some(known) => {
+            known.low = new.low.max(known.low.clone());
+            known.high = new.high.min(known.high.clone());
+        }
+        None => trade_offs.push(new),
     }
 }
 

@@ -189,6 +189,8 @@ fn each_stated_rate_is_even_and_independent() {
 
 #[test]
 fn other_constraints_only_cut_the_rates_down() {
+    let narrowed = "w[1] worth 100 to 900 w[2], w[1] worth 0 to 500 w[2]";
+    check_rates(2, narrowed, false, &share(|w| w[0] > 200.0 * w[1]), 0.75);
     let star = "w[1] worth 0 to 100 w[3], w[2] worth 0 to 100 w[3]";
     let below_half = share(|w| w[0] < 50.0 * w[2]);
     check_rates(3, &format!("{star}, w[1] >= w[2]"), false, &below_half, 0.25);
@@ -212,8 +214,8 @@ fn trade_offs_that_form_no_tree_leave_the_weights_uniform() {
     // The second weight is uniform from 1/501 to 1/101.
     let uniform = (1.0 / 201.0 - 1.0 / 501.0) / (1.0 / 101.0 - 1.0 / 501.0);
     let above = share(|w| w[0] > 200.0 * w[1]);
-    check(2, "w[1] worth 100 to 500 w[2], w[1] worth 1 to 900 w[2]", &above, uniform);
+    check(2, "w[1] worth 100 to 500 w[2], w[2] worth 0 to 1 w[1]", &above, uniform);
     check(3, "w[1] worth 100 to 500 w[2]", &above, uniform);
-    check(3, "w[1] worth 100 to 500 w[2], w[1] worth 1 to 900 w[2]", &above, uniform);
+    check(3, "w[1] worth 100 to 500 w[2], w[2] worth 0 to 1 w[1]", &above, uniform);
     check(3, "w[1] worth 0 w[2], w[1] worth 0 w[3]", &share(|w| w[1] < 0.3), 0.3);
 }

@@ -379,7 +379,12 @@ impl Parser<'_> {
         }
         first.ok_or_else(|| {
             let problem = format!("unknown attribute \"{}\"", excerpt(name));
-            self.cursor.error_at(Kind::UnknownColumn, at, &problem).hint(suggest(name, self.names))
+            let mut hint = suggest(name, self.names);
+            if matches!(self.cursor.token, Token::Symbol("<" | "<=" | ">=" | ">")) {
+                hint +=
+                    " A limit on a column's values belongs in attributes, as in 'cost <= 5000'.";
+            }
+            self.cursor.error_at(Kind::UnknownColumn, at, &problem).hint(hint)
         })
     }
 

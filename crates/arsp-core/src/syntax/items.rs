@@ -40,6 +40,11 @@ impl Comparison {
         }
     }
 
+    /// Whether the values that break it are the high ones.
+    pub fn is_upper(self) -> bool {
+        matches!(self, Comparison::Less | Comparison::AtMost)
+    }
+
     /// Whether a value keeps to the limit. NaN never does.
     #[inline]
     pub fn holds(self, value: f64, bound: f64) -> bool {

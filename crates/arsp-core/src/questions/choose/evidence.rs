@@ -1,7 +1,7 @@
 //! What a sample says of its own noise: each object's scatter, and that of a typical row.
 
 use super::paired::Residuals;
-use super::{Chooser, overflow};
+use super::{Chooser, overflow, standouts};
 use crate::Result;
 use crate::data::{Moments, ScenarioMeans, symmetric};
 
@@ -13,10 +13,6 @@ const MOST_TIMES_THE_MEDIAN: f64 = 9.0;
 
 /// In the typical variance, one with this many degrees of freedom counts half as much as an exact one.
 const HALF_WEIGHT_DEGREES: f64 = 4.0;
-
-/// The objects after a gap in the order of the scores are *hopeless* if the gap is this many times the range
-/// and the noise of those before it.
-const HOPELESS_GAP: f64 = 10.0;
 
 /// The least noise that is guessed for rows that never varied. A float can still hold its square.
 pub(super) const LEAST_GUESS: f64 = 1e-140;
@@ -72,7 +68,7 @@ impl<'a> Evidence<'a> {
             Sample::StandardErrors(owners) => evidence.read_standard_errors(owners, chooser)?,
             Sample::Paired(table) => {
                 evidence.counts.fill(table.scenarios() as f64);
-                evidence.read_residuals(Residuals::new(chooser, table, objects / 2)?)?;
+                evidence.read_residuals(Residuals::new(chooser, table, 2)?)?;
             }
         }
         if !evidence.has_standard_errors && evidence.counts.iter().all(|&count| count < 2.0) {
@@ -81,7 +77,7 @@ impl<'a> Evidence<'a> {
 
         // The hopeless objects are found with the noise of all, and then have no more say in it.
         evidence.find_noise(chooser)?;
-        evidence.hopeful = evidence.count_hopeful(chooser)?;
+        evidence.hopeful = standouts::count_hopeful(&evidence, chooser)?;
         let mut has_changed = evidence.hopeful < objects;
         if let Some(first) = &evidence.residuals
             && let Some(better) = first.against_others(evidence.hopeful)?
@@ -161,7 +157,8 @@ impl<'a> Evidence<'a> {
             + self.noise.guessed
     }
 
-    /// Sets the typical noise from the hopeful objects. If none of those has two rows, it stays as it is.
+    /// Sets the typical noise from the hopeful objects. It stays as it is if they give no scale of their own:
+    /// if none has two rows, or if all their rows have one score.
     fn find_noise(&mut self, chooser: &Chooser) -> Result<()> {
         let context = chooser.context;
         let ticker = context.ticker();
@@ -183,6 +180,12 @@ impl<'a> Evidence<'a> {
         positive.retain(|&variance| variance > 0.0);
         context.sort_by(&mut positive, f64::total_cmp)?;
         let median = positive.get(positive.len().saturating_sub(1) / 2).copied();
+        let ranking = &chooser.scores.ranking;
+        let all_tie = ranking.scores[ranking.order[self.hopeful - 1] as usize]
+            == ranking.scores[ranking.leader()];
+        if median.is_none() && all_tie && self.hopeful < ranking.order.len() {
+            return Ok(());
+        }
         let cap = MOST_TIMES_THE_MEDIAN * median.unwrap_or(f64::INFINITY);
 
         let mut covariances = vec![0.0; self.noise.covariances.len()];
@@ -206,26 +209,6 @@ impl<'a> Evidence<'a> {
         let guessed = if median.is_some() { 0.0 } else { guess_variance(chooser) };
         self.noise = Noise { covariances, degrees: all_degrees * kept, guessed };
         Ok(())
-    }
-
-    fn count_hopeful(&self, chooser: &Chooser) -> Result<usize> {
-        let ranking = &chooser.scores.ranking;
-        let best = ranking.scores[ranking.leader()];
-        let typical = self.typical_score_variance(chooser);
-        let mut most_noise = 0.0f64;
-        let ticker = chooser.context.ticker();
-        for (place, pair) in ranking.order.windows(2).enumerate() {
-            ticker.tick(self.noise.covariances.len())?;
-            let (last, next) = (pair[0] as usize, pair[1] as usize);
-            let (own, borrowed) = self.blend(last, ROWS_FOR_DOUBT);
-            most_noise = most_noise
-                .max((own * self.score_scatter(last, chooser) + borrowed * typical).sqrt());
-            let gap = ranking.scores[next] - ranking.scores[last];
-            if gap > HOPELESS_GAP * (ranking.scores[last] - best + most_noise) {
-                return Ok(place + 1);
-            }
-        }
-        Ok(ranking.order.len())
     }
 }
 

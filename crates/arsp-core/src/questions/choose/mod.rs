@@ -9,7 +9,7 @@
 //! | `coefficients.rs` | Turns a weighting into a score in the unit of the loss |
 //! | `mean_scores.rs` | Each object's plain mean score, and their order |
 //! | `outcomes.rs` | The leader's loss, where the rows are the whole distribution |
-//! | `evidence.rs`, `paired.rs` | How noisy the means are, where the rows are a sample |
+//! | `evidence.rs`, `paired.rs`, `standouts.rs` | How noisy the means are, where the rows are a sample |
 //! | `pooling.rs`, `posterior.rs` | What to believe of the true means |
 //! | `candidates.rs`, `confidence.rs` | Draws the true means, to see who is the best and by how much |
 
@@ -22,6 +22,7 @@ mod outcomes;
 mod paired;
 mod pooling;
 mod posterior;
+mod standouts;
 
 pub use coefficients::loss_unit;
 pub use evidence::Sample;

@@ -23,9 +23,10 @@ const LEAST_DRAWS: u64 = 32;
 const CHEAP_STEPS: usize = 1 << 23;
 const CLOSER_WHILE_CHEAP: f64 = 16.0;
 
-/// The estimate ends after this many steps, which is some seconds. It gets that far only where the loss is
-/// tiny and comes from rare weightings.
-const MOST_STEPS: usize = 1 << 32;
+/// The estimate ends after this many steps over the tolerance, which by default is about a second, and
+/// after `MOST_STEPS` in any case. It gets that far only where the loss comes from rare weightings.
+const STEPS_TIMES_TOLERANCE: f64 = 5e5;
+const MOST_STEPS: f64 = 1e10;
 
 /// The scenarios of a call, with all values measured from the origin of the mean scores.
 struct Losses<'a> {
@@ -48,6 +49,9 @@ pub(super) fn leaders_loss(
     problems: &[Problem],
     by_scenario: Option<&ScenarioMeans>,
 ) -> Result<f64> {
+    if chooser.means.objects() == 1 {
+        return Ok(0.0);
+    }
     let context = chooser.context;
     let losses = Losses::new(chooser, problems, by_scenario)?;
     if !chooser.simulation.is_exact() {
@@ -135,6 +139,7 @@ impl<'a> Losses<'a> {
         let scenarios = self.problems.len() as u64;
         let lead = scores.ranking.lead().unwrap_or(0.0);
         let rounding = scores.ranking.roundings[self.leader as usize];
+        let most_steps = MOST_STEPS.min(STEPS_TIMES_TOLERANCE / simulation.options.tolerance);
         let mut replicates = [Replicate::default(); REPLICATES];
         let mut draws = 0..LEAST_DRAWS.div_ceil(scenarios).next_power_of_two();
         loop {
@@ -153,7 +158,10 @@ impl<'a> Losses<'a> {
             // A loss that only a corner of the region holds shows no error until a draw has hit that.
             let may_have_missed =
                 is_cheap && sweeps * (REPLICATES as f64) < 2.0 / simulation.options.tolerance;
-            if (error <= allowed && !may_have_missed) || steps > MOST_STEPS || !error.is_finite() {
+            if (error <= allowed && !may_have_missed)
+                || steps as f64 > most_steps
+                || !error.is_finite()
+            {
                 return Ok(loss);
             }
             draws = draws.end..2 * draws.end;
