@@ -43,3 +43,39 @@ SUPPORT arsp_row_estimate;
 COMMENT ON FUNCTION rskyline_choose(
     regclass, float8[], text, text, text, text, text, text, jsonb, text, text, float8, bigint)
 IS 'Which option to take, what each would cost against the best, and how sure that is';
+
+CREATE FUNCTION rskyline_prob_approx(
+    source regclass, constraints text DEFAULT NULL, key text DEFAULT NULL,
+    attributes text DEFAULT NULL, prob text DEFAULT NULL, frequency text DEFAULT NULL,
+    nulls text DEFAULT 'error', scale text DEFAULT 'none', filter jsonb DEFAULT NULL,
+    tolerance float8 DEFAULT 0.001, seed bigint DEFAULT 0)
+RETURNS TABLE (object_key text, probability float8, rank bigint, std_error float8)
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000
+SUPPORT arsp_row_estimate;
+COMMENT ON FUNCTION rskyline_prob_approx(
+    regclass, text, text, text, text, text, text, text, jsonb, float8, bigint)
+IS 'Each object''s probability of being unbeaten, by sampling where that is cheaper';
+
+CREATE FUNCTION rskyline_prob_approx(
+    source regclass, constraints text[], key text DEFAULT NULL,
+    attributes text DEFAULT NULL, prob text DEFAULT NULL, frequency text DEFAULT NULL,
+    nulls text DEFAULT 'error', scale text DEFAULT 'none', filter jsonb DEFAULT NULL,
+    tolerance float8 DEFAULT 0.001, seed bigint DEFAULT 0)
+RETURNS TABLE (object_key text, probability float8, rank bigint, std_error float8)
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000
+SUPPORT arsp_row_estimate;
+COMMENT ON FUNCTION rskyline_prob_approx(
+    regclass, text[], text, text, text, text, text, text, jsonb, float8, bigint)
+IS 'Each object''s probability of being unbeaten, by sampling where that is cheaper';
+
+CREATE FUNCTION rskyline_prob_approx(
+    source regclass, constraints float8[], key text DEFAULT NULL,
+    attributes text DEFAULT NULL, prob text DEFAULT NULL, frequency text DEFAULT NULL,
+    nulls text DEFAULT 'error', scale text DEFAULT 'none', filter jsonb DEFAULT NULL,
+    tolerance float8 DEFAULT 0.001, seed bigint DEFAULT 0)
+RETURNS TABLE (object_key text, probability float8, rank bigint, std_error float8)
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000
+SUPPORT arsp_row_estimate;
+COMMENT ON FUNCTION rskyline_prob_approx(
+    regclass, float8[], text, text, text, text, text, text, jsonb, float8, bigint)
+IS 'Each object''s probability of being unbeaten, by sampling where that is cheaper';

@@ -1,6 +1,6 @@
 //! `rskyline_prob`: each object's probability of being unbeaten.
 
-use arsp_core::Result;
+use arsp_core::{Error, Kind, Result};
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
@@ -12,7 +12,8 @@ pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
         let cutoff = arguments::cutoff(call)?;
         let request = arguments::request(call, &resources.context)?;
-        let (mut query, ranking) = Query::rank(request, cutoff, resources)?;
+        let (mut query, ranking) =
+            Query::rank(request, cutoff, resources).map_err(offer_sampling)?;
         call.rows(ranking, |entry| {
             Ok([
                 Some(query.key(entry.object)?),
@@ -21,4 +22,11 @@ pub fn run(call: &Call) -> Result<Datum> {
             ])
         })
     })
+}
+
+fn offer_sampling(error: Error) -> Error {
+    if error.kind != Kind::MemoryLimit {
+        return error;
+    }
+    error.hint("Raise arsp.memory_limit, or ask about fewer rows. Where objects have many rows each, rskyline_prob_approx estimates the same probabilities in far less memory.")
 }

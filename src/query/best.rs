@@ -1,11 +1,11 @@
 //! The steps that `rskyline_best` and `rskyline_choose` share: each object's chance of being the best.
 
 use arsp_core::prune::FLOOR;
-use arsp_core::questions::best::{Acceptability, Problem, Simulation};
+use arsp_core::questions::best::{Acceptability, Planner, Problem, Simulation};
 use arsp_core::second_pass::Scenario;
 use arsp_core::{Preference, Result};
 
-use super::Query;
+use super::{Access, Query};
 use crate::resources::Phase;
 
 impl Query<'_> {
@@ -15,13 +15,23 @@ impl Query<'_> {
         let selection = simulation.selection();
         let scorer = simulation.scorer(&self.preference, context)?;
         self.begin_second_pass(selection)?;
-        let prune = |scenario: &mut Scenario, preference: &Preference| {
-            let survivors = scenario.prune(selection, preference, context)?;
-            Problem::new(survivors, simulation, preference, &scorer, context)
+        let planner = Planner {
+            simulation,
+            scorer: &scorer,
+            scenarios: self.dataset.scenario_count(),
+            has_every_row: matches!(self.access, Access::Table(_)),
+        };
+        let plan = |scenario: &mut Scenario, preference: &Preference| {
+            planner.problem(scenario, preference, context)
         };
         let mut problems = Vec::new();
-        for problem in self.map_scenarios(prune) {
-            context.push(&mut problems, problem?)?;
+        for problem in self.map_scenarios(plan) {
+            let Some(problem) = problem? else { break };
+            context.push(&mut problems, problem)?;
+        }
+        if problems.len() < planner.scenarios {
+            self.read_table_instead()?;
+            return self.problems(simulation);
         }
         self.resources.enter(Phase::Solve);
         Ok(problems)

@@ -4,6 +4,7 @@
 //! pass one scenario at a time, and a source with no scenario column is one scenario. This file puts the
 //! steps in order.
 
+mod approx;
 mod best;
 mod means;
 mod read;

@@ -108,9 +108,18 @@ impl<'a> Query<'a> {
 
     /// Repeats the first pass, for another selection. No object that was known is forgotten.
     pub(super) fn read_again(&mut self, selection: RowSelection) -> Result<()> {
+        self.repeat_first_pass(Some(selection))
+    }
+
+    /// Repeats the first pass on the table, because an index has left out rows that are needed after all.
+    pub(super) fn read_table_instead(&mut self) -> Result<()> {
+        self.repeat_first_pass(None)
+    }
+
+    fn repeat_first_pass(&mut self, selection: Option<RowSelection>) -> Result<()> {
         self.request.needs_every_object |= self.has_every_object();
         let FirstPass { mut dataset, preference, access } =
-            first_pass(&self.request, self.scan.as_mut(), Some(selection), self.resources)?;
+            first_pass(&self.request, self.scan.as_mut(), selection, self.resources)?;
         dataset.rows_read += self.dataset.rows_read;
         self.dataset = dataset;
         self.preference = preference;

@@ -2,6 +2,7 @@
 
 use arsp_core::data::{Moments, ObjectSummaries, Overweight, Row, RowBuffer, Weighting};
 use arsp_core::second_pass::Replay;
+use arsp_core::worlds::Reservoir;
 use arsp_core::{Context, Error, Kind, Result};
 
 use super::gaps::SkippedRows;
@@ -32,6 +33,8 @@ pub struct Dataset {
     pub weight_name: String,
     /// Rows by the spelling of their key.
     pub spool: Spool,
+    /// A sample of each object's rows, if the call asked for one and the spool took it.
+    pub reservoir: Option<Reservoir>,
     /// What reads the rows again, if the spool has given them up.
     pub rescan: Option<(Decoder, Nulls)>,
     /// Rows that the source lacks, and that a second pass gives after its own.

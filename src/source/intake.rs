@@ -1,6 +1,7 @@
 //! The first pass over rows: numbers the keys and the scenarios, and summarises the objects.
 
 use arsp_core::data::{Moments, ObjectSummaries, Row, RowBuffer, Weighting};
+use arsp_core::questions::approx::Approximation;
 use arsp_core::{Context, Result};
 
 use super::gaps::SkippedRows;
@@ -32,11 +33,13 @@ pub struct Schema {
 }
 
 /// What a call needs of the first pass, besides the summaries.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub enum Gathering {
     /// The rows, for a second pass.
     Rows,
-    /// Those, and each object's means.
+    /// Those; or if they would have to be scanned again, and the objects are few, a sample of each object's.
+    RowsOrSample(Approximation),
+    /// The rows, and each object's means.
     RowsAndMeans,
     /// Each object's means and covariances. There is no second pass.
     Covariances,
@@ -87,10 +90,12 @@ impl<'a> Intake<'a> {
             _ if schema.scenario_type.columns() > 0 => {
                 Spool::new(schema.dims, repeatable, context).enlarged(context)
             }
+            Gathering::RowsOrSample(approximation) => Spool::new(schema.dims, repeatable, context)
+                .sampling(approximation.first_reservoir(schema.dims, context)),
             _ => Spool::new(schema.dims, repeatable, context),
         };
         let moments = match gathering {
-            Gathering::Rows => None,
+            Gathering::Rows | Gathering::RowsOrSample(_) => None,
             Gathering::RowsAndMeans => Some(Moments::of_means(schema.dims)),
             Gathering::Covariances => Some(Moments::with_covariances(schema.dims)),
         };
@@ -190,6 +195,10 @@ impl<'a> Intake<'a> {
         let summaries = self.summaries.regrouped(&keys.objects, keys.len(), context)?;
         let regroup = |moments: Moments| moments.regrouped(&keys.objects, keys.len(), context);
         let moments = self.moments.map(regroup).transpose()?;
+        let reservoir = match self.spool.take_sample() {
+            Some(reservoir) => reservoir.renumbered(&keys.objects, keys.len(), context)?,
+            None => None,
+        };
         let mut scenarios = None;
         if schema.scenario_type.columns() > 0 {
             let keys = Keys::of_all(schema.scenario_type, self.scenarios, sorted, context)?;
@@ -207,6 +216,7 @@ impl<'a> Intake<'a> {
             weighting: schema.weighting,
             weight_name: schema.weight_name,
             spool: self.spool,
+            reservoir,
             rescan: None,
             added_rows: RowBuffer::new(schema.dims),
             rows_read: self.rows,

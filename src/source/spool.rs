@@ -1,13 +1,16 @@
 //! Keeps rows for the second pass, in bounded memory.
 
 use arsp_core::data::{Label, Row, RowBuffer};
-use arsp_core::{Context, Result};
+use arsp_core::worlds::Reservoir;
+use arsp_core::{Context, Kind, Result};
 use zerocopy::IntoBytes;
 
 use crate::pg::runtime::temp_file::{TempFile, TempSpace};
 
 /// Rows beyond this go to a file, or are read from the table again.
 const MOST_BYTES: usize = 16 << 20;
+/// With more objects than this, drawing worlds seldom pays, so no sample is taken in advance.
+const MOST_SAMPLED_OBJECTS: usize = 256;
 /// A row in the file is its label, then its values.
 const HEAD: usize = size_of::<Label>() / 8;
 
@@ -18,6 +21,8 @@ pub struct Spool {
     rows: RowBuffer,
     capacity: usize,
     overflow: Overflow,
+    /// Takes the rows that are given up, and all later ones.
+    reservoir: Option<Reservoir>,
 }
 
 enum Overflow {
@@ -38,6 +43,7 @@ impl Spool {
             rows: RowBuffer::new(dims),
             capacity: MOST_BYTES.min(context.memory_limit / 8),
             overflow,
+            reservoir: None,
         }
     }
 
@@ -46,14 +52,36 @@ impl Spool {
         Spool { capacity: context.memory_limit / 8, ..self }
     }
 
+    /// Keeps a sample of the rows if it has to give them up.
+    pub fn sampling(self, reservoir: Reservoir) -> Spool {
+        Spool { reservoir: Some(reservoir), ..self }
+    }
+
+    /// The sample, if one was taken of all the rows.
+    pub fn take_sample(&mut self) -> Option<Reservoir> {
+        self.reservoir.take().filter(|_| !self.is_complete())
+    }
+
     /// A spool that keeps nothing, for a call that makes no second pass.
     pub fn discarding(dims: usize) -> Spool {
-        Spool { dims, rows: RowBuffer::new(dims), capacity: 0, overflow: Overflow::Rescan(true) }
+        Spool {
+            dims,
+            rows: RowBuffer::new(dims),
+            capacity: 0,
+            overflow: Overflow::Rescan(true),
+            reservoir: None,
+        }
     }
 
     /// Rows that are in memory already.
     pub fn holding(dims: usize, rows: RowBuffer) -> Spool {
-        Spool { dims, rows, capacity: usize::MAX, overflow: Overflow::Rescan(false) }
+        Spool {
+            dims,
+            rows,
+            capacity: usize::MAX,
+            overflow: Overflow::Rescan(false),
+            reservoir: None,
+        }
     }
 
     /// Whether [`Spool::replay`] has every row.
@@ -67,18 +95,35 @@ impl Spool {
         if self.is_complete() {
             self.rows.push(row, context)?;
             if self.rows.bytes() > self.capacity {
-                self.spill();
+                self.spill(context)?;
             }
+        } else if self.reservoir.is_some() {
+            self.sample(row, context)?;
+        }
+        Ok(())
+    }
+
+    /// Offers a row to the reservoir. The sample only saves a second scan, so it is given up if it does not fit.
+    #[inline]
+    fn sample(&mut self, row: Row, context: &Context) -> Result<()> {
+        let Some(reservoir) = &mut self.reservoir else { return Ok(()) };
+        match reservoir.offer(row, context) {
+            Ok(()) if reservoir.objects() <= MOST_SAMPLED_OBJECTS => {}
+            Err(error) if error.kind != Kind::MemoryLimit => return Err(error),
+            _ => self.reservoir = None,
         }
         Ok(())
     }
 
     #[cold]
-    fn spill(&mut self) {
+    fn spill(&mut self, context: &Context) -> Result<()> {
         let Overflow::File(space, file) = &mut self.overflow else {
             self.overflow = Overflow::Rescan(true);
-            self.rows = RowBuffer::new(self.dims);
-            return;
+            let rows = std::mem::replace(&mut self.rows, RowBuffer::new(self.dims));
+            if self.reservoir.is_some() {
+                rows.iter().try_for_each(|row| self.sample(row, context))?;
+            }
+            return Ok(());
         };
         let file = file.get_or_insert_with(|| space.create());
         let mut words = Vec::new();
@@ -92,6 +137,7 @@ impl Spool {
         }
         file.write(words.as_bytes());
         self.rows.clear();
+        Ok(())
     }
 
     /// Calls `visit` on the rows, in the order that they came in.

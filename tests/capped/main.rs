@@ -24,8 +24,9 @@ fn calls() -> Vec<String> {
     let solved = |source: &str, algorithm: &str| {
         format!("rskyline_prob('{source}', {ratios}, {SYNTHETIC}, algorithm => '{algorithm}')")
     };
-    let mut calls: Vec<String> =
-        ["auto", "kdtt", "qdtt+", "points", "bnb", "dual"].map(|name| solved("t", name)).into();
+    let mut calls: Vec<String> = ["auto", "kdtt", "qdtt+", "points", "counters", "bnb", "dual"]
+        .map(|name| solved("t", name))
+        .into();
     calls.extend([
         solved("v", "auto"),
         solved("indexed", "auto"),
@@ -36,6 +37,7 @@ fn calls() -> Vec<String> {
         format!("rskyline_instance_prob('t', {SYNTHETIC}, include_zero => true)"),
         format!("rskyline('t', {SYNTHETIC})"),
         format!("rskyline_levels('t', {SYNTHETIC})"),
+        format!("rskyline_prob_approx('t', {SYNTHETIC}, tolerance => 0.05)"),
         format!("rskyline_best('t', 'a >= b', {SYNTHETIC}, ranks => 3, tolerance => 0.01)"),
         "rskyline_choose('t', 'a >= b', 'k', 'a else 1, b else 1, c < 0.99', tolerance => 0.01)".into(),
         "rskyline_choose('t', 'a >= b', 'k', 'a else 1, b else 1', 'p', tolerance => 0.01)".into(),

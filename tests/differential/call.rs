@@ -33,6 +33,10 @@ impl Cutoff {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Function {
     Prob(Cutoff),
+    Approx {
+        tolerance: f64,
+        seed: i64,
+    },
     Explain(Cutoff),
     InstanceProb {
         include_zero: bool,
@@ -79,7 +83,7 @@ impl Call {
     /// `rows` is about how many the table has.
     pub fn draw(random: &mut Random, schema: &Schema, rows: usize) -> Call {
         let mut question = Question::draw(random, schema);
-        let function = match random.random_range(0..20) {
+        let function = match random.random_range(0..22) {
             0 => Function::Explain(Cutoff::draw(random)),
             1 | 2 => Function::InstanceProb { include_zero: random.random() },
             3..6 => Function::Skyline,
@@ -113,18 +117,65 @@ impl Call {
                     tolerance: if rows > 40 { 0.05 } else { pick(random, &[0.5, 0.002]) },
                 }
             }
+            17 | 18 => Function::Approx {
+                tolerance: pick(random, &[0.5, 0.01, 1e-6]),
+                seed: random.random(),
+            },
             _ => Function::Prob(Cutoff::draw(random)),
         };
-        let mut algorithms = vec!["loop", "kdtt", "kdtt+", "qdtt+", "bnb", "points"];
+        let mut algorithms = vec!["loop", "kdtt", "kdtt+", "qdtt+", "bnb", "points", "counters"];
         algorithms.extend(question.region.is_ratios.then_some("dual"));
         algorithms.extend((rows < 12).then_some("enum"));
         let algorithm = if random.random() { "auto" } else { pick(random, &algorithms) };
         Call { function, question, algorithm, settings: pick(random, &SETTINGS) }
     }
 
+    /// One call of each function that has a path of its own for few objects with very many rows.
+    pub fn draw_for_many_rows(random: &mut Random, schema: &Schema) -> Vec<Call> {
+        let functions = [
+            Function::Prob(Cutoff::draw(random)),
+            Function::Explain(Cutoff::default()),
+            Function::Approx { tolerance: pick(random, &[0.02, 0.005]), seed: random.random() },
+            Function::Dominators { object: random.random_range(0..3) },
+            Function::Best {
+                ranks: pick(random, &[1, 3]),
+                tolerance: 0.002,
+                seed: random.random(),
+            },
+            Function::Choose { are_outcomes: true, tolerance: 0.002 },
+        ];
+        let mut question = Question::draw(random, schema);
+        for criterion in question.criteria.iter_mut().filter(|_| question.nulls != "skip") {
+            criterion.fallback.get_or_insert(1);
+        }
+        let call = |function| Call {
+            function,
+            question: question.clone(),
+            algorithm: "auto",
+            settings: pick(random, &SETTINGS),
+        };
+        functions.map(call).into()
+    }
+
+    /// How many of each row's numbers must be the same on every path.
+    pub fn numbers_that_agree(&self) -> usize {
+        match self.function {
+            // A sample of the rows goes by their locations, which a view does not have.
+            Function::Approx { .. } => 0,
+            Function::Best { .. } | Function::Choose { .. }
+                if self.settings.contains("memory_limit") =>
+            {
+                0
+            }
+            Function::Best { .. } => usize::MAX,
+            _ => 1,
+        }
+    }
+
     pub fn name(&self) -> &'static str {
         match self.function {
             Function::Prob(_) => "rskyline_prob",
+            Function::Approx { .. } => "rskyline_prob_approx",
             Function::Explain(_) => "rskyline_explain",
             Function::InstanceProb { .. } => "rskyline_instance_prob",
             Function::Skyline => "rskyline",
@@ -158,11 +209,15 @@ impl Call {
                 "ARRAY[probability, rank]",
                 format!("{name}({solved}{})", cutoff.arguments()),
             ),
-            Function::Explain(cutoff) => {
-                let returned =
-                    format!("{name}({solved}{}) ->> 'rows_returned'", cutoff.arguments());
-                format!("SELECT 'rows', ARRAY[({returned})::float8]")
-            }
+            Function::Approx { tolerance, seed } => select(
+                "ARRAY[std_error, probability - 5 * std_error, probability + 5 * std_error]",
+                format!("{name}({common}, tolerance => {tolerance}, seed => {seed})"),
+            ),
+            Function::Explain(cutoff) => format!(
+                "SELECT 'rows', ARRAY[(e ->> 'rows_returned')::float8, (e ->> 'algorithm' = 'counters')::int] \
+                 FROM {name}({solved}{}) e",
+                cutoff.arguments()
+            ),
             Function::InstanceProb { include_zero } => {
                 let join = "LEFT JOIN t ON (t.tableoid, t.ctid) = (table_oid, row_id)";
                 let (id, join) = if joins_back { ("t.id", join) } else { (id, "") };

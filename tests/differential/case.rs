@@ -12,7 +12,7 @@ use crate::definition::Rows;
 use crate::history::{self, Row, Step};
 use crate::paths::{Path, Script};
 use crate::schema::{self, Access, Schema};
-use crate::{Random, expected};
+use crate::{Random, expected, pick};
 
 const CALLS: usize = 6;
 const START: &str = "RESET ROLE; DROP SCHEMA IF EXISTS test CASCADE; CREATE SCHEMA test; SET search_path = test, public";
@@ -42,11 +42,30 @@ impl Failure {
 /// How many answers were checked, so that a run shows what it has covered.
 #[derive(Default)]
 pub struct Coverage {
-    cases: u64,
+    pub cases: u64,
     by_function: BTreeMap<&'static str, u64>,
     by_path: BTreeMap<Path, u64>,
     read_an_index: u64,
     refusals: u64,
+    /// The answers of `rskyline_prob_approx` that were not exact.
+    pub sampled: u64,
+    /// The answers of `rskyline_explain` in which `auto` stood for `counters`.
+    pub by_counters: u64,
+}
+
+impl Coverage {
+    fn note_answer(&mut self, call: &Call, answer: &Answer) {
+        let Ok(rows) = answer else { return self.refusals += 1 };
+        let is_ever_positive =
+            |place: usize| u64::from(rows.values().any(|numbers| numbers[place] > 0.0));
+        match call.function {
+            Function::Approx { .. } => self.sampled += is_ever_positive(0),
+            Function::Explain(_) if call.algorithm == "auto" => {
+                self.by_counters += is_ever_positive(1)
+            }
+            _ => {}
+        }
+    }
 }
 
 impl fmt::Display for Coverage {
@@ -58,6 +77,7 @@ impl fmt::Display for Coverage {
             self.cases, self.refusals
         )?;
         writeln!(out, "{} were read through an arsp index.", self.read_an_index)?;
+        writeln!(out, "{} were sampled, and {} chose counters.", self.sampled, self.by_counters)?;
         write!(out, "By function: {:?}\nBy path: {:?}", self.by_function, self.by_path)
     }
 }
@@ -97,10 +117,21 @@ impl Case {
     pub fn draw(seed: u64) -> Case {
         let random = &mut Random::seed_from_u64(seed);
         let schema = Schema::draw(random);
-        let mut case = Case { steps: history::draw(random, &schema), schema, calls: Vec::new() };
+        let size = history::draw_size(random);
+        let mut case =
+            Case { steps: history::draw(random, &schema, size), schema, calls: Vec::new() };
         let rows = case.rows().count();
         case.calls = (0..CALLS).map(|_| Call::draw(random, &case.schema, rows)).collect();
         case
+    }
+
+    /// A case of few objects with very many rows.
+    pub fn draw_with_many_rows(seed: u64) -> Case {
+        let random = &mut Random::seed_from_u64(seed);
+        let schema = Schema::draw(random);
+        let size = pick(random, &[(3, 16_000), (5, 9000), (8, 5500)]);
+        let steps = history::draw(random, &schema, size);
+        Case { steps, calls: Call::draw_for_many_rows(random, &schema), schema }
     }
 
     fn rows(&self) -> impl Iterator<Item = &Row> {
@@ -144,7 +175,7 @@ impl Case {
         };
         // A window function takes a partition whose `prob` is always NULL for one that has none.
         let suits_a_window = self.rows().all(|row| row.weight.is_some());
-        let compared = if matches!(call.function, Function::Best { .. }) { usize::MAX } else { 1 };
+        let compared = call.numbers_that_agree();
         let mut through_the_view = None;
         for path in Path::ALL.into_iter().filter(|&path| path != Path::Window || suits_a_window) {
             let Some(script) = path.script(call, &self.schema) else { continue };
@@ -156,7 +187,7 @@ impl Case {
             }
             *coverage.by_function.entry(call.name()).or_default() += 1;
             *coverage.by_path.entry(path).or_default() += 1;
-            coverage.refusals += u64::from(answer.is_err());
+            coverage.note_answer(call, &answer);
             let first = through_the_view.get_or_insert_with(|| answer.clone());
             let verdict =
                 expected.check(&answer).and_then(|()| check_agreement(&answer, first, compared));

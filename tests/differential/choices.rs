@@ -8,6 +8,7 @@ use num_traits::{Signed, ToPrimitive, Zero};
 use crate::answer::{Expected, Interval};
 use crate::definition::{Instance, Rows, whole};
 use crate::expected::{best, pieces_of_a_segment, required};
+use crate::simulation;
 
 fn float(exact: &BigRational) -> f64 {
     exact.to_f64().expect("it is a number")
@@ -61,6 +62,7 @@ fn losses(rows: &Rows, tolerance: f64) -> BTreeMap<i32, Interval> {
     let (pieces, share_of_error) = match &scores[..] {
         [point] if present.len() <= 400 => (vec![(1.0, point.clone())], 0.0),
         [start, end] if present.len() <= 16 => (pieces_of_a_segment(start, end), 6.0 * tolerance),
+        _ if tolerance < simulation::ERROR => return simulated_losses(rows, tolerance),
         _ => return BTreeMap::new(),
     };
     let mut losses: BTreeMap<i32, f64> = BTreeMap::new();
@@ -80,6 +82,13 @@ fn losses(rows: &Rows, tolerance: f64) -> BTreeMap<i32, Interval> {
     let greatest = losses.values().copied().fold(0.0, f64::max);
     let error = rounding + share_of_error * (greatest + 0.01 * rows.span_of_scores());
     losses.into_iter().map(|(object, loss)| (object, Interval::around(loss, error))).collect()
+}
+
+fn simulated_losses(rows: &Rows, tolerance: f64) -> BTreeMap<i32, Interval> {
+    // No loss is beyond the span, so its standard deviation is at most half of that.
+    let error = (simulation::ERROR + 2.0 * tolerance) * rows.span_of_scores();
+    let averages = simulation::simulate(rows, 1).unwrap_or_default();
+    averages.into_iter().map(|(object, own)| (object, Interval::around(own.loss, error))).collect()
 }
 
 /// The mean of the least score, summed over the scenarios. A row has that score if no earlier one is present.

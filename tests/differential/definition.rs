@@ -3,6 +3,7 @@
 //! Scores and means are exact fractions, and weights are whole numbers.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use arsp_tests::Db;
 use num_rational::BigRational;
@@ -161,17 +162,43 @@ fn units(instances: &[Instance], question: &Question) -> Vec<BigRational> {
 
 /// Replaces each score by the number of smaller ones.
 pub fn ranks(scores: &[BigRational]) -> Vec<usize> {
-    let mut sorted: Vec<&BigRational> = scores.iter().collect();
-    sorted.sort();
-    scores.iter().map(|score| sorted.partition_point(|other| *other < score)).collect()
+    let mut order: Vec<usize> = (0..scores.len()).collect();
+    order.sort_by_key(|&row| &scores[row]);
+    let mut ranks = vec![0; scores.len()];
+    let mut smaller = 0;
+    for tie in order.chunk_by(|&a, &b| scores[a] == scores[b]) {
+        tie.iter().for_each(|&row| ranks[row] = smaller);
+        smaller += tie.len();
+    }
+    ranks
 }
 
-/// Each of some points' ranks at each vertex.
-pub struct Ranked(Vec<Vec<usize>>);
+/// For each vertex, the ranks of some points.
+pub struct Ranked(Vec<Vec<u32>>);
 
 impl Ranked {
     pub fn dominates(&self, a: usize, b: usize) -> bool {
-        self.0[a] != self.0[b] && self.0[a].iter().zip(&self.0[b]).all(|(a, b)| a <= b)
+        self.0.iter().all(|ranks| ranks[a] <= ranks[b])
+            && self.0.iter().any(|ranks| ranks[a] < ranks[b])
+    }
+
+    /// The total weight of those of some `points` that dominate `target`. It is written so as to be vectorised.
+    fn weight_dominating(&self, target: usize, points: Range<usize>, weights: &[u32]) -> u32 {
+        let mut no_worse = weights[points.clone()].to_vec();
+        let mut equal = no_worse.clone();
+        for ranks in &self.0 {
+            let own = ranks[target];
+            for ((no_worse, equal), &rank) in
+                no_worse.iter_mut().zip(&mut equal).zip(&ranks[points.clone()])
+            {
+                *no_worse = if rank <= own { *no_worse } else { 0 };
+                *equal = if rank == own { *equal } else { 0 };
+            }
+        }
+        no_worse
+            .iter()
+            .zip(equal)
+            .fold(0, |sum, (no_worse, equal)| sum.wrapping_add(no_worse ^ equal))
     }
 }
 
@@ -226,6 +253,15 @@ impl Rows {
         self.instances.iter().map(|each| each.object).collect()
     }
 
+    pub fn vertex_count(&self) -> usize {
+        self.vertices.len()
+    }
+
+    /// Of the regions that are drawn, those with no more vertices than attributes are simplices.
+    pub fn region_is_a_simplex(&self) -> bool {
+        self.vertices.len() <= self.vertices[0].len()
+    }
+
     /// The instances that are not failed outcomes.
     pub fn present(&self) -> Vec<&Instance> {
         self.instances.iter().filter(|each| each.point.is_some()).collect()
@@ -264,19 +300,32 @@ impl Rows {
     }
 
     pub fn rank<'a>(&self, points: impl Iterator<Item = &'a Vec<BigRational>> + Clone) -> Ranked {
-        let by_vertex: Vec<Vec<usize>> =
-            self.scores(points).iter().map(|scores| ranks(scores)).collect();
-        let of_point = |point: usize| by_vertex.iter().map(|ranks| ranks[point]).collect();
-        Ranked((0..by_vertex[0].len()).map(of_point).collect())
+        let at_a_vertex =
+            |scores: &Vec<BigRational>| ranks(scores).into_iter().map(|rank| rank as u32).collect();
+        Ranked(self.scores(points).iter().map(at_a_vertex).collect())
     }
 
     /// For each of [`Rows::present`], the chance that no other object dominates it.
     pub fn unbeaten(&self) -> Vec<f64> {
         let present = self.present();
         let ranked = self.rank(present.iter().flat_map(|each| &each.point));
+        let mut objects: Vec<(&Instance, Range<usize>)> = Vec::new();
+        for own in present.chunk_by(|a, b| (a.scenario, a.object) == (b.scenario, b.object)) {
+            let start = objects.last().map_or(0, |last| last.1.end);
+            objects.push((own[0], start..start + own.len()));
+        }
+        let weights: Vec<u32> = present.iter().map(|each| each.weight as u32).collect();
         let chance = |target: usize| {
-            let rivals = ahead_of(&present, target, |row| ranked.dominates(row, target));
-            rivals.into_iter().map(|(_, spares)| spares).product()
+            let own = present[target];
+            let mut chance = 1.0;
+            for (rival, points) in &objects {
+                if rival.scenario == own.scenario && rival.object != own.object {
+                    let ahead =
+                        i64::from(ranked.weight_dominating(target, points.clone(), &weights));
+                    chance *= (rival.total - ahead) as f64 / rival.total as f64;
+                }
+            }
+            chance
         };
         (0..present.len()).map(chance).collect()
     }

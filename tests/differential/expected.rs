@@ -8,6 +8,7 @@ use num_traits::{One, Signed, ToPrimitive, Zero};
 use crate::answer::{Expected, ExpectedRow, Interval};
 use crate::call::{Cutoff, Function};
 use crate::definition::{Instance, Rows, ahead_of, ranks};
+use crate::simulation;
 
 type Table = BTreeMap<String, ExpectedRow>;
 
@@ -22,6 +23,7 @@ fn between(low: usize, high: usize) -> Interval {
 pub fn of(function: Function, rows: &Rows) -> Expected {
     Expected::Rows(match function {
         Function::Prob(cutoff) | Function::Lookup(cutoff) => ranking(rows, cutoff),
+        Function::Approx { tolerance, .. } => approximation(rows, tolerance),
         Function::Explain(cutoff) => {
             let ranking = ranking(rows, cutoff);
             let count =
@@ -60,6 +62,20 @@ fn ranking(rows: &Rows, cutoff: Cutoff) -> Table {
         }
     }
     table
+}
+
+/// Each object's standard error, and its estimate less and plus five of those.
+fn approximation(rows: &Rows, tolerance: f64) -> Table {
+    let row = |(object, probability): (i32, f64)| {
+        let Interval { low, high } = Interval::of_probability(probability);
+        let numbers = vec![
+            Interval { low: 0.0, high: tolerance },
+            Interval { low: f64::MIN, high },
+            Interval { low, high: f64::MAX },
+        ];
+        (object.to_string(), required(numbers))
+    };
+    rows.probabilities().into_iter().map(row).collect()
 }
 
 /// For the rows with each label: their total probability, their number and their total existence.
@@ -135,8 +151,7 @@ fn dominators(rows: &Rows, object: i32) -> Table {
     chances.into_iter().filter(|&(_, chance)| chance > 0.0).map(row).collect()
 }
 
-/// Each object's standard error and its chance of each place. Where those cannot be integrated in good
-/// time, it is known only that to be first is no likelier than to be unbeaten.
+/// Each object's standard error and its chance of each place.
 pub fn best(rows: &Rows, places: usize, tolerance: f64) -> Table {
     let present = rows.present();
     let scores = rows.scores(present.iter().flat_map(|each| &each.point));
@@ -145,13 +160,7 @@ pub fn best(rows: &Rows, places: usize, tolerance: f64) -> Table {
             (vec![(1.0, point.clone())], 1e-10)
         }
         [start, end] if present.len() <= 16 => (pieces_of_a_segment(start, end), 6.0 * tolerance),
-        _ => {
-            let bounded = |(object, unbeaten): (i32, f64)| {
-                let first = Interval { low: 0.0, high: unbeaten + 1e-9 };
-                (object.to_string(), required(vec![Interval { low: 0.0, high: tolerance }, first]))
-            };
-            return rows.probabilities().into_iter().map(bounded).collect();
-        }
+        _ => return roughly_best(rows, places, tolerance),
     };
     let mut chances: BTreeMap<i32, Vec<f64>> =
         rows.objects().into_iter().map(|object| (object, vec![0.0; places])).collect();
@@ -170,6 +179,32 @@ pub fn best(rows: &Rows, places: usize, tolerance: f64) -> Table {
         (object.to_string(), required(numbers))
     };
     chances.into_iter().map(row).collect()
+}
+
+/// As [`best`], where the chances cannot be integrated in good time. If they cannot be simulated either, it is
+/// known only that to be first is no likelier than to be unbeaten.
+fn roughly_best(rows: &Rows, places: usize, tolerance: f64) -> Table {
+    let row = |object: i32, chances: Vec<Interval>| {
+        (
+            object.to_string(),
+            required([vec![Interval { low: 0.0, high: tolerance }], chances].concat()),
+        )
+    };
+    if tolerance < simulation::ERROR
+        && let Some(averages) = simulation::simulate(rows, places)
+    {
+        let around = |chance| Interval::around(chance, simulation::ERROR + 5.0 * tolerance);
+        return averages
+            .into_iter()
+            .map(|(object, own)| row(object, own.places.into_iter().map(around).collect()))
+            .collect();
+    }
+    // Among many rows the outcomes may be sampled, and then the bound holds only within the error.
+    let slack = if rows.instances.len() > 2000 { 5.0 * tolerance } else { 1e-9 };
+    let bounded = |(object, unbeaten): (i32, f64)| {
+        row(object, vec![Interval { low: 0.0, high: unbeaten + slack }])
+    };
+    rows.probabilities().into_iter().map(bounded).collect()
 }
 
 /// The chance of each of the first `places` for one instance, where the instances are in this `order`.

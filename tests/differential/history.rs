@@ -72,27 +72,35 @@ fn draw_weights(
     cuts.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
 
-fn draw_rows(random: &mut Random, schema: &Schema) -> Vec<Row> {
-    use Shape::*;
-    let (objects, most_rows) = match random.random_range(0..100) {
+/// The number of objects, and the most rows of each.
+pub type Size = (i64, usize);
+
+pub fn draw_size(random: &mut Random) -> Size {
+    match random.random_range(0..100) {
         0..50 => (random.random_range(0..9), pick(random, &[1, 2, 3, 6])),
         50..85 => (random.random_range(9..130), pick(random, &[1, 2, 2, 4])),
         85..93 => (random.random_range(2..12), 80),
         93..98 => (random.random_range(130..400), pick(random, &[1, 3, 6])),
         // Threads and the finer kinds of pruning need thousands of rows.
-        _ => pick(random, &[(4500, 1), (1500, 3), (150, 40)]),
-    };
+        _ => pick(random, &[(4500, 1), (1500, 3), (150, 40), (4, 1200)]),
+    }
+}
+
+fn draw_rows(random: &mut Random, schema: &Schema, (objects, most_rows): Size) -> Vec<Row> {
+    use Shape::*;
     let shape =
         pick(random, &[Uniform, Uniform, Clustered, Clustered, Opposed, Opposed, Tied, Layered]);
     let (are_equal, absent_share) =
-        (objects > 1000 || random.random(), pick(random, &[0.0, 0.3, 1.0]));
+        (objects > 1000 || most_rows > 1000 || random.random(), pick(random, &[0.0, 0.3, 1.0]));
     let gap_share = pick(random, &[0.0, 0.0, 0.0, 0.0, 0.1]);
     let other_gap_share = gap_share * pick(random, &[0.0, 0.0, 0.5]);
     let mut rows = Vec::new();
     for id in 0..objects {
         let count = if are_equal { most_rows } else { random.random_range(1..=most_rows) };
+        // Among few objects with very many rows, one that stood apart would leave little to solve.
+        let reach = if most_rows > 1000 { 10 } else { 200 };
         let centre: Vec<i64> =
-            schema.attributes.iter().map(|_| random.random_range(0..200)).collect();
+            schema.attributes.iter().map(|_| random.random_range(0..reach)).collect();
         let may_be_absent = random.random_bool(absent_share);
         for (weight, number) in
             draw_weights(random, schema, count, may_be_absent).into_iter().zip(0..)
@@ -134,8 +142,8 @@ fn draw_change(random: &mut Random, schema: &Schema) -> Step {
 }
 
 /// The rows arrive in a few batches, mostly the largest first, with the index built at any point.
-pub fn draw(random: &mut Random, schema: &Schema) -> Vec<Step> {
-    let (mut waiting, mut steps) = (draw_rows(random, schema), Vec::new());
+pub fn draw(random: &mut Random, schema: &Schema, size: Size) -> Vec<Step> {
+    let (mut waiting, mut steps) = (draw_rows(random, schema, size), Vec::new());
     while !waiting.is_empty() {
         let kept =
             if steps.len() > 6 { 0 } else { waiting.len() * pick(random, &[0, 1, 1, 4]) / 8 };

@@ -20,6 +20,7 @@ mod paths;
 mod question;
 mod schema;
 mod shrink;
+mod simulation;
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -28,6 +29,8 @@ use arsp_tests::Server;
 use case::{Case, Coverage};
 
 type Random = rand_pcg::Pcg64;
+
+const MOST_CASES_TO_COVER: u64 = 40;
 
 /// One of these, each as likely as any other.
 fn pick<T: Clone>(random: &mut Random, choices: &[T]) -> T {
@@ -40,14 +43,26 @@ fn setting(name: &str, default: u64) -> u64 {
 
 #[test]
 fn every_path_gives_the_answer_of_the_definition() {
+    check_cases(Case::draw, |_| true);
+}
+
+#[test]
+fn so_it_does_for_few_objects_with_very_many_rows() {
+    check_cases(Case::draw_with_many_rows, |coverage| {
+        coverage.sampled > 0 && coverage.by_counters > 0
+    });
+}
+
+/// Runs cases until the time is up, and goes on until they have covered enough.
+fn check_cases(draw: fn(u64) -> Case, is_enough: fn(&Coverage) -> bool) {
     let server = Server::start(&[]);
     let mut db = server.database();
     db.run(schema::ONCE);
     let deadline = Instant::now() + Duration::from_secs(setting("ARSP_SECONDS", 60));
     let (first, mut coverage) = (setting("ARSP_SEED", 0), Coverage::default());
     let mut reported = BTreeSet::new();
-    for seed in (first..).take_while(|&seed| seed == first || Instant::now() < deadline) {
-        let case = Case::draw(seed);
+    for seed in first.. {
+        let case = draw(seed);
         for failure in case.run(&mut db, &mut coverage) {
             if reported.insert(case.symptom(&failure)) {
                 let (case, failure) = shrink::shrink(case.clone(), failure, &mut db);
@@ -58,6 +73,12 @@ fn every_path_gives_the_answer_of_the_definition() {
         if seed % 100 == 99 {
             // Each case leaves dead rows in the catalogs.
             db.run("VACUUM");
+        }
+        if Instant::now() > deadline {
+            if is_enough(&coverage) {
+                break;
+            }
+            assert!(coverage.cases < MOST_CASES_TO_COVER, "a path was never taken: {coverage}");
         }
     }
     println!("{coverage}");

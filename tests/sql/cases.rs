@@ -123,7 +123,9 @@ fn every_algorithm_passes_where_it_applies() {
         let few_worlds = choices.product::<f64>() < 1e5;
         let ratios = db.explain(&case.call())["weight_ratios"] == true;
         assert!(ratios || !case.name.contains("ratio"), "{}", case.name);
-        for algorithm in ["enum", "loop", "kdtt", "kdtt+", "qdtt+", "points", "bnb", "dual"] {
+        for algorithm in
+            ["enum", "loop", "kdtt", "kdtt+", "qdtt+", "points", "counters", "bnb", "dual"]
+        {
             let call = format!("{}, algorithm => '{algorithm}'", case.call());
             if algorithm == "dual" && !ratios {
                 db.refuses(
@@ -138,7 +140,7 @@ fn every_algorithm_passes_where_it_applies() {
             }
         }
     });
-    assert!(passed.len() == 8 && passed.values().all(|&count| count >= 40), "{passed:?}");
+    assert!(passed.len() == 9 && passed.values().all(|&count| count >= 40), "{passed:?}");
 }
 
 #[test]

@@ -9,7 +9,8 @@ use crate::{SYNTHETIC, synthetic};
 
 fn check_ranking(db: &mut Db, call: &str, answer: &Answer) {
     let expected = answer.by_object();
-    for algorithm in ["auto", "enum", "loop", "kdtt", "kdtt+", "qdtt+", "points", "bnb"] {
+    for algorithm in ["auto", "enum", "loop", "kdtt", "kdtt+", "qdtt+", "points", "counters", "bnb"]
+    {
         assert_same(&db.prob(&format!("{call}, algorithm => '{algorithm}'")), &expected, call);
     }
     for (cutoff, condition) in

@@ -102,6 +102,7 @@ fn every_reader_takes_a_filter_after_any_form_of_constraints() {
         "rskyline",
         "rskyline_levels",
         "rskyline_best",
+        "rskyline_prob_approx",
         "rskyline_choose",
         "rskyline_dominators",
         "rskyline_instance_prob",

@@ -41,6 +41,7 @@ fn every_reader_gets_the_rows_that_a_planner_hook_gives_a_select() {
             "SELECT object_key, attributes, probability FROM rskyline_instance_prob(@)",
             "SELECT * FROM rskyline(@)",
             "SELECT * FROM rskyline_levels(@)",
+            "SELECT * FROM rskyline_prob_approx(@)",
             "SELECT * FROM rskyline_best(@, tolerance => 0.01)",
             "SELECT object_key, rank, expected_loss::real FROM rskyline_choose(@, rows_are => 'outcomes', tolerance => 0.01)",
             "SELECT * FROM rskyline_dominators(@, object_key => '3')",

@@ -106,7 +106,7 @@ fn rivals_with_hundreds_of_rows_leave_a_sure_winner_at_one() {
         "CREATE TABLE t AS SELECT k, i AS a, -i AS b, i % 3 AS c, -(i % 3) AS d, CASE i WHEN 0 THEN 1e-15 ELSE 1 END::float8 AS f
          FROM generate_series(1, 300) k, generate_series(0, 399) i",
     );
-    for algorithm in ["kdtt+", "qdtt+", "points"] {
+    for algorithm in ["kdtt+", "qdtt+", "points", "counters"] {
         let call = format!(
             "'t', '', 'k', 'a, b', frequency => 'f', algorithm => '{algorithm}', min_prob => 1"
         );

@@ -43,7 +43,7 @@ fn check(name: &str) {
     };
 
     let ratios = db.explain(&call)["weight_ratios"] == true;
-    for algorithm in ["auto", "loop", "kdtt", "kdtt+", "qdtt+", "points", "bnb", "dual"]
+    for algorithm in ["auto", "loop", "kdtt", "kdtt+", "qdtt+", "points", "counters", "bnb", "dual"]
         .into_iter()
         .filter(|&name| name != "dual" || ratios)
     {

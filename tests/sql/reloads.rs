@@ -35,6 +35,7 @@ fn every_reader_sees_the_rows_of_a_reload_that_it_waited_for() {
             format!("SELECT object_key FROM rskyline({call})"),
             format!("SELECT object_key FROM rskyline_instance_prob({call})"),
             format!("SELECT object_key FROM rskyline_best({call}) WHERE rank = 1"),
+            format!("SELECT object_key FROM rskyline_prob_approx({call}) WHERE rank = 1"),
             format!("SELECT object_key FROM rskyline_choose({call}, rows_are => 'outcomes') WHERE rank = 1"),
             format!("SELECT object_key FROM rskyline_dominators({call}, object_key => 'other')"),
             format!("SELECT object_key FROM rskyline_lookup(rskyline_prepare({call}), 1, 2, top_k => 1)"),

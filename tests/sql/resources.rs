@@ -93,7 +93,8 @@ fn every_reader_keeps_to_the_memory_limit_or_names_it() {
         }
         for kilobytes in [64, 200, 400, 700, 4000] {
             db.run(&format!("SET arsp.memory_limit = {kilobytes}"));
-            for algorithm in ["loop", "kdtt", "kdtt+", "qdtt+", "points", "bnb", "dual"] {
+            for algorithm in ["loop", "kdtt", "kdtt+", "qdtt+", "points", "counters", "bnb", "dual"]
+            {
                 match db.client.query_one(
                     &format!("SELECT rskyline_explain({call}, algorithm => '{algorithm}')"),
                     &[],
@@ -128,6 +129,7 @@ fn every_reader_keeps_to_the_memory_limit_or_names_it() {
         "SELECT rskyline_dominators('t', '', '1', 'a', 'b, c')".into(),
         format!("SELECT rskyline_best({call}, ranks => 5)"),
         "SELECT rskyline_choose('t', '', 'a', 'b, c')".into(),
+        "SELECT rskyline_prob_approx('t', '', 'a', 'b, c')".into(),
         "SELECT rskyline_levels('t', '', 'a', 'b, c')".into(),
         "SELECT rskyline_prepare('t', 'k', 'a, b')".into(),
         "SELECT rskyline_lookup(repeat('x', 100000)::bytea, 1, 2)".into(),

@@ -12,7 +12,7 @@ fn with_role(indexed: bool) -> (Db, String) {
     (db, role)
 }
 
-fn readers(source: &str) -> [String; 9] {
+fn readers(source: &str) -> [String; 10] {
     let call = |function: &str, middle: &str| {
         format!("SELECT * FROM {function}('{source}', {middle}{CARS})")
     };
@@ -22,6 +22,7 @@ fn readers(source: &str) -> [String; 9] {
         call("rskyline", ""),
         call("rskyline_levels", ""),
         call("rskyline_best", ""),
+        call("rskyline_prob_approx", ""),
         call("rskyline_choose", "").replace(" max", " max else 0"),
         call("rskyline_explain", ""),
         call("rskyline_prepare", ""),

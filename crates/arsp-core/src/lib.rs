@@ -18,6 +18,7 @@
 //! | `dominance` | Whether one row dominates another |
 //! | [`prune`] | Finds the rows that cannot affect an answer |
 //! | [`second_pass`] | Reads the rows again, and keeps those that survive pruning |
+//! | [`worlds`] | Draws one outcome of every object |
 //! | `algorithms` | The probability of each surviving row |
 //! | [`questions`] | The answer of each SQL function |
 //!
@@ -43,6 +44,7 @@ pub mod sampling;
 pub mod scores;
 pub mod second_pass;
 pub mod syntax;
+pub mod worlds;
 
 pub use algorithms::{Algorithm, Solution, solve, solve_objects};
 pub use kernels::Kernel;

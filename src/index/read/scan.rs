@@ -378,6 +378,7 @@ fn into_dataset(
         weighting,
         weight_name: String::new(),
         spool,
+        reservoir: None,
         rescan: None,
         added_rows: RowBuffer::default(),
         rows_read,

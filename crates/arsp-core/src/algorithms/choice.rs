@@ -19,10 +19,11 @@ pub enum Algorithm {
     Bnb,
     Dual,
     Points,
+    Counters,
 }
 
 impl Algorithm {
-    pub const NAMES: [(&'static str, Algorithm); 9] = [
+    pub const NAMES: [(&'static str, Algorithm); 10] = [
         ("auto", Algorithm::Auto),
         ("enum", Algorithm::Enum),
         ("loop", Algorithm::Loop),
@@ -32,6 +33,7 @@ impl Algorithm {
         ("bnb", Algorithm::Bnb),
         ("dual", Algorithm::Dual),
         ("points", Algorithm::Points),
+        ("counters", Algorithm::Counters),
     ];
 
     pub fn parse(name: &str) -> Result<Algorithm> {
@@ -95,10 +97,34 @@ impl Algorithm {
                 Algorithm::Dual
             }
             Algorithm::Auto if vertices > limits::VERTICES as u64 => Algorithm::Loop,
+            Algorithm::Auto if suits_counters(rows, instances.objects.len(), vertices) => {
+                Algorithm::Counters
+            }
             Algorithm::Auto => Algorithm::KdttPlus,
             named => named,
         })
     }
+}
+
+/// Counters cost a little for each object, and save more the more rows each object has.
+pub(crate) fn suits_counters(rows: usize, objects: usize, vertices: u64) -> bool {
+    objects <= 64 && rows >= 4000 * objects.max(8) && (2..=12).contains(&vertices)
+}
+
+/// About how many simple steps `auto` takes on the rows that pruning leaves, to within a factor of three.
+pub(crate) fn expected_steps(rows: usize, objects: usize, preference: &Preference) -> f64 {
+    let vertices = preference.region.vertex_count();
+    let count = rows as f64;
+    if vertices > limits::VERTICES as u64 {
+        return 2.0 * count * count;
+    }
+    // A row is a rival in this many of a kd-tree's leaves, or in about as many of the smaller problems.
+    let dimension = vertices.min(preference.attributes.len() as u64) as f64;
+    let mut leaves = (count / 255.0).max(1.0).powf(1.0 - 1.0 / dimension);
+    if suits_counters(rows, objects, vertices) {
+        leaves /= 3.0;
+    }
+    count * vertices as f64 * (40.0 + leaves)
 }
 
 /// From the sweep in `docs/algorithms.md`.

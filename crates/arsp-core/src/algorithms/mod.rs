@@ -1,10 +1,11 @@
 //! The algorithms, behind one interface: instances in, probabilities out.
 //!
-//! `choice.rs` picks one of `nested_loop`, `points`, `dual` and `kdtt_plus` for `auto`. The tree algorithms
+//! `choice.rs` picks one of `nested_loop`, `points`, `dual`, `counters` and `kdtt_plus` for `auto`. The tree algorithms
 //! share `space` and `traversal`.
 
 mod by_name;
 mod choice;
+mod counters;
 mod dual;
 mod kdtt_plus;
 mod nested_loop;
@@ -14,6 +15,8 @@ mod traversal;
 
 use by_name::{bnb, enumerate, kdtt, qdtt_plus};
 pub use choice::Algorithm;
+pub(crate) use choice::{expected_steps, suits_counters};
+pub(crate) use counters::dominating_pairs;
 use points::Points;
 use traversal::{Candidates, Ranked};
 
@@ -42,6 +45,7 @@ fn tree(algorithm: Algorithm) -> Option<Tree> {
         Algorithm::Kdtt => Some(kdtt::solve),
         Algorithm::KdttPlus => Some(kdtt_plus::solve),
         Algorithm::QdttPlus => Some(qdtt_plus::solve),
+        Algorithm::Counters => Some(counters::solve),
         _ => None,
     }
 }

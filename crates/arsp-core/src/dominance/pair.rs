@@ -5,9 +5,11 @@
 //! written so that an overflow, which gives infinity or NaN, leaves the pair unsettled.
 
 use std::cmp::Ordering;
+use std::sync::OnceLock;
 
 use num_bigint::BigInt;
 
+use super::whole::{WholeGap, WholeTest};
 use crate::decimal::dot;
 use crate::kernels::SCORE_LANES;
 use crate::limits::ATTRIBUTES;
@@ -20,8 +22,6 @@ const LEAST_ERROR: f64 = 1e-200;
 
 /// A sum of larger values might overflow.
 const MOST_SCALED: f64 = 1e300;
-/// Steps of a search after which a pair is as good as tied, and is settled exactly.
-const BISECTIONS: usize = 48;
 
 /// An exact test of whether one point dominates another. It applies to every kind of region.
 pub(crate) struct DominanceTest<'a> {
@@ -35,13 +35,25 @@ pub(crate) struct DominanceTest<'a> {
     /// The error of a weighted sum, as a share of the sizes of its terms. Each value, weight, product
     /// and addition errs by half an epsilon; this allows twice their sum.
     rounding: f64,
+    /// It is made when floats first leave a pair unsettled.
+    whole: OnceLock<Option<WholeTest>>,
 }
 
 /// Some points' scores at the probes.
+#[derive(Clone)]
 pub(crate) struct Probed {
     scores: [[f64; SCORE_LANES]; PROBES],
     /// A bound on the error of each point's.
     errors: [f64; SCORE_LANES],
+}
+
+impl Probed {
+    pub fn copy_lane(&mut self, lane: usize, other: &Probed, other_lane: usize) {
+        for (scores, others) in self.scores.iter_mut().zip(&other.scores) {
+            scores[lane] = others[other_lane];
+        }
+        self.errors[lane] = other.errors[other_lane];
+    }
 }
 
 /// What the scores at the probes say of some rivals of a point, as one bit for each rival.
@@ -83,12 +95,31 @@ fn below(values: &[f64; SCORE_LANES], limit: f64) -> u32 {
     bits
 }
 
-/// The highest weighted sum of `values - shift` for any weights between `low` and `high`.
-fn highest(low: &[f64], high: &[f64], values: &[f64], shift: f64) -> f64 {
-    let part = |((low, high), value): ((&f64, &f64), &f64)| {
-        (value - shift) * if *value > shift { high } else { low }
-    };
+/// The highest weighted sum of `values` for any weights between `low` and `high`.
+#[inline(always)]
+fn highest(low: &[f64], high: &[f64], values: &[f64]) -> f64 {
+    let part =
+        |((low, high), value): ((&f64, &f64), &f64)| value * if *value > 0.0 { high } else { low };
     low.iter().zip(high).zip(values).map(part).sum()
+}
+
+/// In each lane: the shift, plus the highest such sum of the values less the shift.
+#[inline(always)]
+fn shifted_bounds(
+    low: &[f64],
+    high: &[f64],
+    values: &[f64],
+    shifts: [f64; SCORE_LANES],
+) -> [f64; SCORE_LANES] {
+    let mut bounds = shifts;
+    for ((low, high), value) in low.iter().zip(high).zip(values) {
+        for lane in 0..SCORE_LANES {
+            let at_low = low * (value - shifts[lane]);
+            let at_high = high * (value - shifts[lane]);
+            bounds[lane] += if at_low > at_high { at_low } else { at_high };
+        }
+    }
+    bounds
 }
 
 impl<'a> DominanceTest<'a> {
@@ -102,7 +133,15 @@ impl<'a> DominanceTest<'a> {
         let rounding =
             if floats.is_reliable { (dims + 8) as f64 * f64::EPSILON } else { f64::INFINITY };
         let probes = preference.region.vertex_count().min(PROBES as u64) as usize;
-        Ok(DominanceTest { preference, floats, probes, kernel: context.kernel, vertices, rounding })
+        Ok(DominanceTest {
+            preference,
+            floats,
+            probes,
+            kernel: context.kernel,
+            vertices,
+            rounding,
+            whole: OnceLock::new(),
+        })
     }
 
     /// Scores at most [`SCORE_LANES`] rows.
@@ -171,76 +210,158 @@ impl<'a> DominanceTest<'a> {
             return false;
         }
         let gap = Gap { least: &least[..dims], most: &most[..dims] };
-        let exact = || self.preference.units.gap(a, b);
-        match &self.floats.shape {
-            Shape::Ratios { low, high } if highest(low, high, gap.most, 0.0) < 0.0 => true,
-            Shape::Ratios { low, high } if highest(low, high, gap.least, 0.0) > 0.0 => false,
-            Shape::Ratios { .. } => self
-                .preference
-                .region
-                .ratios()
-                .zip(exact())
-                .is_some_and(|(ratios, gap)| ratios.favours(&gap)),
-            Shape::Ranges { low, high } => self.in_ranges(low, high, &gap).unwrap_or_else(|| {
-                self.preference
-                    .region
-                    .ranges
-                    .as_ref()
-                    .zip(exact())
-                    .is_some_and(|(ranges, gap)| ranges.favours(&gap))
-            }),
-            Shape::Vertices(blocks) => self.kernel.vectorised(
-                #[inline(always)]
-                || self.at_vertices(blocks, &gap, &exact),
-            ),
+        self.kernel.vectorised(
+            #[inline(always)]
+            || match &self.floats.shape {
+                Shape::Ratios { low, high } if highest(low, high, gap.most) < 0.0 => true,
+                Shape::Ratios { low, high } if highest(low, high, gap.least) > 0.0 => false,
+                Shape::Ratios { .. } => self.exactly_in_ratios(a, b),
+                Shape::Ranges { low, high } => {
+                    self.in_ranges(low, high, &gap).unwrap_or_else(|| self.exactly_in_ranges(a, b))
+                }
+                Shape::Vertices(blocks) => self.at_vertices(blocks, &gap, (a, b)),
+            },
+        )
+    }
+
+    fn whole_gap(&self, a: Point, b: Point) -> Option<(&WholeTest, WholeGap)> {
+        let test =
+            self.whole.get_or_init(|| WholeTest::new(self.preference, self.vertices)).as_ref()?;
+        Some((test, test.gap(a, b)?))
+    }
+
+    fn exactly_in_ratios(&self, a: Point, b: Point) -> bool {
+        if let Some((test, gap)) = self.whole_gap(a, b) {
+            return test.favours_in_ratios(&gap);
         }
+        let Preference { region, units, .. } = self.preference;
+        region.ratios().zip(units.gap(a, b)).is_some_and(|(ratios, gap)| ratios.favours(&gap))
+    }
+
+    fn exactly_in_ranges(&self, a: Point, b: Point) -> bool {
+        if let Some((test, gap)) = self.whole_gap(a, b) {
+            return test.favours_in_ranges(&gap);
+        }
+        let Preference { region, units, .. } = self.preference;
+        region
+            .ranges
+            .as_ref()
+            .zip(units.gap(a, b))
+            .is_some_and(|(ranges, gap)| ranges.favours(&gap))
     }
 
     /// Whether the gap scores under 0 throughout some ranges of the weights, if floats can tell.
     ///
     /// Weights sum to 1, so a shift of all values changes no comparison. For any shift, the highest sum
-    /// in the box of the ranges bounds that in the region. The bound is convex in the shift, and exact
-    /// at its lowest, which bisection closes in on.
+    /// in the box of the ranges bounds that in the region. The bound is exact at its lowest, where the
+    /// shift is one of the values.
+    #[inline(always)]
     fn in_ranges(&self, low: &[f64], high: &[f64], gap: &Gap) -> Option<bool> {
-        let mut lower = f64::MAX;
-        let mut upper = f64::MIN;
-        let mut sum = 0.0;
+        let mut size = 0.0;
         let mut doubt = 0.0;
         for (&most, &least) in gap.most.iter().zip(gap.least) {
-            lower = if most < lower { most } else { lower };
-            upper = if most > upper { most } else { upper };
-            (sum, doubt) = (sum + most, doubt + (most - least));
+            size += most.abs();
+            doubt += most - least;
         }
-        let margin = doubt + 4.0 * low.len() as f64 * self.rounding * (lower.abs() + upper.abs());
-        let mut shift = sum / low.len() as f64;
-        for _ in 0..BISECTIONS {
-            let (mut bound, mut slope) = (shift, 1.0);
-            for ((&low, &high), &value) in low.iter().zip(high).zip(gap.most) {
-                let weight = if value > shift { high } else { low };
-                bound += weight * (value - shift);
-                slope -= weight;
+        let margin = doubt + 8.0 * low.len() as f64 * self.rounding * size;
+        let mut is_worse = size < MOST_SCALED;
+        for values in gap.most.chunks(SCORE_LANES) {
+            let mut shifts = [values[0]; SCORE_LANES];
+            shifts.iter_mut().zip(values).for_each(|(shift, &value)| *shift = value);
+            let bounds = shifted_bounds(low, high, gap.most, shifts);
+            if size < MOST_SCALED && below(&bounds, -margin) != 0 {
+                return Some(true);
             }
-            (lower, upper) = if slope > 0.0 { (lower, shift) } else { (shift, upper) };
-            if bound < -margin || bound - slope.abs() * (upper - lower) > margin {
-                return Some(bound < 0.0);
-            }
-            shift = lower.midpoint(upper);
+            is_worse &= bounds.iter().fold(true, |all, &bound| all & (bound > margin));
         }
-        None
+        is_worse.then_some(false)
+    }
+
+    /// Whether [`DominanceTest::by_ranges`] applies.
+    pub fn has_ranges(&self) -> bool {
+        matches!(self.floats.shape, Shape::Ranges { .. })
+    }
+
+    /// The values of at most [`SCORE_LANES`] rows in the units of the scores, by attribute.
+    pub fn scaled(&self, rows: &[f64]) -> impl Iterator<Item = [f64; SCORE_LANES]> {
+        let units = &self.preference.units.estimates;
+        units.iter().enumerate().map(move |(attribute, unit)| {
+            std::array::from_fn(|lane| {
+                rows.get(lane * units.len() + attribute).map_or(0.0, |value| value * unit.factor)
+            })
+        })
+    }
+
+    /// Which of the rivals may dominate the point in that lane of `others`, where the region is ranges of the
+    /// weights. Each block comes with its scaled values.
+    ///
+    /// With the mean of a gap as its shift, the bound of [`DominanceTest::in_ranges`] gives the values above that
+    /// their highest weights. Moving those weights, or else the others, until they sum to 1 gives a weighting in the
+    /// region. The highest score lies between the two.
+    #[inline(always)]
+    pub fn by_ranges(
+        &self,
+        rivals: (&Probed, &[[f64; SCORE_LANES]]),
+        others: (&Probed, &[[f64; SCORE_LANES]]),
+        lane: usize,
+    ) -> Prefilter {
+        let Shape::Ranges { low, high } = &self.floats.shape else {
+            unreachable!("the caller checks the shape")
+        };
+        let mut shifts = [0.0; SCORE_LANES];
+        for (values, own) in rivals.1.iter().zip(others.1) {
+            for rival in 0..SCORE_LANES {
+                shifts[rival] += values[rival] - own[lane];
+            }
+        }
+        let share = 1.0 / low.len() as f64;
+        shifts.iter_mut().for_each(|shift| *shift *= share);
+
+        // The score at the low ends; what all the widths add to it; and what those above the shift add.
+        let mut at_low = shifts;
+        let [mut added, mut added_above, mut width_above] = [[0.0; SCORE_LANES]; 3];
+        let (mut spare, mut all_width) = (1.0, 0.0);
+        for ((values, own), (low, high)) in rivals.1.iter().zip(others.1).zip(low.iter().zip(high))
+        {
+            let width = high - low;
+            spare -= low;
+            all_width += width;
+            for rival in 0..SCORE_LANES {
+                let gap = values[rival] - own[lane] - shifts[rival];
+                let counted = if gap > 0.0 { width } else { 0.0 };
+                at_low[rival] += low * gap;
+                added[rival] += width * gap;
+                added_above[rival] += counted * gap;
+                width_above[rival] += counted;
+            }
+        }
+
+        let [mut most, mut minus_least] = [[0.0; SCORE_LANES]; 2];
+        for rival in 0..SCORE_LANES {
+            let excess = width_above[rival] - spare;
+            let (moved, room) = match excess > 0.0 {
+                true => (added_above[rival], width_above[rival]),
+                false => (added[rival] - added_above[rival], all_width - width_above[rival]),
+            };
+            // Too little room would magnify the rounding, so it leaves the pair unsettled.
+            let loss =
+                if room > 0.5 * excess.abs() { moved * excess / room } else { f64::INFINITY };
+            let error = 32.0 * (rivals.0.errors[rival] + others.0.errors[lane]);
+            most[rival] = at_low[rival] + added_above[rival] + error;
+            minus_least[rival] = loss + error - at_low[rival] - added_above[rival];
+        }
+        Prefilter { possible: !below(&minus_least, 0.0), certain: below(&most, 0.0) }
     }
 
     #[inline(always)]
-    fn at_vertices(
-        &self,
-        blocks: &[VertexBlock],
-        gap: &Gap,
-        exact: &dyn Fn() -> Option<Vec<BigInt>>,
-    ) -> bool {
+    fn at_vertices(&self, blocks: &[VertexBlock], gap: &Gap, (a, b): (Point, Point)) -> bool {
         // Weights sum to 1, so a shift changes no score; but it brings a box's bound much closer.
         let shift = gap.most.iter().sum::<f64>() / gap.most.len() as f64;
         let slack =
             self.rounding * gap.most.iter().map(|value| value.abs() + shift.abs()).sum::<f64>();
-        let (mut is_better, mut exact_gap) = (false, None);
+        let mut is_better = false;
+        let mut whole_gap = None;
+        let mut exact_gap = None;
         for block in blocks {
             let mut bounds = [shift; SCORE_LANES];
             for ((low, high), &value) in block.low.iter().zip(&block.high).zip(gap.most) {
@@ -267,12 +388,15 @@ impl<'a> DominanceTest<'a> {
                         _ if most < 0.0 => Ordering::Less,
                         _ if least > 0.0 => Ordering::Greater,
                         (0.0, 0.0) => Ordering::Equal,
-                        _ => exact_gap
-                            .get_or_insert_with(exact)
-                            .as_ref()
-                            .map_or(Ordering::Equal, |gap| {
-                                dot(&self.vertices[number], gap).cmp(&BigInt::ZERO)
-                            }),
+                        _ => match whole_gap.get_or_insert_with(|| self.whole_gap(a, b)) {
+                            Some((test, gap)) => test.sign_at(number, gap),
+                            None => exact_gap
+                                .get_or_insert_with(|| self.preference.units.gap(a, b))
+                                .as_ref()
+                                .map_or(Ordering::Equal, |gap| {
+                                    dot(&self.vertices[number], gap).cmp(&BigInt::ZERO)
+                                }),
+                        },
                     };
                     if order.is_gt() {
                         return false;

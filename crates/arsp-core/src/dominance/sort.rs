@@ -12,7 +12,7 @@ const MOST: usize = 1 << 17;
 const DIGIT: usize = 11;
 
 /// Entries with equal keys end in any order.
-pub(super) fn by_key(entries: &mut [u64], context: &Context) -> Result<()> {
+pub(crate) fn by_key(entries: &mut [u64], context: &Context) -> Result<()> {
     match entries.len() {
         ..FEWEST => context.sort(entries),
         FEWEST..=MOST => by_digits(entries, context),

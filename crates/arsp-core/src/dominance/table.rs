@@ -15,6 +15,8 @@ pub(crate) struct PairTable<'a> {
     instances: &'a Instances,
     /// By block of rows.
     probed: Vec<Probed>,
+    /// By block, and then by attribute. It is empty unless the region is ranges of the weights.
+    scaled: Vec<[f64; SCORE_LANES]>,
 }
 
 impl<'a> PairTable<'a> {
@@ -26,15 +28,20 @@ impl<'a> PairTable<'a> {
         let test = DominanceTest::new(preference, context)?;
         let blocks = instances.values().chunks(SCORE_LANES * instances.dims().max(1));
         let mut probed = context.with_capacity(blocks.len())?;
+        let mut scaled = context
+            .with_capacity(usize::from(test.has_ranges()) * blocks.len() * instances.dims())?;
         let ticker = context.ticker();
         for rows in blocks {
             ticker.tick(rows.len())?;
+            if test.has_ranges() {
+                scaled.extend(test.scaled(rows));
+            }
             probed.push(context.kernel.vectorised(
                 #[inline(always)]
                 || test.probe(rows),
             ));
         }
-        Ok(PairTable { test, instances, probed })
+        Ok(PairTable { test, instances, probed, scaled })
     }
 
     /// The rows from `first` on that dominate `target`, in order. It runs inside
@@ -64,6 +71,24 @@ impl<'a> PairTable<'a> {
             &self.probed[target / SCORE_LANES],
             target % SCORE_LANES,
         )
+    }
+
+    /// As [`PairTable::prefilter`], with more work on the whole block where that saves full tests.
+    #[inline(always)]
+    fn close_prefilter(&self, block: usize, target: usize) -> Prefilter {
+        let mut prefilter = self.prefilter(block, target);
+        if !self.scaled.is_empty() && prefilter.possible != 0 {
+            let dims = self.instances.dims();
+            let with_values =
+                |block: usize| (&self.probed[block], &self.scaled[block * dims..][..dims]);
+            let own = with_values(target / SCORE_LANES);
+            let closer = self.test.by_ranges(with_values(block), own, target % SCORE_LANES);
+            prefilter = Prefilter {
+                possible: prefilter.possible & closer.possible,
+                certain: closer.certain,
+            };
+        }
+        prefilter
     }
 
     #[inline(never)]
@@ -112,7 +137,7 @@ impl Dominators<'_> {
                     return None;
                 }
                 ticker.tick_or_unwind(SCORE_LANES);
-                self.prefilter = table.prefilter(self.next_block, target);
+                self.prefilter = table.close_prefilter(self.next_block, target);
                 self.next_block += 1;
                 let rest = table.instances.len() - (self.next_block - 1) * SCORE_LANES;
                 self.prefilter.possible &= (1 << rest.min(SCORE_LANES)) - 1;

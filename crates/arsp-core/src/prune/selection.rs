@@ -8,6 +8,8 @@ use crate::data::ObjectSummaries;
 pub enum RowSelection {
     /// Every row.
     All,
+    /// Every row but the failed ones.
+    Possible,
     /// Every row of the object with this number.
     Only(u32),
     /// The rows whose chance of being unbeaten may be above this floor.
@@ -24,7 +26,10 @@ impl RowSelection {
     /// The floor to prune with, or `None` if nothing may be pruned.
     pub fn floor(self) -> Option<f64> {
         match self {
-            RowSelection::All | RowSelection::Only(_) | RowSelection::AllMeans => None,
+            RowSelection::All
+            | RowSelection::Possible
+            | RowSelection::Only(_)
+            | RowSelection::AllMeans => None,
             RowSelection::Above(floor) | RowSelection::Thinned { floor, .. } => Some(floor),
             RowSelection::Means => Some(0.0),
         }

@@ -1,5 +1,6 @@
 //! What the SQL functions ask: one module for each kind of answer.
 
+pub mod approx;
 pub mod best;
 pub mod choose;
 mod dominators;

@@ -170,6 +170,17 @@ impl Region {
         }
     }
 
+    /// A weighting inside the region, and on none of its faces. A dominator scores strictly less there.
+    pub(crate) fn centre(&self, context: &Context) -> Result<Vertex> {
+        let spanning: Cow<[Vertex]> = match (&self.ratios, &self.ranges) {
+            (Some(ratios), _) => vec![ratios.low.clone(), ratios.high.clone()].into(),
+            (_, Some(ranges)) => ranges.frame().into(),
+            _ => self.vertices(context)?.into(),
+        };
+        let sum = |weight: usize| spanning.iter().map(|point| &point[weight]).sum();
+        Ok((0..spanning[0].len()).map(sum).collect())
+    }
+
     /// The vertices as weights that sum to 1, in ascending order.
     pub fn weights(&self, context: &Context) -> Result<Vec<Vec<f64>>> {
         let normalised = |vertex: &Vertex| context.check().map(|()| normalised(vertex));

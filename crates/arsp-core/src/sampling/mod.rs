@@ -139,11 +139,19 @@ pub struct Stream<'a> {
 }
 
 /// A seed for one of many `parts` of what `seed` stands for.
+#[inline]
 pub(crate) fn derive(seed: u64, part: u64) -> u64 {
     mix(mix(seed) ^ part)
 }
 
+/// A random word as a point that is at least 0 and below 1.
+#[inline(always)]
+pub(crate) fn unit_interval(word: u64) -> f64 {
+    (word >> 11) as i64 as f64 / (1u64 << 53) as f64
+}
+
 /// The output function of SplitMix64.
+#[inline]
 fn mix(word: u64) -> u64 {
     let word = word.wrapping_add(0x9E37_79B9_7F4A_7C15);
     let word = (word ^ word >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);

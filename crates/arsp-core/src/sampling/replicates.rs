@@ -31,3 +31,15 @@ pub(crate) fn check_work(
         .detail(format!("It needs about {weightings:.0e} weightings."))
         .hint(format!("Try tolerance => {enough:.1e}, or {other_remedy}.")))
 }
+
+/// What is left of a sum of nothing but rounding errors.
+pub(crate) const NOISE: f64 = 1e-13;
+
+/// A standard error to three digits, which is more than is known of it.
+pub(crate) fn round_error(error: f64, tolerance: f64) -> f64 {
+    if error < NOISE {
+        0.0
+    } else {
+        format!("{error:.2e}").parse().map_or(error, |short: f64| short.min(tolerance))
+    }
+}

@@ -126,11 +126,10 @@ impl Batch {
             |first: usize, outcomes: &mut [Option<Outcome<T>>], local: &mut Vec<u32>| {
                 context.grow(local, objects - local.len())?;
                 local.resize(objects, UNSEEN);
-                for (outcome, span) in outcomes.iter_mut().zip(&self.spans[first..]) {
+                for (outcome, scenario) in outcomes.iter_mut().zip(first..) {
                     context.check()?;
-                    let places = &self.order[span.clone()];
-                    *outcome = Some(self.solve(places, local, weighting, context, &work)?);
-                    context.advance_in_bulk(places.len());
+                    *outcome = Some(self.solve(scenario, local, weighting, context, &work)?);
+                    context.advance_in_bulk(self.spans[scenario].len());
                 }
                 Ok(())
             };
@@ -144,16 +143,17 @@ impl Batch {
         Ok(Outcomes(outcomes.into_iter()))
     }
 
-    /// Summarises the rows at `places`, which are one scenario, and runs `work` on them. `local` is working
+    /// Summarises the rows of one of these scenarios, and runs `work` on them. `local` is working
     /// space, which has `UNSEEN` for every object and is left so.
     fn solve<T>(
         &self,
-        places: &[u32],
+        scenario: usize,
         local: &mut [u32],
         weighting: Weighting,
         context: &Context,
         work: impl Fn(&mut Scenario) -> Result<T>,
     ) -> Result<Outcome<T>> {
+        let places = &self.order[self.spans[scenario].clone()];
         let mut numbers = Vec::new();
         let ticker = context.ticker();
         self.rows.prefetch(places);
@@ -179,7 +179,13 @@ impl Batch {
                 object: numbers[found.object as usize],
                 ..found
             })),
-            None => work(&mut Scenario::part(&summaries, &mut rows, &numbers)).map(Outcome::Done),
+            None => work(&mut Scenario::part(
+                self.first + scenario as u32,
+                &summaries,
+                &mut rows,
+                &numbers,
+            ))
+            .map(Outcome::Done),
         };
         for &number in numbers.iter() {
             local[number as usize] = UNSEEN;

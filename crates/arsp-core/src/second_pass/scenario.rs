@@ -23,20 +23,32 @@ pub struct Scenario<'a> {
     rows: &'a mut dyn Replay,
     /// In ascending order, the source's number for each object of the summaries, unless they are the same.
     numbers: Option<&'a [u32]>,
+    /// Its own number among the source's scenarios.
+    index: u32,
 }
 
 impl<'a> Scenario<'a> {
     /// A whole source.
     pub fn new(summaries: &'a ObjectSummaries, rows: &'a mut dyn Replay) -> Self {
-        Scenario { summaries, rows, numbers: None }
+        Scenario { summaries, rows, numbers: None, index: 0 }
+    }
+
+    /// One scenario of a source, whose summaries have all the source's objects.
+    pub fn numbered(index: u32, summaries: &'a ObjectSummaries, rows: &'a mut dyn Replay) -> Self {
+        Scenario { summaries, rows, numbers: None, index }
+    }
+
+    pub(crate) fn index(&self) -> u32 {
+        self.index
     }
 
     pub(super) fn part(
+        index: u32,
         summaries: &'a ObjectSummaries,
         rows: &'a mut dyn Replay,
         numbers: &'a [u32],
     ) -> Self {
-        Scenario { summaries, rows, numbers: Some(numbers) }
+        Scenario { summaries, rows, numbers: Some(numbers), index }
     }
 
     /// The source's number for an object of the summaries.

@@ -1,7 +1,8 @@
 //! Rank acceptability against exact integration, and against the chance of being unbeaten.
 
-use arsp_core::questions::best::{self, Acceptability, Options, Problem, Simulation};
+use arsp_core::questions::best::{self, Acceptability, Options, Planner, Simulation};
 use arsp_core::sampling::Sampler;
+use arsp_core::second_pass::Scenario;
 use arsp_core::{Context, Kernel, Standalone};
 use num_rational::BigRational;
 use num_traits::{One, Signed, ToPrimitive, Zero};
@@ -13,7 +14,7 @@ use crate::case::{Case, cases};
 use crate::seeded;
 
 /// The result for every object, by number.
-fn estimate(
+pub fn estimate(
     case: &Case,
     ranks: usize,
     tolerance: f64,
@@ -24,15 +25,12 @@ fn estimate(
     let options = Options::new(ranks as i32, tolerance, seed).unwrap();
     let simulation =
         Simulation { options, sampler: Sampler::new(&preference.region, context).unwrap() };
-    let instances = case.instances(&preference, simulation.selection(), context).unwrap();
-    let problem = Problem::new(
-        instances,
-        &simulation,
-        &preference,
-        &simulation.scorer(&preference, context).unwrap(),
-        context,
-    )
-    .unwrap();
+    let scorer = &simulation.scorer(&preference, context).unwrap();
+    let planner = Planner { simulation: &simulation, scorer, scenarios: 1, has_every_row: true };
+    let summaries = case.summaries();
+    let mut rows = case.buffer();
+    let scenario = &mut Scenario::new(&summaries, &mut rows);
+    let problem = planner.problem(scenario, &preference, context).unwrap().unwrap();
     let found = best::estimate(&[problem], &simulation, &preference, context).unwrap();
     let result = |object: u32| {
         let never =

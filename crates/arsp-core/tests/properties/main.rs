@@ -8,6 +8,7 @@ mod parts;
 mod prepared;
 mod regions;
 mod resources;
+mod worlds;
 
 use proptest::test_runner::{Config, RngSeed};
 

@@ -1,5 +1,6 @@
 //! Large inputs whose objects overlap, against the definition in whole numbers. They reach the paths
-//! that small ones cannot: the mass grid, the choice of targets, crowds, repeated points and ranked dominators.
+//! that small ones cannot: the mass grid, the choice of targets, crowds, repeated points, counters and
+//! both ways of finding dominators.
 
 use arsp_core::data::Weighting;
 use arsp_core::prune::{FLOOR, RowSelection};
@@ -15,7 +16,7 @@ use rand_pcg::Pcg64;
 use crate::case::{Case, assert_close};
 
 /// Whole numbers of about this size, each a centre plus noise. `weight` gives a row's from its object.
-fn overlapping(
+pub fn overlapping(
     objects: u32,
     rows: usize,
     dims: usize,
@@ -48,11 +49,11 @@ fn overlapping(
     }
 }
 
-fn even(_: u32, _: &mut Pcg64) -> f64 {
+pub fn even(_: u32, _: &mut Pcg64) -> f64 {
     1.0
 }
 
-fn uneven(_: u32, random: &mut Pcg64) -> f64 {
+pub fn uneven(_: u32, random: &mut Pcg64) -> f64 {
     random.random_range(1..5).into()
 }
 
@@ -109,6 +110,20 @@ impl<'a> Reference<'a> {
             }
         }
         existence[target] * spared.iter().product::<f64>()
+    }
+
+    /// Each object's level, where each has one row.
+    fn levels(&self) -> Vec<u32> {
+        let mut levels = vec![0; self.case.objects()];
+        let mut left: Vec<usize> = (0..self.case.rows.len()).collect();
+        let mut level = 0;
+        while !left.is_empty() {
+            level += 1;
+            left.iter().for_each(|&row| levels[self.case.rows[row].0 as usize] = level);
+            let is_beaten = |row: &usize| left.iter().any(|&other| (self.dominates)(other, *row));
+            left = left.iter().copied().filter(is_beaten).collect();
+        }
+        levels
     }
 
     /// Checks these algorithms on every `step`-th object, and the dominators of the first.
@@ -184,7 +199,8 @@ impl<'a> Reference<'a> {
     }
 }
 
-const TREES: [Algorithm; 3] = [Algorithm::Auto, Algorithm::Kdtt, Algorithm::QdttPlus];
+const TREES: [Algorithm; 4] =
+    [Algorithm::Auto, Algorithm::Kdtt, Algorithm::QdttPlus, Algorithm::Counters];
 
 #[test]
 fn many_objects_are_pruned_as_they_arrive() {
@@ -213,6 +229,86 @@ fn vertices_that_share_an_axis_of_the_lattice() {
 fn few_objects_of_many_rows() {
     Reference::by_vertices(&overlapping(5, 900, 3, 100.0, even)).check(&TREES, 4);
     Reference::by_vertices(&overlapping(4, 900, 2, 5.0, uneven)).check(&TREES, 3);
+}
+
+/// Large enough for `auto` to take counters, and for those to make problems without a vertex.
+#[test]
+fn counters_equal_the_tree() {
+    let mut failing = overlapping(3, 14_000, 2, 1e6, even);
+    failing.rows.iter_mut().step_by(7).for_each(|row| row.1.fill(f64::NAN));
+    for case in [
+        overlapping(8, 6000, 3, 1e6, even),
+        overlapping(4, 12_000, 4, 20.0, uneven),
+        overlapping(2, 20_000, 6, 2.0, even),
+        failing,
+    ] {
+        let mut context = Context::new(&Standalone);
+        let expected = case.solve(Algorithm::KdttPlus, FLOOR, &context).unwrap();
+        let preference = case.scaled_preference();
+        let instances = case.instances(&preference, RowSelection::All, &context).unwrap();
+        let solution = arsp_core::solve(&instances, &preference, Algorithm::Auto, FLOOR, &context);
+        assert_eq!(solution.unwrap().algorithm, Algorithm::Counters);
+
+        let first = case.solve(Algorithm::Counters, FLOOR, &context).unwrap();
+        assert_close(&first, &expected, "counters");
+        for (kernel, threads) in Kernel::available().zip(2..) {
+            (context.kernel, context.max_threads) = (kernel, threads);
+            assert!(case.solve(Algorithm::Counters, FLOOR, &context).unwrap() == first);
+        }
+    }
+}
+
+#[test]
+fn dominators_among_few_objects_are_counted() {
+    for size in [1e6, 3.0] {
+        // The first object is small, so that the definition is quick.
+        let mut case = overlapping(4, 12_000, 3, size, even);
+        let mut own_rows = 0;
+        case.rows.retain(|row| {
+            own_rows += usize::from(row.0 == 0);
+            row.0 != 0 || own_rows <= 600
+        });
+        Reference::by_vertices(&case).check_dominators(&mut Context::new(&Standalone));
+    }
+}
+
+/// Ratings tie at many vertices, where floats cannot tell a tie from a narrow lead.
+#[test]
+fn ties_and_levels_among_many_vertices() {
+    let ranges =
+        |dims: usize, range: &str| (1..=dims).map(|i| format!("w[{i}] between {range}")).collect();
+    let ratios = (1..8).map(|i| format!("w[{i}] / w[8] between 1/2 and 2")).collect();
+    for (dims, size, constraints) in [
+        (7, 0.7, ranges(7, "0.05 and 0.25")),
+        (8, 300.0, ranges(8, "0.05 and 0.24")),
+        (10, 0.6, ranges(10, "0.08 and 0.12")),
+        (8, 0.7, ratios),
+    ] {
+        let mut case = Case { constraints, ..overlapping(500, 1, dims, size, even) };
+        case.weighting = Weighting::Relative;
+        assert!(case.region().vertex_count() > 64);
+        let reference = Reference::by_vertices(&case);
+        reference.check(&[Algorithm::Auto, Algorithm::Loop], 1);
+
+        let expected = reference.levels();
+        assert!(expected.iter().any(|&level| level > 3));
+        let preference = case.scaled_preference();
+        let context = &Context::new(&Standalone);
+        let means = case.instances(&preference, RowSelection::AllMeans, context).unwrap();
+        for deepest in [2, u32::MAX - 1] {
+            let found = arsp_core::questions::levels(
+                &means,
+                &preference,
+                Algorithm::Auto,
+                deepest,
+                context,
+            );
+            for (row, level) in found.unwrap().into_iter().enumerate() {
+                let expected = expected[means.owner(row).number as usize];
+                assert_eq!(level.min(deepest + 1), expected.min(deepest + 1));
+            }
+        }
+    }
 }
 
 #[test]

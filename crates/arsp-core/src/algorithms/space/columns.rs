@@ -73,6 +73,11 @@ impl Columns {
         self.column(self.width)
     }
 
+    /// Every column, with its padding.
+    pub fn padded_columns(&self) -> impl Iterator<Item = &[u32]> {
+        self.columns.iter().map(Vec::as_slice)
+    }
+
     fn blocks(&self, index: usize) -> &[[u32; BLOCK]] {
         self.columns[index][..self.len.next_multiple_of(BLOCK)].as_chunks().0
     }

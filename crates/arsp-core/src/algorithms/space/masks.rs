@@ -16,6 +16,11 @@ pub const LEAF: usize = LANES - 1;
 /// Candidates whose masks are used at a time; their counts fit a byte, and the masks stay in cache.
 pub const BATCH: usize = 255;
 
+/// With more vertices than this, the tables outgrow the cache. Masks are then made for many candidates at a
+/// time, so that fetching a table pays.
+const FEW_VERTICES: usize = 12;
+const WIDE_WINDOW: usize = 16 * BATCH;
+
 /// The targets spared by each rank at one vertex.
 struct Table {
     spared: [Mask; LANES],
@@ -26,6 +31,13 @@ struct Table {
 }
 
 impl Table {
+    /// Reads one byte of each cache line in order, which is far faster than missing the cache at random.
+    #[inline(always)]
+    fn prefetch(&self) {
+        let rows = self.rows.iter().step_by(64).fold(0, |all, &row| all ^ u64::from(row));
+        std::hint::black_box(self.spared.iter().step_by(2).fold(rows, |all, mask| all ^ mask.0[0]));
+    }
+
     /// With `strict`, a candidate must be less than a target to dominate it.
     #[inline(always)]
     fn fill(
@@ -88,7 +100,8 @@ impl Masks {
             table.fill(ranks.column(vertex), targets, bounds[vertex], vertex == 0, context)?;
         }
         self.window = 0..0;
-        self.masks.resize(2 * BATCH, Mask::default());
+        let window = if bounds.len() > FEW_VERTICES { WIDE_WINDOW } else { 2 * BATCH };
+        self.masks.resize(window, Mask::default());
         Ok(())
     }
 
@@ -99,11 +112,14 @@ impl Masks {
             // What is left of the window moves to the front, and the rest is made afresh.
             let (done, old) = (self.window.end, self.window.start);
             self.masks.copy_within(span.start - old..done - old, 0);
-            self.window = span.start..candidates.len().min(span.start + 2 * BATCH);
+            self.window = span.start..candidates.len().min(span.start + self.masks.len());
             let fresh = &mut self.masks[done - span.start..self.window.len()];
             let (fours, rest) = self.tables.as_chunks::<4>();
             let mut first = 0;
             for tables in fours {
+                if self.tables.len() > FEW_VERTICES && fresh.len() > 2 * BATCH {
+                    tables.iter().for_each(Table::prefetch);
+                }
                 look_up(tables, candidates, (first, done), fresh);
                 first += 4;
             }

@@ -48,7 +48,7 @@ struct Term {
 }
 
 impl Axes {
-    /// `frame` spans the region, and some problem has a class.
+    /// `frame` spans the region, and some problem has a contender.
     pub fn new(
         problems: &[Problem],
         frame: &[Vertex],
@@ -113,10 +113,39 @@ impl Axes {
         b: usize,
     ) -> Ordering {
         let [one, other] = [a, b].map(|class| &problem.values[class * self.dims..][..self.dims]);
-        self.compare_floats(weights, one, other)
-            .or_else(|| self.compare_logarithms(weights, one, other))
-            .unwrap_or_else(|| self.compare_exactly(weights, one, other))
-            .then(a.cmp(&b))
+        self.compare_values(weights, one, other).then(a.cmp(&b))
+    }
+
+    /// The order of the scores of two rows.
+    pub fn compare_values(&self, weights: &[f64], a: &[f64], b: &[f64]) -> Ordering {
+        if a == b {
+            return Ordering::Equal;
+        }
+        self.compare_floats(weights, a, b)
+            .or_else(|| self.compare_logarithms(weights, a, b))
+            .unwrap_or_else(|| self.compare_exactly(weights, a, b))
+    }
+
+    /// Calls `add` with parts of each attribute's coefficient in a plain weighted sum of the values. Returns how far
+    /// apart two such sums must be for their order to be sure, where no value is larger than its entry in `sizes`.
+    /// That is infinite or NaN if floats cannot tell.
+    #[inline(always)]
+    pub fn coefficients(
+        &self,
+        weights: &[f64],
+        sizes: &[f64],
+        mut add: impl FnMut(usize, f64),
+    ) -> f64 {
+        let mut size = 0.0;
+        let mut underflow = TINY;
+        for (axis, weight) in self.axes.iter().zip(self.weights(weights)) {
+            for term in &axis.terms {
+                add(term.attribute, weight * term.factor);
+                size += 4.0 * (weight * term.factor).abs() * sizes[term.attribute];
+                underflow += f64::MIN_POSITIVE * (sizes[term.attribute] + term.factor.abs());
+            }
+        }
+        1e-13 * size + underflow
     }
 
     /// Each term in which `a` and `b` differ, with its weight, unless that is 0.
@@ -235,8 +264,8 @@ fn ends<'a>(
         by_floats.unwrap_or_else(|| form.compare(Point::new(a), Point::new(b)))
     };
     let mut classes =
-        problems.iter().flat_map(|problem| problem.values.chunks_exact(coefficients.len()));
-    let first = classes.next().expect("some problem has a class");
+        problems.iter().flat_map(|problem| problem.extent().chunks_exact(coefficients.len()));
+    let first = classes.next().expect("some problem has a contender");
     let mut least = first;
     let mut greatest = first;
     let ticker = context.ticker();

@@ -8,16 +8,19 @@
 use std::ops::Range;
 
 use super::axes::Axes;
+use super::contest::{Contest, WEIGHTINGS};
 use super::order::{Queue, WeightedProblem};
 use super::sweep::Sweep;
 use super::{Problem, Simulation};
 use crate::questions::ranking::round;
 use crate::region::normalised;
-use crate::sampling::{derive, replicates};
+use crate::sampling::derive;
+use crate::sampling::replicates::{self, NOISE, round_error};
+use crate::worlds::too_little_memory;
 use crate::{Context, Preference, Result, parallel};
 
 /// With so many, two standard errors cover 94.6% of estimates.
-const REPLICATES: usize = 32;
+pub(super) const REPLICATES: usize = 32;
 
 /// The result for one object.
 #[derive(Clone, Debug, PartialEq)]
@@ -146,6 +149,50 @@ impl<'a> Estimator<'a> {
         Ok(())
     }
 
+    /// Adds these draws of a problem whose outcomes are sampled. `weighting` appends the weights of a draw.
+    #[inline(always)]
+    fn add_worlds(
+        &self,
+        problem: usize,
+        mut contest: Contest,
+        draws: Range<u64>,
+        mut weighting: impl FnMut(u64, &mut Vec<f64>),
+        replicate: &mut Replicate,
+    ) -> Result<()> {
+        let ranks = self.simulation.options.ranks;
+        let stride = self.stride();
+        let slots = &self.slots[problem];
+        let share = 1.0 / contest.worlds_per_group() as f64;
+        let mut weights = Vec::new();
+        for first in draws.clone().step_by(WEIGHTINGS) {
+            weights.clear();
+            (first..draws.end.min(first + WEIGHTINGS as u64))
+                .for_each(|draw| weighting(draw, &mut weights));
+            replicate.steps += contest.play(
+                &weights,
+                #[inline(always)]
+                |contender, lane, place| {
+                    let sums = &mut replicate.sums[slots[contender] as usize * stride..][..stride];
+                    sums[place] += share;
+                    if place == 0 {
+                        for (sum, weight) in
+                            sums[ranks..].iter_mut().zip(&weights[lane * self.dims..])
+                        {
+                            *sum += share * weight;
+                        }
+                    }
+                },
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The fewest worlds, for each weighting, that any problem draws; or 1 if that is more.
+    fn worlds_per_weighting(&self) -> f64 {
+        let drawn = self.problems.iter().filter_map(|problem| problem.drawn.as_ref());
+        drawn.map(|drawn| drawn.worlds_per_group as f64 / WEIGHTINGS as f64).fold(1.0, f64::min)
+    }
+
     /// Adds these draws of every scenario to one replicate.
     #[inline(always)]
     fn sample(
@@ -161,10 +208,25 @@ impl<'a> Estimator<'a> {
         let mut queue = Queue::default();
         let ticker = context.ticker();
         for (index, problem) in
-            self.problems.iter().enumerate().filter(|(_, problem)| problem.classes() > 0)
+            self.problems.iter().enumerate().filter(|(_, problem)| !problem.contenders.is_empty())
         {
             let coordinates = &self.coordinates[index];
             let scramble = derive(seed, index as u64);
+            if let Some(drawn) = &problem.drawn {
+                let contest = Contest::new(
+                    drawn,
+                    &self.axes,
+                    self.simulation,
+                    number,
+                    scramble,
+                    &draws,
+                    context,
+                )?;
+                let weighting =
+                    |draw, weights: &mut Vec<f64>| weights.extend(stream.draw(scramble, draw));
+                self.add_worlds(index, contest, draws.clone(), weighting, replicate)?;
+                continue;
+            }
             for draw in draws.clone() {
                 let before = replicate.steps;
                 let weighted = WeightedProblem {
@@ -228,7 +290,8 @@ fn first_places(
     }
     let room = |slot: usize, chance: f64| (estimator.ceilings[slot] - chance).max(0.0);
     let all_room: f64 = firsts.iter().enumerate().map(|(slot, first)| room(slot, first.0)).sum();
-    let draws = sweeps * REPLICATES as f64;
+    // The same holds for an outcome that no world has had.
+    let draws = sweeps * REPLICATES as f64 * estimator.worlds_per_weighting();
     let least_error = estimator.simulation.least_error(estimator.problems);
     for (slot, (chance, error)) in firsts.iter_mut().enumerate() {
         // It can rise to its ceiling, and fall by no more than the others can rise.
@@ -243,14 +306,14 @@ fn first_places(
 
 /// Samples until every place is within the tolerance, and returns the draws of each scenario and replicate.
 fn converge(estimator: &Estimator, replicates: &mut [Replicate], context: &Context) -> Result<u64> {
-    let Simulation { options, sampler } = estimator.simulation;
+    let options = &estimator.simulation.options;
     let scenarios = estimator.problems.len() as f64;
     let sweeps_per_draw = REPLICATES as f64 * scenarios;
     // Fewer draws could miss a part of the region as large as the tolerance, and see no error.
     let least = ((2.0 / options.tolerance / sweeps_per_draw).max(8.0 / scenarios).ceil() as u64)
         .next_power_of_two();
-    // For a function with jumps, the error falls as the draws to the power of minus this.
-    let rate = if sampler.is_even() { 0.5 + 0.5 / sampler.dimension() as f64 } else { 0.5 };
+    let drawn = || estimator.problems.iter().filter_map(|problem| problem.drawn.as_ref());
+    let rate = if drawn().next().is_none() { estimator.simulation.rate() } else { 0.5 };
     let mut draws = 0..least.min(8);
     loop {
         context.expect((sweeps_per_draw * (draws.end - draws.start) as f64) as usize);
@@ -271,6 +334,12 @@ fn converge(estimator: &Estimator, replicates: &mut [Replicate], context: &Conte
                 return Ok(draws.end);
             }
         }
+        if draws.end >= least
+            && error > options.tolerance
+            && drawn().any(|drawn| drawn.is_worn_out(draws.end))
+        {
+            return Err(too_little_memory(options.tolerance, 1.5 * error));
+        }
         let growth =
             (error / options.tolerance).powf(1.0 / rate).max(least as f64 / draws.end as f64);
         let steps = replicates.iter().map(|replicate| replicate.steps).sum::<u64>() as f64 * growth;
@@ -287,7 +356,7 @@ pub fn estimate(
     preference: &Preference,
     context: &Context,
 ) -> Result<Vec<Acceptability>> {
-    if problems.iter().all(|problem| problem.classes() == 0) {
+    if problems.iter().all(|problem| problem.contenders.is_empty()) {
         return Ok(Vec::new());
     }
     let estimator = Estimator::new(problems, simulation, preference, context)?;
@@ -304,16 +373,17 @@ pub fn estimate(
         estimator.exactly(&mut replicates[0], context).map(|()| 1)?
     } else {
         // The least work that the tolerance calls for decides whether threads pay.
-        let classes = problems.iter().map(Problem::classes).max().unwrap_or(0) as f64;
+        let classes = problems
+            .iter()
+            .map(|problem| problem.classes().max(problem.contenders.len()))
+            .max()
+            .unwrap_or(0) as f64;
         let size =
             (classes / simulation.options.tolerance).max((problems.len() * REPLICATES) as f64);
         parallel::run(context, size as usize, || converge(&estimator, &mut replicates, context))?
     };
     report(&estimator, &replicates, (draws * problems.len() as u64) as f64, context)
 }
-
-/// What is left of a sum of nothing but rounding errors.
-const NOISE: f64 = 1e-13;
 
 fn report(
     estimator: &Estimator,
@@ -343,13 +413,4 @@ fn report(
         });
     }
     Ok(results)
-}
-
-/// A standard error to three digits, which is more than is known of it.
-fn round_error(error: f64, tolerance: f64) -> f64 {
-    if error < NOISE {
-        0.0
-    } else {
-        format!("{error:.2e}").parse().map_or(error, |short: f64| short.min(tolerance))
-    }
 }

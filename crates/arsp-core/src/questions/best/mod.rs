@@ -1,17 +1,20 @@
 //! Rank acceptability: each object's chance of each place, under a weighting drawn from the region.
 //!
-//! Only the weights are sampled. Under one weighting, a sweep over the best few rows sums the outcomes
-//! exactly.
+//! The weights are sampled. Under one weighting, a sweep over the best few rows sums the outcomes exactly.
+//! Where that would take too many rows, the outcomes are sampled as well; `method.rs` decides.
 
 mod axes;
 mod best_score;
+mod contest;
 mod estimate;
+mod method;
 mod order;
 mod problem;
 mod sweep;
 
 pub(super) use best_score::BestScore;
 pub use estimate::{Acceptability, estimate};
+pub use method::Planner;
 pub use problem::Problem;
 
 use crate::prune::RowSelection;
@@ -55,6 +58,12 @@ impl Simulation {
     /// Whether the region is one point, so that nothing is sampled.
     pub fn is_exact(&self) -> bool {
         self.sampler.dimension() == 0
+    }
+
+    /// For a function with jumps, the error of a mean over weightings falls as their number to the power of
+    /// minus this.
+    fn rate(&self) -> f64 {
+        if self.sampler.is_even() { 0.5 + 0.5 / self.sampler.dimension() as f64 } else { 0.5 }
     }
 
     /// A sweep ends once the chance that any place is still open is at most this.

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Simulation;
+use super::contest::Drawn;
 use crate::algorithms::Algorithm;
 use crate::data::Instances;
 use crate::decimal::Sum;
@@ -42,18 +43,18 @@ pub struct Problem {
     pub(super) values: Vec<f64>,
     ends: Vec<u32>,
     entries: Vec<Entry>,
+    /// Only if the outcomes are sampled. It may then have no classes.
+    pub(in crate::questions) drawn: Option<Drawn>,
 }
 
 impl Problem {
-    /// `instances` are those that [`Simulation::selection`] selects, and `scorer` is [`Simulation::scorer`].
-    pub fn new(
-        instances: Instances,
-        simulation: &Simulation,
-        preference: &Preference,
+    /// The first two arguments are what [`within_reach`] gives, and `scorer` is [`Simulation::scorer`].
+    pub(super) fn summed(
+        instances: &Instances,
+        unbeaten: &[f64],
         scorer: &Scorer,
         context: &Context,
     ) -> Result<Problem> {
-        let (instances, unbeaten) = within_reach(instances, simulation, preference, context)?;
         let mut problem = Problem::default();
         if instances.is_empty() {
             return Ok(problem);
@@ -65,7 +66,7 @@ impl Problem {
             lightest: instances.existence[object.rows()].iter().copied().fold(1.0, f64::min),
             ceiling: Sum::of(unbeaten[object.rows()].iter().copied()),
         }))?;
-        let classes = Ranks::first_column(scorer, &instances, context)?;
+        let classes = Ranks::first_column(scorer, instances, context)?;
         let mut rows = context.collect(0..instances.len())?;
         context.sort_by(&mut rows, |&a, &b| {
             let key = |row: usize| {
@@ -84,6 +85,27 @@ impl Problem {
             context.push(&mut problem.ends, problem.entries.len() as u32)?;
         }
         Ok(problem)
+    }
+
+    /// A problem that has no classes.
+    pub(super) fn of_worlds(drawn: Drawn, context: &Context) -> Result<Problem> {
+        let contenders =
+            context.collect(drawn.population.objects.iter().map(|object| Contender {
+                number: object.number,
+                entries: 0,
+                outside: 0.0,
+                lightest: 0.0,
+                ceiling: object.present,
+            }))?;
+        Ok(Problem { contenders, drawn: Some(drawn), ..Problem::default() })
+    }
+
+    /// Some points, one after another, that show how far apart its values are.
+    pub(super) fn extent(&self) -> &[f64] {
+        match &self.drawn {
+            Some(drawn) if self.values.is_empty() && !self.contenders.is_empty() => &drawn.corners,
+            _ => &self.values,
+        }
     }
 
     /// Whether a row that was pruned, or that a sweep stopped short of, may have had a chance.
@@ -111,7 +133,7 @@ impl Problem {
 }
 
 /// The instances that pass [`Simulation::selection`] by their own probabilities, each with its chance of being unbeaten.
-fn within_reach(
+pub(super) fn within_reach(
     instances: Instances,
     simulation: &Simulation,
     preference: &Preference,

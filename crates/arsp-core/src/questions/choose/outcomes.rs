@@ -1,7 +1,7 @@
 //! The leader's expected loss, where the rows are the whole distribution.
 //!
 //! Under one weighting the loss is summed exactly. It changes smoothly with the weights, so its mean needs
-//! fewer weightings than a chance of being first does.
+//! fewer weightings than a chance of being first does. A problem with too many rows for that has worlds drawn.
 
 use std::ops::Range;
 
@@ -9,8 +9,9 @@ use super::Chooser;
 use crate::data::ScenarioMeans;
 use crate::decimal::{Sum, difference, float_dot};
 use crate::questions::best::{BestScore, Problem};
-use crate::sampling::derive;
 use crate::sampling::replicates::mean_and_error;
+use crate::sampling::{derive, unit_interval};
+use crate::worlds::Population;
 use crate::{Result, parallel};
 
 const REPLICATES: usize = 8;
@@ -27,6 +28,9 @@ const CLOSER_WHILE_CHEAP: f64 = 16.0;
 /// after `MOST_STEPS` in any case. It gets that far only where the loss comes from rare weightings.
 const STEPS_TIMES_TOLERANCE: f64 = 5e5;
 const MOST_STEPS: f64 = 1e10;
+
+/// Where outcomes are sampled, each weighting meets this many worlds.
+const WORLDS: u64 = 16;
 
 /// The scenarios of a call, with all values measured from the origin of the mean scores.
 struct Losses<'a> {
@@ -55,7 +59,9 @@ pub(super) fn leaders_loss(
     let context = chooser.context;
     let losses = Losses::new(chooser, problems, by_scenario)?;
     if !chooser.simulation.is_exact() {
-        return parallel::run(context, losses.values.len(), || losses.converge());
+        let has_worlds = problems.iter().any(|problem| problem.drawn.is_some());
+        let size = if has_worlds { usize::MAX } else { losses.values.len() };
+        return parallel::run(context, size, || losses.converge());
     }
     let mut best_score = BestScore::new(problems, chooser.simulation, context)?;
     let mut sum = Sum::default();
@@ -109,6 +115,38 @@ impl<'a> Losses<'a> {
         Ok(float_dot(own, coefficients) - best)
     }
 
+    /// As [`Losses::loss`], from some drawn worlds. It compares the leader's own outcome with the best, so that
+    /// their noise cancels. Where pruning has dropped the leader from a scenario, its mean stands in.
+    fn sampled_loss(
+        &self,
+        scenario: usize,
+        population: &Population,
+        coefficients: &[f64],
+        seed: u64,
+    ) -> f64 {
+        let origin = &self.chooser.scores.origin;
+        let score_of = |row: &[f64]| -> f64 {
+            let centred = row.iter().zip(origin).map(|(&value, &origin)| difference(value, origin));
+            centred.zip(coefficients).map(|(value, coefficient)| value * coefficient).sum()
+        };
+        let mean_score =
+            float_dot(&self.values[self.starts[scenario]..][..coefficients.len()], coefficients);
+        let mut sum = 0.0;
+        for world in 0..WORLDS {
+            let seed = derive(seed, world);
+            let mut own = mean_score;
+            let mut best = f64::INFINITY;
+            for object in &population.objects {
+                let point = unit_interval(derive(seed, object.number.into()));
+                let Some(score) = object.at(point).map(score_of) else { continue };
+                own = if object.number == self.leader { score } else { own };
+                best = best.min(score);
+            }
+            sum += own - best;
+        }
+        sum / WORLDS as f64
+    }
+
     /// Adds these draws of every scenario to one replicate.
     fn sample(&self, number: usize, draws: Range<u64>, replicate: &mut Replicate) -> Result<()> {
         let Chooser { simulation, context, .. } = self.chooser;
@@ -122,7 +160,22 @@ impl<'a> Losses<'a> {
             for draw in draws.clone() {
                 let before = best_score.steps;
                 self.chooser.coefficients.at(stream.draw(scramble, draw), &mut coefficients);
-                replicate.sum.add(self.loss(scenario, &coefficients, &mut best_score)?);
+                let problem = &self.problems[scenario];
+                replicate.sum.add(match &problem.drawn {
+                    Some(drawn) if problem.values().is_empty() => {
+                        let objects = drawn.population.objects.len();
+                        // Each row that is drawn is likely to miss the cache.
+                        best_score.steps +=
+                            WORLDS as usize * objects * (200 + 8 * coefficients.len());
+                        self.sampled_loss(
+                            scenario,
+                            &drawn.population,
+                            &coefficients,
+                            derive(!scramble, draw),
+                        )
+                    }
+                    _ => self.loss(scenario, &coefficients, &mut best_score)?,
+                });
                 best_score.steps += simulation.sampler.cost() as usize;
                 ticker.tick(best_score.steps - before)?;
             }

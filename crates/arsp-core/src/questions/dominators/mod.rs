@@ -1,7 +1,9 @@
 //! Who beats one object, the *subject*, and how often.
 //!
-//! The rivals' rows stream past in batches, so memory does not grow with the table.
+//! The rivals' rows stream past in batches, so memory does not grow with the table. `counted.rs` is faster
+//! for few objects whose rows fit in memory.
 
+mod counted;
 mod ranked;
 
 use std::ops::Range;
@@ -26,6 +28,9 @@ pub fn dominators(
     context: &Context,
 ) -> Result<Vec<(u32, f64)>> {
     let Some(own) = scenario.find(number) else { return Ok(Vec::new()) };
+    if let Some(rivals) = counted::dominators(scenario, number, preference, context)? {
+        return Ok(rivals);
+    }
     let summaries = scenario.summaries;
     let subject = scenario.prune(RowSelection::Only(own), preference, context)?;
     let possible_dominators =

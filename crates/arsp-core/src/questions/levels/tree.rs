@@ -1,60 +1,14 @@
-//! Non-dominated sorting. A point's level is one more than the highest level among its dominators.
+//! Levels by a kd-tree in rank space, for a region with few vertices.
 
-use crate::algorithms::Algorithm;
-use crate::data::Instances;
 use crate::dominance::{Ranks, pack, row_of};
-use crate::{Context, Preference, Result, parallel};
+use crate::{Context, Result};
 
 /// The most points in a node that has no children.
 const LEAF: usize = 32;
-/// With more vertices, ranking at each costs more than it saves.
-const MOST_VERTICES: u64 = 64;
-
-/// The level of each of `means`, which are certain. Those past `deepest` get a greater one.
-pub fn levels(
-    means: &Instances,
-    preference: &Preference,
-    algorithm: Algorithm,
-    deepest: u32,
-    context: &Context,
-) -> Result<Vec<u32>> {
-    if algorithm != Algorithm::Auto
-        || preference.region.vertex_count() > MOST_VERTICES
-        || means.is_empty()
-    {
-        return peel(means, preference, algorithm, deepest, context);
-    }
-    let scorer = means.scorer(preference.region.vertices(context)?, &preference.units, context)?;
-    let ranks = parallel::run(context, means.len(), || Ranks::new(&scorer, means, context))?;
-    sweep(&ranks, deepest, context)
-}
-
-/// The definition: takes away the undominated points, again and again.
-fn peel(
-    means: &Instances,
-    preference: &Preference,
-    algorithm: Algorithm,
-    deepest: u32,
-    context: &Context,
-) -> Result<Vec<u32>> {
-    let mut levels = context.filled(means.len(), u32::MAX)?;
-    for level in 1..=deepest {
-        let rest = means
-            .subset(&context.collect(levels.iter().map(|&level| level == u32::MAX))?, context)?;
-        if rest.is_empty() {
-            break;
-        }
-        let unbeaten = crate::solve(&rest, preference, algorithm, 0.0, context)?.probabilities;
-        for (slot, unbeaten) in levels.iter_mut().filter(|slot| **slot == u32::MAX).zip(unbeaten) {
-            *slot = if unbeaten > 0.0 { level } else { u32::MAX };
-        }
-    }
-    Ok(levels)
-}
 
 /// Visits the distinct points in the order of column 0, where each comes after its dominators. Those
 /// are then the visited points that are no greater in the other columns.
-fn sweep(ranks: &Ranks, deepest: u32, context: &Context) -> Result<Vec<u32>> {
+pub(super) fn levels(ranks: &Ranks, deepest: u32, context: &Context) -> Result<Vec<u32>> {
     let (order, others) = ranks.columns.split_first().expect("a region has a vertex");
     let mut rows = context.filled(order.iter().max().map_or(0, |&last| last as usize + 1), 0)?;
     for (row, &point) in order.iter().enumerate() {

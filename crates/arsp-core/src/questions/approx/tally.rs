@@ -1,0 +1,172 @@
+//! Counts the worlds in which each object is unbeaten. Worlds are independent, so each count is binomial.
+
+use std::ops::Range;
+
+use super::Estimates;
+use crate::dominance::{DominanceTest, PointSet};
+use crate::kernels::SCORE_LANES;
+use crate::sampling::derive;
+use crate::scores::Point;
+use crate::worlds::Population;
+use crate::{Context, Preference, Result, parallel};
+
+/// The worlds of a round are shared out in this many parts.
+const PARTS: usize = 32;
+
+/// Rows are fetched for at least this many objects at a time, so that the cache misses overlap.
+const ROWS_AT_A_TIME: usize = 256;
+
+/// About how many simple steps one world of so many objects takes. An object that is beaten is soon found to be.
+pub(super) fn steps_for_a_world(objects: usize, preference: &Preference) -> f64 {
+    let dims = preference.attributes.len() as f64;
+    let blocks = (objects.div_ceil(SCORE_LANES) as f64).powf(0.7);
+    let full_tests = if preference.region.vertex_count() > 8 { 10.0 * dims } else { 0.0 };
+    objects as f64 * (20.0 + 3.0 * dims + 10.0 * blocks + full_tests)
+}
+
+pub(super) struct Tally {
+    tolerance: f64,
+    pub worlds: usize,
+    /// For each object of the population.
+    unbeaten: Vec<u64>,
+}
+
+impl Tally {
+    pub fn new(objects: usize, tolerance: f64, context: &Context) -> Result<Tally> {
+        Ok(Tally { tolerance, worlds: 0, unbeaten: context.filled(objects, 0)? })
+    }
+
+    /// The variance of one world's outcome for an object that was unbeaten so often.
+    ///
+    /// It adds two worlds of each kind, as Agresti and Coull do. Otherwise an event that is too rare to have
+    /// been seen would have no error at all.
+    fn variance(&self, count: u64) -> f64 {
+        let share = (count as f64 + 2.0) / (self.worlds as f64 + 4.0);
+        share * (1.0 - share)
+    }
+
+    /// The worlds in all that the counts so far call for.
+    pub fn worlds_needed(&self) -> usize {
+        let least = 2.0 / self.tolerance;
+        let variance = self.unbeaten.iter().map(|&count| self.variance(count)).fold(0.0, f64::max);
+        (variance / (self.tolerance * self.tolerance)).max(least).ceil() as usize
+    }
+
+    /// Draws worlds until there are enough, or the population has no more.
+    pub fn draw(
+        &mut self,
+        population: &Population,
+        seed: u64,
+        preference: &Preference,
+        context: &Context,
+    ) -> Result<()> {
+        let test = DominanceTest::new(preference, context)?;
+        let seeds = population.objects.iter().map(|object| derive(seed ^ 1, object.number.into()));
+        let contest = Contest {
+            population,
+            seeds: context.collect(seeds)?,
+            test,
+            dims: preference.attributes.len(),
+            context,
+        };
+        let available = population.most_worlds().unwrap_or(usize::MAX);
+        let mut drawn = 0;
+        while self.worlds < self.worlds_needed() && drawn < available {
+            // A count from few worlds is a poor guide to how many are needed.
+            let trusted = (8 * self.worlds).max((2.0 / self.tolerance) as usize);
+            let round =
+                (self.worlds_needed() - self.worlds).max(PARTS).min(trusted).min(available - drawn);
+            let parts = (0..PARTS)
+                .map(|part| drawn + round * part / PARTS..drawn + round * (part + 1) / PARTS);
+            context.expect(round);
+            let counts =
+                parallel::run(context, round.saturating_mul(self.unbeaten.len()) / 8, || {
+                    parallel::map(parts.collect(), |worlds| {
+                        context.kernel.vectorised(
+                            #[inline(always)]
+                            || contest.count_unbeaten(worlds),
+                        )
+                    })
+                })?;
+            for counts in counts {
+                self.unbeaten.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
+            }
+            drawn += round;
+            self.worlds += round;
+        }
+        Ok(())
+    }
+
+    pub fn finish(&self, population: &Population, context: &Context) -> Result<Estimates> {
+        let worlds = self.worlds as f64;
+        let counts = || population.objects.iter().map(|object| object.number).zip(&self.unbeaten);
+        Ok(Estimates {
+            probabilities: context
+                .collect(counts().map(|(number, &count)| (number, count as f64 / worlds)))?,
+            variances: context.collect(
+                counts().map(|(number, &count)| (number, self.variance(count) / worlds)),
+            )?,
+            shortfall: 0.0,
+        })
+    }
+}
+
+/// What the threads share.
+struct Contest<'a> {
+    population: &'a Population,
+    /// By object.
+    seeds: Vec<u64>,
+    test: DominanceTest<'a>,
+    dims: usize,
+    context: &'a Context<'a>,
+}
+
+impl Contest<'_> {
+    /// For each object, in how many of these worlds it is unbeaten.
+    #[inline(always)]
+    fn count_unbeaten(&self, worlds: Range<usize>) -> Result<Vec<u64>> {
+        let Contest { population, test, dims, context, .. } = self;
+        let objects = population.objects.len();
+        let at_a_time = ROWS_AT_A_TIME.div_ceil(objects.max(1));
+        let mut counts = context.filled(objects, 0)?;
+        let mut rows = context.with_capacity(at_a_time * objects)?;
+        let mut values = context.with_capacity(at_a_time * objects * dims)?;
+        let mut points = PointSet::default();
+        let ticker = context.ticker();
+        for first in worlds.clone().step_by(at_a_time) {
+            ticker.tick(16 * at_a_time * objects.max(1))?;
+            rows.clear();
+            for world in first..worlds.end.min(first + at_a_time) {
+                for (place, (object, &seed)) in
+                    population.objects.iter().zip(&self.seeds).enumerate()
+                {
+                    rows.extend(object.in_world(seed, world).map(|row| (world, place, row)));
+                }
+            }
+            let ends = rows.iter().map(|(.., row)| row[0].to_bits() ^ row[dims - 1].to_bits());
+            std::hint::black_box(ends.fold(0, |all, bits| all ^ bits));
+            values.clear();
+            for (.., row) in &rows {
+                row.iter().for_each(|&value| values.push(value));
+            }
+
+            let mut rest = &values[..];
+            for world in rows.chunk_by(|a, b| a.0 == b.0) {
+                let own = rest.split_off(..world.len() * dims).expect("each row has its values");
+                points.fill(test, own, *dims, context)?;
+                let point = |number: usize| Point::new(&own[number * dims..][..*dims]);
+                for (number, &(_, place, _)) in world.iter().enumerate() {
+                    let is_beaten = points.dominates(
+                        test,
+                        (points.get(number), point(number)),
+                        point,
+                        &ticker,
+                    )?;
+                    counts[place] += u64::from(!is_beaten);
+                }
+            }
+        }
+        context.advance(worlds.len());
+        Ok(counts)
+    }
+}

@@ -1,0 +1,34 @@
+//! The steps of `rskyline_prob_approx` after the first pass.
+
+use std::sync::Mutex;
+
+use arsp_core::prune::{FLOOR, RowSelection};
+use arsp_core::questions::approx::{Approximation, Average, StandardErrors};
+use arsp_core::questions::best::Options;
+use arsp_core::second_pass::Scenario;
+use arsp_core::{Preference, Result};
+
+use super::Query;
+
+impl Query<'_> {
+    /// Each object's probability of being unbeaten, to within the tolerance, and the errors of those.
+    pub fn approximate_probabilities(
+        &mut self,
+        options: Options,
+    ) -> Result<(Vec<f64>, StandardErrors)> {
+        let context = self.context();
+        self.begin_second_pass(RowSelection::Above(FLOOR))?;
+        let approximation = Approximation::new(options, self.dataset.scenario_count());
+        // Only a source that is one scenario has a reservoir.
+        let reservoir = Mutex::new(self.dataset.reservoir.take());
+        let estimate = |scenario: &mut Scenario, preference: &Preference| {
+            let reservoir = reservoir.lock().ok().and_then(|mut held| held.take());
+            approximation.estimate(scenario, reservoir, preference, context)
+        };
+        let mut average = Average::new(self.keys().len(), options, context)?;
+        for estimates in self.map_scenarios(estimate) {
+            average.add(&estimates?, context)?;
+        }
+        average.finish(context)
+    }
+}
