@@ -40,12 +40,8 @@ fn sampled_outcomes_give_the_places_and_the_losses() {
             let choose = format!(
                 "rskyline_choose('t', '?', 'k', {roles}, rows_are => 'outcomes', tolerance => {tolerance})"
             );
-            let difference = greatest_difference(
-                &mut db,
-                settings,
-                "ARRAY[confidence, 3 * expected_loss]",
-                &choose,
-            );
+            let difference =
+                greatest_difference(&mut db, settings, "ARRAY[confidence, expected_loss]", &choose);
             assert!(allowed.contains(&difference), "{choose}: {difference}");
         }
     }
