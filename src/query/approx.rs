@@ -8,7 +8,7 @@ use arsp_core::questions::best::Options;
 use arsp_core::second_pass::Scenario;
 use arsp_core::{Preference, Result};
 
-use super::Query;
+use super::{Access, Query};
 
 impl Query<'_> {
     /// Each object's probability of being unbeaten, to within the tolerance, and the errors of those.
@@ -21,13 +21,26 @@ impl Query<'_> {
         let approximation = Approximation::new(options, self.dataset.scenario_count());
         // Only a source that is one scenario has a reservoir.
         let reservoir = Mutex::new(self.dataset.reservoir.take());
+        let is_indexed = matches!(self.access, Access::Index { .. });
         let estimate = |scenario: &mut Scenario, preference: &Preference| {
+            if is_indexed {
+                return approximation.solve_if_cheaper(scenario, preference, context);
+            }
             let reservoir = reservoir.lock().ok().and_then(|mut held| held.take());
-            approximation.estimate(scenario, reservoir, preference, context)
+            approximation.estimate(scenario, reservoir, preference, context).map(Some)
         };
         let mut average = Average::new(self.keys().len(), options, context)?;
+        let mut needs_the_table = false;
         for estimates in self.map_scenarios(estimate) {
-            average.add(&estimates?, context)?;
+            match estimates? {
+                Some(estimates) => average.add(&estimates, context)?,
+                None => needs_the_table = true,
+            }
+        }
+        if needs_the_table {
+            drop(average);
+            self.read_table_instead()?;
+            return self.approximate_probabilities(options);
         }
         average.finish(context)
     }

@@ -17,7 +17,7 @@ use arsp_core::pages::Tid;
 use arsp_core::prune::RowSelection;
 use arsp_core::questions::ranking::{Cutoff, Ranked, ScenarioAverage};
 use arsp_core::second_pass::Scenario;
-use arsp_core::{Algorithm, Context, Preference, Result, Solution};
+use arsp_core::{Algorithm, Context, Kind, Preference, Result, Solution};
 pub use means::{Gap, Means};
 use pgrx::pg_sys::{Datum, Oid};
 pub use read::Access;
@@ -66,7 +66,17 @@ impl<'a> Query<'a> {
     fn rank_known_objects(&mut self, cutoff: Cutoff) -> Result<Vec<Ranked>> {
         let mut floor = cutoff.first_floor();
         loop {
-            let probabilities = self.object_probabilities(floor)?;
+            let probabilities = match self.object_probabilities(floor) {
+                // The rows from an index stay in memory beside those being solved, and a table's do not.
+                Err(error)
+                    if error.kind == Kind::MemoryLimit
+                        && matches!(self.access, Access::Index { .. }) =>
+                {
+                    self.read_table_instead()?;
+                    continue;
+                }
+                outcome => outcome?,
+            };
             let ranking = cutoff.rank(&probabilities, self.context())?;
             match cutoff.lower_floor(floor, &ranking) {
                 Some(lower_floor) => floor = lower_floor,

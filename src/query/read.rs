@@ -111,13 +111,14 @@ impl<'a> Query<'a> {
         self.repeat_first_pass(Some(selection))
     }
 
-    /// Repeats the first pass on the table, because an index has left out rows that are needed after all.
+    /// Repeats the first pass on the table, because an index has left out rows that are needed, or holds too many.
     pub(super) fn read_table_instead(&mut self) -> Result<()> {
         self.repeat_first_pass(None)
     }
 
     fn repeat_first_pass(&mut self, selection: Option<RowSelection>) -> Result<()> {
         self.request.needs_every_object |= self.has_every_object();
+        self.dataset.free_rows();
         let FirstPass { mut dataset, preference, access } =
             first_pass(&self.request, self.scan.as_mut(), selection, self.resources)?;
         dataset.rows_read += self.dataset.rows_read;

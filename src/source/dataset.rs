@@ -87,6 +87,11 @@ impl Dataset {
         Ok(Dataset { rescan: Some((decoder, nulls)), ..intake.finish(sorted)? })
     }
 
+    /// Frees the rows that are held for a second pass, which must then not be made.
+    pub fn free_rows(&mut self) {
+        self.spool = Spool::discarding(self.summaries.dims());
+    }
+
     /// The number of scenarios. A source that has no scenario column is one.
     pub fn scenario_count(&self) -> usize {
         self.scenarios.as_ref().map_or(1, |scenarios| scenarios.sizes.len())

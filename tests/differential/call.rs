@@ -144,15 +144,16 @@ impl Call {
             },
             Function::Choose { are_outcomes: true, tolerance: 0.002 },
         ];
-        let mut question = Question::draw(random, schema);
-        for criterion in question.criteria.iter_mut().filter(|_| question.nulls != "skip") {
-            criterion.fallback.get_or_insert(1);
-        }
-        let call = |function| Call {
-            function,
-            question: question.clone(),
-            algorithm: "auto",
-            settings: pick(random, &SETTINGS),
+        let call = |function| {
+            let mut question = Question::draw(random, schema);
+            if matches!(function, Function::Choose { .. }) {
+                question.criteria.iter_mut().for_each(|criterion| criterion.fallback = Some(1));
+            }
+            // Otherwise most tables that have a NULL would be refused.
+            if question.nulls == "error" {
+                question.nulls = "absent";
+            }
+            Call { function, question, algorithm: "auto", settings: pick(random, &SETTINGS) }
         };
         functions.map(call).into()
     }

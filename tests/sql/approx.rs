@@ -1,6 +1,6 @@
 //! `rskyline_prob_approx` through SQL. The core's property tests hold its standard errors to account.
 
-use arsp_tests::Db;
+use arsp_tests::{Db, assert_same};
 
 use crate::{CARS, CARS_RANKING, overlapping};
 
@@ -102,7 +102,7 @@ fn it_answers_where_the_exact_call_is_refused() {
     // Memory holds too few worlds for this, so the table is read again for more.
     assert!(scans(&mut db, 0.0015) > 1);
     assert_close(&mut db, limit, PLAIN, 0.0015);
-    let hopeless = format!("{limit}; SELECT rskyline_prob_approx({PLAIN}, tolerance => 1e-5)");
+    let hopeless = format!("{limit}; SELECT rskyline_prob_approx({PLAIN}, tolerance => 1e-4)");
     db.refuses(&hopeless, "53400", &["try tolerance =>"]);
 }
 
@@ -116,4 +116,80 @@ fn a_seed_gives_one_result_on_one_table() {
     assert_eq!(result("SET arsp.max_threads = 3; SET arsp.kernel = portable", 5), first);
     assert_eq!(result("SET arsp.memory_limit = '4MB'", 5), first);
     assert_ne!(result("", 6), first);
+}
+
+#[test]
+fn an_index_that_leaves_out_hopeless_rows_changes_nothing() {
+    let mut db = Db::with(&overlapping(5, 30_000));
+    db.run(
+        "ALTER TABLE t ADD c float8 DEFAULT random(), ADD d float8 DEFAULT random(), ADD e float8 DEFAULT random();
+         UPDATE t SET (a, b, c, d, e) = (9, 9, 9, 9, 9) WHERE k < 3 AND s = 0;
+         CREATE INDEX ON t USING arsp (k, a min, b min, c min, d min, e min)",
+    );
+    let call = "'t', '', 'k', 'a, b, c, d, e'";
+    db.index_agrees(call);
+    assert_close(&mut db, "SET arsp.force_index = on", call, 0.003);
+
+    // The index's rows must not crowd out what the table alone would have room for.
+    for megabytes in (18..36).step_by(3) {
+        db.run(&format!("SET arsp.memory_limit = '{megabytes}MB'; SET arsp.max_threads = 1"));
+        for function in ["rskyline_prob", "rskyline_prob_approx", "rskyline_best"] {
+            let call = format!("SELECT {function}({call})");
+            let from_table =
+                db.client.batch_execute(&format!("SET LOCAL arsp.enable_index = off; {call}"));
+            assert!(
+                from_table.is_err() || db.client.batch_execute(&call).is_ok(),
+                "{function}, {megabytes} MB"
+            );
+        }
+    }
+}
+
+#[test]
+fn many_scenarios_add_no_bias() {
+    // In each scenario, the second object is unbeaten with a chance of 0.2.
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, s, (k = 2 AND i % 5 > 0)::int * 9 + 2 - k + i / 1e4::float8 AS a, i / 1e9::float8 AS b
+         FROM generate_series(1, 300) s, generate_series(1, 2) k, generate_series(1, 1300) i",
+    );
+    let call = "rskyline_prob_approx('t', 'a >= b', 'k', 'a, b, s scenario', tolerance => 0.003, seed => seed)";
+    let bias: f64 = db.one(&format!(
+        "SELECT sum((probability - 0.2) / std_error) / 4 FROM generate_series(1, 16) seed, {call} WHERE object_key = '2'"
+    ));
+    assert!(bias.abs() < 3.0, "{bias}");
+}
+
+#[test]
+fn rows_that_repeat_are_solved_exactly() {
+    let mut db = Db::with(&format!(
+        "{}; UPDATE t SET a = round(3 * a), b = round(3 * b)",
+        overlapping(8, 30_000)
+    ));
+    // The second limit has the rows taken as a sample in the first pass, which then holds them all.
+    for limit in ["1GB", "32MB"] {
+        let call = "'t', '', 'k', 'a, b, n', frequency => 's'";
+        db.run(&format!("SET arsp.memory_limit = '{limit}'"));
+        let found = db.pairs(&format!(
+            "SELECT * FROM rskyline_prob_approx({call}, tolerance => 0.002) WHERE std_error = 0"
+        ));
+        assert_same(&found, &db.prob(call), limit);
+    }
+}
+
+#[test]
+fn weights_of_any_size_are_sampled() {
+    let mut db = Db::with(&format!(
+        "{}; CREATE VIEW v AS SELECT *, n * (ARRAY[5e-324, 1e-200, 0.4, 1e300]::float8[])[k] AS f FROM t",
+        overlapping(4, 12_000)
+    ));
+    assert_close(&mut db, "", "'v', '', 'k', 'a, b', frequency => 'f'", 0.01);
+}
+
+#[test]
+fn a_tolerance_that_is_out_of_reach_is_refused() {
+    let mut db = Db::with(&overlapping(5, 12_000));
+    let call = format!(
+        "SET arsp.memory_limit = '1MB'; SELECT rskyline_prob_approx({PLAIN}, tolerance => 1e-6)"
+    );
+    db.refuses(&call, "54000", &["would take too long", "Try tolerance =>"]);
 }

@@ -1,6 +1,6 @@
 //! Few objects with very many rows each: `rskyline_best` and `rskyline_choose` sample their outcomes.
 
-use arsp_tests::Db;
+use arsp_tests::{Db, assert_same};
 
 use crate::overlapping;
 
@@ -51,7 +51,7 @@ fn sampled_outcomes_give_the_places_and_the_losses() {
 fn sampled_outcomes_that_tie_share_a_place() {
     // Every row of the first two objects scores 0.3 wherever a = b, though floats would say otherwise.
     let mut db = Db::with(
-        "CREATE TABLE t AS SELECT k, (0.1 * (i % 4))::float8 AS a, (0.3 - 0.1 * (i % 4) + k / 3 * (i % 2))::float8 AS b, 0 AS c
+        "CREATE TABLE t AS SELECT k, (1e-5 * i)::float8 AS a, (0.3 - 1e-5 * i + k / 3 * (i % 2))::float8 AS b, 0 AS c
          FROM generate_series(1, 3) k, generate_series(1, 30000) i",
     );
     assert_eq!(
@@ -93,4 +93,48 @@ fn a_scenario_need_not_fit_in_memory() {
     assert_eq!(db.text(call), "1|0.5|1; 2|0.5|1");
     db.run("INSERT INTO t VALUES (7, 0, 1, 0.5)");
     db.refuses(call, "22003", &["7", "1.5"]);
+}
+
+#[test]
+fn a_rare_disaster_counts_in_a_sampled_loss() {
+    // The first object wins by 100, but for five rows in which it loses by nearly a million.
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, a, a AS b FROM generate_series(0, 99999) i, generate_series(1, 2) k,
+         LATERAL (SELECT CASE WHEN k = 2 THEN 100 WHEN i % 20000 = 0 THEN 1e6 ELSE 0 END + i / 1e5::float8 AS a) a",
+    );
+    for seed in 0..4 {
+        let loss: f64 = db.one(&format!(
+            "SELECT expected_loss FROM rskyline_choose('t', '{NARROW}', 'k', 'a, b', rows_are => 'outcomes', seed => {seed}) WHERE rank = 1"
+        ));
+        assert!((loss - 49.995).abs() < 1.0, "{loss}");
+    }
+}
+
+#[test]
+fn rows_that_repeat_are_summed_as_their_counts_would_be() {
+    let mut db = Db::with(&format!(
+        "{}; UPDATE t SET a = round(4 * a), b = round(4 * b); CREATE VIEW counted AS SELECT k, a, b, count(*) AS n FROM t GROUP BY 1, 2, 3",
+        overlapping(3, 30_000)
+    ));
+    let mut best = |source: &str, more: &str| {
+        db.pairs(&format!("SELECT * FROM rskyline_best('{source}', '', 'k', 'a, b'{more})"))
+    };
+    assert_same(&best("t", ""), &best("counted", ", frequency => 'n'"), "the best");
+}
+
+#[test]
+fn a_small_sample_does_not_rule_out_a_rare_win() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, a, a AS b FROM generate_series(1, 100000) i, generate_series(1, 2) k,
+         LATERAL (SELECT (k = 2 AND i % 5000 > 0)::int * 9 + 2 - k + i / 1e6::float8 AS a) a;
+         SET arsp.memory_limit = '1MB'",
+    );
+    let call =
+        |tolerance: f64| format!("rskyline_best('t', '', 'k', 'a, b', tolerance => {tolerance})");
+    db.refuses(&format!("SELECT {}", call(5e-5)), "53400", &["try tolerance =>"]);
+    let miss: f64 = db.one(&format!(
+        "SELECT abs(probability - 2e-4) / std_error FROM {} WHERE object_key = '2'",
+        call(0.001)
+    ));
+    assert!(miss < 3.0, "{miss}");
 }

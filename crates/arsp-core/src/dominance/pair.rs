@@ -48,6 +48,9 @@ pub(crate) struct Probed {
 }
 
 impl Probed {
+    pub const EMPTY: Probed =
+        Probed { scores: [[0.0; SCORE_LANES]; PROBES], errors: [0.0; SCORE_LANES] };
+
     pub fn copy_lane(&mut self, lane: usize, other: &Probed, other_lane: usize) {
         for (scores, others) in self.scores.iter_mut().zip(&other.scores) {
             scores[lane] = others[other_lane];
@@ -71,6 +74,20 @@ pub(crate) struct Prefilter {
 struct Gap<'a> {
     least: &'a [f64],
     most: &'a [f64],
+}
+
+/// Gives each of at most [`SCORE_LANES`] rows a lane, in one column for each attribute.
+#[inline(always)]
+pub(super) fn transpose<'r>(
+    rows: impl Iterator<Item = &'r [f64]>,
+    columns: &mut [[f64; SCORE_LANES]],
+) {
+    columns.fill([0.0; SCORE_LANES]);
+    for (lane, row) in (0..SCORE_LANES).zip(rows) {
+        for (column, &value) in columns.iter_mut().zip(row) {
+            column[lane] = value;
+        }
+    }
 }
 
 /// The weighted sum of `values` at each of a group's vertices.
@@ -144,31 +161,29 @@ impl<'a> DominanceTest<'a> {
         })
     }
 
-    /// Scores at most [`SCORE_LANES`] rows.
+    /// Scores some rows, which are given as by [`transpose`]. It overwrites them.
     #[inline(always)]
-    pub fn probe(&self, rows: &[f64]) -> Probed {
-        let mut probed =
-            Probed { scores: [[0.0; SCORE_LANES]; PROBES], errors: [LEAST_ERROR; SCORE_LANES] };
-        let units = &self.preference.units.estimates;
-        for (attribute, (unit, weights)) in units.iter().zip(&self.floats.probes).enumerate() {
-            let mut scaled = [0.0; SCORE_LANES];
-            for (scaled, row) in scaled.iter_mut().zip(rows.chunks_exact(units.len())) {
-                *scaled = row[attribute] * unit.factor;
-            }
-            for (error, scaled) in probed.errors.iter_mut().zip(scaled) {
-                *error += if scaled.abs() < MOST_SCALED {
-                    scaled.abs() * (self.rounding + unit.error)
-                } else {
-                    f64::INFINITY
-                };
-            }
-            for (scores, weight) in probed.scores.iter_mut().zip(weights).take(self.probes) {
-                for (score, scaled) in scores.iter_mut().zip(scaled) {
-                    *score += weight * scaled;
-                }
+    pub fn probe(&self, columns: &mut [[f64; SCORE_LANES]], probed: &mut Probed) {
+        let mut errors = [LEAST_ERROR; SCORE_LANES];
+        for (column, unit) in columns.iter_mut().zip(&self.preference.units.estimates) {
+            let factor = unit.factor;
+            let rounding = self.rounding + unit.error;
+            for (error, value) in errors.iter_mut().zip(column) {
+                *value *= factor;
+                *error +=
+                    if value.abs() < MOST_SCALED { value.abs() * rounding } else { f64::INFINITY };
             }
         }
-        probed
+        probed.errors = errors;
+        for (probe, scores) in probed.scores.iter_mut().enumerate().take(self.probes) {
+            let mut sums = [0.0; SCORE_LANES];
+            for (column, weights) in columns.iter().zip(&self.floats.probes) {
+                for (sum, value) in sums.iter_mut().zip(column) {
+                    *sum += weights[probe] * value;
+                }
+            }
+            *scores = sums;
+        }
     }
 
     /// Which of `rivals` may dominate the point in that lane of `others`.

@@ -1,6 +1,6 @@
 //! A set of points that is only asked whether any of them dominates another point.
 
-use super::pair::{DominanceTest, Probed};
+use super::pair::{DominanceTest, Probed, transpose};
 use crate::kernels::SCORE_LANES;
 use crate::scores::Point;
 use crate::{Context, Result, Ticker};
@@ -10,6 +10,8 @@ use crate::{Context, Result, Ticker};
 pub(crate) struct PointSet {
     blocks: Vec<Probed>,
     len: usize,
+    /// Working space for [`PointSet::fill`].
+    columns: Vec<[f64; SCORE_LANES]>,
 }
 
 /// One point of a [`PointSet`].
@@ -20,22 +22,27 @@ pub(crate) struct Member<'a> {
 }
 
 impl PointSet {
-    /// Makes it the set of these points, which are given one after another.
+    /// Makes it the set of these points.
     #[inline(always)]
-    pub fn fill(
+    pub fn fill<'p>(
         &mut self,
         test: &DominanceTest,
-        values: &[f64],
+        mut points: impl ExactSizeIterator<Item = &'p [f64]>,
         dims: usize,
         context: &Context,
     ) -> Result<()> {
-        self.len = values.len() / dims;
-        self.blocks.clear();
-        context.grow(&mut self.blocks, self.len.div_ceil(SCORE_LANES))?;
+        self.len = points.len();
+        let blocks = self.len.div_ceil(SCORE_LANES);
+        self.blocks.truncate(blocks);
+        if self.blocks.len() < blocks {
+            context.resize(&mut self.blocks, blocks, Probed::EMPTY)?;
+        }
+        self.columns.resize(dims, [0.0; SCORE_LANES]);
         let ticker = context.ticker();
-        for rows in values.chunks(SCORE_LANES * dims) {
-            ticker.tick(rows.len())?;
-            self.blocks.push(test.probe(rows));
+        for block in &mut self.blocks {
+            ticker.tick(SCORE_LANES)?;
+            transpose(&mut points, &mut self.columns);
+            test.probe(&mut self.columns, block);
         }
         Ok(())
     }

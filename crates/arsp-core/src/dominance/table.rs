@@ -3,7 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use super::pair::{DominanceTest, Prefilter, Probed};
+use super::pair::{DominanceTest, Prefilter, Probed, transpose};
 use crate::data::Instances;
 use crate::kernels::SCORE_LANES;
 use crate::{Context, Preference, Result, Ticker};
@@ -30,16 +30,20 @@ impl<'a> PairTable<'a> {
         let mut probed = context.with_capacity(blocks.len())?;
         let mut scaled = context
             .with_capacity(usize::from(test.has_ranges()) * blocks.len() * instances.dims())?;
+        let mut columns = vec![[0.0; SCORE_LANES]; instances.dims()];
         let ticker = context.ticker();
         for rows in blocks {
             ticker.tick(rows.len())?;
             if test.has_ranges() {
                 scaled.extend(test.scaled(rows));
             }
-            probed.push(context.kernel.vectorised(
+            transpose(rows.chunks_exact(instances.dims()), &mut columns);
+            let mut block = Probed::EMPTY;
+            context.kernel.vectorised(
                 #[inline(always)]
-                || test.probe(rows),
-            ));
+                || test.probe(&mut columns, &mut block),
+            );
+            probed.push(block);
         }
         Ok(PairTable { test, instances, probed, scaled })
     }

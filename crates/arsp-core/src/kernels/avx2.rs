@@ -21,9 +21,17 @@ pub fn keep_below(ranks: &[[u32; BLOCK]], limits: [u32; 2], bits: &mut [[u64; 2]
         for (word, limit) in words.iter_mut().zip(limits) {
             let limit = _mm256_set1_epi32(limit as i32);
             let mut below = 0;
-            for (part, lanes) in block.as_chunks::<8>().0.iter().enumerate() {
-                let less = _mm256_castsi256_ps(_mm256_cmpgt_epi32(limit, transmute!(*lanes)));
-                below |= (_mm256_movemask_ps(less) as u64) << (8 * part);
+            for (half, lanes) in block.as_chunks::<32>().0.iter().enumerate() {
+                let parts: [__m256i; 4] = transmute!(*lanes);
+                let less = |part: usize| _mm256_cmpgt_epi32(limit, parts[part]);
+                // Packing gives a byte for each rank, but interleaves them in fours.
+                let bytes = _mm256_packs_epi16(
+                    _mm256_packs_epi32(less(0), less(1)),
+                    _mm256_packs_epi32(less(2), less(3)),
+                );
+                let in_order =
+                    _mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
+                below |= u64::from(_mm256_movemask_epi8(in_order) as u32) << (32 * half);
             }
             *word &= below;
         }
@@ -49,13 +57,18 @@ static POSITIONS: [[u32; 8]; 256] = {
 pub fn compress(ranks: &[[u32; BLOCK]], bits: &[u64], output: &mut [u32]) {
     let mut count = 0;
     for (block, word) in ranks.iter().zip(bits) {
-        for (lanes, byte) in block.as_chunks::<8>().0.iter().zip(word.to_le_bytes()) {
-            let positions = transmute!(POSITIONS[usize::from(byte)]);
+        if *word == 0 {
+            continue;
+        }
+        let output = &mut output[count..count + BLOCK];
+        for (part, lanes) in block.as_chunks::<8>().0.iter().enumerate() {
+            let positions = transmute!(POSITIONS[usize::from((word >> (8 * part)) as u8)]);
             let packed: [u32; 8] =
                 transmute!(_mm256_permutevar8x32_epi32(transmute!(*lanes), positions));
-            output[count..count + 8].copy_from_slice(&packed);
-            count += byte.count_ones() as usize;
+            let before = (word & ((1 << (8 * part)) - 1)).count_ones() as usize;
+            output[before..before + 8].copy_from_slice(&packed);
         }
+        count += word.count_ones() as usize;
     }
 }
 

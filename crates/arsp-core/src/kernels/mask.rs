@@ -25,7 +25,10 @@ impl Mask {
     #[inline(always)]
     pub fn set(&mut self, lane: usize) {
         let (bit, byte) = Mask::place(lane);
-        self.0[byte / 8] |= 1 << (8 * (byte % 8) + bit);
+        // Touching every word keeps a mask in a register, where a store to just one of them would stall.
+        for (place, word) in self.0.iter_mut().enumerate() {
+            *word |= u64::from(place == byte / 8) << (8 * (byte % 8) + bit);
+        }
     }
 
     #[inline(always)]

@@ -70,6 +70,8 @@ pub struct Context<'a> {
     total: AtomicU64,
     /// Whether progress is counted by [`Context::advance_in_bulk`] alone.
     is_in_bulk: AtomicBool,
+    /// Whether [`Context::without_threads`] is running.
+    forbids_threads: AtomicBool,
 }
 
 impl<'a> Context<'a> {
@@ -86,12 +88,26 @@ impl<'a> Context<'a> {
             done: AtomicU64::new(0),
             total: AtomicU64::new(0),
             is_in_bulk: AtomicBool::new(false),
+            forbids_threads: AtomicBool::new(false),
         }
     }
 
     /// The most threads that have worked at once.
     pub fn threads_used(&self) -> usize {
         self.threads_used.load(Relaxed)
+    }
+
+    /// Whether work on this thread may start others.
+    pub(crate) fn may_start_threads(&self) -> bool {
+        self.max_threads > 1 && !on_worker() && !self.forbids_threads.load(Relaxed)
+    }
+
+    /// Runs `work` on this thread alone, which takes the least memory.
+    pub(crate) fn without_threads<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.forbids_threads.store(true, Relaxed);
+        let outcome = work();
+        self.forbids_threads.store(false, Relaxed);
+        outcome
     }
 
     /// Fails if the call was cancelled or holds too much memory.

@@ -144,3 +144,11 @@ pub fn choose<T: Copy>(argument: &str, given: &str, choices: &[(&str, T)]) -> Re
             .hint(format!("Use one of {}.", names.join(", ")))
     })
 }
+
+/// The result of some work that has an alternative, or `None` if it needed more than the memory limit.
+pub fn if_it_fits<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if error.kind == Kind::MemoryLimit => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}

@@ -73,7 +73,7 @@ pub fn run<T: Send>(
     size: usize,
     job: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
-    if context.max_threads < 2 || size < context.parallel_from || on_worker() {
+    if size < context.parallel_from || !context.may_start_threads() {
         return job();
     }
     let workers = Workers::start(context);

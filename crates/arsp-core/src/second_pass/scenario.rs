@@ -51,6 +51,11 @@ impl<'a> Scenario<'a> {
         Scenario { summaries, rows, numbers: Some(numbers), index }
     }
 
+    /// The same scenario, whose rows come from elsewhere.
+    pub(crate) fn with_rows<'b>(&'b self, rows: &'b mut dyn Replay) -> Scenario<'b> {
+        Scenario { summaries: self.summaries, rows, numbers: self.numbers, index: self.index }
+    }
+
     /// The source's number for an object of the summaries.
     pub(crate) fn number(&self, object: u32) -> u32 {
         self.numbers.map_or(object, |numbers| numbers[object as usize])

@@ -5,9 +5,12 @@
 
 mod outcomes;
 mod reservoir;
+mod sample;
+mod tails;
 
 pub(crate) use outcomes::ObjectOutcomes;
 pub use reservoir::Reservoir;
+pub(crate) use tails::TailDraw;
 
 use crate::data::{Instances, ObjectSummaries};
 use crate::prune::{RowSelection, mark_surviving_objects};
@@ -61,7 +64,8 @@ impl Population {
         Ok(Population { objects })
     }
 
-    /// The `wanted` objects of a scenario, from a reservoir that has been offered all their rows.
+    /// The `wanted` objects of a scenario, from a reservoir that has been offered all their rows. An index does
+    /// not give those.
     pub fn of_reservoir(
         reservoir: Reservoir,
         scenario: &Scenario,
@@ -86,17 +90,14 @@ impl Population {
             parallel::map(samples, |(object, number, sample)| {
                 let mass = summaries.mass(object)?;
                 let dims = summaries.dims();
-                if !sample.is_whole() {
-                    return ObjectOutcomes::drawn(number, &sample, dims, mass, seed, context);
-                }
-                let present = summaries.present(object).value() / mass.divisor;
-                ObjectOutcomes::whole(
-                    number,
-                    (&sample.values, dims, &sample.weights),
-                    present,
-                    &form,
-                    context,
-                )
+                let outcomes = if sample.is_whole() {
+                    let present = summaries.present(object).value() / mass.divisor;
+                    let rows = (&sample.values[..], dims, &sample.weights[..]);
+                    ObjectOutcomes::whole(number, rows, present, &form, context)?
+                } else {
+                    ObjectOutcomes::drawn(number, &sample, dims, mass, seed, context)?
+                };
+                Ok(outcomes.moved_into(sample.values))
             })
         })?;
         Ok(Population { objects })

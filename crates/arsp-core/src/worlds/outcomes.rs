@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::reservoir::Sample;
+use super::sample::Sample;
 use crate::data::Mass;
 use crate::decimal::Sum;
 use crate::dominance::{pack, row_of};
@@ -138,6 +138,14 @@ impl ObjectOutcomes {
         }
         let present = 1.0 - mass.absent - mass.failed;
         Ok(ObjectOutcomes { number, present, values, dims, len: order.len(), kind: Kind::Draws })
+    }
+
+    /// Keeps its rows in `room`, which held them before they were put in order. The C library does not hand what one
+    /// thread has freed to another, so the process would otherwise grow by a second copy of all the rows.
+    pub(super) fn moved_into(self, mut room: Vec<f64>) -> Self {
+        room.truncate(self.values.len());
+        room.copy_from_slice(&self.values);
+        ObjectOutcomes { values: room, ..self }
     }
 
     /// The length of its list of draws, if it is one.

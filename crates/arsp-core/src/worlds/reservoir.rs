@@ -4,8 +4,17 @@
 //! exponential time, whose rate is its weight. The reservoir gives each row such a time from a hash of its origin,
 //! and keeps the earliest rows. So the sample does not depend on the order of the rows, and samples of parts merge.
 
+use std::hash::BuildHasher;
+
+use foldhash::fast::FixedState;
+use hashbrown::HashTable;
+use zerocopy::IntoBytes;
+
+use super::sample::Sample;
 use crate::data::Row;
+use crate::error::out_of_memory;
 use crate::sampling::{derive, unit_interval};
+use crate::second_pass::Replay;
 use crate::{Context, Result};
 
 /// A sample is cut down once it has grown by one part in this many.
@@ -28,24 +37,14 @@ pub struct Reservoir {
     offered: u64,
 }
 
-/// Some rows of one object. The values of a failed row are NaN.
-#[derive(Clone)]
-pub(super) struct Sample {
-    pub values: Vec<f64>,
-    /// The leading bits of each row's time.
-    pub times: Vec<u32>,
-    /// Each row's weight, or just one while all the object's rows have had the same.
-    pub weights: Vec<f64>,
-    is_uneven: bool,
-    offered: usize,
-    /// It has every row that is earlier than this, and no other.
-    deadline: u32,
-}
-
-const NO_DEADLINE: u32 = u32::MAX;
-
-fn leading_bits(time: f64) -> u32 {
-    (time.to_bits() >> 31) as u32
+/// The leading bits of the time `wait / weight`. They have one more bit of exponent than a float, so that no
+/// weight is too small or too large.
+#[inline]
+fn time_of(wait: f64, weight: f64) -> u32 {
+    const SHIFT: i32 = 200;
+    let (scale, exponent) =
+        if weight < 1.0 { (2f64.powi(SHIFT), 2 * SHIFT as u32) } else { (2f64.powi(-SHIFT), 0) };
+    ((wait / (weight * scale)).to_bits() >> 32) as u32 + (exponent << 20)
 }
 
 impl Reservoir {
@@ -82,10 +81,10 @@ impl Reservoir {
         let identity = if row.origin == 0 { !self.offered } else { row.origin };
         let uniform = unit_interval(derive(self.seed, identity));
         // The time is at least this, which rules out most rows without a logarithm.
-        if leading_bits(uniform / row.weight) >= sample.deadline {
+        if time_of(uniform, row.weight) >= sample.deadline {
             return Ok(());
         }
-        let time = leading_bits((-(1.0 - uniform).ln()).max(uniform) / row.weight);
+        let time = time_of((-(1.0 - uniform).ln()).max(uniform), row.weight);
         if time >= sample.deadline {
             return Ok(());
         }
@@ -166,6 +165,32 @@ impl Reservoir {
         Ok(Some(self))
     }
 
+    /// Whether it has every row that it was offered, and will keep them all.
+    pub fn is_whole(&mut self, context: &Context) -> Result<bool> {
+        self.fit_allowance(context)?;
+        Ok(self.samples.iter().all(|sample| sample.is_whole() && sample.len() <= self.allowance))
+    }
+
+    /// Whether its rows have at most so many distinct points.
+    pub fn has_few_points(&self, most: usize, context: &Context) -> Result<bool> {
+        let mut hashes = HashTable::<u64>::new();
+        let state = FixedState::default();
+        let ticker = context.ticker();
+        for values in self.samples.iter().flat_map(|sample| sample.values.chunks_exact(self.dims)) {
+            ticker.tick(self.dims)?;
+            let hash = state.hash_one(values.as_bytes());
+            if hashes.find(hash, |&known| known == hash).is_some() {
+                continue;
+            }
+            if hashes.len() == most {
+                return Ok(false);
+            }
+            hashes.try_reserve(1, |&known| known).map_err(|_| out_of_memory())?;
+            hashes.insert_unique(hash, hash, |&known| known);
+        }
+        Ok(true)
+    }
+
     /// Each object's sample.
     pub(super) fn finish(mut self, context: &Context) -> Result<Vec<Sample>> {
         self.fit_allowance(context)?;
@@ -176,81 +201,18 @@ impl Reservoir {
     }
 }
 
-impl Sample {
-    fn new() -> Sample {
-        Sample {
-            values: Vec::new(),
-            times: Vec::new(),
-            weights: Vec::new(),
-            is_uneven: false,
-            offered: 0,
-            deadline: NO_DEADLINE,
-        }
-    }
-
-    pub fn len(&self) -> usize {
-        self.times.len()
-    }
-
-    /// Whether it has all its object's rows.
-    pub fn is_whole(&self) -> bool {
-        self.deadline == NO_DEADLINE
-    }
-
-    /// Takes note of the first weight, or of the first that differs from that.
-    #[cold]
-    fn note_weight(&mut self, weight: f64, context: &Context) -> Result<()> {
-        self.is_uneven = !self.weights.is_empty();
-        self.weights = match self.weights.first() {
-            Some(&first) => context.filled(self.len(), first)?,
-            None => vec![weight],
-        };
-        Ok(())
-    }
-
-    #[inline]
-    fn push(&mut self, row: Row, time: u32, context: &Context) -> Result<()> {
-        // Making room may have brought the deadline forward.
-        if time >= self.deadline {
-            return Ok(());
-        }
-        context.grow(&mut self.values, row.values.len())?;
-        row.values
-            .iter()
-            .for_each(|&value| self.values.push(if row.failed { f64::NAN } else { value }));
-        self.times.push(time);
-        if self.is_uneven {
-            if self.weights.len() == self.weights.capacity() {
-                context.grow_exactly(
-                    &mut self.weights,
-                    self.times.capacity() + 1 - self.times.len(),
-                )?;
-            }
-            self.weights.push(row.weight);
-        }
-        Ok(())
-    }
-
-    /// Keeps at most `count` rows. Rows whose times tie are kept or dropped together.
-    fn keep_earliest(&mut self, count: usize, dims: usize, context: &Context) -> Result<()> {
-        if self.len() <= count {
-            return Ok(());
-        }
-        let mut times = context.collect(self.times.iter().copied())?;
-        context.select_nth_by(&mut times, count, u32::cmp)?;
-        self.deadline = times[count];
-        // The last row fills each gap, so that few rows move.
-        let ticker = context.ticker();
-        for row in (0..self.len()).rev() {
-            if self.times[row] >= self.deadline {
-                ticker.tick(16 * dims)?;
-                self.times.swap_remove(row);
-                let last = self.values.len() - dims;
-                self.values.copy_within(last.., row * dims);
-                self.values.truncate(last);
-                if self.is_uneven {
-                    self.weights.swap_remove(row);
-                }
+/// This is for a reservoir that [is whole](Reservoir::is_whole). Its rows have no origins.
+impl Replay for Reservoir {
+    fn replay(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+        for (object, sample) in
+            self.samples.iter().enumerate().filter(|&(object, _)| wanted[object])
+        {
+            for (row, values) in sample.values.chunks_exact(self.dims).enumerate() {
+                let weight = sample.weights[if sample.is_uneven { row } else { 0 }];
+                visit(Row {
+                    failed: values[0].is_nan(),
+                    ..Row::new(object as u32, values, weight, 0)
+                })?;
             }
         }
         Ok(())

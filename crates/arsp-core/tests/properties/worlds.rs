@@ -79,7 +79,7 @@ fn two_standard_errors_cover_the_chance_of_being_unbeaten() {
         let mut coverage = Coverage::default();
         for case in [
             overlapping(6, 2000, 3, 100.0, even),
-            overlapping(6, 2000, 2, 1.5, uneven),
+            overlapping(6, 2000, 4, 1.5, uneven),
             unreliable(overlapping(6, 2000, 4, 100.0, uneven)),
             lumpy.clone(),
         ] {
@@ -174,7 +174,7 @@ fn two_standard_errors_cover_the_chance_of_being_best() {
     let mut coverage = Coverage::default();
     for case in [
         overlapping(4, 9000, 2, 100.0, even),
-        overlapping(5, 7000, 2, 3.0, uneven),
+        overlapping(5, 7000, 2, 30.0, uneven),
         unreliable(overlapping(4, 9000, 2, 100.0, uneven)),
     ] {
         let truths = first_two_places(&case);

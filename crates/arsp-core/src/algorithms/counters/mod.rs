@@ -43,17 +43,22 @@ const ROWS_AT_A_TIME: usize = 1 << 21;
 pub(super) fn solve(ranked: Ranked, targets: &mut [u64]) -> Result<Vec<f64>> {
     let Problem { instances, context, .. } = ranked.problem;
     let solver = Solver::new(instances, &ranked.all.columns, targets.len(), context)?;
-    let chance = |(&target, spared): (&u64, &[f64])| {
-        let owner = instances.owners[row_of(target)] as usize;
+    let chance = |(&owner, spared): (&u32, &[f64])| {
         let mut chance = 1.0;
-        // An object does not compete with itself.
-        for (number, spared) in spared.iter().enumerate().filter(|&(number, _)| number != owner) {
-            chance *= solver.outcomes[number].factor(instances.objects[number].outside + spared);
+        for (number, (object, outcomes)) in
+            instances.objects.iter().zip(&solver.outcomes).enumerate()
+        {
+            // An object does not compete with itself, so a sum of at least 1 stands in for its own.
+            let own = f64::from(number == owner as usize);
+            chance *= outcomes.factor(object.outside + spared[number] + own);
         }
         chance
     };
     let by_block = solver.divide(0, targets, &|targets, block| {
-        context.collect(targets.iter().zip(block.counters()).map(chance))
+        // These miss the cache, and do so many at a time only in a loop of their own.
+        let owners =
+            context.collect(targets.iter().map(|&target| instances.owners[row_of(target)]))?;
+        context.collect(owners.iter().zip(block.counters()).map(chance))
     })?;
     let mut unbeaten = context.with_capacity(targets.len())?;
     for chances in by_block {

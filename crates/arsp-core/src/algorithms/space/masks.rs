@@ -24,10 +24,11 @@ const WIDE_WINDOW: usize = 16 * BATCH;
 /// The targets spared by each rank at one vertex.
 struct Table {
     spared: [Mask; LANES],
-    /// By rank, counted from `base` up to the node's highest: the row of `spared`. The first entry
+    /// By rank, counted down from the node's highest: the row of `spared`. The last entry
     /// also serves all lower ranks, and spares nobody.
     rows: Vec<u8>,
-    base: i64,
+    /// The rank of the first entry.
+    top: u32,
 }
 
 impl Table {
@@ -54,17 +55,19 @@ impl Table {
             *entry = pack(ranks[row_of(target)], lane);
         }
         sorted.sort_unstable();
-        self.base = i64::from(low) - i64::from(strict);
+        self.top = high + u32::from(!strict);
         self.rows.clear();
         context.grow(&mut self.rows, (high - low) as usize + 2)?;
         let mut spared = Mask::default();
-        for (row, &entry) in sorted.iter().enumerate() {
-            self.spared[row] = spared;
-            self.rows.resize(((entry >> 32) as u32 - low) as usize + 1, row as u8);
+        self.spared[0] = spared;
+        for (mask, &entry) in self.spared[1..].iter_mut().zip(&*sorted) {
             spared.set(row_of(entry));
+            *mask = spared;
         }
-        self.spared[sorted.len()] = spared;
-        self.rows.resize((high - low) as usize + 2, sorted.len() as u8);
+        for (row, &entry) in sorted.iter().enumerate().rev() {
+            self.rows.resize((high - (entry >> 32) as u32) as usize + 1, row as u8 + 1);
+        }
+        self.rows.push(0);
         Ok(())
     }
 }
@@ -92,7 +95,7 @@ impl Masks {
     ) -> Result<()> {
         let missing = bounds.len() - self.tables.len();
         context.grow(&mut self.tables, missing)?;
-        let empty = || Table { spared: [Mask::default(); LANES], rows: Vec::new(), base: 0 };
+        let empty = || Table { spared: [Mask::default(); LANES], rows: Vec::new(), top: 0 };
         self.tables.resize_with(bounds.len(), empty);
         let ticker = context.ticker();
         for (vertex, table) in self.tables.iter_mut().enumerate() {
@@ -145,12 +148,14 @@ fn look_up<const N: usize>(
 ) {
     let columns: [&[u32]; N] =
         std::array::from_fn(|index| &candidates.column(vertex + index)[first..][..masks.len()]);
-    let rows = tables.each_ref().map(|table| (&table.rows[..], table.base));
+    let rows = tables.each_ref().map(|table| (&table.rows[..], table.top));
+    // Knowing this, the compiler leaves out the bounds checks below.
+    assert!(rows.iter().all(|(rows, _)| !rows.is_empty()));
     for (candidate, mask) in masks.iter_mut().enumerate() {
         let mut spared = if vertex == 0 { Mask::default() } else { *mask };
         for index in 0..N {
-            let (rows, base) = rows[index];
-            let offset = (i64::from(columns[index][candidate]) - base).max(0) as usize;
+            let (rows, top) = rows[index];
+            let offset = ((top - columns[index][candidate]) as usize).min(rows.len() - 1);
             spared = spared.or(tables[index].spared[usize::from(rows[offset])]);
         }
         *mask = spared;

@@ -2,38 +2,40 @@
 
 use std::ops::Range;
 
-use super::Estimates;
+use super::cost::steps_for_a_world;
+use super::{Approximation, Estimates};
 use crate::dominance::{DominanceTest, PointSet};
-use crate::kernels::SCORE_LANES;
 use crate::sampling::derive;
 use crate::scores::Point;
 use crate::worlds::Population;
-use crate::{Context, Preference, Result, parallel};
+use crate::{Context, Kind, Preference, Result, parallel};
 
 /// The worlds of a round are shared out in this many parts.
 const PARTS: usize = 32;
 
+/// The first round has at most this many worlds, which show how many more are needed.
+const FIRST_WORLDS: usize = 2048;
+
+/// More simple steps than this take over about five minutes.
+const MOST_STEPS: f64 = 5e11;
+
 /// Rows are fetched for at least this many objects at a time, so that the cache misses overlap.
 const ROWS_AT_A_TIME: usize = 256;
 
-/// About how many simple steps one world of so many objects takes. An object that is beaten is soon found to be.
-pub(super) fn steps_for_a_world(objects: usize, preference: &Preference) -> f64 {
-    let dims = preference.attributes.len() as f64;
-    let blocks = (objects.div_ceil(SCORE_LANES) as f64).powf(0.7);
-    let full_tests = if preference.region.vertex_count() > 8 { 10.0 * dims } else { 0.0 };
-    objects as f64 * (20.0 + 3.0 * dims + 10.0 * blocks + full_tests)
-}
-
-pub(super) struct Tally {
-    tolerance: f64,
+pub(super) struct Tally<'a> {
+    approximation: &'a Approximation,
     pub worlds: usize,
     /// For each object of the population.
     unbeaten: Vec<u64>,
 }
 
-impl Tally {
-    pub fn new(objects: usize, tolerance: f64, context: &Context) -> Result<Tally> {
-        Ok(Tally { tolerance, worlds: 0, unbeaten: context.filled(objects, 0)? })
+impl<'a> Tally<'a> {
+    pub fn new(
+        objects: usize,
+        approximation: &'a Approximation,
+        context: &Context,
+    ) -> Result<Self> {
+        Ok(Tally { approximation, worlds: 0, unbeaten: context.filled(objects, 0)? })
     }
 
     /// The variance of one world's outcome for an object that was unbeaten so often.
@@ -45,11 +47,39 @@ impl Tally {
         share * (1.0 - share)
     }
 
+    /// The worlds that show any event as likely as the tolerance, most of the time.
+    fn least_worlds(&self) -> f64 {
+        2.0 / self.approximation.tolerance
+    }
+
     /// The worlds in all that the counts so far call for.
+    ///
+    /// To stop by the counts biases them by about one world. That is far below one scenario's error, but it would not
+    /// cancel among many as their errors do. So scenarios get all the worlds that any count could need.
     pub fn worlds_needed(&self) -> usize {
-        let least = 2.0 / self.tolerance;
-        let variance = self.unbeaten.iter().map(|&count| self.variance(count)).fold(0.0, f64::max);
-        (variance / (self.tolerance * self.tolerance)).max(least).ceil() as usize
+        let variance = match self.approximation.scenarios {
+            1 => self.unbeaten.iter().map(|&count| self.variance(count)).fold(0.0, f64::max),
+            _ => 0.25,
+        };
+        (variance / self.approximation.tolerance.powi(2)).max(self.least_worlds()).ceil() as usize
+    }
+
+    /// Fails if the worlds that are needed would take too long.
+    fn check_work(&self, preference: &Preference) -> Result<()> {
+        let Approximation { options, scenarios, .. } = self.approximation;
+        let steps_for_all = *scenarios as f64 * steps_for_a_world(self.unbeaten.len(), preference);
+        if self.worlds_needed() as f64 * steps_for_all <= MOST_STEPS {
+            return Ok(());
+        }
+        let tolerance = options.tolerance;
+        let reachable =
+            tolerance * (self.approximation.most_worlds() * steps_for_all / MOST_STEPS).sqrt();
+        Err(Kind::LimitExceeded
+            .error(format!("a tolerance of {tolerance} would take too long"))
+            .hint(format!(
+                "Try tolerance => {:.1e}, or ask about fewer objects.",
+                (1.1 * reachable).min(0.5)
+            )))
     }
 
     /// Draws worlds until there are enough, or the population has no more.
@@ -73,7 +103,7 @@ impl Tally {
         let mut drawn = 0;
         while self.worlds < self.worlds_needed() && drawn < available {
             // A count from few worlds is a poor guide to how many are needed.
-            let trusted = (8 * self.worlds).max((2.0 / self.tolerance) as usize);
+            let trusted = (8 * self.worlds).max(FIRST_WORLDS);
             let round =
                 (self.worlds_needed() - self.worlds).max(PARTS).min(trusted).min(available - drawn);
             let parts = (0..PARTS)
@@ -93,6 +123,7 @@ impl Tally {
             }
             drawn += round;
             self.worlds += round;
+            self.check_work(preference)?;
         }
         Ok(())
     }
@@ -130,7 +161,6 @@ impl Contest<'_> {
         let at_a_time = ROWS_AT_A_TIME.div_ceil(objects.max(1));
         let mut counts = context.filled(objects, 0)?;
         let mut rows = context.with_capacity(at_a_time * objects)?;
-        let mut values = context.with_capacity(at_a_time * objects * dims)?;
         let mut points = PointSet::default();
         let ticker = context.ticker();
         for first in worlds.clone().step_by(at_a_time) {
@@ -145,16 +175,10 @@ impl Contest<'_> {
             }
             let ends = rows.iter().map(|(.., row)| row[0].to_bits() ^ row[dims - 1].to_bits());
             std::hint::black_box(ends.fold(0, |all, bits| all ^ bits));
-            values.clear();
-            for (.., row) in &rows {
-                row.iter().for_each(|&value| values.push(value));
-            }
 
-            let mut rest = &values[..];
             for world in rows.chunk_by(|a, b| a.0 == b.0) {
-                let own = rest.split_off(..world.len() * dims).expect("each row has its values");
-                points.fill(test, own, *dims, context)?;
-                let point = |number: usize| Point::new(&own[number * dims..][..*dims]);
+                points.fill(test, world.iter().map(|&(.., row)| row), *dims, context)?;
+                let point = |number: usize| Point::new(world[number].2);
                 for (number, &(_, place, _)) in world.iter().enumerate() {
                     let is_beaten = points.dominates(
                         test,

@@ -187,10 +187,16 @@ impl<'a> Estimator<'a> {
         Ok(())
     }
 
-    /// The fewest worlds, for each weighting, that any problem draws; or 1 if that is more.
-    fn worlds_per_weighting(&self) -> f64 {
-        let drawn = self.problems.iter().filter_map(|problem| problem.drawn.as_ref());
-        drawn.map(|drawn| drawn.worlds_per_group as f64 / WEIGHTINGS as f64).fold(1.0, f64::min)
+    /// How many of the draws so far are sure to differ, in their weightings and in their worlds.
+    fn distinct_draws(&self, weightings: f64) -> f64 {
+        let mut draws = weightings;
+        for drawn in self.problems.iter().filter_map(|problem| problem.drawn.as_ref()) {
+            draws = draws.min(weightings * drawn.worlds_per_group as f64 / WEIGHTINGS as f64);
+            if let Some(worlds) = drawn.population.most_worlds() {
+                draws = draws.min(worlds as f64 * self.problems.len() as f64);
+            }
+        }
+        draws
     }
 
     /// Adds these draws of every scenario to one replicate.
@@ -291,7 +297,7 @@ fn first_places(
     let room = |slot: usize, chance: f64| (estimator.ceilings[slot] - chance).max(0.0);
     let all_room: f64 = firsts.iter().enumerate().map(|(slot, first)| room(slot, first.0)).sum();
     // The same holds for an outcome that no world has had.
-    let draws = sweeps * REPLICATES as f64 * estimator.worlds_per_weighting();
+    let draws = estimator.distinct_draws(sweeps * REPLICATES as f64);
     let least_error = estimator.simulation.least_error(estimator.problems);
     for (slot, (chance, error)) in firsts.iter_mut().enumerate() {
         // It can rise to its ceiling, and fall by no more than the others can rise.
@@ -328,17 +334,15 @@ fn converge(estimator: &Estimator, replicates: &mut [Replicate], context: &Conte
         let sweeps = scenarios * draws.end as f64;
         let error =
             places.map(|cell| mean_and_error(replicates, cell, sweeps).1).fold(0.0, f64::max);
-        if draws.end >= least && error <= options.tolerance {
+        if draws.end >= least {
             let firsts = first_places(estimator, replicates, sweeps, context)?;
-            if firsts.iter().all(|&(_, error)| error <= options.tolerance) {
+            let greatest = firsts.iter().map(|first| first.1).fold(error, f64::max);
+            if greatest <= options.tolerance {
                 return Ok(draws.end);
             }
-        }
-        if draws.end >= least
-            && error > options.tolerance
-            && drawn().any(|drawn| drawn.is_worn_out(draws.end))
-        {
-            return Err(too_little_memory(options.tolerance, 1.5 * error));
+            if drawn().any(|drawn| drawn.is_worn_out(draws.end)) {
+                return Err(too_little_memory(options.tolerance, 1.5 * greatest));
+            }
         }
         let growth =
             (error / options.tolerance).powf(1.0 / rate).max(least as f64 / draws.end as f64);

@@ -10,6 +10,7 @@ use super::estimate::REPLICATES;
 use super::problem::within_reach;
 use super::{Problem, Simulation};
 use crate::data::{Instances, ObjectSummaries};
+use crate::error::if_it_fits;
 use crate::sampling::derive;
 use crate::scores::Scorer;
 use crate::second_pass::Scenario;
@@ -48,7 +49,9 @@ impl Planner<'_> {
                 outcome => return outcome,
             }
         }
-        self.has_every_row.then(|| self.unpruned_problem(scenario, preference, context)).transpose()
+        self.has_every_row
+            .then(|| self.unpruned_problem(scenario, most_rows, preference, context))
+            .transpose()
     }
 
     /// With more rows than this that can be unbeaten, drawing worlds of so many objects is cheaper than sweeping.
@@ -108,7 +111,7 @@ impl Planner<'_> {
             return Ok(None);
         }
         let mut problem = Problem::summed(&instances, &unbeaten, self.scorer, context)?;
-        if rows > self.most_rows_to_sweep(instances.objects.len()) {
+        if rows.min(problem.classes()) > self.most_rows_to_sweep(instances.objects.len()) {
             let population = Population::of_instances(&instances, preference, context)?;
             problem.drawn = Some(Drawn::new(population, simulation, context)?);
         }
@@ -145,16 +148,40 @@ impl Planner<'_> {
         Ok(((0..best.len()).filter(can_be_unbeaten).count(), best.len()))
     }
 
-    /// The problem of all the rows of the contenders, or of a sample of each one's if they are too many.
+    /// The problem of all the rows of the contenders, or of a sample of each one's if they are too many. Rows that
+    /// repeat a few points are swept after all, since a sweep takes equal rows together.
     fn unpruned_problem(
         &self,
         scenario: &mut Scenario,
+        most_rows: usize,
         preference: &Preference,
         context: &Context,
     ) -> Result<Problem> {
+        let wanted =
+            contenders(scenario.summaries, self.simulation.selection(), preference, context)?;
+        let mut reservoir = self.reservoir(scenario, &wanted, context)?;
+        if reservoir.is_whole(context)? && reservoir.has_few_points(most_rows / 2, context)? {
+            drop(reservoir);
+            if let Some(Some(problem)) =
+                if_it_fits(self.pruned_problem(scenario, usize::MAX, preference, context))?
+            {
+                return Ok(problem);
+            }
+            reservoir = self.reservoir(scenario, &wanted, context)?;
+        }
+        let population =
+            Population::of_reservoir(reservoir, scenario, &wanted, preference, context)?;
+        Problem::of_worlds(Drawn::new(population, self.simulation, context)?, context)
+    }
+
+    fn reservoir(
+        &self,
+        scenario: &mut Scenario,
+        wanted: &[bool],
+        context: &Context,
+    ) -> Result<Reservoir> {
         let Simulation { options, .. } = self.simulation;
         let summaries = scenario.summaries;
-        let wanted = contenders(summaries, self.simulation.selection(), preference, context)?;
         let rows: u64 = (0..wanted.len())
             .filter(|&object| wanted[object])
             .map(|object| summaries.rows(object))
@@ -171,10 +198,8 @@ impl Planner<'_> {
 
         let seed = derive(options.seed ^ 1, scenario.index().into());
         let mut reservoir = Reservoir::new(summaries.dims(), seed, allowance, bytes);
-        scenario.replay(&wanted, &mut |row| reservoir.offer(row, context))?;
-        let population =
-            Population::of_reservoir(reservoir, scenario, &wanted, preference, context)?;
-        Problem::of_worlds(Drawn::new(population, self.simulation, context)?, context)
+        scenario.replay(wanted, &mut |row| reservoir.offer(row, context))?;
+        Ok(reservoir)
     }
 }
 

@@ -9,9 +9,9 @@ use super::Chooser;
 use crate::data::ScenarioMeans;
 use crate::decimal::{Sum, difference, float_dot};
 use crate::questions::best::{BestScore, Problem};
+use crate::sampling::derive;
 use crate::sampling::replicates::mean_and_error;
-use crate::sampling::{derive, unit_interval};
-use crate::worlds::Population;
+use crate::worlds::{Population, TailDraw};
 use crate::{Result, parallel};
 
 const REPLICATES: usize = 8;
@@ -134,15 +134,16 @@ impl<'a> Losses<'a> {
         let mut sum = 0.0;
         for world in 0..WORLDS {
             let seed = derive(seed, world);
+            let mut draw = TailDraw::new(population.objects.len(), seed);
             let mut own = mean_score;
             let mut best = f64::INFINITY;
-            for object in &population.objects {
-                let point = unit_interval(derive(seed, object.number.into()));
+            for (place, object) in population.objects.iter().enumerate() {
+                let point = draw.point(place, object.number);
                 let Some(score) = object.at(point).map(score_of) else { continue };
                 own = if object.number == self.leader { score } else { own };
                 best = best.min(score);
             }
-            sum += own - best;
+            sum += (own - best) * draw.weight();
         }
         sum / WORLDS as f64
     }

@@ -48,7 +48,7 @@ pub(super) fn levels(
         let place = context.kernel.vectorised(
             #[inline(always)]
             || {
-                single.fill(&test, point.values, means.dims(), context)?;
+                single.fill(&test, [point.values].into_iter(), means.dims(), context)?;
                 let mut open = 0..fronts.len();
                 while !open.is_empty() {
                     let middle = open.start.midpoint(open.end);
