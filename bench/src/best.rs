@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 
 use arsp_tests::{Db, repository};
 
-use crate::data::{DISTRIBUTIONS, NO_INDEX, Shape, Workload, load_real, warm, with};
+use crate::data::{DISTRIBUTIONS, NO_INDEX, Shape, load_real, warm, with};
 use crate::measure::{Table, seconds};
 
 const ROUNDS: usize = 5;
@@ -17,19 +17,13 @@ pub fn run(db: &mut Db) {
     for distribution in DISTRIBUTIONS {
         let question = Shape { distribution, ..Shape::DEFAULT }.load(db);
         db.run(&question.create_index("t"));
-        let query = format!("SELECT * FROM rskyline_best({})", question.arguments());
+        let query = question.call("rskyline_best", "");
         let [yardstick, scanned, indexed] =
             seconds(db, 3, [&question.yardstick(), &with(&[NO_INDEX], &query), &query]);
         table.row(
             &distribution.to_uppercase(),
             &[yardstick * 1e3, scanned / yardstick, indexed / yardstick],
         );
-    }
-    let question = Workload::NOISY.load(db);
-    for (label, more) in [("*noisy*", ""), ("*noisy*, `ranks => 10`", ", ranks => 10")] {
-        let query = format!("SELECT * FROM rskyline_best({}{more})", question.arguments());
-        let [yardstick, scanned] = seconds(db, 3, [&question.yardstick(), &query]);
-        table.row(label, &[yardstick * 1e3, scanned / yardstick, f64::NAN]);
     }
     antidepressants(db);
 }

@@ -2,8 +2,9 @@
 
 use arsp_tests::Db;
 
-use crate::data::{DISTRIBUTIONS, Question, Shape, Workload};
+use crate::data::{DISTRIBUTIONS, Question, Shape};
 use crate::measure::{Table, seconds};
+use crate::workload::Workload;
 
 const ROUNDS: usize = 7;
 

@@ -60,87 +60,6 @@ impl Shape {
     }
 }
 
-/// Objects with standard normal centres. A row is its centre plus `spread` times standard normal noise.
-#[derive(Clone, Copy)]
-pub struct Workload {
-    pub objects: u32,
-    pub rows: u32,
-    pub dims: usize,
-    pub spread: f64,
-    /// Whether 3 is added to each value, which is then rounded and held to 1..5.
-    pub are_ratings: bool,
-    pub prob: Option<f64>,
-    /// Whether a column `s` numbers each object's rows, so that they can be taken as scenarios.
-    pub is_numbered: bool,
-}
-
-impl Workload {
-    pub const NOISY: Workload = Workload {
-        objects: 5000,
-        rows: 200,
-        dims: 4,
-        spread: 1.5,
-        are_ratings: false,
-        prob: None,
-        is_numbered: false,
-    };
-    pub const FEW: Workload =
-        Workload { objects: 20, rows: 50_000, dims: 3, spread: 2.0, ..Workload::NOISY };
-    pub const WIDE: Workload = Workload { objects: 2000, dims: 8, spread: 1.0, ..Workload::NOISY };
-    pub const RANGES: Workload = Workload { objects: 500, rows: 100, ..Workload::WIDE };
-    pub const RATINGS: Workload =
-        Workload { objects: 10_000, dims: 5, are_ratings: true, ..Workload::RANGES };
-    pub const PLAIN: Workload =
-        Workload { objects: 1_000_000, rows: 1, spread: 0.0, ..Workload::NOISY };
-    pub const RARE: Workload = Workload { prob: Some(0.001), ..Workload::PLAIN };
-
-    /// As [`Shape::load`].
-    pub fn load(self, db: &mut Db) -> Question {
-        const NORMAL: &str = "sqrt(-2 * ln(1 - random())) * cos(2 * pi() * random())";
-        let Workload { objects, rows, dims, spread, are_ratings, prob, is_numbered } = self;
-        let centres: String = (1..=dims).map(|i| format!(", {NORMAL} AS c{i}")).collect();
-        let column = |i: usize| {
-            let value =
-                if spread == 0.0 { format!("c{i}") } else { format!("c{i} + {spread} * {NORMAL}") };
-            let value = if are_ratings {
-                format!("least(5, greatest(1, round(3 + {value})))")
-            } else {
-                value
-            };
-            format!(", {value} AS a{i}")
-        };
-        let columns: String = (1..=dims)
-            .map(column)
-            .chain(prob.map(|prob| format!(", {prob}::float8 AS p")))
-            .chain(is_numbered.then(|| ", s".into()))
-            .collect();
-        // The rows are shuffled in a query of their own. Beside `ORDER BY random()`, each `random()` in a
-        // select list would be taken for that same one.
-        db.run(&format!(
-            "DROP TABLE IF EXISTS t; SELECT setseed(0);
-             CREATE TABLE t AS
-             WITH centres AS MATERIALIZED (SELECT k{centres} FROM generate_series(1, {objects}) k),
-                  drawn AS MATERIALIZED (SELECT k{columns} FROM centres, generate_series(1, {rows}) s)
-             SELECT * FROM drawn ORDER BY random()"
-        ));
-        self.assert_shape(&Measured::of_table(db, dims));
-        warm(db, "t");
-        Question::ranked((1..=dims).map(|i| format!("a{i}")).collect(), prob.is_some())
-    }
-
-    fn assert_shape(self, found: &Measured) {
-        let (objects, rows) = (f64::from(self.objects), f64::from(self.rows));
-        assert!((found.objects, found.rows) == (objects, objects * rows), "{found:?}");
-        found.assert_shuffled_and_independent();
-        let chance = Measured::chance_among(objects);
-        assert!(found.centre_correlation.abs() < chance, "{found:?}");
-        // Rounding to a rating, and holding it to its range, takes up to a fifth from each spread.
-        let slack = if self.are_ratings { 0.2 } else { 0.02 };
-        assert!((found.spread - self.spread).abs() <= slack * self.spread, "{found:?}");
-        assert!((found.centre_spread - 1.0).abs() < slack + chance, "{found:?}");
-    }
-}
-
 /// Loads a file of real data as `table`, or says that its rows are left out and returns false.
 pub fn load_real(db: &mut Db, file: &str, table: &str) -> bool {
     if real_data::IS_PRESENT {
@@ -178,9 +97,39 @@ impl Question {
         )
     }
 
-    /// `more` is further arguments, each after a comma.
+    /// A call of `rskyline_prob`. `more` is further arguments, each after a comma.
     pub fn query(&self, more: &str) -> String {
-        format!("SELECT * FROM rskyline_prob({}{more})", self.arguments())
+        self.call("rskyline_prob", more)
+    }
+
+    pub fn call(&self, function: &str, more: &str) -> String {
+        format!("SELECT * FROM {function}({}{more})", self.arguments())
+    }
+
+    /// Who beats the object with the least key.
+    pub fn dominators(&self, db: &mut Db) -> String {
+        let key = db.text("SELECT min(k) FROM t");
+        self.call("rskyline_dominators", "").replace("'k'", &format!("'{key}', 'k'"))
+    }
+
+    /// The same question with no constraints.
+    pub fn free(&self) -> Question {
+        Question { constraints: String::new(), ..self.clone() }
+    }
+
+    /// The same question with each weight `between` these.
+    pub fn bounded(&self, range: &str) -> Question {
+        let constraints =
+            self.attributes.iter().map(|name| format!("{name} between {range}, ")).collect();
+        Question { constraints, ..self.clone() }
+    }
+
+    /// The same question with each weight from 0.5 to 2 times the last.
+    pub fn ratios(&self) -> Question {
+        let (last, others) = self.attributes.split_last().unwrap();
+        let constraints =
+            others.iter().map(|name| format!("{name} / {last} between 0.5 and 2, ")).collect();
+        Question { constraints, ..self.clone() }
     }
 
     /// About the least that SQL can do with every row.
@@ -207,5 +156,6 @@ pub fn with(settings: &[&str], sql: &str) -> String {
         .collect()
 }
 
+pub const APPROX: &str = "rskyline_prob_approx";
 pub const NO_INDEX: &str = "arsp.enable_index = off";
 pub const ONE_THREAD: &str = "arsp.max_threads = 1";

@@ -24,13 +24,15 @@ fn statements() -> Vec<(String, String)> {
         ("rskyline_instance_prob", format!("{RATIOS}, include_zero => true")),
         ("rskyline", RATIOS.into()),
         ("rskyline_best", RATIOS.into()),
+        ("rskyline_prob_approx", format!("{RATIOS}, tolerance => 0.01")),
         ("rskyline_choose", RATIOS.replace(", 'p'", "")),
         ("rskyline_levels", RATIOS.into()),
         ("rskyline_dominators", RATIOS.replace("'k'", "'1', 'k'")),
         ("rskyline_prepare", "'t', 'k', 'a1, a2', 'p'".into()),
     ];
     let window = "SELECT sum(x) FROM (SELECT rskyline_prob_over(k, ARRAY[a1, a2, a3, a4], 'a, b, c, d', 'a >= b', p) OVER () AS x FROM t) s";
-    let algorithms = ["loop", "kdtt", "kdtt+", "qdtt+", "points", "bnb", "dual"].map(algorithm);
+    let algorithms =
+        ["loop", "kdtt", "kdtt+", "qdtt+", "points", "counters", "bnb", "dual"].map(algorithm);
     algorithms
         .into_iter()
         .chain(functions.map(function))

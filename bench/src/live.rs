@@ -4,8 +4,9 @@ use std::time::{Duration, Instant};
 
 use arsp_tests::Db;
 
-use crate::data::{NO_INDEX, Question, Shape, Workload, warm, with};
+use crate::data::{NO_INDEX, Question, Shape, warm, with};
 use crate::measure::{Table, in_turn, seconds};
+use crate::workload::Workload;
 
 const FORCED: &str = "arsp.force_index = on";
 

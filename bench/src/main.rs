@@ -7,6 +7,7 @@ mod decisions;
 mod extras;
 mod headline;
 mod index;
+mod kinds;
 mod limits;
 mod live;
 mod measure;
@@ -17,9 +18,11 @@ mod plot;
 mod python;
 mod questions;
 mod release;
+mod scale;
 mod shape;
 mod soak;
 mod sweep;
+mod workload;
 
 use arsp_tests::{Db, Server};
 use clap::{Parser, ValueEnum};
@@ -34,6 +37,10 @@ enum Suite {
     Questions,
     /// Objects that overlap, as real ones do
     Overlap,
+    /// Such objects with other seeds, values and types
+    Kinds,
+    /// Few such objects with one, ten and thirty million rows
+    Scale,
     /// `rskyline_best`
     Best,
     /// The speed of `rskyline_choose`
@@ -68,7 +75,7 @@ enum Suite {
 
 #[derive(Parser)]
 struct Options {
-    #[arg(default_values = ["queries", "overlap", "questions", "best"])]
+    #[arg(default_values = ["queries", "overlap", "kinds", "scale", "questions", "best"])]
     suites: Vec<Suite>,
     /// Objects at the sweep's base point; the paper has 16000
     #[arg(long, default_value_t = 2000)]
@@ -111,12 +118,15 @@ fn start_server(shared_buffers: &str, release: Option<&str>) -> (Server, Db) {
 fn main() {
     let options = Options::parse();
     for suite in &options.suites {
-        let shared_buffers = if *suite == Suite::Large { "6GB" } else { "2GB" };
+        let shared_buffers =
+            if matches!(suite, Suite::Large | Suite::Scale) { "6GB" } else { "2GB" };
         let (server, mut db) = start_server(shared_buffers, None);
         match suite {
             Suite::Queries => headline::run(&mut db),
             Suite::Questions => questions::run(&mut db),
             Suite::Overlap => overlap::run(&mut db),
+            Suite::Kinds => kinds::run(&mut db),
+            Suite::Scale => scale::run(&mut db),
             Suite::Best => best::run(&mut db),
             Suite::Choose => choose::run(&mut db),
             Suite::Decisions => decisions::run(&mut db),

@@ -2,98 +2,96 @@
 
 use arsp_tests::Db;
 
-use crate::data::{ONE_THREAD, Question, Workload, load_real, warm, with};
-use crate::measure::{Table, attempt, in_turn, once, seconds};
+use crate::data::{APPROX, Question, with};
+use crate::measure::{Table, attempt, in_turn, once, peak_megabytes, seconds};
 use crate::python;
+use crate::workload::Workload;
 
 const ROUNDS: usize = 5;
 
-/// `constraint` for each attribute's name.
-fn each(question: &Question, constraint: impl Fn(&str) -> String) -> Question {
-    Question {
-        constraints: question.attributes.iter().map(|name| constraint(name) + ", ").collect(),
-        ..question.clone()
-    }
-}
-
-fn bounded(question: &Question) -> Question {
-    each(question, |name| format!("{name} between 0.05 and 0.25"))
-}
-
-fn free(question: &Question) -> Question {
-    Question { constraints: String::new(), ..question.clone() }
-}
-
-fn dominators(question: &Question, key: &str) -> String {
-    let arguments = question.arguments().replace("'k'", &format!("'{key}', 'k'"));
-    format!("SELECT * FROM rskyline_dominators({arguments})")
-}
+/// The range of each of eight weights, which gives 56 vertices.
+const BOUNDS: &str = "0.05 and 0.25";
 
 pub fn run(db: &mut Db) {
     let columns = [
         ("Yardstick, ms", 0),
-        ("Call, ms", 0),
         ("Yardsticks", 2),
-        ("Survivors", 0),
         ("Peak MB", 0),
-        ("Solving, 2 threads against 1", 2),
+        ("`rskyline_prob_approx`, against that", 2),
     ];
     let table = &mut Table::new("Workload", &columns);
     let noisy = Workload::NOISY.load(db);
-    ranking(db, table, "*noisy*", &noisy, "");
-    ranking(db, table, "*noisy*, `top_k => 10`", &noisy, ", top_k => 10");
+    ranking(db, table, "*noisy*", &noisy);
+    statement(db, table, "*noisy*, `top_k => 10`", &noisy, &noisy.query(", top_k => 10"));
+    best(db, table, "*noisy*", &noisy, 1);
+
     let few = Workload::FEW.load(db);
-    ranking(db, table, "*few*", &few, "");
-    statement(db, table, "*few*, `rskyline_dominators`", &few, &dominators(&few, "1"));
-    let few = Workload { dims: 4, ..Workload::FEW }.load(db);
-    ranking(db, table, "*few*, with 4 attributes", &few, "");
+    ranking(db, table, "*few*", &few);
+    let dominators = few.dominators(db);
+    statement(db, table, "*few*, `rskyline_dominators`", &few, &dominators);
+    let six = Workload::SIX.load(db);
+    ranking(db, table, "*six*", &six);
+    statement(db, table, "*six*, `rskyline_prob_approx`", &six, &six.call(APPROX, ""));
+    best(db, table, "*six*", &six, 1);
+    best(db, table, "*six*", &six, 20);
+
     let wide = Workload::WIDE.load(db);
-    ranking(db, table, "*wide*", &wide, "");
+    ranking(db, table, "*wide*", &wide);
+    let twelve = Workload::TWELVE.load(db).free();
+    best(db, table, "*twelve*", &twelve, 1);
     let ranges = Workload::RANGES.load(db);
-    ranking(db, table, "*ranges*, each weight from 0.05 to 0.25", &bounded(&ranges), "");
-    ranking(db, table, "*ranges*, each from 0.5 to 2 times the last", &ratios(&ranges), "");
-    let ratings = free(&Workload::RATINGS.load(db));
-    ranking(db, table, "*ratings*", &ratings, "");
+    ranking(db, table, "*ranges*, each weight from 0.05 to 0.25", &ranges.bounded(BOUNDS));
+    ranking(db, table, "*ranges*, each from 0.5 to 2 times the last", &ranges.ratios());
+    let trade_off = Workload::TRADE_OFF.load(db).free();
+    ranking(db, table, "*trade-off*", &trade_off);
+    best(db, table, "*trade-off*", &trade_off, 1);
+    let ratings = Workload::RATINGS.load(db).free();
+    ranking(db, table, "*ratings*", &ratings);
+
     let rare = Workload::RARE.load(db);
-    ranking(db, table, "*rare*", &rare, "");
-    ranking(db, table, "*rare*, `top_k => 10`", &rare, ", top_k => 10");
-    let plain = free(&Workload::PLAIN.load(db));
-    let skyline = format!("SELECT * FROM rskyline({})", plain.arguments());
+    ranking(db, table, "*rare*", &rare);
+    statement(db, table, "*rare*, `top_k => 10`", &rare, &rare.query(", top_k => 10"));
+    let plain = Workload::PLAIN.load(db).free();
+    let skyline = plain.call("rskyline", "");
     statement(db, table, "*plain*, `rskyline`", &plain, &skyline);
     skyline_peers(db, &skyline);
-    real_dominators(db);
+    many_vertices(db);
 }
 
-fn ratios(question: &Question) -> Question {
-    let last = question.attributes.last().unwrap();
-    each(question, |name| {
-        if name == last { String::new() } else { format!("{name} / {last} between 0.5 and 2") }
-    })
-}
-
-fn ranking(db: &mut Db, table: &mut Table, label: &str, question: &Question, more: &str) {
-    // One round is enough for calls that take seconds.
-    let rounds = if once(db, &question.yardstick()) > 1.0 { 1 } else { ROUNDS };
-    let [yardstick, call] = seconds(db, rounds, [&question.yardstick(), &question.query(more)]);
-    let arguments = question.arguments() + more;
-    let solving = format!("SELECT rskyline_explain({arguments}) #>> '{{timing_ms,solve}}'");
-    let solve =
-        |variant: usize| db.text(&with(&[ONE_THREAD][..variant], &solving)).parse().unwrap();
-    let [two, one] =
-        if rounds > 1 && more.is_empty() { in_turn(ROUNDS, solve) } else { [f64::NAN; 2] };
-    let explanation = db.explain(&arguments);
-    let [survivors, bytes] =
-        ["survivors", "peak_memory_bytes"].map(|field| explanation[field].as_f64().unwrap());
+fn ranking(db: &mut Db, table: &mut Table, label: &str, question: &Question) {
+    let exact = question.query("");
+    let [yardstick, call, approx] =
+        seconds(db, ROUNDS, [&question.yardstick(), &exact, &question.call(APPROX, "")]);
     table.row(
         label,
-        &[yardstick * 1e3, call * 1e3, call / yardstick, survivors, bytes / 1e6, one / two],
+        &[yardstick * 1e3, call / yardstick, peak_megabytes(db, "", &exact).0, approx / call],
     );
+}
+
+fn best(db: &mut Db, table: &mut Table, name: &str, question: &Question, ranks: u32) {
+    let places = if ranks > 1 { format!(" with `ranks => {ranks}`") } else { String::new() };
+    let call = question.call("rskyline_best", &format!(", ranks => {ranks}"));
+    statement(db, table, &format!("{name}, `rskyline_best`{places}"), question, &call);
 }
 
 fn statement(db: &mut Db, table: &mut Table, label: &str, question: &Question, sql: &str) {
     let [yardstick, call] = seconds(db, ROUNDS, [&question.yardstick(), sql]);
-    table
-        .row(label, &[yardstick * 1e3, call * 1e3, call / yardstick, f64::NAN, f64::NAN, f64::NAN]);
+    table.row(label, &[yardstick * 1e3, call / yardstick, peak_megabytes(db, "", sql).0, f64::NAN]);
+}
+
+/// Where a method stops being used at some number of vertices, the time should not leap.
+fn many_vertices(db: &mut Db) {
+    let mut table = Table::new("Many vertices", &[("Seconds", 2)]);
+    for (dims, vertices) in [(6, 60), (7, 105)] {
+        let question =
+            Workload { objects: 50_000, dims, ..Workload::PLAIN }.load(db).bounded("0.05 and 0.3");
+        assert_eq!(db.explain(&question.arguments())["vertices"], vertices);
+        let label = format!("`rskyline_levels` of 50,000 objects, with {vertices} vertices");
+        table.row(&label, &seconds(db, 3, [&question.call("rskyline_levels", "")]));
+    }
+    let stars = Workload::STARS.load(db).bounded("0.07 and 0.095");
+    let label = "`rskyline_prob` of 20,000 rows of 12 ratings, each weight from 0.07 to 0.095";
+    table.row(label, &seconds(db, 3, [&stars.query("")]));
 }
 
 /// Packages that work on an array in memory must find the same skyline.
@@ -120,47 +118,6 @@ fn skyline_peers(db: &mut Db, skyline: &str) {
     }
 }
 
-fn real_dominators(db: &mut Db) {
-    let mut table = Table::new(
-        "Real data",
-        &[("`rskyline_prob`, ms", 1), ("`rskyline_dominators`, ms", 1), ("Ratio", 2)],
-    );
-    for (name, label, arguments, key) in [
-        (
-            "flights",
-            "336,776 flights of 16 carriers",
-            "'arr_delay >= dep_delay', key => 'carrier', attributes => 'arr_delay, dep_delay', nulls => 'absent'",
-            "UA",
-        ),
-        (
-            "cancer_psa",
-            "3 treatments in 10,000 scenarios",
-            "'qaly worth 50000 to 100000 cost', key => 'treatment', attributes => 'cost, qaly max, draw scenario'",
-            "Radio",
-        ),
-        (
-            "cancer_psa",
-            "The same, unpaired",
-            "'qaly worth 50000 to 100000 cost', key => 'treatment', attributes => 'cost, qaly max'",
-            "Radio",
-        ),
-    ] {
-        db.run("DROP TABLE IF EXISTS t");
-        if load_real(db, &format!("{name}.csv"), "t") {
-            warm(db, "t");
-            let rivals = format!(
-                "SELECT * FROM rskyline_dominators('t', {arguments}, object_key => '{key}')"
-            );
-            let [ranking, rivals] = seconds(
-                db,
-                3 * ROUNDS,
-                [&format!("SELECT * FROM rskyline_prob('t', {arguments})"), &rivals],
-            );
-            table.row(label, &[ranking * 1e3, rivals * 1e3, rivals / ranking]);
-        }
-    }
-}
-
 /// The heaviest calls that the default memory limit allows, each timed once.
 pub fn heavy(db: &mut Db) {
     let mut table = Table::new("Heavy calls", &[("Seconds", 1), ("Peak MB", 0)]);
@@ -172,20 +129,19 @@ pub fn heavy(db: &mut Db) {
     };
     let question = Workload { objects: 50_000, ..Workload::NOISY }.load(db);
     time(db, "*noisy*, ten times the objects", question);
-    let question = Workload::RARE.load(db);
-    time(db, "*rare*, no constraints", free(&question));
     let question = Workload::WIDE.load(db);
-    time(db, "*wide*, each weight from 0.05 to 0.25", bounded(&question));
+    time(db, "*wide*, each weight from 0.05 to 0.25", question.bounded(BOUNDS));
     for dims in [16, 32] {
         let question = Workload { objects: 100, dims, ..Workload::RANGES }.load(db);
-        let question = each(&question, |name| format!("{name} between 0.5/{dims} and 2/{dims}"));
+        let question = question.bounded(&format!("0.5/{dims} and 2/{dims}"));
         time(db, &format!("10,000 rows, a range on each of {dims} weights"), question);
     }
 }
 
 /// `auto` against each named algorithm that is not far slower.
 pub fn algorithms(db: &mut Db) {
-    const NAMES: [&str; 7] = ["auto", "kdtt+", "kdtt", "qdtt+", "points", "bnb", "dual"];
+    const NAMES: [&str; 8] =
+        ["auto", "kdtt+", "kdtt", "qdtt+", "points", "counters", "bnb", "dual"];
     let columns: Vec<(&str, usize)> =
         NAMES.iter().map(|&name| (name, 0)).chain([("auto / best", 2)]).collect();
     let mut table = Table::new("Overlapping objects, ms", &columns);
@@ -193,9 +149,9 @@ pub fn algorithms(db: &mut Db) {
         ("*noisy*", Workload::NOISY, Question::clone as fn(&Question) -> Question),
         ("*few*", Workload::FEW, Question::clone),
         ("*wide*", Workload::WIDE, Question::clone),
-        ("*ranges*, bounds", Workload::RANGES, bounded),
-        ("*ranges*, ratios", Workload::RANGES, ratios),
-        ("*ratings*", Workload::RATINGS, free),
+        ("*ranges*, bounds", Workload::RANGES, |question| question.bounded(BOUNDS)),
+        ("*ranges*, ratios", Workload::RANGES, Question::ratios),
+        ("*ratings*", Workload::RATINGS, Question::free),
         ("*rare*", Workload::RARE, Question::clone),
     ] {
         let question = constrain(&workload.load(db));

@@ -7,8 +7,9 @@ use std::time::Instant;
 
 use arsp_tests::Db;
 
-use crate::data::{NO_INDEX, ONE_THREAD, Question, Workload, load_real, warm, with};
+use crate::data::{NO_INDEX, ONE_THREAD, Question, load_real, warm, with};
 use crate::measure::{Table, seconds};
+use crate::workload::Workload;
 
 /// Its three fast algorithms.
 const BNB: &str = "-branchbound";

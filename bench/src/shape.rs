@@ -20,13 +20,19 @@ pub struct Measured {
 
 impl Measured {
     pub fn of_table(db: &mut Db, dims: usize) -> Measured {
+        Measured::of_values(db, "a1", &format!("a{dims}"))
+    }
+
+    /// Measures two expressions in place of those attributes.
+    pub fn of_values(db: &mut Db, first: &str, last: &str) -> Measured {
         let row = db.rows(&format!(
-            "WITH centres AS (SELECT k, count(*) AS n, avg(a1) AS c1, avg(a{dims}) AS c2 FROM t GROUP BY k)
+            "WITH v AS NOT MATERIALIZED (SELECT k, ({first})::float8 AS x, ({last})::float8 AS y, ctid AS place FROM t),
+                  centres AS (SELECT k, rank() OVER (ORDER BY k) AS number, avg(x) AS c1, avg(y) AS c2 FROM v GROUP BY k)
              SELECT ARRAY[rows, objects, sqrt(squares / greatest(rows - objects, 1)), coalesce(noise, 0),
                           spread, centres, sorted]::float8[]
-             FROM (SELECT count(*) AS rows, sum((a1 - c1) ^ 2) AS squares, corr(a1 - c1, a{dims} - c2) AS noise,
-                          coalesce(corr(k, (t.ctid::text::point)[0]), 0) AS sorted
-                   FROM t JOIN centres USING (k)) of_rows,
+             FROM (SELECT count(*) AS rows, sum((x - c1) * (x - c1)) AS squares, corr(x - c1, y - c2) AS noise,
+                          coalesce(corr(number, (place::text::point)[0]), 0) AS sorted
+                   FROM v JOIN centres USING (k)) of_rows,
                   (SELECT count(*) AS objects, stddev(c1) AS spread, corr(c1, c2) AS centres FROM centres) of_objects"
         ));
         let figures: Vec<f64> = row[0].get(0);

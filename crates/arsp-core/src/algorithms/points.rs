@@ -38,12 +38,17 @@ fn hash_of(values: &[f64], state: &impl BuildHasher) -> u64 {
 }
 
 /// Whether a sample repeats itself enough to come from at most so many points. If it does come from
-/// those, at least 32 of its pairs are expected to be equal, and a quarter of that is all but certain.
+/// those, about 32 or more of its pairs are expected to be equal, and a quarter of that is all but certain.
 fn may_be_few(most: usize, instances: &Instances, context: &Context) -> Result<bool> {
     let mut random = Pcg64Mcg::seed_from_u64(0);
     let state = FixedState::default();
-    let draw = |_| hash_of(instances.row(random.random_range(..instances.len())), &state);
-    let mut sample = context.collect((0..8 * (most.isqrt() + 1)).map(draw))?;
+    let draw = |_| random.random_range(..instances.len());
+    let mut rows = context.collect((0..8 * (most.isqrt() + 1)).map(draw))?;
+    // A row that is drawn twice is no sign of a repeat.
+    context.sort(&mut rows)?;
+    rows.dedup();
+    let mut sample =
+        context.collect(rows.iter().map(|&row| hash_of(instances.row(row), &state)))?;
     context.sort(&mut sample)?;
     let pairs = |equal: &[u64]| equal.len() * (equal.len() - 1) / 2;
     Ok(sample.chunk_by(u64::eq).map(pairs).sum::<usize>() >= 8)

@@ -123,8 +123,10 @@ impl RowBuffer {
         for index in first..self.len() {
             if keeps(self.get(index)) {
                 self.labels[end] = self.labels[index];
-                self.values
-                    .copy_within(index * self.dims..(index + 1) * self.dims, end * self.dims);
+                for attribute in 0..self.dims {
+                    self.values[end * self.dims + attribute] =
+                        self.values[index * self.dims + attribute];
+                }
                 end += 1;
             }
         }

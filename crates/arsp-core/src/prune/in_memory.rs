@@ -183,7 +183,10 @@ impl ScoreBoxes {
                     &instances.values()[object.rows().start * dims..object.rows().end * dims];
                 for rows in values.chunks(1024 * dims) {
                     ticker.tick(rows.len() * width)?;
-                    let (low, high) = projection.bounds(rows.chunks_exact(dims));
+                    let (low, high) = context.kernel.vectorised(
+                        #[inline(always)]
+                        || projection.bounds(rows.chunks_exact(dims)),
+                    );
                     for vertex in 0..width {
                         best[vertex] = best[vertex].min(low[vertex]);
                         worst[vertex] = worst[vertex].max(high[vertex]);

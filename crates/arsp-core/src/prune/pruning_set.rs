@@ -51,6 +51,21 @@ pub(super) fn corner_dominates(corner: &[f64], best: &[f64]) -> bool {
         && pairs().any(|(corner, best)| corner < best)
 }
 
+#[inline(always)]
+fn lanes_above(scores: &[f64; SCORE_LANES], limit: f64) -> u32 {
+    let mut bits = 0;
+    for (lane, &score) in scores.iter().enumerate() {
+        bits |= u32::from(score > limit) << lane;
+    }
+    bits
+}
+
+/// Inlined, this would keep the compiler from vectorising its caller.
+#[inline(never)]
+fn highest(scores: &[f64; SCORE_LANES]) -> f64 {
+    scores.iter().fold(f64::NEG_INFINITY, |most, &score| if score > most { score } else { most })
+}
+
 /// A positive combination of the scores that cannot overflow.
 pub fn level(scores: &[f64]) -> f64 {
     scores.iter().map(|score| score * (1.0 / 8192.0)).sum()
@@ -110,48 +125,38 @@ impl PruningSet {
                     column[lane] = value;
                 }
             }
-            let margins = context.kernel.vectorised(
+            let beaten = context.kernel.vectorised(
                 #[inline(always)]
-                || self.margins(&columns, scorer, worst),
+                || self.beaten_lanes(&columns, scorer, worst),
             );
             dominated.extend(
                 (0..SCORE_LANES.min(span.end - first))
-                    .map(|lane| margins[lane] > 0.0 && own(lane).is_some()),
+                    .map(|lane| beaten >> lane & 1 == 1 && own(lane).is_some()),
             );
         }
         Ok(dominated)
     }
 
-    /// For each of some rows, the greatest margin by which one of the strongest corners beats it at every
-    /// vertex. A positive margin proves that the row is dominated. This also raises `worst` to the rows' scores.
+    /// As bits, those of some rows that one of the strongest corners beats at every vertex. This also raises `worst`
+    /// to the rows' scores.
     #[inline(always)]
-    fn margins(
+    fn beaten_lanes(
         &self,
         columns: &[[f64; SCORE_LANES]],
         scorer: &Scorer,
         worst: &mut [f64],
-    ) -> [f64; SCORE_LANES] {
-        let greater = |a: f64, b: f64| if a > b { a } else { b };
-        // For each corner and row, the least margin at the vertices so far.
-        let mut by_corner = [[f64::INFINITY; SCORE_LANES]; STRONGEST];
-        let count = self.certain().len();
+    ) -> u32 {
+        let mut by_corner = [u32::MAX; STRONGEST];
         for (vertex, (form, worst)) in scorer.forms.iter().zip(worst).enumerate() {
             let (low, high) = form.score_lanes(columns);
-            *worst = high.into_iter().fold(*worst, greater);
-            for (by_row, corner) in by_corner.iter_mut().zip(self.certain()) {
-                for (least, score) in by_row.iter_mut().zip(low) {
-                    let margin = score - corner[vertex];
-                    *least = if margin < *least { margin } else { *least };
-                }
+            if lanes_above(&high, *worst) != 0 {
+                *worst = highest(&high);
+            }
+            for (beaten, corner) in by_corner.iter_mut().zip(self.certain()) {
+                *beaten &= lanes_above(&low, corner[vertex]);
             }
         }
-        let mut margins = [0.0; SCORE_LANES];
-        for by_row in by_corner.iter().take(count) {
-            for (margin, &least) in margins.iter_mut().zip(by_row) {
-                *margin = greater(least, *margin);
-            }
-        }
-        margins
+        by_corner.iter().take(self.certain().len()).fold(0, |any, beaten| any | beaten)
     }
 
     /// Whether rows that score no less than `best` can be dropped. Their number, `rows`, only decides how many
@@ -195,22 +200,30 @@ impl PruningSet {
             }
             return Ok(());
         }
+        let own_level = level(worst);
         let full = self.certain.len() == MOST_CERTAIN * width;
-        let weakest = self.certain().next_back().map_or(f64::INFINITY, level);
-        let no_worse = |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| a <= b);
-        if (full && level(worst) >= weakest) || self.certain().any(|corner| no_worse(corner, worst))
-        {
+        if full && self.certain().next_back().is_some_and(|weakest| own_level >= level(weakest)) {
             return Ok(());
         }
-        // The new corner replaces those that it makes useless, and goes in by its level.
-        let kept = || self.certain().filter(|corner| !no_worse(worst, corner));
-        let place = kept().take_while(|corner| level(corner) <= level(worst)).count();
-        let mut corners = context.with_capacity(self.certain.len() + width)?;
-        let merged = kept().take(place).chain([worst]).chain(kept().skip(place));
-        for corner in merged.take(MOST_CERTAIN) {
-            corners.extend_from_slice(corner);
+        // Only an earlier corner can make the new one useless, and the new one only a later corner.
+        let place = self.certain().take_while(|corner| level(corner) <= own_level).count();
+        let no_worse =
+            |a: &[f64], b: &[f64]| a.iter().zip(b).fold(true, |all, (a, b)| all & (a <= b));
+        if self.certain().take(place).any(|corner| no_worse(corner, worst)) {
+            return Ok(());
         }
-        self.certain = corners;
+        let mut end = place * width;
+        for start in (end..self.certain.len()).step_by(width) {
+            if !no_worse(worst, &self.certain[start..][..width]) {
+                if end < start {
+                    self.certain.copy_within(start..start + width, end);
+                }
+                end += width;
+            }
+        }
+        self.certain.truncate(end.min((MOST_CERTAIN - 1) * width));
+        context.extend(&mut self.certain, worst)?;
+        self.certain[place * width..].rotate_right(width);
         Ok(())
     }
 }

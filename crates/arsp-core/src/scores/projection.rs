@@ -48,7 +48,7 @@ impl Projection {
     }
 
     /// The box, in score space, around some points: its best corner and its worst.
-    #[inline]
+    #[inline(always)]
     pub fn bounds<'a>(
         &mut self,
         points: impl Iterator<Item = &'a [f64]> + Clone,

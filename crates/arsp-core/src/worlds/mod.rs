@@ -119,3 +119,10 @@ pub(crate) fn too_little_memory(tolerance: f64, reachable: f64) -> crate::Error 
         .error(format!("a tolerance of {tolerance} needs more memory than arsp.memory_limit"))
         .hint(remedy)
 }
+
+/// Reads the ends of some rows, only so that the processor fetches them all at once.
+#[inline(always)]
+pub(crate) fn fetch<'r>(rows: impl Iterator<Item = &'r [f64]>) {
+    let ends = rows.map(|row| row[0].to_bits() ^ row[row.len() - 1].to_bits());
+    std::hint::black_box(ends.fold(0, |all, bits| all ^ bits));
+}

@@ -3,7 +3,7 @@
 //! A target's *reach* at a vertex is the lowest rank that spares it. So a rival dominates a target if its
 //! rank is below the target's reach at every vertex.
 
-use crate::algorithms::space::{Columns, LEAF};
+use crate::algorithms::space::{Columns, LEAF, span_of};
 use crate::dominance::row_of;
 use crate::{Context, Result};
 
@@ -61,8 +61,7 @@ impl Block {
     /// The least and the greatest reach of some members.
     #[inline(always)]
     pub fn bounds(&self, vertex: usize, members: &[u64]) -> (u32, u32) {
-        let reaches = members.iter().map(|&member| self.reaches[vertex][row_of(member)]);
-        reaches.fold((u32::MAX, 0), |(low, high), reach| (low.min(reach), high.max(reach)))
+        span_of(&self.reaches[vertex], members)
     }
 
     /// Each target's counters, in a block that does not suit leaves.

@@ -39,6 +39,15 @@ impl Table {
         std::hint::black_box(self.spared.iter().step_by(2).fold(rows, |all, mask| all ^ mask.0[0]));
     }
 
+    /// The row of `spared` for each of the first few ranks.
+    #[inline(always)]
+    fn find_rows(&self, ranks: &[u32], rows: &mut [u8]) {
+        let last = self.rows.len().checked_sub(1).expect("the table is filled");
+        for (row, rank) in rows.iter_mut().zip(ranks) {
+            *row = self.rows[((self.top - rank) as usize).min(last)];
+        }
+    }
+
     /// With `strict`, a candidate must be less than a target to dominate it.
     #[inline(always)]
     fn fill(
@@ -146,18 +155,18 @@ fn look_up<const N: usize>(
     (vertex, first): (usize, usize),
     masks: &mut [Mask],
 ) {
-    let columns: [&[u32]; N] =
-        std::array::from_fn(|index| &candidates.column(vertex + index)[first..][..masks.len()]);
-    let rows = tables.each_ref().map(|table| (&table.rows[..], table.top));
-    // Knowing this, the compiler leaves out the bounds checks below.
-    assert!(rows.iter().all(|(rows, _)| !rows.is_empty()));
-    for (candidate, mask) in masks.iter_mut().enumerate() {
-        let mut spared = if vertex == 0 { Mask::default() } else { *mask };
-        for index in 0..N {
-            let (rows, top) = rows[index];
-            let offset = ((top - columns[index][candidate]) as usize).min(rows.len() - 1);
-            spared = spared.or(tables[index].spared[usize::from(rows[offset])]);
+    // In two steps, each loop keeps all that it needs in registers.
+    let mut rows = [[0; LANES]; N];
+    for (start, masks) in (first..).step_by(LANES).zip(masks.chunks_mut(LANES)) {
+        for (index, (table, rows)) in tables.iter().zip(&mut rows).enumerate() {
+            table.find_rows(&candidates.column(vertex + index)[start..], &mut rows[..masks.len()]);
         }
-        *mask = spared;
+        for (candidate, mask) in (0..LANES).zip(masks) {
+            let mut spared = if vertex == 0 { Mask::default() } else { *mask };
+            for (table, rows) in tables.iter().zip(&rows) {
+                spared = spared.or(table.spared[usize::from(rows[candidate])]);
+            }
+            *mask = spared;
+        }
     }
 }

@@ -22,6 +22,25 @@ pub(crate) fn is_point(bounds: &Bounds) -> bool {
     bounds[0].0 == bounds[0].1
 }
 
+/// The lowest and the highest of some targets' ranks.
+#[inline(always)]
+pub(crate) fn span_of(column: &[u32], targets: &[u64]) -> (u32, u32) {
+    // Fetching a batch of ranks first lets more cache misses overlap, and vectorises the rest.
+    let mut ranks = [0; 256];
+    let mut low = u32::MAX;
+    let mut high = 0;
+    for targets in targets.chunks(ranks.len()) {
+        for (rank, &target) in ranks.iter_mut().zip(targets) {
+            *rank = column[row_of(target)];
+        }
+        for &rank in &ranks[..targets.len()] {
+            low = low.min(rank);
+            high = high.max(rank);
+        }
+    }
+    (low, high)
+}
+
 /// Divides targets as a kd-tree does.
 #[derive(Clone, Copy)]
 pub(crate) struct Space<'a> {
@@ -33,9 +52,10 @@ pub(crate) struct Space<'a> {
 impl Space<'_> {
     pub fn bounds(&self, targets: &[u64]) -> Result<Bounds> {
         let span = |vertex: usize| {
-            let column = self.ranks.column(vertex);
-            let ranks = targets.iter().map(|&target| column[row_of(target)]);
-            ranks.fold((u32::MAX, 0), |(low, high), rank| (low.min(rank), high.max(rank)))
+            self.context.kernel.vectorised(
+                #[inline(always)]
+                || span_of(self.ranks.column(vertex), targets),
+            )
         };
         let vertices = 0..self.ranks.width();
         if targets.len() < 1 << 15 {

@@ -14,8 +14,6 @@ const TRIFLING_STEPS: f64 = 3e5;
 
 /// Among at most so many objects, no row has dominators enough to be pruned by their mass.
 const FEW_OBJECTS: usize = 64;
-/// With fewer rows for each object, a world is no small part of the table.
-const LEAST_ROWS_PER_OBJECT: f64 = 64.0;
 
 /// Where rows tie, floats cannot compare them, and a world takes about this many times as long.
 const TIES_FACTOR: f64 = 4.0;
@@ -47,8 +45,9 @@ impl<'a> Costs<'a> {
         Costs { preference, worlds, objects, rows }
     }
 
+    /// Whether a world is a small part of the rows. The more objects there are, the smaller it must be.
     pub fn has_many_rows_per_object(&self) -> bool {
-        self.rows >= LEAST_ROWS_PER_OBJECT * self.objects as f64
+        self.rows >= self.objects as f64 * self.objects.clamp(64, 1000) as f64
     }
 
     fn steps_to_draw(&self, objects: usize) -> f64 {

@@ -7,7 +7,7 @@ use super::{Approximation, Estimates};
 use crate::dominance::{DominanceTest, PointSet};
 use crate::sampling::derive;
 use crate::scores::Point;
-use crate::worlds::Population;
+use crate::worlds::{Population, fetch};
 use crate::{Context, Kind, Preference, Result, parallel};
 
 /// The worlds of a round are shared out in this many parts.
@@ -173,8 +173,7 @@ impl Contest<'_> {
                     rows.extend(object.in_world(seed, world).map(|row| (world, place, row)));
                 }
             }
-            let ends = rows.iter().map(|(.., row)| row[0].to_bits() ^ row[dims - 1].to_bits());
-            std::hint::black_box(ends.fold(0, |all, bits| all ^ bits));
+            fetch(rows.iter().map(|&(.., row)| row));
 
             for world in rows.chunk_by(|a, b| a.0 == b.0) {
                 points.fill(test, world.iter().map(|&(.., row)| row), *dims, context)?;

@@ -9,7 +9,7 @@ use super::Simulation;
 use super::axes::Axes;
 use super::estimate::REPLICATES;
 use crate::sampling::{derive, unit_interval};
-use crate::worlds::{Population, too_little_memory};
+use crate::worlds::{Population, fetch, too_little_memory};
 use crate::{Context, Result};
 
 /// The weightings in a group.
@@ -17,6 +17,9 @@ pub(super) const WEIGHTINGS: usize = 8;
 
 /// A list of draws has no more to tell once each has been used this often.
 const MOST_USES: u64 = 64;
+
+/// The rows of a world are fetched this many at a time.
+const FETCHED: usize = 64;
 
 type Lanes = [f64; WEIGHTINGS];
 
@@ -195,10 +198,6 @@ impl<'a> Contest<'a> {
             }
         }
         self.worlds_drawn += 1;
-        // Reading the ends of every row first lets the processor fetch them all at once.
-        let ends =
-            self.present.iter().map(|(_, row)| row[0].to_bits() ^ row[row.len() - 1].to_bits());
-        std::hint::black_box(ends.fold(0, |all, bits| all ^ bits));
     }
 
     #[inline(always)]
@@ -207,6 +206,9 @@ impl<'a> Contest<'a> {
         self.least.fill([f64::INFINITY; WEIGHTINGS]);
         let last = self.least.len() - 1;
         for (earlier, (_, row)) in self.present.iter().enumerate() {
+            if earlier % FETCHED == 0 {
+                fetch(self.present[earlier..].iter().take(FETCHED).map(|&(_, row)| row));
+            }
             let mut scores = [0.0; WEIGHTINGS];
             for (coefficients, value) in coefficients.iter().zip(*row) {
                 for lane in 0..WEIGHTINGS {
@@ -214,7 +216,8 @@ impl<'a> Contest<'a> {
                 }
             }
             self.scores.push(scores);
-            if last > 1 && lanes_below(&scores, &self.least[last]) == 0 {
+            // Among the first few rows, this test would too often go the unexpected way.
+            if (last > 1 || earlier >= FETCHED) && lanes_below(&scores, &self.least[last]) == 0 {
                 continue;
             }
             // Each place keeps the lesser score, and hands the greater one on.

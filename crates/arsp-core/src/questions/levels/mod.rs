@@ -9,7 +9,7 @@ use crate::dominance::Ranks;
 use crate::{Context, Preference, Result, parallel};
 
 /// With more vertices, ranking at each costs more than it saves.
-const MOST_VERTICES: u64 = 64;
+const MOST_VERTICES: u64 = 24;
 
 /// The level of each of `means`, which are certain. Those past `deepest` get a greater one.
 pub fn levels(
