@@ -5,11 +5,11 @@ use std::time::Instant;
 use arsp_tests::Db;
 
 use crate::data::APPROX;
-use crate::measure::{median, peak_megabytes};
+use crate::measure::{median, once, peak_megabytes};
 use crate::workload::Workload;
 
 /// A call that takes longer than this is timed only once.
-const LONG_SECONDS: f64 = 12.0;
+const LONG_SECONDS: f64 = 30.0;
 
 pub fn run(db: &mut Db) {
     let mut rows: Vec<String> = Vec::new();
@@ -30,6 +30,7 @@ pub fn run(db: &mut Db) {
                 rows.push(format!("| {label} |"));
             }
             rows[place] += &cells(db, &sql);
+            eprintln!("{}", rows[place]);
         }
     }
     println!("\n| Rows | 1 million, s | MB | 10 million, s | MB | 30 million, s | MB |");
@@ -38,14 +39,15 @@ pub fn run(db: &mut Db) {
 
 /// A statement's seconds and peak memory.
 fn cells(db: &mut Db, sql: &str) -> String {
-    let mut times = Vec::new();
-    while times.len() < 3 && times.iter().all(|&time| time < LONG_SECONDS) {
-        let start = Instant::now();
-        if let Err(error) = db.client.batch_execute(sql) {
-            assert_eq!(error.code().map(|code| code.code()), Some("53400"), "{sql}: {error:?}");
-            return " Refused | |".into();
-        }
-        times.push(start.elapsed().as_secs_f64());
+    let start = Instant::now();
+    let (megabytes, is_answered) = peak_megabytes(db, "", sql);
+    let mut times = vec![start.elapsed().as_secs_f64()];
+    if !is_answered {
+        return " Refused | |".into();
     }
-    format!(" {:.2} | {:.0} |", median(times), peak_megabytes(db, "", sql).0)
+    // Watching the memory takes some of a core, so a call that is not too long is timed apart.
+    if times[0] < LONG_SECONDS {
+        times = (0..3).map(|_| once(db, sql)).collect();
+    }
+    format!(" {:.2} | {megabytes:.0} |", median(times))
 }

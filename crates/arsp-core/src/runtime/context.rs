@@ -148,6 +148,11 @@ impl<'a> Context<'a> {
         self.done.fetch_add(instances as u64, Relaxed);
     }
 
+    /// The bytes that may still be taken.
+    pub(crate) fn memory_left(&self) -> usize {
+        self.memory_limit.saturating_sub(self.host.held())
+    }
+
     /// Fails unless `bytes` more would fit under the memory limit.
     pub fn reserve(&self, bytes: usize) -> Result<()> {
         if self.host.is_exhausted() {

@@ -17,6 +17,20 @@ impl Replay for RowBuffer {
     }
 }
 
+/// The rows of just some objects.
+struct Among<'a> {
+    all: &'a mut dyn Replay,
+    chosen: &'a [bool],
+}
+
+impl Replay for Among<'_> {
+    fn replay(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
+        let both: Vec<bool> =
+            wanted.iter().zip(self.chosen).map(|(wanted, chosen)| wanted & chosen).collect();
+        self.all.replay(&both, visit)
+    }
+}
+
 /// Rows that compete with one another, and the summaries of their objects.
 pub struct Scenario<'a> {
     pub summaries: &'a ObjectSummaries,
@@ -84,6 +98,18 @@ impl<'a> Scenario<'a> {
         context: &Context,
     ) -> Result<Instances> {
         self.collect(selection, self.summaries.weighting, preference, context)
+    }
+
+    /// Reads the rows of the `chosen` objects again, and returns all but the failed ones.
+    pub(crate) fn rows_of(
+        &mut self,
+        chosen: &[bool],
+        preference: &Preference,
+        context: &Context,
+    ) -> Result<Instances> {
+        let mut rows = Among { all: self.rows, chosen };
+        let mut part = Scenario { rows: &mut rows, ..*self };
+        part.prune(RowSelection::Possible, preference, context)
     }
 
     /// As [`Scenario::prune`], but `weighting` says what the rows' weights mean.

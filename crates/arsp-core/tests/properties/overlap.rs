@@ -181,8 +181,8 @@ impl<'a> Reference<'a> {
         let expected = case.by_object(
             &(0..case.rows.len()).map(|row| existence[row] * beaten(row)).collect::<Vec<_>>(),
         );
-        // Little memory makes several batches.
-        for limit in [usize::MAX, 1 << 20] {
+        // Little memory makes several groups of rivals, or several batches.
+        for limit in [usize::MAX, 7 << 20, 1 << 20] {
             context.memory_limit = limit;
             let (summaries, mut rows, mut found) =
                 (case.summaries(), case.buffer(), vec![0.0; case.objects()]);

@@ -27,17 +27,18 @@ use super::space::{Columns, LEAF, Outcomes, Space, is_point};
 use super::traversal::Ranked;
 use crate::data::Instances;
 use crate::dominance::row_of;
+use crate::kernels::BLOCK;
 use crate::{Context, Result, parallel};
 
-/// The most bytes of counters that a thread holds, and the most as a share of the memory limit.
-const COUNTER_BYTES: usize = 16 << 20;
-const BLOCKS_IN_THE_LIMIT: usize = 32;
+/// Each block meets all the rows, so there should be few. With this many, threads can still share them.
+const BLOCKS: usize = 10;
 
-/// The targets are cut into at least this many blocks, so that threads can share them.
-const LEAST_BLOCKS: usize = 6;
+/// A thread's counters take at most one part in this many of its share of the memory that is left. Its lists of
+/// rivals take about as much again.
+const PARTS_OF_A_SHARE: usize = 3;
 
-/// A block meets at most this many rows at a time, which bounds its lists of rivals.
-const ROWS_AT_A_TIME: usize = 1 << 21;
+/// A block meets at most this many rows at a time for each target that would fit, which bounds those lists.
+const ROWS_PER_TARGET: usize = 16;
 
 /// Each target's chance of being unbeaten.
 pub(super) fn solve(ranked: Ranked, targets: &mut [u64]) -> Result<Vec<f64>> {
@@ -100,6 +101,7 @@ struct Solver<'a> {
     /// By object.
     outcomes: Vec<Outcomes>,
     block_size: usize,
+    rows_at_a_time: usize,
 }
 
 impl<'a> Solver<'a> {
@@ -112,10 +114,18 @@ impl<'a> Solver<'a> {
         let objects = instances.objects.iter();
         let outcomes = context
             .collect(objects.map(|object| Outcomes::of(&instances.existence[object.rows()])))?;
-        let bytes = COUNTER_BYTES.min(context.memory_limit / BLOCKS_IN_THE_LIMIT);
-        let fitting = bytes / (size_of::<f64>() * outcomes.len());
-        let block_size = fitting.min(targets / LEAST_BLOCKS + block::SMALL).max(LEAF);
-        Ok(Solver { instances, space: Space { ranks, context }, outcomes, block_size })
+        let bytes = context.memory_left() / context.max_threads / PARTS_OF_A_SHARE;
+        let fitting = bytes / (size_of::<f64>() * outcomes.len() + ROWS_PER_TARGET * ranks.width());
+        let block_size = fitting.min(targets / BLOCKS + block::SMALL).max(LEAF);
+        let rows_at_a_time = (ROWS_PER_TARGET * fitting.clamp(LEAF, instances.len().max(LEAF)))
+            .next_multiple_of(BLOCK);
+        Ok(Solver {
+            instances,
+            space: Space { ranks, context },
+            outcomes,
+            block_size,
+            rows_at_a_time,
+        })
     }
 
     /// Cuts the targets into blocks, as a kd-tree does. Returns what `finish` makes of each block's targets and
@@ -151,8 +161,8 @@ impl<'a> Solver<'a> {
         let Solver { instances, space: Space { ranks, context }, .. } = *self;
         let mut block = Block::of(ranks, targets, self.outcomes.len(), context)?;
         let mut walk = Walk::new(&self.outcomes, &instances.existence, context);
-        for first in (0..instances.len()).step_by(ROWS_AT_A_TIME) {
-            let rows = first..instances.len().min(first + ROWS_AT_A_TIME);
+        for first in (0..instances.len()).step_by(self.rows_at_a_time) {
+            let rows = first..instances.len().min(first + self.rows_at_a_time);
             walk.count(&mut block, &Rivals::among(ranks, rows, instances, context)?)?;
         }
         context.advance(targets.len());

@@ -1,7 +1,7 @@
 //! Who beats one object, the *subject*, and how often.
 //!
 //! The rivals' rows stream past in batches, so memory does not grow with the table. `counted.rs` is faster
-//! for few objects whose rows fit in memory.
+//! for few objects with very many rows.
 
 mod counted;
 mod ranked;
@@ -28,7 +28,7 @@ pub fn dominators(
     context: &Context,
 ) -> Result<Vec<(u32, f64)>> {
     let Some(own) = scenario.find(number) else { return Ok(Vec::new()) };
-    if let Some(rivals) = counted::dominators(scenario, number, preference, context)? {
+    if let Some(rivals) = counted::dominators(scenario, own as usize, preference, context)? {
         return Ok(rivals);
     }
     let summaries = scenario.summaries;
