@@ -1,7 +1,7 @@
 //! Draws *worlds*: one outcome of every object, or its absence.
 //!
 //! A world costs one row for each object, however many rows the objects have. A [`Reservoir`] takes the rows in
-//! one pass and bounded memory, and becomes a [`Population`] to draw from.
+//! one pass and bounded memory, and becomes a population to draw from.
 
 mod outcomes;
 mod reservoir;
