@@ -12,6 +12,8 @@ pub struct Columns {
     columns: Vec<Vec<u32>>,
     width: usize,
     len: usize,
+    /// The number of ranks at each vertex. Only the columns of all rows have this.
+    distinct: Vec<u32>,
 }
 
 /// How candidates stand to a node. For each block: those that dominate all of it, and those that may
@@ -44,13 +46,17 @@ impl Columns {
     pub fn of(ranks: Ranks, numbered: bool, context: &Context) -> Result<Columns> {
         let mut columns = ranks.columns;
         let (width, len) = (columns.len(), columns[0].len());
+        let count = |column: &Vec<u32>| {
+            context.check().map(|()| column.iter().fold(0, |most, &rank| rank.max(most)) + 1)
+        };
+        let distinct = columns.iter().map(count).collect::<Result<_>>()?;
         if numbered {
             columns.push(context.collect(0..len as u32)?);
         }
         for column in &mut columns {
             context.resize(column, padded(len), 0)?;
         }
-        Ok(Columns { columns, width, len })
+        Ok(Columns { columns, width, len, distinct })
     }
 
     pub fn len(&self) -> usize {
@@ -65,6 +71,12 @@ impl Columns {
     #[inline(always)]
     pub fn column(&self, vertex: usize) -> &[u32] {
         &self.columns[vertex][..self.len]
+    }
+
+    /// The share of a vertex's ranks that a range covers. Where values are rounded, column 0 has far more ranks
+    /// than the others, so their plain numbers cannot be compared.
+    pub fn share(&self, vertex: usize, (low, high): (u32, u32)) -> f64 {
+        f64::from(high - low) / f64::from(self.distinct[vertex])
     }
 
     /// Each candidate's row.

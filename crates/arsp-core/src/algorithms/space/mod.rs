@@ -71,7 +71,8 @@ impl Space<'_> {
     pub fn bisect(&self, bounds: &Bounds, depth: usize, targets: &mut [u64]) -> Result<usize> {
         // Ties can make a split lopsided. Column 0 tells all distinct points apart, so turning to
         // it bounds the depth.
-        let widest = (0..bounds.len()).max_by_key(|&vertex| bounds[vertex].1 - bounds[vertex].0);
+        let share = |&vertex: &usize| self.ranks.share(vertex, bounds[vertex]);
+        let widest = (0..bounds.len()).max_by(|a, b| share(a).total_cmp(&share(b)));
         let column = self.ranks.column(widest.filter(|_| depth < 48).unwrap_or(0));
         for target in targets.iter_mut() {
             *target = pack(column[row_of(*target)], row_of(*target));
