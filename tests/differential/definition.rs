@@ -366,13 +366,13 @@ impl Rows {
     }
 }
 
-/// For each other object in the scenario of `target` that has a row which `is_ahead`: the chance that it
-/// takes such a row, and the chance that it does not.
+/// For each other object in the scenario of `target` that has a row which `is_ahead`: its number, the chance
+/// that it takes such a row, and the chance that it does not.
 pub fn ahead_of(
     present: &[&Instance],
     target: usize,
     is_ahead: impl Fn(usize) -> bool,
-) -> Vec<(f64, f64)> {
+) -> Vec<(i32, f64, f64)> {
     let own = present[target];
     let mut rivals: Vec<(&Instance, i64)> = Vec::new();
     for (row, &other) in present.iter().enumerate() {
@@ -384,7 +384,8 @@ pub fn ahead_of(
         }
     }
     let chances = |(rival, weight): (&Instance, i64)| {
-        (weight as f64 / rival.total as f64, (rival.total - weight) as f64 / rival.total as f64)
+        let total = rival.total as f64;
+        (rival.object, weight as f64 / total, (rival.total - weight) as f64 / total)
     };
     rivals.into_iter().map(chances).collect()
 }

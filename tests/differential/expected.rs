@@ -135,14 +135,9 @@ fn dominators(rows: &Rows, object: i32) -> Table {
     let ranked = rows.rank(present.iter().flat_map(|each| &each.point));
     let mut chances: BTreeMap<i32, f64> = BTreeMap::new();
     for (target, own) in present.iter().enumerate().filter(|(_, each)| each.object == object) {
-        for (row, other) in present.iter().enumerate() {
-            if other.scenario == own.scenario
-                && other.object != object
-                && ranked.dominates(row, target)
-            {
-                *chances.entry(other.object).or_default() +=
-                    own.existence() * other.existence() / rows.scenarios;
-            }
+        // Whole weights are summed first, since a hundred million floats would round too far.
+        for (rival, ahead, _) in ahead_of(&present, target, |row| ranked.dominates(row, target)) {
+            *chances.entry(rival).or_default() += own.existence() * ahead / rows.scenarios;
         }
     }
     let row = |(rival, chance): (i32, f64)| {
@@ -211,7 +206,7 @@ fn roughly_best(rows: &Rows, places: usize, tolerance: f64) -> Table {
 fn place_of(present: &[&Instance], target: usize, order: &[usize], places: usize) -> Vec<f64> {
     let mut chances = vec![0.0; places];
     chances[0] = 1.0;
-    for (is_ahead, is_not) in ahead_of(present, target, |row| order[row] < order[target]) {
+    for (_, is_ahead, is_not) in ahead_of(present, target, |row| order[row] < order[target]) {
         for place in (0..places).rev() {
             let from_above = if place > 0 { chances[place - 1] * is_ahead } else { 0.0 };
             chances[place] = chances[place] * is_not + from_above;
