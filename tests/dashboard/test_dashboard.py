@@ -38,6 +38,9 @@ CHARTS = {
 }
 # Special to SQL, to JSON, to Jinja and to the driver.
 ODD_CITY = "x') OR true -- \\ \" {{ 7 * 7 }} %s :city"
+CLICKS = 3
+# Longer than Superset waits before it acts on a search.
+SETTLING_MS = 1000
 
 
 @pytest.fixture(scope="module")
@@ -155,13 +158,24 @@ def assert_shows(page, expected):
 
 def choose(page, name, *values):
     box = page.get_by_role("combobox", name=f"NATIVE_FILTER-{name}")
+    selector = page.locator(".ant-select-selector", has=box)
     for value in values:
-        box.click(force=True)
-        box.press_sequentially(value)
-        page.locator(".ant-select-item-option:visible").get_by_text(
+        option = page.locator(".ant-select-item-option:visible").get_by_text(
             value, exact=True
-        ).click()
-        box.blur()
+        )
+        # Superset redraws the list a moment after each search, and can lose a click.
+        for _ in range(CLICKS):
+            before = selector.inner_text()
+            box.click(force=True)
+            box.fill(value)
+            page.wait_for_timeout(SETTLING_MS)
+            option.click()
+            box.blur()
+            page.wait_for_timeout(SETTLING_MS)
+            if selector.inner_text() != before:
+                break
+        else:
+            pytest.fail(f"the filter {name} did not take {value}")
 
 
 def drag(page, handle, steps):
