@@ -70,6 +70,9 @@ pub struct Call {
     pub settings: &'static str,
 }
 
+/// So few rows are never sampled for want of memory, under any of the settings.
+const ROWS_THAT_ALWAYS_FIT: usize = 300;
+
 const SETTINGS: [&str; 6] = [
     "",
     "",
@@ -158,13 +161,13 @@ impl Call {
         functions.map(call).into()
     }
 
-    /// How many of each row's numbers must be the same on every path.
-    pub fn numbers_that_agree(&self) -> usize {
+    /// How many of each row's numbers must be the same on every path, for a table of so many `rows`.
+    pub fn numbers_that_agree(&self, rows: usize) -> usize {
         match self.function {
             // A sample of the rows goes by their locations, which a view does not have.
             Function::Approx { .. } => 0,
             Function::Best { .. } | Function::Choose { .. }
-                if self.settings.contains("memory_limit") =>
+                if self.settings.contains("memory_limit") && rows > ROWS_THAT_ALWAYS_FIT =>
             {
                 0
             }
@@ -241,7 +244,7 @@ impl Call {
                 )
             }
             Function::Best { ranks, tolerance, seed } => select(
-                "std_error || rank_probabilities",
+                "ARRAY[std_error, probability - 5 * std_error] || rank_probabilities",
                 format!(
                     "{name}({common}, ranks => {ranks}, tolerance => {tolerance}, seed => {seed})"
                 ),

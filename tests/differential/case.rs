@@ -175,7 +175,7 @@ impl Case {
         };
         // A window function takes a partition whose `prob` is always NULL for one that has none.
         let suits_a_window = self.rows().all(|row| row.weight.is_some());
-        let compared = call.numbers_that_agree();
+        let compared = call.numbers_that_agree(self.rows().count());
         let mut through_the_view = None;
         for path in Path::ALL.into_iter().filter(|&path| path != Path::Window || suits_a_window) {
             let Some(script) = path.script(call, &self.schema) else { continue };

@@ -169,21 +169,24 @@ pub fn best(rows: &Rows, places: usize, tolerance: f64) -> Table {
         }
     }
     let row = |(object, chances): (i32, Vec<f64>)| {
-        let mut numbers = vec![Interval { low: 0.0, high: tolerance.min(error) }];
+        let mut numbers = errors_of_best(tolerance.min(error), chances[0] + error);
         numbers.extend(chances.into_iter().map(|chance| Interval::around(chance, error)));
         (object.to_string(), required(numbers))
     };
     chances.into_iter().map(row).collect()
 }
 
+/// What may stand before the chances of the places: the standard error, and the chance of the first place less five
+/// of those. The true chance is at most `most`.
+fn errors_of_best(tolerance: f64, most: f64) -> Vec<Interval> {
+    vec![Interval { low: 0.0, high: tolerance }, Interval { low: f64::NEG_INFINITY, high: most }]
+}
+
 /// As [`best`], where the chances cannot be integrated in good time. If they cannot be simulated either, it is
 /// known only that to be first is no likelier than to be unbeaten.
 fn roughly_best(rows: &Rows, places: usize, tolerance: f64) -> Table {
-    let row = |object: i32, chances: Vec<Interval>| {
-        (
-            object.to_string(),
-            required([vec![Interval { low: 0.0, high: tolerance }], chances].concat()),
-        )
+    let row = |object: i32, most: f64, chances: Vec<Interval>| {
+        (object.to_string(), required([errors_of_best(tolerance, most), chances].concat()))
     };
     if tolerance < simulation::ERROR
         && let Some(averages) = simulation::simulate(rows, places)
@@ -191,13 +194,16 @@ fn roughly_best(rows: &Rows, places: usize, tolerance: f64) -> Table {
         let around = |chance| Interval::around(chance, simulation::ERROR + 5.0 * tolerance);
         return averages
             .into_iter()
-            .map(|(object, own)| row(object, own.places.into_iter().map(around).collect()))
+            .map(|(object, own)| {
+                let most = own.places[0] + simulation::ERROR;
+                row(object, most, own.places.into_iter().map(around).collect())
+            })
             .collect();
     }
     // Among many rows the outcomes may be sampled, and then the bound holds only within the error.
     let slack = if rows.instances.len() > 2000 { 5.0 * tolerance } else { 1e-9 };
     let bounded = |(object, unbeaten): (i32, f64)| {
-        row(object, vec![Interval { low: 0.0, high: unbeaten + slack }])
+        row(object, unbeaten + 1e-9, vec![Interval { low: 0.0, high: unbeaten + slack }])
     };
     rows.probabilities().into_iter().map(bounded).collect()
 }
