@@ -53,7 +53,7 @@ enum Suite {
     Algorithms,
     /// Against the paper's authors' program, which ARSP_REFERENCE names
     Peer,
-    /// The default size, against the release that --release names
+    /// The default size and some overlapping objects, against the release that --release names
     Release,
     /// An index on a table that keeps changing, and on a million objects
     Live,

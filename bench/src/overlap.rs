@@ -2,7 +2,7 @@
 
 use arsp_tests::Db;
 
-use crate::data::{APPROX, Question, with};
+use crate::data::{APPROX, ONE_THREAD, Question, load_real, warm, with};
 use crate::measure::{Table, attempt, in_turn, once, peak_megabytes, seconds};
 use crate::python;
 use crate::workload::Workload;
@@ -24,6 +24,7 @@ pub fn run(db: &mut Db) {
     ranking(db, table, "*noisy*", &noisy);
     statement(db, table, "*noisy*, `top_k => 10`", &noisy, &noisy.query(", top_k => 10"));
     best(db, table, "*noisy*", &noisy, 1);
+    best(db, table, "*noisy*", &noisy, 10);
 
     let few = Workload::FEW.load(db);
     ranking(db, table, "*few*", &few);
@@ -56,6 +57,7 @@ pub fn run(db: &mut Db) {
     statement(db, table, "*plain*, `rskyline`", &plain, &skyline);
     skyline_peers(db, &skyline);
     many_vertices(db);
+    real_dominators(db);
 }
 
 fn ranking(db: &mut Db, table: &mut Table, label: &str, question: &Question) {
@@ -94,6 +96,33 @@ fn many_vertices(db: &mut Db) {
     table.row(label, &seconds(db, 3, [&stars.query("")]));
 }
 
+/// Who beats one object, against the ranking of all.
+fn real_dominators(db: &mut Db) {
+    const FLIGHTS: &str = "'arr_delay >= dep_delay', key => 'carrier', \
+        attributes => 'arr_delay, dep_delay', nulls => 'absent'";
+    const TREATMENTS: &str = "'qaly worth 50000 to 100000 cost', key => 'treatment'";
+    let paired = format!("{TREATMENTS}, attributes => 'cost, qaly max, draw scenario'");
+    let unpaired = format!("{TREATMENTS}, attributes => 'cost, qaly max'");
+    let columns = [("`rskyline_prob`, ms", 1), ("`rskyline_dominators`, against that", 2)];
+    let mut table = Table::new("Real data", &columns);
+    for (file, label, arguments, key) in [
+        ("flights.csv", "336,776 flights of 16 carriers", FLIGHTS, "UA"),
+        ("cancer_psa.csv", "3 treatments in 10,000 scenarios", &paired, "Radio"),
+        ("cancer_psa.csv", "The same, unpaired", &unpaired, "Radio"),
+    ] {
+        db.run("DROP TABLE IF EXISTS t");
+        if load_real(db, file, "t") {
+            warm(db, "t");
+            let ranking = format!("SELECT * FROM rskyline_prob('t', {arguments})");
+            let rivals = format!(
+                "SELECT * FROM rskyline_dominators('t', {arguments}, object_key => '{key}')"
+            );
+            let [ranking, rivals] = seconds(db, 3 * ROUNDS, [&ranking, &rivals]);
+            table.row(label, &[ranking * 1e3, rivals / ranking]);
+        }
+    }
+}
+
 /// Packages that work on an array in memory must find the same skyline.
 fn skyline_peers(db: &mut Db, skyline: &str) {
     let mut table = Table::new("The skyline of *plain*", &[("ms", 0)]);
@@ -129,6 +158,10 @@ pub fn heavy(db: &mut Db) {
     };
     let question = Workload { objects: 50_000, ..Workload::NOISY }.load(db);
     time(db, "*noisy*, ten times the objects", question);
+    let question = Workload { dims: 4, ..Workload::FEW }.load(db);
+    time(db, "*few*, with 4 attributes", question);
+    let question = Workload::RARE.load(db);
+    time(db, "*rare*, no constraints", question.free());
     let question = Workload::WIDE.load(db);
     time(db, "*wide*, each weight from 0.05 to 0.25", question.bounded(BOUNDS));
     for dims in [16, 32] {
@@ -142,8 +175,11 @@ pub fn heavy(db: &mut Db) {
 pub fn algorithms(db: &mut Db) {
     const NAMES: [&str; 8] =
         ["auto", "kdtt+", "kdtt", "qdtt+", "points", "counters", "bnb", "dual"];
-    let columns: Vec<(&str, usize)> =
-        NAMES.iter().map(|&name| (name, 0)).chain([("auto / best", 2)]).collect();
+    let columns: Vec<(&str, usize)> = NAMES
+        .iter()
+        .map(|&name| (name, 0))
+        .chain([("auto / best", 2), ("auto on 1 thread", 0)])
+        .collect();
     let mut table = Table::new("Overlapping objects, ms", &columns);
     for (label, workload, constrain) in [
         ("*noisy*", Workload::NOISY, Question::clone as fn(&Question) -> Question),
@@ -164,6 +200,7 @@ pub fn algorithms(db: &mut Db) {
         });
         let times: [f64; NAMES.len()] = in_turn(3, |index| attempt(db, &statements[index]) * 1e3);
         let best = times[1..].iter().copied().fold(cap, f64::min);
-        table.row(label, &[&times[..], &[times[0].min(cap) / best]].concat());
+        let [alone] = seconds(db, 3, [&with(&[ONE_THREAD], &question.query(""))]);
+        table.row(label, &[&times[..], &[times[0].min(cap) / best, alone * 1e3]].concat());
     }
 }
