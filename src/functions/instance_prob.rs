@@ -32,6 +32,25 @@ struct Listing {
 }
 
 impl Listing {
+    fn of(
+        query: &mut Query,
+        selection: RowSelection,
+        include_zero: bool,
+        context: &Context,
+    ) -> Result<Listing> {
+        let mut listing = Listing {
+            rows: RowBuffer::new(query.preference.attributes.len()),
+            lines: Vec::new(),
+            scenarios: query.dataset.scenario_count() as f64,
+            include_zero,
+        };
+        for solved in query.instance_probabilities(selection, FLOOR)? {
+            let (instances, probabilities) = solved?;
+            listing.add(&instances, &probabilities, context)?;
+        }
+        Ok(listing)
+    }
+
     fn add(
         &mut self,
         instances: &Instances,
@@ -83,16 +102,9 @@ pub fn run(call: &Call) -> Result<Datum> {
         let selection = if include_zero { RowSelection::All } else { request.selection(FLOOR) };
         let mut query = Query::read(request, selection, resources)?;
 
-        let mut listing = Listing {
-            rows: RowBuffer::new(query.preference.attributes.len()),
-            lines: Vec::new(),
-            scenarios: query.dataset.scenario_count() as f64,
-            include_zero,
-        };
-        for solved in query.instance_probabilities(selection, FLOOR)? {
-            let (instances, probabilities) = solved?;
-            listing.add(&instances, &probabilities, context)?;
-        }
+        let listing = query.or_from_the_table(|query| {
+            Listing::of(query, selection, include_zero, context).map(Some)
+        })?;
 
         resources.enter(Phase::Output);
         let Listing { rows, mut lines, .. } = listing;

@@ -8,7 +8,7 @@ use arsp_core::questions::best::Options;
 use arsp_core::second_pass::Scenario;
 use arsp_core::{Preference, Result};
 
-use super::{Access, Query};
+use super::Query;
 
 impl Query<'_> {
     /// Each object's probability of being unbeaten, to within the tolerance, and the errors of those.
@@ -16,12 +16,18 @@ impl Query<'_> {
         &mut self,
         options: Options,
     ) -> Result<(Vec<f64>, StandardErrors)> {
+        let average = self.or_from_the_table(|query| query.estimate_scenarios(options))?;
+        average.finish(self.context())
+    }
+
+    /// The scenarios' estimates, unless one is better sampled and an index has left out some of its rows.
+    fn estimate_scenarios(&mut self, options: Options) -> Result<Option<Average>> {
         let context = self.context();
         self.begin_second_pass(RowSelection::Above(FLOOR))?;
         let approximation = Approximation::new(options, self.dataset.scenario_count());
         // Only a source that is one scenario has a reservoir.
         let reservoir = Mutex::new(self.dataset.reservoir.take());
-        let is_indexed = matches!(self.access, Access::Index { .. });
+        let is_indexed = self.is_indexed();
         let estimate = |scenario: &mut Scenario, preference: &Preference| {
             if is_indexed {
                 return approximation.solve_if_cheaper(scenario, preference, context);
@@ -30,18 +36,10 @@ impl Query<'_> {
             approximation.estimate(scenario, reservoir, preference, context).map(Some)
         };
         let mut average = Average::new(self.keys().len(), options, context)?;
-        let mut needs_the_table = false;
         for estimates in self.map_scenarios(estimate) {
-            match estimates? {
-                Some(estimates) => average.add(&estimates, context)?,
-                None => needs_the_table = true,
-            }
+            let Some(estimates) = estimates? else { return Ok(None) };
+            average.add(&estimates, context)?;
         }
-        if needs_the_table {
-            drop(average);
-            self.read_table_instead()?;
-            return self.approximate_probabilities(options);
-        }
-        average.finish(context)
+        Ok(Some(average))
     }
 }

@@ -5,12 +5,19 @@ use arsp_core::questions::best::{Acceptability, Planner, Problem, Simulation};
 use arsp_core::second_pass::Scenario;
 use arsp_core::{Preference, Result};
 
-use super::{Access, Query};
+use super::Query;
 use crate::resources::Phase;
 
 impl Query<'_> {
     /// Each scenario, cut down to the rows that can take a place.
     pub fn problems(&mut self, simulation: &Simulation) -> Result<Vec<Problem>> {
+        let problems = self.or_from_the_table(|query| query.plan_problems(simulation))?;
+        self.resources.enter(Phase::Solve);
+        Ok(problems)
+    }
+
+    /// The problems, unless one needs rows that an index has left out.
+    fn plan_problems(&mut self, simulation: &Simulation) -> Result<Option<Vec<Problem>>> {
         let context = self.context();
         let selection = simulation.selection();
         let scorer = simulation.scorer(&self.preference, context)?;
@@ -19,22 +26,17 @@ impl Query<'_> {
             simulation,
             scorer: &scorer,
             scenarios: self.dataset.scenario_count(),
-            has_every_row: matches!(self.access, Access::Table(_)),
+            has_every_row: !self.is_indexed(),
         };
         let plan = |scenario: &mut Scenario, preference: &Preference| {
             planner.problem(scenario, preference, context)
         };
         let mut problems = Vec::new();
         for problem in self.map_scenarios(plan) {
-            let Some(problem) = problem? else { break };
+            let Some(problem) = problem? else { return Ok(None) };
             context.push(&mut problems, problem)?;
         }
-        if problems.len() < planner.scenarios {
-            self.read_table_instead()?;
-            return self.problems(simulation);
-        }
-        self.resources.enter(Phase::Solve);
-        Ok(problems)
+        Ok(Some(problems))
     }
 
     /// Each object's chance of first place, given what `best::estimate` found.

@@ -17,7 +17,7 @@ use arsp_core::pages::Tid;
 use arsp_core::prune::RowSelection;
 use arsp_core::questions::ranking::{Cutoff, Ranked, ScenarioAverage};
 use arsp_core::second_pass::Scenario;
-use arsp_core::{Algorithm, Context, Kind, Preference, Result, Solution};
+use arsp_core::{Algorithm, Context, Preference, Result, Solution};
 pub use means::{Gap, Means};
 use pgrx::pg_sys::{Datum, Oid};
 pub use read::Access;
@@ -66,17 +66,8 @@ impl<'a> Query<'a> {
     fn rank_known_objects(&mut self, cutoff: Cutoff) -> Result<Vec<Ranked>> {
         let mut floor = cutoff.first_floor();
         loop {
-            let probabilities = match self.object_probabilities(floor) {
-                // The rows from an index stay in memory beside those being solved, and a table's do not.
-                Err(error)
-                    if error.kind == Kind::MemoryLimit
-                        && matches!(self.access, Access::Index { .. }) =>
-                {
-                    self.read_table_instead()?;
-                    continue;
-                }
-                outcome => outcome?,
-            };
+            let probabilities =
+                self.or_from_the_table(|query| query.object_probabilities(floor).map(Some))?;
             let ranking = cutoff.rank(&probabilities, self.context())?;
             match cutoff.lower_floor(floor, &ranking) {
                 Some(lower_floor) => floor = lower_floor,
@@ -127,8 +118,15 @@ impl<'a> Query<'a> {
         }))
     }
 
-    /// The rows that `selection` asks for, of a source that is one scenario; or the means of any source.
+    /// The rows that `selection` asks for, of a source that is one scenario; or the means of any source. No
+    /// further pass may follow.
     pub fn instances(&mut self, selection: RowSelection) -> Result<Instances> {
+        let instances = self.or_from_the_table(|query| query.collect(selection).map(Some))?;
+        self.dataset.free_rows();
+        Ok(instances)
+    }
+
+    fn collect(&mut self, selection: RowSelection) -> Result<Instances> {
         let context = self.context();
         let weighting = self.dataset.weighting;
         self.begin_second_pass(selection)?;

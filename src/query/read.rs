@@ -111,9 +111,28 @@ impl<'a> Query<'a> {
         self.repeat_first_pass(Some(selection))
     }
 
-    /// Repeats the first pass on the table, because an index has left out rows that are needed, or holds too many.
-    pub(super) fn read_table_instead(&mut self) -> Result<()> {
-        self.repeat_first_pass(None)
+    /// Whether the rows came from an index, which leaves out those that have no chance.
+    pub(super) fn is_indexed(&self) -> bool {
+        matches!(self.access, Access::Index { .. })
+    }
+
+    /// Runs `work`, and again after reading the table if the rows of an index do not serve it.
+    ///
+    /// `work` gives `None` if it needs rows that the index left out. It may also run short of memory, since
+    /// the rows of an index stay there beside those being solved, and a table's do not.
+    pub fn or_from_the_table<T>(
+        &mut self,
+        mut work: impl FnMut(&mut Self) -> Result<Option<T>>,
+    ) -> Result<T> {
+        loop {
+            match work(self) {
+                Ok(Some(result)) => return Ok(result),
+                Ok(None) => assert!(self.is_indexed(), "a table gives every row"),
+                Err(error) if error.kind == Kind::MemoryLimit && self.is_indexed() => {}
+                Err(error) => return Err(error),
+            }
+            self.repeat_first_pass(None)?;
+        }
     }
 
     fn repeat_first_pass(&mut self, selection: Option<RowSelection>) -> Result<()> {

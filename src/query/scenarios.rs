@@ -81,7 +81,7 @@ impl Query<'_> {
             .map(Outcome::Done)
     }
 
-    /// The rows of as many scenarios as fit, from `first` on. It takes at least one.
+    /// The rows of as many scenarios as fit, from `first` on. That one must fit.
     fn load_batch(&mut self, first: usize) -> Result<Batch> {
         self.resources.enter(Phase::Prune);
         let context = self.context();
@@ -93,7 +93,7 @@ impl Query<'_> {
             rows += size;
             rows <= most_rows
         });
-        let mut batch = Batch::new(dims, first as u32, &sizes[..fitting.count().max(1)], context)?;
+        let mut batch = Batch::new(dims, first as u32, &sizes[..fitting.count()], context)?;
         self.replay(&mut |row| batch.offer(row, context))?;
         Ok(batch)
     }

@@ -1,8 +1,9 @@
 //! Keeps rows for the second pass, in bounded memory.
 
 use arsp_core::data::{Label, Row, RowBuffer};
+use arsp_core::error::if_it_fits;
 use arsp_core::worlds::Reservoir;
-use arsp_core::{Context, Kind, Result};
+use arsp_core::{Context, Result};
 use zerocopy::IntoBytes;
 
 use crate::pg::runtime::temp_file::{TempFile, TempSpace};
@@ -107,10 +108,9 @@ impl Spool {
     #[inline]
     fn sample(&mut self, row: Row, context: &Context) -> Result<()> {
         let Some(reservoir) = &mut self.reservoir else { return Ok(()) };
-        match reservoir.offer(row, context) {
-            Ok(()) if reservoir.objects() <= MOST_SAMPLED_OBJECTS => {}
-            Err(error) if error.kind != Kind::MemoryLimit => return Err(error),
-            _ => self.reservoir = None,
+        let fits = if_it_fits(reservoir.offer(row, context))?.is_some();
+        if !fits || reservoir.objects() > MOST_SAMPLED_OBJECTS {
+            self.reservoir = None;
         }
         Ok(())
     }

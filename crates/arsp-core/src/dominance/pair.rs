@@ -11,7 +11,7 @@ use num_bigint::BigInt;
 
 use super::whole::{WholeGap, WholeTest};
 use crate::decimal::dot;
-use crate::kernels::SCORE_LANES;
+use crate::kernels::{SCORE_LANES, lanes_below};
 use crate::limits::ATTRIBUTES;
 use crate::region::{FloatRegion, PROBES, Shape, Vertex, VertexBlock, VertexGroup};
 use crate::scores::Point;
@@ -76,20 +76,6 @@ struct Gap<'a> {
     most: &'a [f64],
 }
 
-/// Gives each of at most [`SCORE_LANES`] rows a lane, in one column for each attribute.
-#[inline(always)]
-pub(super) fn transpose<'r>(
-    rows: impl Iterator<Item = &'r [f64]>,
-    columns: &mut [[f64; SCORE_LANES]],
-) {
-    columns.fill([0.0; SCORE_LANES]);
-    for (lane, row) in (0..SCORE_LANES).zip(rows) {
-        for (column, &value) in columns.iter_mut().zip(row) {
-            column[lane] = value;
-        }
-    }
-}
-
 /// The weighted sum of `values` at each of a group's vertices.
 #[inline(always)]
 fn weigh(group: &VertexGroup, values: &[f64]) -> [f64; SCORE_LANES] {
@@ -105,11 +91,7 @@ fn weigh(group: &VertexGroup, values: &[f64]) -> [f64; SCORE_LANES] {
 /// The lanes whose values are below `limit`, as bits.
 #[inline(always)]
 fn below(values: &[f64; SCORE_LANES], limit: f64) -> u32 {
-    let mut bits = 0;
-    for (lane, &value) in values.iter().enumerate() {
-        bits |= u32::from(value < limit) << lane;
-    }
-    bits
+    lanes_below(values, &[limit; SCORE_LANES])
 }
 
 /// The highest weighted sum of `values` for any weights between `low` and `high`.
@@ -161,7 +143,7 @@ impl<'a> DominanceTest<'a> {
         })
     }
 
-    /// Scores some rows, which are given as by [`transpose`]. It overwrites them.
+    /// Scores some rows, which are given by attribute, and leaves their values in the units of the scores.
     #[inline(always)]
     pub fn probe(&self, columns: &mut [[f64; SCORE_LANES]], probed: &mut Probed) {
         let mut errors = [LEAST_ERROR; SCORE_LANES];
@@ -295,16 +277,6 @@ impl<'a> DominanceTest<'a> {
     /// Whether [`DominanceTest::by_ranges`] applies.
     pub fn has_ranges(&self) -> bool {
         matches!(self.floats.shape, Shape::Ranges { .. })
-    }
-
-    /// The values of at most [`SCORE_LANES`] rows in the units of the scores, by attribute.
-    pub fn scaled(&self, rows: &[f64]) -> impl Iterator<Item = [f64; SCORE_LANES]> {
-        let units = &self.preference.units.estimates;
-        units.iter().enumerate().map(move |(attribute, unit)| {
-            std::array::from_fn(|lane| {
-                rows.get(lane * units.len() + attribute).map_or(0.0, |value| value * unit.factor)
-            })
-        })
     }
 
     /// Which of the rivals may dominate the point in that lane of `others`, where the region is ranges of the

@@ -1,7 +1,7 @@
 //! A set of points that is only asked whether any of them dominates another point.
 
-use super::pair::{DominanceTest, Probed, transpose};
-use crate::kernels::SCORE_LANES;
+use super::pair::{DominanceTest, Probed};
+use crate::kernels::{SCORE_LANES, transpose};
 use crate::scores::Point;
 use crate::{Context, Result, Ticker};
 
@@ -41,6 +41,7 @@ impl PointSet {
         let ticker = context.ticker();
         for block in &mut self.blocks {
             ticker.tick(SCORE_LANES)?;
+            self.columns.fill([0.0; SCORE_LANES]);
             transpose(&mut points, &mut self.columns);
             test.probe(&mut self.columns, block);
         }

@@ -3,9 +3,9 @@
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use super::pair::{DominanceTest, Prefilter, Probed, transpose};
+use super::pair::{DominanceTest, Prefilter, Probed};
 use crate::data::Instances;
-use crate::kernels::SCORE_LANES;
+use crate::kernels::{SCORE_LANES, transpose};
 use crate::{Context, Preference, Result, Ticker};
 
 /// Some instances with their scores at a few vertices. Those settle most pairs, sixteen at a time, and the
@@ -34,9 +34,7 @@ impl<'a> PairTable<'a> {
         let ticker = context.ticker();
         for rows in blocks {
             ticker.tick(rows.len())?;
-            if test.has_ranges() {
-                scaled.extend(test.scaled(rows));
-            }
+            columns.fill([0.0; SCORE_LANES]);
             transpose(rows.chunks_exact(instances.dims()), &mut columns);
             let mut block = Probed::EMPTY;
             context.kernel.vectorised(
@@ -44,6 +42,9 @@ impl<'a> PairTable<'a> {
                 || test.probe(&mut columns, &mut block),
             );
             probed.push(block);
+            if test.has_ranges() {
+                scaled.extend_from_slice(&columns);
+            }
         }
         Ok(PairTable { test, instances, probed, scaled })
     }

@@ -4,9 +4,11 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+mod lanes;
 mod mask;
 mod portable;
 
+pub(crate) use lanes::{lanes_below, transpose};
 pub(crate) use mask::{BYTES, LANES, Mask};
 
 /// How many rows or vertices are scored at a time, in loops that the compiler vectorises.

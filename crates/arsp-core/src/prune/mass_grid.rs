@@ -6,7 +6,7 @@
 //! look-up. With many vertices, similar ones share an axis.
 
 use crate::data::WeightedRows;
-use crate::kernels::SCORE_LANES;
+use crate::kernels::{SCORE_LANES, transpose};
 use crate::limits::ATTRIBUTES;
 use crate::scores::Scorer;
 use crate::{Context, Result, parallel};
@@ -234,11 +234,7 @@ impl Axes {
                 piece.chunks_mut(SCORE_LANES).zip(values[start * dims..].chunks(SCORE_LANES * dims))
             {
                 ticker.tick(scorer.width() * (dims + MOST_STEPS))?;
-                for (lane, row) in rows.chunks_exact(dims).enumerate() {
-                    for (column, &value) in columns.iter_mut().zip(row) {
-                        column[lane] = value;
-                    }
-                }
+                transpose(rows.chunks_exact(dims), &mut columns);
                 context.kernel.vectorised(
                     #[inline(always)]
                     || self.place(&columns, scorer, places),

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use crate::data::RowBuffer;
-use crate::kernels::SCORE_LANES;
+use crate::kernels::{SCORE_LANES, lanes_below, transpose};
 use crate::limits::ATTRIBUTES;
 use crate::scores::{Scorer, sortable};
 use crate::{Context, Result};
@@ -53,11 +53,7 @@ pub(super) fn corner_dominates(corner: &[f64], best: &[f64]) -> bool {
 
 #[inline(always)]
 fn lanes_above(scores: &[f64; SCORE_LANES], limit: f64) -> u32 {
-    let mut bits = 0;
-    for (lane, &score) in scores.iter().enumerate() {
-        bits |= u32::from(score > limit) << lane;
-    }
-    bits
+    lanes_below(&[limit; SCORE_LANES], scores)
 }
 
 /// Inlined, this would keep the compiler from vectorising its caller.
@@ -119,12 +115,8 @@ impl PruningSet {
             let own = |lane: usize| {
                 (first + lane < span.end).then(|| rows.get(first + lane)).filter(|row| !row.failed)
             };
-            for lane in 0..SCORE_LANES {
-                for (column, &value) in columns.iter_mut().zip(own(lane).unwrap_or(stand_in).values)
-                {
-                    column[lane] = value;
-                }
-            }
+            let lanes = (0..SCORE_LANES).map(|lane| own(lane).unwrap_or(stand_in).values);
+            transpose(lanes, &mut columns);
             let beaten = context.kernel.vectorised(
                 #[inline(always)]
                 || self.beaten_lanes(&columns, scorer, worst),

@@ -99,7 +99,12 @@ impl<'a> Context<'a> {
 
     /// Whether work on this thread may start others.
     pub(crate) fn may_start_threads(&self) -> bool {
-        self.max_threads > 1 && !on_worker() && !self.forbids_threads.load(Relaxed)
+        self.threads_allowed() > 1 && !on_worker()
+    }
+
+    /// The most threads among which the work at hand may be shared.
+    pub(crate) fn threads_allowed(&self) -> usize {
+        if self.forbids_threads.load(Relaxed) { 1 } else { self.max_threads }
     }
 
     /// Runs `work` on this thread alone, which takes the least memory.

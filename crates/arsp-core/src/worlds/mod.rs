@@ -29,19 +29,32 @@ pub(crate) fn central_form(preference: &Preference, context: &Context) -> Result
     Ok(Scorer::new(&[centre], &preference.units, context)?.forms.remove(0))
 }
 
-/// Marks the objects that stage 1 of pruning leaves. They follow from the summaries alone, so they do not
-/// depend on the order of the rows.
-pub(crate) fn contenders(
-    summaries: &ObjectSummaries,
-    selection: RowSelection,
-    preference: &Preference,
-    context: &Context,
-) -> Result<Vec<bool>> {
-    let mut survives = context.filled(summaries.objects(), false)?;
-    let floor = selection.floor().unwrap_or(0.0);
-    let scorer = preference.pruning_scorer(context)?;
-    mark_surviving_objects(summaries, selection, floor, scorer, &mut survives, context)?;
-    Ok(survives)
+/// The objects that stage 1 of pruning leaves. They follow from the summaries alone, so they do not depend on
+/// the order of the rows.
+pub(crate) struct Contenders {
+    /// For each object, whether it is one.
+    pub marks: Vec<bool>,
+    /// How many there are, and how many rows they have.
+    pub objects: usize,
+    pub rows: usize,
+}
+
+impl Contenders {
+    pub fn of(
+        summaries: &ObjectSummaries,
+        selection: RowSelection,
+        preference: &Preference,
+        context: &Context,
+    ) -> Result<Contenders> {
+        let mut marks = context.filled(summaries.objects(), false)?;
+        let floor = selection.floor().unwrap_or(0.0);
+        let scorer = preference.pruning_scorer(context)?;
+        mark_surviving_objects(summaries, selection, floor, scorer, &mut marks, context)?;
+        let sizes = || {
+            (0..marks.len()).filter(|&object| marks[object]).map(|object| summaries.rows(object))
+        };
+        Ok(Contenders { objects: sizes().count(), rows: sizes().sum::<u64>() as usize, marks })
+    }
 }
 
 impl Population {

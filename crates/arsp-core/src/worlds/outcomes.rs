@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::sample::Sample;
+use super::sample::{Sample, weight_of};
 use crate::data::Mass;
 use crate::decimal::Sum;
 use crate::dominance::{pack, row_of};
@@ -33,10 +33,6 @@ enum Kind {
 
 /// Some rows' values, the number of attributes, and each row's weight or one for all.
 type Rows<'a> = (&'a [f64], usize, &'a [f64]);
-
-fn weight_of(weights: &[f64], row: usize) -> f64 {
-    weights[row.min(weights.len() - 1)]
-}
 
 /// Sorts row numbers by the keys above them, and rows with equal keys by their contents.
 fn sort_canonically(

@@ -10,7 +10,7 @@ use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use zerocopy::IntoBytes;
 
-use super::sample::Sample;
+use super::sample::{Sample, weight_of};
 use crate::data::Row;
 use crate::error::out_of_memory;
 use crate::sampling::{derive, unit_interval};
@@ -171,8 +171,11 @@ impl Reservoir {
         Ok(self.samples.iter().all(|sample| sample.is_whole() && sample.len() <= self.allowance))
     }
 
-    /// Whether its rows have at most so many distinct points.
-    pub fn has_few_points(&self, most: usize, context: &Context) -> Result<bool> {
+    /// Whether it [is whole](Reservoir::is_whole), and its rows have at most so many distinct points.
+    pub fn has_few_points(&mut self, most: usize, context: &Context) -> Result<bool> {
+        if !self.is_whole(context)? {
+            return Ok(false);
+        }
         let mut hashes = HashTable::<u64>::new();
         let state = FixedState::default();
         let ticker = context.ticker();
@@ -208,7 +211,7 @@ impl Replay for Reservoir {
             self.samples.iter().enumerate().filter(|&(object, _)| wanted[object])
         {
             for (row, values) in sample.values.chunks_exact(self.dims).enumerate() {
-                let weight = sample.weights[if sample.is_uneven { row } else { 0 }];
+                let weight = weight_of(&sample.weights, row);
                 visit(Row {
                     failed: values[0].is_nan(),
                     ..Row::new(object as u32, values, weight, 0)

@@ -19,6 +19,11 @@ pub(super) struct Sample {
 
 const NO_DEADLINE: u32 = u32::MAX;
 
+/// A row's weight, where `weights` has one for each row or one for all.
+pub(super) fn weight_of(weights: &[f64], row: usize) -> f64 {
+    weights[row.min(weights.len() - 1)]
+}
+
 impl Sample {
     pub fn new() -> Sample {
         Sample {

@@ -114,7 +114,7 @@ impl<'a> Solver<'a> {
         let objects = instances.objects.iter();
         let outcomes = context
             .collect(objects.map(|object| Outcomes::of(&instances.existence[object.rows()])))?;
-        let bytes = context.memory_left() / context.max_threads / PARTS_OF_A_SHARE;
+        let bytes = context.memory_left() / context.threads_allowed() / PARTS_OF_A_SHARE;
         let fitting = bytes / (size_of::<f64>() * outcomes.len() + ROWS_PER_TARGET * ranks.width());
         let block_size = fitting.min(targets / BLOCKS + block::SMALL).max(LEAF);
         let rows_at_a_time = (ROWS_PER_TARGET * fitting.clamp(LEAF, instances.len().max(LEAF)))

@@ -15,7 +15,7 @@ use crate::data::Instances;
 use crate::prune::{FLOOR, RowSelection};
 use crate::sampling::derive;
 use crate::second_pass::Scenario;
-use crate::worlds::{Population, Reservoir, contenders, too_little_memory};
+use crate::worlds::{Contenders, Population, Reservoir, too_little_memory};
 use crate::{Context, Preference, Result};
 
 /// Where the exact answer does not fit in memory, rows whose chance is under this share of the tolerance
@@ -93,15 +93,12 @@ impl Approximation {
                 None => self.fill(scenario, &wanted.marks, 0, context)?,
             };
             let most_points = costs.most_points_to_solve(wanted.objects, wanted.rows);
-            has_few_points =
-                reservoir.is_whole(context)? && reservoir.has_few_points(most_points, context)?;
+            has_few_points = reservoir.has_few_points(most_points, context)?;
             if !has_few_points {
-                return self.sample(scenario, Some(reservoir), preference, context);
+                return self.sample(scenario, &wanted, Some(reservoir), preference, context);
             }
             first = is_first.then_some(reservoir);
-        }
-
-        if let Some(reservoir) = &mut first
+        } else if let Some(reservoir) = &mut first
             && !reservoir.is_whole(context)?
         {
             first = None;
@@ -114,7 +111,8 @@ impl Approximation {
                 Attempt::TooLarge => {}
             }
         }
-        self.sample(scenario, None, preference, context)
+        let wanted = contenders(scenario, preference, context)?;
+        self.sample(scenario, &wanted, None, preference, context)
     }
 
     /// For the rows of an index, which cannot be sampled because it leaves out those with no chance. It gives the
@@ -150,11 +148,11 @@ impl Approximation {
     fn sample(
         &self,
         scenario: &mut Scenario,
+        wanted: &Contenders,
         mut first: Option<Reservoir>,
         preference: &Preference,
         context: &Context,
     ) -> Result<Estimates> {
-        let wanted = Contenders::of(scenario, preference, context)?;
         let mut tally = Tally::new(wanted.objects, self, context)?;
         let mut reading = 0;
         loop {
@@ -186,22 +184,12 @@ impl Approximation {
     }
 }
 
-/// The objects that may have a chance, with their number and that of their rows.
-struct Contenders {
-    marks: Vec<bool>,
-    objects: usize,
-    rows: usize,
-}
-
-impl Contenders {
-    fn of(scenario: &Scenario, preference: &Preference, context: &Context) -> Result<Contenders> {
-        let summaries = scenario.summaries;
-        let marks = contenders(summaries, RowSelection::Above(FLOOR), preference, context)?;
-        let sizes = || {
-            (0..marks.len()).filter(|&object| marks[object]).map(|object| summaries.rows(object))
-        };
-        Ok(Contenders { objects: sizes().count(), rows: sizes().sum::<u64>() as usize, marks })
-    }
+fn contenders(
+    scenario: &Scenario,
+    preference: &Preference,
+    context: &Context,
+) -> Result<Contenders> {
+    Contenders::of(scenario.summaries, RowSelection::Above(FLOOR), preference, context)
 }
 
 /// The contenders, if the summaries alone show that sampling them is cheaper.
@@ -215,6 +203,6 @@ fn contenders_to_sample(
     if !costs.has_many_rows_per_object() {
         return Ok(None);
     }
-    let found = Contenders::of(scenario, preference, context)?;
+    let found = contenders(scenario, preference, context)?;
     Ok(costs.surely_favour_sampling(found.objects, found.rows, has_reservoir).then_some(found))
 }

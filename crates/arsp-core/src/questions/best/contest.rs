@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::Simulation;
 use super::axes::Axes;
 use super::estimate::REPLICATES;
+use crate::kernels::lanes_below;
 use crate::sampling::{derive, unit_interval};
 use crate::worlds::{Population, fetch, too_little_memory};
 use crate::{Context, Result};
@@ -302,14 +303,4 @@ impl<'a> Contest<'a> {
         }
         Ok((present.len() + 64 * close.len()) as u64)
     }
-}
-
-/// The lanes in which `a` is less than `b`, as bits.
-#[inline(always)]
-fn lanes_below(a: &Lanes, b: &Lanes) -> u32 {
-    let mut bits = 0;
-    for lane in 0..WEIGHTINGS {
-        bits |= u32::from(a[lane] < b[lane]) << lane;
-    }
-    bits
 }

@@ -14,7 +14,7 @@ use crate::error::if_it_fits;
 use crate::sampling::derive;
 use crate::scores::Scorer;
 use crate::second_pass::Scenario;
-use crate::worlds::{Population, Reservoir, central_form, contenders};
+use crate::worlds::{Contenders, Population, Reservoir, central_form};
 use crate::{Algorithm, Context, Kind, Preference, Result};
 
 /// Sweeps are kept while they take at most this many steps, since they measure small chances far more closely.
@@ -158,9 +158,9 @@ impl Planner<'_> {
         context: &Context,
     ) -> Result<Problem> {
         let wanted =
-            contenders(scenario.summaries, self.simulation.selection(), preference, context)?;
+            Contenders::of(scenario.summaries, self.simulation.selection(), preference, context)?;
         let mut reservoir = self.reservoir(scenario, &wanted, context)?;
-        if reservoir.is_whole(context)? && reservoir.has_few_points(most_rows / 2, context)? {
+        if reservoir.has_few_points(most_rows / 2, context)? {
             drop(reservoir);
             if let Some(Some(problem)) =
                 if_it_fits(self.pruned_problem(scenario, usize::MAX, preference, context))?
@@ -170,26 +170,22 @@ impl Planner<'_> {
             reservoir = self.reservoir(scenario, &wanted, context)?;
         }
         let population =
-            Population::of_reservoir(reservoir, scenario, &wanted, preference, context)?;
+            Population::of_reservoir(reservoir, scenario, &wanted.marks, preference, context)?;
         Problem::of_worlds(Drawn::new(population, self.simulation, context)?, context)
     }
 
     fn reservoir(
         &self,
         scenario: &mut Scenario,
-        wanted: &[bool],
+        wanted: &Contenders,
         context: &Context,
     ) -> Result<Reservoir> {
         let Simulation { options, .. } = self.simulation;
         let summaries = scenario.summaries;
-        let rows: u64 = (0..wanted.len())
-            .filter(|&object| wanted[object])
-            .map(|object| summaries.rows(object))
-            .sum();
         // Every scenario's population is held until the end.
         let limit = context.memory_limit / self.scenarios;
-        let all_fit = rows.saturating_mul(8 * summaries.dims() as u64 + 12)
-            <= (limit / POPULATIONS_IN_THE_LIMIT) as u64;
+        let all_fit = wanted.rows.saturating_mul(8 * summaries.dims() + 12)
+            <= limit / POPULATIONS_IN_THE_LIMIT;
         let enough = 0.5 / (options.tolerance * options.tolerance) / self.scenarios as f64;
         let (allowance, bytes) = match all_fit {
             true => (usize::MAX, usize::MAX),
@@ -198,7 +194,7 @@ impl Planner<'_> {
 
         let seed = derive(options.seed ^ 1, scenario.index().into());
         let mut reservoir = Reservoir::new(summaries.dims(), seed, allowance, bytes);
-        scenario.replay(wanted, &mut |row| reservoir.offer(row, context))?;
+        scenario.replay(&wanted.marks, &mut |row| reservoir.offer(row, context))?;
         Ok(reservoir)
     }
 }
