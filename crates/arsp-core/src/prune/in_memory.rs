@@ -13,9 +13,6 @@ use crate::{Context, Result, parallel};
 /// With no more rows than this, stage 4 costs more than it saves.
 const FEW_ROWS: usize = 255;
 
-/// If stage 4 leaves this many rows, stage 5 is tried however well stage 4 did.
-const MANY_ROWS: usize = 1 << 18;
-
 /// An object that is likelier than this to be absent is left out of the pruning set. Its rows prune
 /// about as much through the grid.
 const MOST_ABSENT: f64 = 0.1;
@@ -47,18 +44,13 @@ pub(crate) fn survivors(
 ) -> Result<Survivors> {
     // A box of scores is tighter than a box of values only for an object with several rows.
     let mut kept = None;
-    let mut rows_left = instances.len();
     if instances.len() > FEW_ROWS.max(2 * instances.objects.len()) {
-        let marks = mark_by_corners(instances, scorer, floor, context)?;
-        rows_left = marks.iter().filter(|&&is_kept| is_kept).count();
-        kept = Some(marks);
+        kept = Some(mark_by_corners(instances, scorer, floor, context)?);
     }
 
-    // Where corners prune well the objects overlap little, and a grid would add little. Nor can a grid
-    // place a mean, whose floats only round it.
-    let corners_suffice = 4 * rows_left < 3 * instances.len() && rows_left < MANY_ROWS;
+    // A grid cannot place a mean, whose floats only round it.
     let mut grid = None;
-    if !corners_suffice && !instances.has_fractions() {
+    if !instances.has_fractions() {
         let rows = WeightedRows { values: instances.values(), existence: &instances.existence };
         grid = MassGrid::of(rows, MassBound::mass_for(small_chance), scorer, context)?;
     }
