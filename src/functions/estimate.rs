@@ -1,6 +1,6 @@
 //! The planner support function of the functions that return one row per distinct key.
 
-use arsp_core::Result;
+use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Datum;
 
 use super::arguments;
@@ -9,7 +9,7 @@ use crate::pg::call::{Arguments, Call};
 use crate::pg::catalog::distinct_values;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::datum::value::Value;
-use crate::source::{Filter, Heaps, Origin, Resolution};
+use crate::source::{Filter, Heaps, Origin, Resolution, Source};
 
 /// What the planner itself assumes of a column without statistics.
 const DEFAULT_DISTINCT: f64 = 200.0;
@@ -20,18 +20,23 @@ pub fn run(call: &Call) -> Result<Datum> {
     planner::support(call, |planned| {
         let min_prob = planned.optional("min_prob", Value::float)?.filter(|&least| least > 0.0);
         let top_k = planned.optional("top_k", Value::int)?.map(f64::from);
+        // A bad argument gives no estimate here, and the call itself reports it. But only the first to lock the
+        // source can see that it was swapped meanwhile.
+        let source = match arguments::source(planned) {
+            Err(error) if error.kind == Kind::Retry => return Err(error),
+            Ok(Resolution::Complete(source)) => Some(source),
+            _ => None,
+        };
         // Few objects are likely to be unbeaten: on most data, about as many as lie on a skyline.
-        let objects = objects(planned).map(|objects| {
+        let objects = source.and_then(|source| objects(planned, source)).map(|objects| {
             if min_prob.is_some() { objects.min(2.0 * objects.sqrt()) } else { objects }
         });
         Ok(objects.into_iter().chain(top_k).reduce(f64::min))
     })
 }
 
-/// The distinct keys that the statistics lead one to expect. A bad argument gives no estimate here; the
-/// call itself reports it.
-fn objects(planned: &Planned) -> Option<f64> {
-    let Resolution::Complete(mut source) = arguments::source(planned).ok()? else { return None };
+/// The distinct keys that the statistics lead one to expect.
+fn objects(planned: &Planned, mut source: Source) -> Option<f64> {
     source.filter =
         planned.optional("filter", |value| Filter::parse(value, &source.table)).ok()?.flatten();
     if source.filter.as_ref().is_some_and(|filter| filter.values > MOST_VALUES) {

@@ -117,7 +117,7 @@ fn inequality(column: &FilterColumn, operator: Operator, value: &Scalar) -> Resu
         Operand::Between { below, .. } if is_upper_limit => (Operator::LessOrEqual, below),
         Operand::Between { above, .. } => (Operator::GreaterOrEqual, above),
     };
-    limit.map_or(Ok(Term::never()), |limit| column.compare(operator, limit))
+    limit.map_or_else(|| Ok(column.never()), |limit| column.compare(operator, limit))
 }
 
 /// The term for IN or NOT IN. A null in the list stands for IS NULL; in SQL's own NOT IN it would
@@ -142,7 +142,7 @@ fn membership(column: &FilterColumn, operator: Operator, values: Vec<Json>) -> R
     let wants_null = has_null && operator == Operator::Equal;
     Ok(match (constants.is_empty(), wants_null) {
         (true, true) => column.null_test(true),
-        (true, false) if operator == Operator::Equal => Term::never(),
+        (true, false) if operator == Operator::Equal => column.never(),
         (true, false) => column.null_test(false),
         (false, true) => column.membership(operator, &constants)?.or(column.null_test(true)),
         (false, false) => column.membership(operator, &constants)?,

@@ -5,9 +5,9 @@ use arsp_core::{Kind, Result};
 use pgrx::pg_sys::Oid;
 
 use super::{Column, Definition, Filter, Limit, Roles, Scored, Weight, named_index};
-use crate::pg::catalog;
 use crate::pg::catalog::index::Index;
 use crate::pg::catalog::relation::{Relation, RelationKind};
+use crate::pg::catalog::{self, FormerNames};
 use crate::pg::query::term::Term;
 
 /// The `key`, `attributes`, `prob` and `frequency` arguments.
@@ -106,9 +106,15 @@ impl Source {
         let named_index = catalog::is_arsp_index(id).then_some(id);
         // A table is always locked before its index.
         let table = named_index.and_then(catalog::table_of_index).unwrap_or(id);
+        let former_names = FormerNames::of(table);
         let Some(table) = Relation::open(table) else {
             return Source::open(named_index::successor(id)?);
         };
+        if former_names.have_passed_on() {
+            return Err(Kind::Retry
+                .error("another table has just taken the source's name")
+                .hint("Run the statement again."));
+        }
         if named_index.is_some() && Index::open(id).is_none() {
             return Source::open(named_index::successor(id)?);
         }

@@ -15,7 +15,7 @@ use crate::pg::query::condition::Condition;
 use crate::pg::query::plan::Plan;
 use crate::pg::query::select::{Output, Select};
 use crate::pg::storage::heap;
-use crate::pg::storage::snapshot::{self, Adjustment};
+use crate::pg::storage::snapshot::{self, Adjustment, Reading};
 use crate::pg::storage::visibility::Visibility;
 
 /// A row's origin: the number of its table among those that the scan reads, and its TID.
@@ -57,6 +57,8 @@ pub struct Scan {
     /// The heaps that hold the rows, or why only the executor may read them.
     heaps: std::result::Result<Vec<Relation>, &'static str>,
     method: Method,
+    /// The rows of the heaps that the planner expects to pass the filter.
+    pub expected_rows: f64,
     /// The tables that origins refer to; none if locations are not to be shown.
     tables: Vec<Oid>,
     _snapshot: Adjustment,
@@ -84,14 +86,20 @@ impl Scan {
         }
         relations.sort_unstable_by_key(|id| id.to_u32());
         relations.dedup();
-        let snapshot = snapshot::catch_up(&relations, matches!(method, Method::Direct(_)))?;
+        let reading = Reading {
+            can_leave_out: matches!(method, Method::Direct(_)),
+            has_conditions: heaps.is_err() || source.filter.is_some(),
+        };
+        let snapshot = snapshot::catch_up(&relations, reading)?;
+        let expected_rows =
+            heaps.as_ref().map_or(f64::INFINITY, |heaps| heaps.plan.estimated_rows());
         let heaps = heaps.map(|Heaps { mut tables, .. }| {
             tables.retain(|heap| !snapshot.left_out.contains(&heap.id()));
             tables
         });
         let shown = heaps.iter().flatten().filter(|_| locations);
         let tables = shown.map(Relation::id).collect();
-        Ok(Scan { source, tables, heaps, method, _snapshot: snapshot })
+        Ok(Scan { source, tables, heaps, method, expected_rows, _snapshot: snapshot })
     }
 
     pub fn source(&self) -> &Source {

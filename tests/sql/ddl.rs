@@ -144,3 +144,22 @@ fn vacuum_freezes_the_table_when_the_index_cannot_be_rewritten() {
         arsp_tests::assert_same(&db.index_agrees("'v'"), &expected, "after VACUUM");
     }
 }
+
+#[test]
+fn the_trigger_needs_no_privilege_and_no_lock_that_a_command_lacks() {
+    let mut db = Db::with("CREATE MATERIALIZED VIEW kept AS SELECT 1; CREATE SCHEMA drop_box");
+    let mut refresher = db.another();
+    refresher.run("BEGIN; REFRESH MATERIALIZED VIEW kept");
+    db.run("SET lock_timeout = '5s'; CREATE MATERIALIZED VIEW IF NOT EXISTS kept AS SELECT 2");
+    refresher.run("COMMIT");
+
+    let role = format!("{}_writer", db.name);
+    db.run(&format!(
+        "CREATE ROLE {role}; GRANT CREATE ON SCHEMA drop_box TO {role}; SET ROLE {role};
+         CREATE VIEW drop_box.plain AS SELECT 1; CREATE MATERIALIZED VIEW drop_box.stored AS SELECT 2; RESET ROLE"
+    ));
+    assert_eq!(
+        db.text("TABLE kept UNION ALL TABLE drop_box.plain UNION ALL TABLE drop_box.stored"),
+        "1; 1; 2"
+    );
+}

@@ -252,3 +252,21 @@ fn an_index_that_prunes_too_little_is_given_up() {
     db.run("SET arsp.force_index = on");
     assert_eq!(db.index_agrees("'t', top_k => 10").len(), from_the_table.len());
 }
+
+#[test]
+fn the_table_is_read_where_few_of_the_indexed_rows_count() {
+    let server = arsp_tests::Server::start(&["arsp.force_index = off", "autovacuum = off"]);
+    let mut db = server.database();
+    db.run(
+        "CREATE TABLE t (k int, a int, b int, day int) PARTITION BY RANGE (day);
+         CREATE TABLE year PARTITION OF t FOR VALUES FROM (0) TO (1000);
+         INSERT INTO t SELECT i % 300, hashint4(i), hashint4(-i), i / 200 FROM generate_series(1, 60000) i;
+         CREATE INDEX ON t USING arsp (k, a min, b min)",
+    );
+    db.run("VACUUM ANALYZE t");
+    let reads_the_index = |db: &mut Db, call: &str| db.explain(call)["index"].is_string();
+    assert!(reads_the_index(&mut db, "'t', top_k => 3"));
+    assert!(!reads_the_index(&mut db, r#"'t', top_k => 3, filter => '{"day": 5}'"#));
+    db.run("DELETE FROM t WHERE k % 100 <> 0");
+    assert!(!reads_the_index(&mut db, "'t', top_k => 3"));
+}

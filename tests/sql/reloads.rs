@@ -158,6 +158,7 @@ fn a_rewrite_under_the_transactions_own_cursor_is_an_error() {
         for change in [
             "ALTER TABLE t ALTER a TYPE bigint",
             "TRUNCATE rest",
+            "ALTER TABLE t DROP a; ALTER TABLE t ADD a int DEFAULT 7",
             "ALTER TABLE t DETACH PARTITION t1",
         ] {
             db.run(&format!("{open}; {change}"));
@@ -216,4 +217,87 @@ fn a_statement_may_make_the_view_that_it_ranks() {
          AS $$ BEGIN CREATE TEMP VIEW v AS TABLE t; RETURN 'v'; END $$"
     ));
     assert_eq!(db.text(&format!("SELECT {}", counted("made()"))), "2");
+}
+
+/// The keys that `rskyline` finds in `source`, while it waits for `change` to commit.
+fn skyline_during(setup: &str, change: &str, source: &str) -> String {
+    let mut db = Db::with(setup);
+    let mut loader = db.another();
+    loader.run(&format!("BEGIN; {change}"));
+    let query = format!("SELECT object_key FROM rskyline({source}, {ROLES})");
+    db.blocked_by(&mut loader, "COMMIT", |db| db.text(&query))
+}
+
+#[test]
+fn a_narrowed_default_partition_neither_hides_nor_shows_a_row() {
+    let setup = format!(
+        "{PARTITIONED}; INSERT INTO t VALUES (3, 3, 3); CREATE VIEW v AS SELECT * FROM t WHERE k = 2"
+    );
+    let split = "LOCK t; CREATE TABLE t2 (LIKE t); INSERT INTO t2 SELECT * FROM rest WHERE k = 2;
+                 DELETE FROM rest WHERE k = 2; ALTER TABLE t ATTACH PARTITION t2 FOR VALUES IN (2)";
+    assert_eq!(skyline_during(&setup, split, r#"'t', filter => '{"k": 2}'"#), "2");
+    assert_eq!(skyline_during(&setup, split, "'v'"), "2");
+    assert_eq!(skyline_during(&setup, split, r#"'rest', filter => '{"k": {"<>": 2}}'"#), "3");
+}
+
+#[test]
+fn a_new_constraint_hides_no_row_that_moved() {
+    let setup = "CREATE TABLE t (k int, a int, b int); CREATE TABLE one () INHERITS (t);
+                 CREATE TABLE two () INHERITS (t); INSERT INTO one VALUES (1, 1, 1), (2, 2, 2)";
+    let change = "LOCK t; INSERT INTO two VALUES (2, 2, 2); DELETE FROM one WHERE k = 2;
+                  ALTER TABLE one ADD CHECK (k = 1)";
+    assert_eq!(skyline_during(setup, change, r#"'t', filter => '{"k": 2}'"#), "2");
+}
+
+#[test]
+fn a_source_whose_name_has_passed_to_another_says_to_retry() {
+    let mut db = Db::with(
+        "CREATE TABLE live (k, a, b) AS VALUES ('old', 1, 1); CREATE TABLE stage (k, a, b) AS VALUES ('new', 1, 1)",
+    );
+    let mut loader = db.another();
+    let swap = "ALTER TABLE live RENAME TO spare; ALTER TABLE stage RENAME TO live; ALTER TABLE spare RENAME TO stage";
+    for (level, function, swapped_in) in [
+        ("READ COMMITTED", "rskyline", "new"),
+        ("READ COMMITTED", "rskyline_prob", "old"),
+        ("REPEATABLE READ", "rskyline_prob", "new"),
+    ] {
+        let query = format!("SELECT object_key FROM {function}('live', {ROLES})");
+        db.run(&format!("SET default_transaction_isolation = '{level}'"));
+        loader.run(&format!("BEGIN; {swap}"));
+        db.blocked_by(&mut loader, "COMMIT", |db| db.refuses(&query, "40001", &["source's name"]));
+        assert_eq!(db.text(&query), swapped_in);
+    }
+
+    // Within a transaction, a backend hears of a swap only when it next takes a lock.
+    let query = format!("SELECT object_key FROM rskyline('live', {ROLES})");
+    db.run("BEGIN; SELECT 1");
+    loader.run(swap);
+    db.refuses(&query, "40001", &["source's name"]);
+    db.run("ROLLBACK; BEGIN; SELECT 1");
+    loader.run(swap);
+    db.run("LOCK stage IN ACCESS SHARE MODE");
+    assert_eq!(db.text(&query), "new");
+}
+
+#[test]
+fn a_second_new_snapshot_does_not_displace_the_first() {
+    let mut db = Db::with(&format!("{PARTITIONED}; CREATE TABLE u (LIKE t)"));
+    let mut other = db.another();
+    let count = counted("name::regclass");
+    db.run(&format!(
+        "BEGIN; DECLARE counts CURSOR FOR SELECT {count} FROM unnest(ARRAY['t', 'u', 't']) name"
+    ));
+    other.run("TRUNCATE t; INSERT INTO t VALUES (5, 5, 5)");
+    assert_eq!(db.text("FETCH counts"), "1");
+    other.run("TRUNCATE u; INSERT INTO t VALUES (6, 6, 6); INSERT INTO u TABLE t");
+    assert_eq!(db.text("FETCH ALL counts"), "2; 1");
+}
+
+#[test]
+fn a_partition_attached_under_the_transactions_own_cursor_is_left_out() {
+    let mut db =
+        Db::with(&format!("{PARTITIONED}; CREATE TABLE loaded (k, a, b) AS VALUES (7, 7, 7)"));
+    db.run(&format!("BEGIN; DECLARE counts CURSOR FOR SELECT {}", counted("'t'")));
+    db.run("ALTER TABLE t ATTACH PARTITION loaded FOR VALUES IN (7)");
+    assert_eq!(db.text("FETCH counts"), "2");
 }

@@ -250,3 +250,16 @@ fn a_policy_that_names_a_view_leaves_locations_as_they_are() {
     );
     assert_eq!(db.text(&joined), db.text("SELECT count(*) FROM cars"));
 }
+
+#[test]
+fn a_filter_that_no_row_can_meet_still_needs_its_column() {
+    let mut db = Db::with("CREATE TABLE staff (k, a, salary) AS VALUES (1, 1, 6)");
+    let role = format!("{}_clerk", db.name);
+    db.run(&format!("CREATE ROLE {role}; GRANT SELECT (k, a) ON staff TO {role}; SET ROLE {role}"));
+    for test in ["6.5", "[]", r#"{">": 1e12}"#] {
+        let call = format!(
+            r#"SELECT rskyline_prob('staff', key => 'k', attributes => 'a', filter => '{{"salary": {test}}}')"#
+        );
+        db.refuses(&call, "42501", &["permission denied"]);
+    }
+}

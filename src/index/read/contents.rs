@@ -135,10 +135,17 @@ impl<'a> Contents<'a> {
                 find().map_err(blame(index))?;
             }
         }
+        self.check_budget()
+    }
+
+    /// Fails once the indexes have cost as much as the table would.
+    pub fn check_budget(&self) -> Result<()> {
+        let rows_fetched = |partition: &PartitionScan| partition.checks.visibility.rows_fetched;
         let pages_read = |partition: &PartitionScan| {
             partition.directory.pages_read + partition.clustered.pages_read
         };
-        self.budget.check(self.partitions.iter().map(pages_read).sum())
+        let partitions = || self.partitions.iter();
+        self.budget.check(partitions().map(pages_read).sum(), partitions().map(rows_fetched).sum())
     }
 
     /// Gathers each object that has rows in the log or in a delta. There is one partition.

@@ -11,11 +11,14 @@ use arsp_core::{Kind, Result};
 use super::Member;
 use crate::index::chain::Reader;
 use crate::index::segment_list::runs;
+use crate::pg::catalog::relation::Relation;
 use crate::pg::runtime::process;
-use crate::pg::storage::visibility::mixed_blocks;
+use crate::pg::storage::visibility::{mixed_blocks, sample_visible_rows};
 
 const TABLE_PAGE: f64 = 1500.0;
-const TABLE_ROW: f64 = 130.0;
+/// A row that the snapshot sees, and what is added if it passes the filter.
+const TABLE_ROW: f64 = 40.0;
+const PASSING_ROW: f64 = 90.0;
 const TABLE_OBJECT: f64 = 250.0;
 /// A row that an ordinary index leads to.
 const SERVED_ROW: f64 = 500.0;
@@ -37,6 +40,11 @@ const MIXED_PAGE: f64 = 2500.0;
 /// Copying and checking a page of the index, and all else that opening an object takes.
 const INDEX_PAGE: f64 = 1500.0;
 const OPENED_OBJECT: f64 = 1000.0;
+/// A row that is fetched from the heap, to test the filter or its visibility.
+const FETCHED_ROW: f64 = 400.0;
+
+/// Where many pages are not all-visible, so many are looked at, to learn what share of the rows are dead.
+const SAMPLED_PAGES: u32 = 24;
 
 /// The first format does not count its objects.
 const GUESSED_ROWS_OF_AN_OBJECT: u64 = 16;
@@ -63,9 +71,9 @@ impl Budget {
         self.left -= OPENED_OBJECT;
     }
 
-    /// Fails if it is spent, now that so many pages have been read in all.
-    pub fn check(&self, pages_read: u64) -> Result<()> {
-        if pages_read as f64 * INDEX_PAGE <= self.left {
+    /// Fails if it is spent, now that so many pages have been read and so many rows fetched in all.
+    pub fn check(&self, pages_read: u64, rows_fetched: u64) -> Result<()> {
+        if pages_read as f64 * INDEX_PAGE + rows_fetched as f64 * FETCHED_ROW <= self.left {
             return Ok(());
         }
         Err(Kind::LimitExceeded
@@ -81,6 +89,9 @@ pub struct Estimate {
     objects: f64,
     index: f64,
     table: f64,
+    /// The live rows, and the part of `table` that only those add which pass the filter.
+    rows: f64,
+    for_passing_rows: f64,
     log_bytes: f64,
 }
 
@@ -119,9 +130,14 @@ impl Estimate {
             .sum::<f64>();
 
         self.log_bytes += log_pages * SIZE as f64;
-        self.table += f64::from(member.heap.blocks()) * TABLE_PAGE
-            + (sum(&|run| run.live()) + logged) * TABLE_ROW
-            + objects * TABLE_OBJECT;
+        let mixed = mixed_blocks(member.heap);
+        let stored = sum(&|run| run.live()) + logged;
+        let live = live_rows(member.heap, stored, mixed);
+        let for_passing_rows = live * PASSING_ROW + objects.min(live) * TABLE_OBJECT;
+        self.rows += live;
+        self.for_passing_rows += for_passing_rows;
+        self.table +=
+            f64::from(member.heap.blocks()) * TABLE_PAGE + live * TABLE_ROW + for_passing_rows;
         self.searched_heaps += f64::from(u8::from(read != Summaries::All));
         self.objects += objects;
         let looked_up = match read {
@@ -141,8 +157,13 @@ impl Estimate {
             + logged * LOG_ROW
             + directories
             + clustered
-            + f64::from(mixed_blocks(member.heap)) * MIXED_PAGE;
+            + f64::from(mixed) * MIXED_PAGE;
         Ok(())
+    }
+
+    /// Takes account of a filter that passes just so many rows.
+    pub fn filter(&mut self, passing: f64) {
+        self.table -= self.for_passing_rows * (1.0 - passing / self.rows.max(1.0)).max(0.0);
     }
 
     /// Takes account of an ordinary index that leads to just so many rows.
@@ -175,4 +196,13 @@ impl Estimate {
             self.of_indexes() / self.table.max(1.0)
         )
     }
+}
+
+/// About how many of the `stored` rows of a heap are visible. An index keeps dead ones until a VACUUM.
+fn live_rows(heap: &Relation, stored: f64, mixed_blocks: u32) -> f64 {
+    // A sample must be a small part of the work, and a few dead rows change no choice.
+    if mixed_blocks < 8 * SAMPLED_PAGES || mixed_blocks < heap.blocks() / 2 {
+        return stored;
+    }
+    stored.min(sample_visible_rows(heap, SAMPLED_PAGES))
 }

@@ -171,6 +171,9 @@ fn estimate_costs(
             .add(member, segments, summaries, filters.tests_rows(number))
             .map_err(blame(member.pages.index))?;
     }
+    if scan.source().filter.is_some() {
+        estimate.filter(scan.expected_rows);
+    }
     if let Some(rows) = scan.served_rows() {
         estimate.serve(rows);
     }
@@ -261,6 +264,9 @@ fn number_everyone(contents: &mut Contents, key_type: &KeyType) -> Result<Number
     let ticker = context.ticker();
     for object in 0..contents.objects.len() {
         ticker.tick(16)?;
+        if object % 1024 == 0 {
+            contents.check_budget()?;
+        }
         if contents.exists(object)? {
             context.push(&mut existing, object)?
         } else {

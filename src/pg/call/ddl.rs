@@ -3,6 +3,7 @@
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::Call;
+use crate::pg::catalog;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::runtime::text;
 
@@ -26,14 +27,12 @@ pub fn finished_command(call: &Call) -> Option<Command> {
         let event = (*call.info).context;
         let statement = pgrx::is_a(event, NodeTag::T_EventTriggerData)
             .then(|| (*event.cast::<pg_sys::EventTriggerData>()).parsetree)?;
-        let find = |name: *mut pg_sys::RangeVar| {
-            pg_sys::RangeVarGetRelidExtended(
-                name,
-                pg_sys::NoLock as i32,
-                pg_sys::RVROption::RVR_MISSING_OK,
-                None,
-                std::ptr::null_mut(),
-            )
+        // The role may be allowed to create in a schema, but not to look names up there.
+        let find = |name: *mut pg_sys::RangeVar| match (*name).schemaname {
+            schema if schema.is_null() => pg_sys::RelnameGetRelid((*name).relname),
+            schema => {
+                pg_sys::get_relname_relid((*name).relname, pg_sys::LookupNamespaceNoError(schema))
+            }
         };
         match (*statement).type_ {
             NodeTag::T_RenameStmt => {
@@ -71,7 +70,11 @@ pub fn finished_command(call: &Call) -> Option<Command> {
             }
             NodeTag::T_CreateTableAsStmt => {
                 let into = (*statement.cast::<pg_sys::CreateTableAsStmt>()).into;
-                Relation::open(find((*into).rel)).map(Command::DefineView)
+                let view = find((*into).rel);
+                // With IF NOT EXISTS, the command may have done nothing, and so taken no lock.
+                let writer = catalog::last_redefined(view)?;
+                pg_sys::TransactionIdIsCurrentTransactionId(writer).then_some(())?;
+                Relation::open(view).map(Command::DefineView)
             }
             _ => None,
         }

@@ -10,6 +10,7 @@ use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
 
+pub use self::redefinition::FormerNames;
 use self::relation::Relation;
 use super::runtime::text;
 

@@ -4,13 +4,18 @@
 
 use std::collections::{HashMap, HashSet};
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
 
 use super::scan::{self, CatalogRow};
+use super::{by_id, lookup};
 
-/// The columns of `pg_inherits` that give the child, and whether it is being detached concurrently.
+/// The columns of `pg_inherits` that give the child, the parent, and whether the child is being detached concurrently.
 const CHILD: usize = 1;
+const PARENT: usize = 2;
 const IS_LEAVING: usize = 4;
+/// The columns `pg_partitioned_table.partdefid` and `pg_constraint.contype`.
+const DEFAULT_PARTITION: usize = 4;
+const KIND_OF_CONSTRAINT: usize = 4;
 
 /// What has happened to the relations that one plan reads.
 #[derive(Default)]
@@ -19,6 +24,8 @@ pub(in crate::pg) struct Changes {
     pub are_rows_moved: bool,
     /// One has other columns, rules or policies, which may have come with changes to its rows.
     pub is_redefined: bool,
+    /// A column that one had is gone, or has another name or type.
+    pub is_column_lost: bool,
     /// The partitions and children that are new, and those below them. Unlike the other changes, attaching
     /// a partition does not wait for the statements that are reading its parent.
     pub joined: HashSet<Oid>,
@@ -124,9 +131,87 @@ impl Catalogs {
             };
             changes.are_rows_moved |= file(self) != file(later);
             // A child's columns are its parent's, and only the parent's rules and policies apply.
-            changes.is_redefined |= !children.contains(&relation)
-                && self.definition(relation) != later.definition(relation);
+            if !children.contains(&relation) {
+                let (before, after) = (self.definition(relation), later.definition(relation));
+                changes.is_redefined |= before != after;
+                changes.is_column_lost |= before
+                    .zip(after)
+                    .is_some_and(|(before, after)| !after.columns.starts_with(&before.columns));
+            }
         }
         changes
+    }
+
+    /// Whether the `later` catalogs promise other things of the rows of `relations`. A plan leaves out the tables
+    /// and the conditions that such promises make needless, but older rows need not keep them.
+    pub fn are_bounds_changed(self, later: Catalogs, relations: &[Oid]) -> bool {
+        // A default partition's bounds are what all the others leave, so they narrow when one is attached.
+        let narrows_its_default = |parent: Oid| {
+            later.has_default_partition(parent) && self.children(parent) != later.children(parent)
+        };
+        let is_constrained_anew = |relation: Oid| {
+            self.class(relation).is_some()
+                && self.constraints(relation) != later.constraints(relation)
+        };
+        let mut lineage: HashSet<Oid> = relations.iter().copied().collect();
+        let mut waiting = relations.to_vec();
+        while let Some(child) = waiting.pop() {
+            let parents = later.read(scan::PARENTS_OF, child, |row| Some(row.oid(PARENT)));
+            waiting.extend(parents.into_iter().filter(|&parent| lineage.insert(parent)));
+        }
+        lineage.into_iter().any(narrows_its_default)
+            || relations.iter().copied().any(is_constrained_anew)
+    }
+
+    fn has_default_partition(self, relation: Oid) -> bool {
+        let default = |row: &CatalogRow| Some(row.oid(DEFAULT_PARTITION));
+        self.read(scan::PARTITIONING_OF, relation, default)
+            .pop()
+            .is_some_and(|id| id != Oid::INVALID)
+    }
+
+    /// The versions of a relation's CHECK constraints, and the numbers of its NOT NULL columns.
+    fn constraints(self, relation: Oid) -> (Vec<u64>, Vec<i16>) {
+        let checks = self.read(scan::CONSTRAINTS_OF, relation, |row| {
+            (row.get(KIND_OF_CONSTRAINT)?.datum.value() as u8 == b'c').then(|| row.version())
+        });
+        let not_null = self.read(scan::COLUMNS_OF, relation, |row| {
+            // SAFETY: that is the form of the rows of `pg_attribute`.
+            let column: &pg_sys::FormData_pg_attribute = unsafe { row.form() };
+            column.attnotnull.then_some(column.attnum)
+        });
+        (checks, not_null)
+    }
+}
+
+/// The names that a relation had before it was locked. A `regclass` is looked up without a lock, so by the
+/// time that the lock is granted, its name may have passed to another table.
+pub struct FormerNames([Option<pg_sys::FormData_pg_class>; 2]);
+
+impl FormerNames {
+    /// One is the name in this backend's cache, which can lag within a transaction. The other is the name when the
+    /// statement began, unless the isolation level lets the snapshot be far older than that.
+    pub fn of(relation: Oid) -> FormerNames {
+        // SAFETY: these are the key and the rows of that cache. The active snapshot stays so while its
+        // catalogs are read.
+        unsafe {
+            let cached = lookup(SysCacheIdentifier::RELOID, by_id(relation), |class| *class);
+            let is_strict = pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as i32;
+            let is_the_statements = pg_sys::ActiveSnapshotSet() && !is_strict;
+            let at_the_start =
+                is_the_statements.then(|| Catalogs::of_active_snapshot().class(relation));
+            FormerNames([cached, at_the_start.flatten()])
+        }
+    }
+
+    /// Whether another relation has one of them now.
+    pub fn have_passed_on(&self) -> bool {
+        self.0.iter().flatten().any(|class| {
+            // SAFETY: a name is NUL-terminated.
+            let holder = unsafe {
+                pg_sys::get_relname_relid(class.relname.data.as_ptr(), class.relnamespace)
+            };
+            holder != Oid::INVALID && holder != class.oid
+        })
     }
 }

@@ -29,6 +29,12 @@ pub(in crate::pg) const RELATION: Catalog<1> =
 pub(in crate::pg) const COLUMNS_OF: Catalog<1> = Catalog { table: 1249, index: 2659, columns: [1] };
 pub(in crate::pg) const CHILDREN_OF: Catalog<1> =
     Catalog { table: 2611, index: 2187, columns: [2] };
+pub(in crate::pg) const PARENTS_OF: Catalog<1> = Catalog { table: 2611, index: 2680, columns: [1] };
+pub(in crate::pg) const PARTITIONING_OF: Catalog<1> =
+    Catalog { table: 3350, index: 3351, columns: [1] };
+/// PostgreSQL 18 has one more column before `conrelid`.
+pub(in crate::pg) const CONSTRAINTS_OF: Catalog<1> =
+    Catalog { table: 2606, index: 2665, columns: [if cfg!(feature = "pg18") { 9 } else { 8 }] };
 pub(in crate::pg) const POLICIES_OF: Catalog<1> =
     Catalog { table: 3256, index: 3258, columns: [3] };
 pub(in crate::pg) const RULE: Catalog<1> = Catalog { table: PG_REWRITE, index: 2692, columns: [1] };

@@ -191,6 +191,11 @@ impl FilterColumn {
         }
     }
 
+    /// A term that no row meets. It names the column, so that it takes the privilege that any other would.
+    pub fn never(&self) -> Term {
+        Term::all(&[Term::never(), self.null_test(true)])
+    }
+
     /// `column < value`, or the like.
     pub fn compare(&self, operator: Operator, value: Constant) -> Result<Term> {
         let id = self.find_operator(operator)?;

@@ -70,15 +70,16 @@ impl Moment {
     }
 }
 
-/// The snapshot that last took the place of a statement's, so that its other calls see the same rows.
-struct Replacement {
+/// The snapshots that have taken the place of a statement's, so that its other calls see the same rows.
+struct Replacements {
     replaced: Moment,
-    serialised: Vec<u8>,
+    /// The oldest first.
+    serialised: Vec<Vec<u8>>,
 }
 
 thread_local! {
     // Never dropped: registering a destructor aborts the process if memory is short.
-    static LAST: ManuallyDrop<RefCell<Option<Replacement>>> =
+    static LAST: ManuallyDrop<RefCell<Option<Replacements>>> =
         const { ManuallyDrop::new(RefCell::new(None)) };
 }
 
@@ -91,14 +92,17 @@ fn remember_replacement(replaced: Moment) {
         pg_sys::SerializeSnapshot(snapshot, bytes.as_mut_ptr().cast());
         bytes
     };
-    LAST.with(|last| last.replace(Some(Replacement { replaced, serialised })));
+    LAST.with(|last| match &mut *last.borrow_mut() {
+        Some(last) if last.replaced == replaced => last.serialised.push(serialised),
+        last => *last = Some(Replacements { replaced, serialised: vec![serialised] }),
+    });
 }
 
-/// Pushes the snapshot that has already taken the place of the active one, which is of that moment.
-fn earlier_replacement(moment: &Moment, command: CommandId) -> Option<Pushed> {
+/// Pushes the one with this `number` of the snapshots that have already taken the place of one of that moment.
+fn earlier_replacement(moment: &Moment, number: usize, command: CommandId) -> Option<Pushed> {
     let mut bytes = LAST.with(|last| {
         let last = last.borrow();
-        last.as_ref().filter(|last| last.replaced == *moment).map(|last| last.serialised.clone())
+        last.as_ref().filter(|last| last.replaced == *moment)?.serialised.get(number).cloned()
     })?;
     // SAFETY: the bytes are those of a snapshot that was taken after that moment.
     unsafe {
@@ -118,12 +122,20 @@ pub struct Adjustment {
     pub left_out: HashSet<Oid>,
 }
 
+/// How a source's rows are read.
+#[derive(Clone, Copy)]
+pub struct Reading {
+    /// If so, it needs no newer snapshot for the partitions that were attached meanwhile.
+    pub can_leave_out: bool,
+    /// Whether some condition may choose among the rows, so that bounds and constraints can shape the plan.
+    pub has_conditions: bool,
+}
+
 /// Makes sure that the active snapshot fits the locked `relations` that a plan reads.
 ///
 /// Under READ COMMITTED it moves to a newer snapshot if another transaction has redefined one of them,
-/// since that is what a plain SELECT would have. At the stricter levels a plain SELECT keeps its own. A
-/// caller that `can_leave_out` partitions needs no newer snapshot for those that were attached meanwhile.
-pub fn catch_up(relations: &[Oid], can_leave_out: bool) -> Result<Adjustment> {
+/// since that is what a plain SELECT would have. At the stricter levels a plain SELECT keeps its own.
+pub fn catch_up(relations: &[Oid], reading: Reading) -> Result<Adjustment> {
     // SAFETY: this reads backend state. A query has an active MVCC snapshot, which outlives this call.
     let (original, moment, command, is_parallel, is_strict) = unsafe {
         let active = pg_sys::GetActiveSnapshot();
@@ -134,12 +146,13 @@ pub fn catch_up(relations: &[Oid], can_leave_out: bool) -> Result<Adjustment> {
     };
     // The partitions to leave out under an `earlier` snapshot, unless that does not fit at all.
     let fit = |earlier: Catalogs, later: Catalogs| {
-        let Changes { are_rows_moved, is_redefined, joined } =
+        let Changes { are_rows_moved, is_redefined, joined, .. } =
             earlier.changes_until(later, relations);
         let shows_rows = |id: &Oid| joined.contains(id) && may_show_rows(earlier, *id);
         let fits = !are_rows_moved
             && !is_redefined
-            && (can_leave_out || !relations.iter().any(shows_rows));
+            && !(reading.has_conditions && earlier.are_bounds_changed(later, relations))
+            && (reading.can_leave_out || !relations.iter().any(shows_rows));
         fits.then_some(joined)
     };
     if is_parallel {
@@ -161,23 +174,29 @@ pub fn catch_up(relations: &[Oid], can_leave_out: bool) -> Result<Adjustment> {
     let newest = Pushed::newest(command);
     // SAFETY: that snapshot stays on the stack until its catalogs have been used for the last time.
     let present = unsafe { Catalogs::of_active_snapshot() };
-    refuse_own_rewrites(present, command, relations)?;
+    let attached_since = own_attachments(present, command, relations, reading)?;
+    let adjusted = |snapshot: Option<Pushed>, mut left_out: HashSet<Oid>| {
+        left_out.extend(attached_since);
+        Ok(Adjustment { _snapshot: snapshot, left_out })
+    };
     if is_strict {
-        return Ok(Adjustment::default());
+        return adjusted(None, HashSet::new());
     }
     if let Some(left_out) = fit(original, present) {
-        return Ok(Adjustment { _snapshot: None, left_out });
+        return adjusted(None, left_out);
     }
-    if let Some(earlier) = earlier_replacement(&moment, command) {
+    let mut number = 0;
+    while let Some(earlier) = earlier_replacement(&moment, number, command) {
         // SAFETY: that snapshot is popped only after this comparison.
         if let Some(left_out) = fit(unsafe { Catalogs::of_active_snapshot() }, present) {
             drop(earlier);
             drop(newest);
-            return Ok(Adjustment { _snapshot: earlier_replacement(&moment, command), left_out });
+            return adjusted(earlier_replacement(&moment, number, command), left_out);
         }
+        number += 1;
     }
     remember_replacement(moment);
-    Ok(Adjustment { _snapshot: Some(newest), left_out: HashSet::new() })
+    adjusted(Some(newest), HashSet::new())
 }
 
 /// Whether a snapshot may see rows in a locked table. It sees none in one that was created after it,
@@ -188,17 +207,33 @@ fn may_show_rows(snapshot: Catalogs, table: Oid) -> bool {
     snapshot.class(table).is_some() || Relation::open(table).is_some_and(has_frozen_rows)
 }
 
-/// Fails if this transaction has moved the rows of `relations` since `command`, which `present` is at.
-/// PostgreSQL refuses such a change while one of the session's own queries has the table open.
-fn refuse_own_rewrites(present: Catalogs, command: CommandId, relations: &[Oid]) -> Result<()> {
+/// The partitions that this transaction has attached to `relations` since `command`, which `present` is at.
+///
+/// It fails if the transaction has changed them in a way that leaving those out does not undo. PostgreSQL
+/// refuses all such changes while one of the session's own queries has the table open.
+fn own_attachments(
+    present: Catalogs,
+    command: CommandId,
+    relations: &[Oid],
+    reading: Reading,
+) -> Result<HashSet<Oid>> {
     // SAFETY: this reads backend state.
-    let has_later_commands = command < unsafe { pg_sys::GetCurrentCommandId(false) };
-    if has_later_commands && present.changes_until(Catalogs::NOW, relations).are_rows_moved {
+    if command >= unsafe { pg_sys::GetCurrentCommandId(false) } {
+        return Ok(HashSet::new());
+    }
+    let Changes { are_rows_moved, is_column_lost, joined, .. } =
+        present.changes_until(Catalogs::NOW, relations);
+    let shows_rows = |id: &Oid| joined.contains(id) && may_show_rows(present, *id);
+    if are_rows_moved
+        || is_column_lost
+        || (reading.has_conditions && present.are_bounds_changed(Catalogs::NOW, relations))
+        || (!reading.can_leave_out && relations.iter().any(shows_rows))
+    {
         return Err(Kind::InUse
-            .error("this transaction has made or rewritten the source since the query was started")
+            .error("this transaction has made, altered or rewritten the source since the query was started")
             .hint("Open the cursor, or start the statement, after that change."));
     }
-    Ok(())
+    Ok(joined)
 }
 
 /// Whether no transaction has ended, and this one has run no command, since a snapshot was taken.

@@ -28,6 +28,8 @@ pub struct Visibility<'a> {
     most_examined: usize,
     map: pg_sys::Buffer,
     fetch: Option<(*mut pg_sys::IndexFetchTableData, *mut pg_sys::TupleTableSlot)>,
+    /// How many rows have been fetched from the heap one by one.
+    pub rows_fetched: u64,
 }
 
 impl<'a> Visibility<'a> {
@@ -44,6 +46,7 @@ impl<'a> Visibility<'a> {
             most_examined,
             map: pg_sys::InvalidBuffer as i32,
             fetch: None,
+            rows_fetched: 0,
         })
     }
 
@@ -81,7 +84,7 @@ impl<'a> Visibility<'a> {
                 if self.examined.len() < self.most_examined
                     && self.examined.try_reserve(1).is_ok() =>
             {
-                self.examined.push(self.visible_lines(tid.block()));
+                self.examined.push(visible_lines(self.table, tid.block()));
                 self.blocks[block] = EXAMINED + self.examined.len() as u32 - 1;
             }
             _ => {
@@ -90,37 +93,6 @@ impl<'a> Visibility<'a> {
             }
         }
         self.sees(tid)
-    }
-
-    /// The answer stays true: a row that the snapshot sees keeps its line, and any row that takes
-    /// another line later is too new to be seen.
-    fn visible_lines(&self, block: u32) -> Lines {
-        let table = self.table.raw;
-        let mut lines = Lines::default();
-        // SAFETY: the block exists, and is pinned and locked while it is read. The search follows a
-        // HOT chain from its root, and finds nothing from any other line.
-        unsafe {
-            let buffer = pg_sys::ReadBuffer(table, block);
-            let snapshot = pg_sys::GetActiveSnapshot();
-            let mut tuple = pg_sys::HeapTupleData::default();
-            pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32);
-            let last = pg_sys::PageGetMaxOffsetNumber(pg_sys::BufferGetPage(buffer));
-            for line in 1..=last.min(8 * size_of::<Lines>() as u16 - 1) {
-                let mut pointer = item_pointer(Tid::new(block, line));
-                let found = pg_sys::heap_hot_search_buffer(
-                    &mut pointer,
-                    table,
-                    buffer,
-                    snapshot,
-                    &mut tuple,
-                    std::ptr::null_mut(),
-                    true,
-                );
-                lines[usize::from(line / 64)] |= u64::from(found) << (line % 64);
-            }
-            pg_sys::UnlockReleaseBuffer(buffer);
-        }
-        lines
     }
 
     /// Some columns of the version that the snapshot sees: each one's place in the table, and its type.
@@ -154,6 +126,7 @@ impl<'a> Visibility<'a> {
         let table = self.table.raw;
         let mut pointer = item_pointer(entry);
         self.blocks.get(entry.block() as usize)?;
+        self.rows_fetched += 1;
         // SAFETY: the block exists, and cannot be truncated away while the table is locked. The
         // fetch follows a HOT chain, and copes with a line pointer that is unused or out of range.
         let found = unsafe {
@@ -196,6 +169,48 @@ impl Drop for Visibility<'_> {
     fn drop(&mut self) {
         crate::pg::unless_unwinding(|| self.release());
     }
+}
+
+/// The lines of an existing block that lead to a row that the active snapshot sees.
+///
+/// The answer stays true: a row that the snapshot sees keeps its line, and any row that takes
+/// another line later is too new to be seen.
+fn visible_lines(table: &Relation, block: u32) -> Lines {
+    let table = table.raw;
+    let mut lines = Lines::default();
+    // SAFETY: the block exists, and is pinned and locked while it is read. The search follows a
+    // HOT chain from its root, and finds nothing from any other line.
+    unsafe {
+        let buffer = pg_sys::ReadBuffer(table, block);
+        let snapshot = pg_sys::GetActiveSnapshot();
+        let mut tuple = pg_sys::HeapTupleData::default();
+        pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32);
+        let last = pg_sys::PageGetMaxOffsetNumber(pg_sys::BufferGetPage(buffer));
+        for line in 1..=last.min(8 * size_of::<Lines>() as u16 - 1) {
+            let mut pointer = item_pointer(Tid::new(block, line));
+            let found = pg_sys::heap_hot_search_buffer(
+                &mut pointer,
+                table,
+                buffer,
+                snapshot,
+                &mut tuple,
+                std::ptr::null_mut(),
+                true,
+            );
+            lines[usize::from(line / 64)] |= u64::from(found) << (line % 64);
+        }
+        pg_sys::UnlockReleaseBuffer(buffer);
+    }
+    lines
+}
+
+/// About how many rows of a heap the active snapshot sees, from so many of its blocks, evenly spread.
+pub fn sample_visible_rows(table: &Relation, sample: u32) -> f64 {
+    let blocks = u64::from(table.blocks());
+    let sample = blocks.min(sample.into());
+    let middle_of_part = |part: u64| ((2 * part + 1) * blocks / (2 * sample)) as u32;
+    let lines = (0..sample).flat_map(|part| visible_lines(table, middle_of_part(part)));
+    f64::from(lines.map(u64::count_ones).sum::<u32>()) * blocks as f64 / sample.max(1) as f64
 }
 
 /// How many of a heap's blocks are not marked all-visible.
