@@ -4,7 +4,7 @@
 
 for_system = PG_CONFIG='$(or $(PG_CONFIG),pg_config)'
 
-.PHONY: all install installcheck uninstall package setup private demo psql dashboard test test-core \
+.PHONY: all install installcheck uninstall package setup private demo psql dashboard shards test test-core \
 	test-sql test-all lint bench picture clean
 .NOTPARALLEL:
 
@@ -35,6 +35,9 @@ psql: private
 
 dashboard: private
 	@scripts/dashboard
+
+shards: private
+	@scripts/shards
 
 package: private
 	@scripts/package

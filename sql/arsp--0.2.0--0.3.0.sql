@@ -79,3 +79,15 @@ SUPPORT arsp_row_estimate;
 COMMENT ON FUNCTION rskyline_prob_approx(
     regclass, float8[], text, text, text, text, text, text, jsonb, float8, bigint)
 IS 'Each object''s probability of being unbeaten, by sampling where that is cheaper';
+
+-- A call on another server has this one do its part of the work. postgres_fdw sends only aggregates,
+-- and an ordered-set aggregate's final function gets its direct argument even if there are no rows.
+CREATE FUNCTION arsp_shard_reply(state boolean, request bytea) RETURNS bytea
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000;
+COMMENT ON FUNCTION arsp_shard_reply(boolean, bytea)
+IS 'Does a shard''s part of a call that was made on another server';
+
+CREATE AGGREGATE arsp_shard(bytea ORDER BY boolean) (
+    sfunc = pg_catalog.booland_statefunc, stype = boolean, initcond = 'true', finalfunc = arsp_shard_reply);
+COMMENT ON AGGREGATE arsp_shard(bytea ORDER BY boolean)
+IS 'Carries a call of arsp_shard_reply through postgres_fdw';

@@ -786,6 +786,18 @@ AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL RESTRICTED;
 COMMENT ON FUNCTION rskyline_index(regclass, text)
 IS 'The arsp index of this table that has this name';
 
+-- A call on another server has this one do its part of the work. postgres_fdw sends only aggregates,
+-- and an ordered-set aggregate's final function gets its direct argument even if there are no rows.
+CREATE FUNCTION arsp_shard_reply(state boolean, request bytea) RETURNS bytea
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000;
+COMMENT ON FUNCTION arsp_shard_reply(boolean, bytea)
+IS 'Does a shard''s part of a call that was made on another server';
+
+CREATE AGGREGATE arsp_shard(bytea ORDER BY boolean) (
+    sfunc = pg_catalog.booland_statefunc, stype = boolean, initcond = 'true', finalfunc = arsp_shard_reply);
+COMMENT ON AGGREGATE arsp_shard(bytea ORDER BY boolean)
+IS 'Carries a call of arsp_shard_reply through postgres_fdw';
+
 -- An index's constraints name columns in text, so renaming a column would leave a dump that cannot be
 -- restored. The trigger fires after every command that can rename an indexed column or store a view.
 CREATE FUNCTION arsp_after_ddl() RETURNS event_trigger

@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use arsp_core::prune::RowSelection;
-use arsp_core::{Algorithm, Preference};
+use arsp_core::{Algorithm, Preference, Result};
 
 use crate::pg::call::window::Partition;
 use crate::source::{Gathering, Nulls, Source, WindowRows};
@@ -25,6 +25,9 @@ impl Input<'_> {
     }
 }
 
+/// Says whether a key is wanted, by its bytes.
+pub type KeyChoice<'a> = &'a dyn Fn(&[u64]) -> Result<bool>;
+
 /// The arguments that the ranking functions share, parsed and checked, and what the function that was
 /// called needs to know of its rows.
 pub struct Request<'a> {
@@ -39,7 +42,11 @@ pub struct Request<'a> {
     pub needs_key_order: bool,
     /// Whether the result shows each row's `tableoid` and `ctid`.
     pub needs_locations: bool,
+    /// Whether every row must come to this server, so that shards could save nothing.
+    pub needs_every_row: bool,
     pub gathering: Gathering,
+    /// If it is given, an index is read for only the keys that it is true of.
+    pub wanted_keys: Option<KeyChoice<'a>>,
 }
 
 impl<'a> Request<'a> {
@@ -58,7 +65,9 @@ impl<'a> Request<'a> {
             needs_every_object: true,
             needs_key_order: true,
             needs_locations: false,
+            needs_every_row: false,
             gathering: Gathering::Rows,
+            wanted_keys: None,
         }
     }
 

@@ -1,6 +1,7 @@
 //! Ties a computation to its backend: settings, cancelling, memory, progress and timing.
 
 use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use arsp_core::{Context, Host, Kind, Result};
@@ -28,9 +29,22 @@ struct Backend {
     meter: Meter,
     /// Maintenance has a progress view of its own.
     progress: Option<Progress>,
+    /// The bytes of all [`Reservation`]s.
+    reserved: AtomicUsize,
+    /// The most that was held when one of them ended.
+    peak_with_reserved: AtomicUsize,
 }
 
 impl Backend {
+    fn new(progress: Option<Progress>) -> Backend {
+        Backend {
+            meter: Meter::start(),
+            progress,
+            reserved: AtomicUsize::new(0),
+            peak_with_reserved: AtomicUsize::new(0),
+        }
+    }
+
     fn publish(&self, slot: Slot, value: u64) {
         if let Some(progress) = &self.progress {
             progress.set(slot, value);
@@ -53,7 +67,7 @@ impl Host for Backend {
     }
 
     fn held(&self) -> usize {
-        self.meter.held()
+        self.meter.held() + self.reserved.load(Relaxed)
     }
 
     fn is_exhausted(&self) -> bool {
@@ -77,10 +91,28 @@ pub struct Resources<'a> {
 
 /// Runs the body of an SQL function under the `arsp.*` settings.
 pub fn for_call<T>(body: impl FnOnce(&Resources) -> Result<T>) -> Result<T> {
-    let backend = Backend { meter: Meter::start(), progress: Some(Progress::start()) };
+    run(
+        Backend::new(Some(Progress::start())),
+        settings::max_threads(),
+        settings::memory_limit(),
+        body,
+    )
+}
+
+/// Runs the body of a parallel worker, which has so many bytes of its call's memory.
+pub fn for_worker<T>(bytes: usize, body: impl FnOnce(&Resources) -> Result<T>) -> Result<T> {
+    run(Backend::new(None), 1, bytes, body)
+}
+
+fn run<T>(
+    backend: Backend,
+    max_threads: usize,
+    memory_limit: usize,
+    body: impl FnOnce(&Resources) -> Result<T>,
+) -> Result<T> {
     let mut context = Context::new(&backend);
-    context.max_threads = settings::max_threads();
-    context.memory_limit = settings::memory_limit();
+    context.max_threads = max_threads;
+    context.memory_limit = memory_limit;
     context.kernel = settings::kernel();
     let phase = Cell::new((Phase::Plan, Instant::now()));
     let resources = Resources { context, backend: &backend, phase, spent: Default::default() };
@@ -92,12 +124,32 @@ pub fn for_call<T>(body: impl FnOnce(&Resources) -> Result<T>) -> Result<T> {
 
 /// Runs index maintenance, which keeps to `maintenance_work_mem` by itself.
 pub fn for_maintenance<T>(body: impl FnOnce(&Context) -> Result<T>) -> Result<T> {
-    let outcome = body(&Context::new(&Backend { meter: Meter::start(), progress: None }));
+    let outcome = body(&Context::new(&Backend::new(None)));
     process::check_for_interrupts();
     outcome
 }
 
+/// Memory that counts against the call's limit while this lives, although it is not on this process's heap.
+pub struct Reservation<'a> {
+    backend: &'a Backend,
+    bytes: usize,
+}
+
+impl Drop for Reservation<'_> {
+    fn drop(&mut self) {
+        self.backend.peak_with_reserved.fetch_max(self.backend.held(), Relaxed);
+        self.backend.reserved.fetch_sub(self.bytes, Relaxed);
+    }
+}
+
 impl Resources<'_> {
+    /// Sets memory aside for workers, or for messages that PostgreSQL holds.
+    pub fn set_aside(&self, bytes: usize) -> Result<Reservation<'_>> {
+        self.context.reserve(bytes)?;
+        self.backend.reserved.fetch_add(bytes, Relaxed);
+        Ok(Reservation { backend: self.backend, bytes })
+    }
+
     pub fn enter(&self, phase: Phase) {
         let now = Instant::now();
         let (previous, since) = self.phase.replace((phase, now));
@@ -116,6 +168,6 @@ impl Resources<'_> {
     }
 
     pub fn peak_memory(&self) -> usize {
-        self.backend.meter.peak()
+        self.backend.meter.peak().max(self.backend.peak_with_reserved.load(Relaxed))
     }
 }

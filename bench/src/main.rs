@@ -4,6 +4,7 @@ mod best;
 mod choose;
 mod data;
 mod decisions;
+mod delay;
 mod extras;
 mod headline;
 mod index;
@@ -20,8 +21,10 @@ mod questions;
 mod release;
 mod scale;
 mod shape;
+mod shards;
 mod soak;
 mod sweep;
+mod workers;
 mod workload;
 
 use arsp_tests::{Db, Server};
@@ -41,6 +44,10 @@ enum Suite {
     Kinds,
     /// Few such objects with one, ten and thirty million rows
     Scale,
+    /// Parallel workers, against none and against a parallel GROUP BY
+    Workers,
+    /// Work on shards, against pulling their rows
+    Shards,
     /// `rskyline_best`
     Best,
     /// The speed of `rskyline_choose`
@@ -127,6 +134,8 @@ fn main() {
             Suite::Overlap => overlap::run(&mut db),
             Suite::Kinds => kinds::run(&mut db),
             Suite::Scale => scale::run(&mut db),
+            Suite::Workers => workers::run(&mut db),
+            Suite::Shards => shards::run(db),
             Suite::Best => best::run(&mut db),
             Suite::Choose => choose::run(&mut db),
             Suite::Decisions => decisions::run(&mut db),

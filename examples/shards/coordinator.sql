@@ -1,28 +1,28 @@
--- Run on the coordinator, with psql variables for where the shards are:
---   psql -v host1=... -v host2=... -v dbname=... -f coordinator.sql
-CREATE EXTENSION IF NOT EXISTS arsp;
-CREATE EXTENSION IF NOT EXISTS postgres_fdw;
+-- Run on the coordinator, with where the shards are:
+--   psql -v host1=... -v host2=... -v host3=... -f coordinator.sql
+CREATE EXTENSION arsp;
+CREATE EXTENSION postgres_fdw;
 
-CREATE SERVER shard1 FOREIGN DATA WRAPPER postgres_fdw
-    OPTIONS (host :'host1', dbname :'dbname', async_capable 'true', fetch_size '10000');
-CREATE SERVER shard2 FOREIGN DATA WRAPPER postgres_fdw
-    OPTIONS (host :'host2', dbname :'dbname', async_capable 'true', fetch_size '10000');
-CREATE USER MAPPING FOR CURRENT_USER SERVER shard1;
-CREATE USER MAPPING FOR CURRENT_USER SERVER shard2;
+-- The option "extensions" is all that arsp needs beyond an ordinary partitioned table.
+CREATE SERVER one FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host :'host1', extensions 'arsp');
+CREATE SERVER two FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host :'host2', extensions 'arsp');
+CREATE SERVER three FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host :'host3', extensions 'arsp');
+CREATE USER MAPPING FOR CURRENT_USER SERVER one;
+CREATE USER MAPPING FOR CURRENT_USER SERVER two;
+CREATE USER MAPPING FOR CURRENT_USER SERVER three;
 
-CREATE SCHEMA shard1;
-CREATE SCHEMA shard2;
-IMPORT FOREIGN SCHEMA public LIMIT TO (survivors) FROM SERVER shard1 INTO shard1;
-IMPORT FOREIGN SCHEMA public LIMIT TO (survivors) FROM SERVER shard2 INTO shard2;
-CREATE VIEW survivors AS TABLE shard1.survivors UNION ALL TABLE shard2.survivors;
+CREATE TABLE parcels (courier int, day date, hours float8, price float8) PARTITION BY RANGE (day);
+CREATE FOREIGN TABLE january PARTITION OF parcels FOR VALUES FROM ('2025-01-01') TO ('2025-02-01')
+    SERVER one OPTIONS (table_name 'parcels');
+CREATE FOREIGN TABLE february PARTITION OF parcels FOR VALUES FROM ('2025-02-01') TO ('2025-03-01')
+    SERVER two OPTIONS (table_name 'parcels');
+CREATE FOREIGN TABLE march PARTITION OF parcels FOR VALUES FROM ('2025-03-01') TO ('2025-04-01')
+    SERVER three OPTIONS (table_name 'parcels');
 
--- SELECT * FROM ranking WHERE preference = 'thrifty' ORDER BY probability DESC;
-CREATE VIEW ranking AS
-SELECT preference, product, sum(probability) AS probability
-FROM (
-    SELECT preference, product,
-           rskyline_prob_over(product, attributes, 'price min, delay min, faults min',
-                              constraints, existence) OVER (PARTITION BY preference) AS probability
-    FROM survivors
-) AS per_offer
-GROUP BY preference, product;
+\set ECHO queries
+SELECT * FROM rskyline_prob('parcels', 'hours worth 0.1 to 0.2 price',
+                            key => 'courier', attributes => 'hours, price', top_k => 5);
+
+SELECT explanation -> 'rows_read' AS rows_read, jsonb_pretty(explanation -> 'shards') AS moved
+FROM rskyline_explain('parcels', 'hours worth 0.1 to 0.2 price',
+                      key => 'courier', attributes => 'hours, price', top_k => 5) AS explanation;

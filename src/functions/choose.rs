@@ -1,6 +1,7 @@
 //! `rskyline_choose`: which option to take, what the others would cost, and how sure that is.
 
 use arsp_core::data::Weighting;
+use arsp_core::parts::Sums;
 use arsp_core::questions::best::{self, Simulation};
 use arsp_core::questions::choose::{Choice, Chooser, RowsAre, Sample, loss_unit};
 use arsp_core::questions::ranking::round;
@@ -86,7 +87,9 @@ fn rows_are(given: Option<RowsAre>, roles: &Roles) -> Result<RowsAre> {
 fn gathering(rows_are: RowsAre, roles: &Roles) -> Gathering {
     match rows_are {
         _ if !roles.scenario.is_empty() => Gathering::Rows,
-        RowsAre::Observations if roles.standard_errors().next().is_none() => Gathering::Covariances,
+        RowsAre::Observations if roles.standard_errors().next().is_none() => {
+            Gathering::Only(Sums::Covariances)
+        }
         _ => Gathering::RowsAndMeans,
     }
 }

@@ -16,7 +16,8 @@ pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
         let context = &resources.context;
         let key = call.required("object_key")?.text_bytes()?;
-        let request = arguments::request(call, context)?;
+        let mut request = arguments::request(call, context)?;
+        request.needs_every_row = true;
         // A rival that is itself always beaten still counts here, so an index has nothing to prune.
         let mut query = Query::read_all(request, resources)?;
         let object = query.keys().search(&key, context)?.ok_or_else(|| {

@@ -43,7 +43,7 @@ fn objects(planned: &Planned, mut source: Source) -> Option<f64> {
         return None;
     }
     // Statistics are of whole heaps, so they are used only for a role that may read those.
-    let Heaps { tables, plan } = Heaps::of(&source).ok()?;
+    let Heaps { tables, plan, .. } = Heaps::of(&source).ok()?;
     let sizes: Vec<f64> = tables.iter().map(Relation::estimated_rows).collect();
     let rows = Some(sizes.iter().sum()).filter(|&rows: &f64| rows > 0.0)?;
     let (mut product, mut largest) = (1.0, 1.0f64);

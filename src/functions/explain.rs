@@ -10,6 +10,7 @@ use super::arguments;
 use crate::pg::call::{Call, output};
 use crate::query::{Access, Query};
 use crate::resources::{self, Phase};
+use crate::source::Traffic;
 
 #[derive(Serialize)]
 struct Explanation<'a> {
@@ -26,8 +27,36 @@ struct Explanation<'a> {
     survivors: usize,
     rows_returned: usize,
     threads: usize,
+    workers: usize,
+    shards: Option<Shards<'a>>,
     peak_memory_bytes: usize,
     timing_ms: BTreeMap<&'static str, f64>,
+}
+
+/// What crossed the network.
+#[derive(Serialize)]
+struct Shards<'a> {
+    foreign_tables: usize,
+    pulled_because: Option<&'a str>,
+    rows_pulled: u64,
+    rows_sent: u64,
+    summaries_sent: u64,
+    bytes_exchanged: u64,
+    indexes: &'a [String],
+}
+
+impl<'a> Shards<'a> {
+    fn of(traffic: &'a Traffic) -> Self {
+        Shards {
+            foreign_tables: traffic.foreign_tables,
+            pulled_because: traffic.why_pulled.as_deref(),
+            rows_pulled: traffic.rows_pulled,
+            rows_sent: traffic.rows_sent,
+            summaries_sent: traffic.summaries_sent,
+            bytes_exchanged: traffic.bytes,
+            indexes: &traffic.indexes,
+        }
+    }
 }
 
 pub fn run(call: &Call) -> Result<Datum> {
@@ -59,6 +88,8 @@ pub fn run(call: &Call) -> Result<Datum> {
             survivors: query.statistics.survivors,
             rows_returned: ranking.len(),
             threads: context.threads_used(),
+            workers: query.scan.as_ref().map_or(0, |scan| scan.workers.most),
+            shards: query.scan.as_ref().and_then(|scan| scan.traffic.as_ref()).map(Shards::of),
             peak_memory_bytes: resources.peak_memory(),
             timing_ms: resources
                 .timings()

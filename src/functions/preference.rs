@@ -12,7 +12,7 @@ use crate::pg::runtime::errors;
 /// A region with more vertices than this is too large to keep between calls.
 const MOST_KEPT_VERTICES: u64 = 256;
 
-type Kept = Option<(Constraints, Arc<Preference>)>;
+type Kept = Option<Arc<Preference>>;
 
 thread_local! {
     // This is never dropped, because registering a destructor aborts the process if memory is short.
@@ -30,7 +30,7 @@ pub fn of(
         Some(preference) => preference,
         None => {
             let preference = Arc::new(Preference::new(attributes, constraints, scale, context)?);
-            keep_if_small(constraints, &preference);
+            keep_if_small(&preference);
             preference
         }
     };
@@ -47,19 +47,19 @@ fn recall(
 ) -> Option<Arc<Preference>> {
     LAST.with(|last| {
         let last = last.borrow();
-        let (last_constraints, preference) = last.as_ref()?;
-        let is_same = last_constraints == constraints
+        let preference = last.as_ref()?;
+        let is_same = *preference.constraints == *constraints
             && preference.attributes == attributes
             && preference.scale == scale;
         is_same.then(|| preference.clone())
     })
 }
 
-fn keep_if_small(constraints: &Constraints, preference: &Arc<Preference>) {
+fn keep_if_small(preference: &Arc<Preference>) {
     let vertices = preference.region.vertex_count();
     // Beyond the limit, the vertices are never listed.
     let is_small = vertices <= MOST_KEPT_VERTICES || vertices > limits::VERTICES as u64;
-    if is_small && constraints.is_short() {
-        LAST.with(|last| last.replace(Some((constraints.clone(), preference.clone()))));
+    if is_small && preference.constraints.is_short() {
+        LAST.with(|last| last.replace(Some(preference.clone())));
     }
 }

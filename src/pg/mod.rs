@@ -10,11 +10,12 @@
 //!   pins, files and memory. See [`unless_unwinding`].
 //!
 //! The modules are grouped by what they wrap: [`runtime`], [`datum`], [`catalog`], [`types`],
-//! [`call`], [`storage`] and [`query`]. Each uses only those before it in that list.
+//! [`call`], [`storage`], [`query`] and [`parallel`]. Each uses only those before it in that list.
 
 pub mod call;
 pub mod catalog;
 pub mod datum;
+pub mod parallel;
 pub mod query;
 pub mod runtime;
 pub mod storage;

@@ -36,7 +36,7 @@ pub struct Query<'a> {
     pub preference: Arc<Preference>,
     pub access: Access,
     /// What read the relation. A window has none.
-    scan: Option<Scan>,
+    pub scan: Option<Scan>,
     pub statistics: Statistics,
     /// Working space for printing keys.
     printed_key: Vec<u8>,

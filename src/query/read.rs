@@ -1,5 +1,6 @@
 //! The first pass: reads an index, the table or a window's rows.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use arsp_core::prune::RowSelection;
@@ -10,7 +11,7 @@ use crate::index::{self, Outcome};
 use crate::pg::runtime::errors;
 use crate::request::{Input, Request};
 use crate::resources::{Phase, Resources};
-use crate::source::{Dataset, Scan};
+use crate::source::{Dataset, Scan, Source};
 
 /// Where a query's rows came from.
 pub enum Access {
@@ -55,7 +56,7 @@ impl<'a> Query<'a> {
         resources: &'a Resources,
     ) -> Result<Self> {
         let mut scan = match &request.input {
-            Input::Relation(source) => Some(Scan::plan(source.clone(), request.needs_locations)?),
+            Input::Relation(source) => Some(plan_scan(source, &request)?),
             Input::Window(..) => None,
         };
         let FirstPass { dataset, preference, access } =
@@ -146,6 +147,17 @@ impl<'a> Query<'a> {
         self.access = access;
         Ok(())
     }
+}
+
+fn plan_scan(source: &Rc<Source>, request: &Request) -> Result<Scan> {
+    let mut scan = Scan::plan(source.clone(), request.needs_locations)?;
+    // A shard's rows have no locations here, and would be taken for those of local partitions.
+    if request.needs_every_row || request.needs_locations {
+        scan.pull_rows("the function needs the rows themselves".into());
+    } else {
+        scan.try_shards();
+    }
+    Ok(scan)
 }
 
 /// With a `selection`, an index may be read for just those rows.

@@ -6,10 +6,9 @@ use arsp_core::worlds::Reservoir;
 use arsp_core::{Context, Error, Kind, Result};
 
 use super::gaps::SkippedRows;
-use super::keys::NO_OBJECT;
-use super::row_status::RowStatus;
-use super::{Decoder, Gathering, Intake, Keys, Nulls, Rules, Scan, Schema, Spool};
-use crate::resources::{Phase, Resources};
+use super::second_pass::SecondPass;
+use super::{Keys, RowReader, Rules, Scan, Spool};
+use crate::resources::Resources;
 
 /// The scenarios of a source, numbered as objects are.
 pub struct Scenarios {
@@ -36,57 +35,13 @@ pub struct Dataset {
     /// A sample of each object's rows, if the call asked for one and the spool took it.
     pub reservoir: Option<Reservoir>,
     /// What reads the rows again, if the spool has given them up.
-    pub rescan: Option<(Decoder, Nulls)>,
+    pub rescan: Option<RowReader>,
     /// Rows that the source lacks, and that a second pass gives after its own.
     pub added_rows: RowBuffer,
     pub rows_read: u64,
 }
 
 impl Dataset {
-    /// Reads every row of a source. With `sorted`, objects are numbered in the order of their keys.
-    pub fn scan(
-        scan: &mut Scan,
-        nulls: Nulls,
-        sorted: bool,
-        gathering: Gathering,
-        resources: &Resources,
-    ) -> Result<Self> {
-        let context = &resources.context;
-        let roles = &scan.source().roles;
-        let mut decoder = Decoder::new(roles, 0..)?;
-        decoder.number_types().for_each(|number| number.load_labels());
-        let schema = Schema {
-            key_type: decoder.key_type.clone(),
-            scenario_type: decoder.scenario_type.clone(),
-            dims: decoder.dims,
-            weighting: roles.weighting(),
-            weight_name: roles
-                .weight
-                .iter()
-                .map(|(column, _)| format!("column \"{}\"", column.name))
-                .collect(),
-        };
-        let mut intake = Intake::new(schema, scan.is_repeatable(), gathering, resources);
-        scan.run(
-            #[inline(always)]
-            |mut row| {
-                if !row.passes_filter() {
-                    return Ok(());
-                }
-                let has_key = decoder.read_key(&row.cells, context)?;
-                let row_status = decoder.read_rest(&row.cells, has_key, nulls, context)?;
-                intake.add(
-                    decoder.identity(),
-                    decoder.values(),
-                    decoder.weight(),
-                    row.origin,
-                    row_status,
-                )
-            },
-        )?;
-        Ok(Dataset { rescan: Some((decoder, nulls)), ..intake.finish(sorted)? })
-    }
-
     /// Frees the rows that are held for a second pass, which must then not be made.
     pub fn free_rows(&mut self) {
         self.spool = Spool::discarding(self.summaries.dims());
@@ -104,7 +59,7 @@ impl Dataset {
 
     /// The limits and the `else` values of a relation that was scanned.
     pub fn rules(&self) -> Option<&Rules> {
-        self.rescan.as_ref().map(|(decoder, _)| &decoder.rules)
+        self.rescan.as_ref().map(|reader| &reader.decoder.rules)
     }
 
     /// Adds a row that the source lacks. It has the numbers of its object and its scenario.
@@ -168,76 +123,5 @@ impl Dataset {
         visit: &mut dyn FnMut(Row) -> Result<()>,
     ) -> Result<()> {
         self.second_pass(scan, resources).1.replay(wanted, visit)
-    }
-}
-
-/// Gives a dataset's rows again: from its spool, or by scanning the source a second time.
-pub struct SecondPass<'a> {
-    keys: &'a Keys,
-    scenarios: Option<&'a Keys>,
-    spool: &'a mut Spool,
-    rescan: Option<(&'a mut Scan, &'a mut (Decoder, Nulls))>,
-    added_rows: &'a mut RowBuffer,
-    resources: &'a Resources<'a>,
-}
-
-impl Replay for SecondPass<'_> {
-    fn replay(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
-        self.read(wanted, visit)?;
-        let ticker = self.resources.context.ticker();
-        self.added_rows.replay(wanted, &mut |row| ticker.tick(16).and_then(|()| visit(row)))?;
-        self.resources.enter(Phase::Solve);
-        Ok(())
-    }
-}
-
-impl SecondPass<'_> {
-    fn read(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()> {
-        let SecondPass { keys, scenarios, resources, .. } = *self;
-        let context = &resources.context;
-        // For each spelling of a key, its object if that is wanted.
-        let objects = context.collect(keys.objects.iter().map(|&object| {
-            wanted.get(object as usize).is_some_and(|&wanted| wanted).then_some(object)
-        }))?;
-        // Rows come with the spelling of their scenario, which `complete` may have dropped.
-        let mut visit =
-            |row: Row| match scenarios.map_or(0, |all| all.objects[row.scenario as usize]) {
-                NO_OBJECT => Ok(()),
-                scenario => visit(Row { scenario, ..row }),
-            };
-        let Some((scan, (decoder, nulls))) = &mut self.rescan else {
-            return self.spool.replay(context, |row| match objects[row.object as usize] {
-                Some(object) => visit(Row { object, ..row }),
-                None => Ok(()),
-            });
-        };
-        // A table of just the wanted keys is usually small enough to stay in the cache.
-        let mut spellings = keys.table.for_a_subset(context)?;
-        let mut owners = Vec::new();
-        for (object, id) in objects.into_iter().zip(0..) {
-            if let Some(object) = object {
-                spellings.intern(keys.table.key_bytes(id), context)?;
-                context.push(&mut owners, object)?;
-                context.check()?;
-            }
-        }
-        scan.run(
-            #[inline(always)]
-            |mut row| {
-                let has_key = decoder.read_key(&row.cells, context)?;
-                let spelling = spellings.find(&decoder.key_bytes);
-                let Some(spelling) = spelling.filter(|_| has_key && row.passes_filter()) else {
-                    return Ok(());
-                };
-                let row_status = decoder.read_rest(&row.cells, true, *nulls, context)?;
-                if row_status == RowStatus::Skipped {
-                    return Ok(());
-                }
-                let scenario_spelling = scenarios.and_then(|all| all.table.find(&decoder.scenario));
-                let object = owners[spelling as usize];
-                let row = Row::new(object, decoder.values(), decoder.weight(), row.origin);
-                visit(Row { scenario: scenario_spelling.unwrap_or(0), ..row_status.mark(row) })
-            },
-        )
     }
 }

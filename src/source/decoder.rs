@@ -3,7 +3,7 @@
 use arsp_core::{Context, Result};
 
 use super::row_status::{Fault, RowFault, RowStatus};
-use super::{Identity, Nulls, Roles, Rules};
+use super::{Nulls, Roles, Rules};
 use crate::pg::datum::value::Cells;
 use crate::pg::types::keys::KeyType;
 use crate::pg::types::numbers::{self, NumberType};
@@ -80,6 +80,11 @@ impl Decoder {
         self.numbers.iter_mut().map(|(_, number)| number)
     }
 
+    /// What decides how each of those is read, besides its type.
+    pub fn conventions(&self) -> impl Iterator<Item = String> {
+        self.numbers.iter().map(|(_, number)| number.convention())
+    }
+
     #[inline(always)]
     pub fn has_null(&self, cells: &Cells) -> bool {
         cells.first_null(self.columns.len()).is_some()
@@ -123,11 +128,6 @@ impl Decoder {
             return Ok(RowStatus::Usable);
         }
         self.row_status(cells, has_key, nulls, context)
-    }
-
-    #[inline]
-    pub fn identity(&self) -> Identity<'_> {
-        Identity { key: &self.key_bytes, scenario: &self.scenario }
     }
 
     #[inline]

@@ -7,7 +7,8 @@ use super::operand::Operand;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::datum::json::{Json, Scalar};
 use crate::pg::datum::value::Value;
-use crate::pg::query::term::{FilterColumn, Operator, Term};
+use crate::pg::query::condition::Condition;
+use crate::pg::query::term::{FilterColumn, NumberRange, Operator, Term};
 use crate::pg::runtime::{errors, text};
 
 /// The most values, lists and sets of comparisons in one filter.
@@ -21,6 +22,8 @@ pub struct Filter {
     pub columns: Vec<Column>,
     /// For each of those columns, all the conditions on it.
     terms: Vec<Term>,
+    /// For each of them, its entry in the argument. A filter that is not a whole argument has none.
+    entries: Vec<Json>,
     /// How many values the whole argument holds.
     pub values: usize,
 }
@@ -40,11 +43,12 @@ impl Filter {
             let subject = FilterColumn::new(table, column.reads()[0]);
             let place = || format!("invalid filter on column \"{}\"", column.name);
             filter.values += entry.scalars();
-            let terms = errors::within(place, || terms_of(entry, &subject))
+            let terms = errors::within(place, || terms_of(entry.clone(), &subject))
                 .map_err(|error| error.within(&place()))?;
             if !terms.is_empty() {
                 filter.columns.push(column);
                 filter.terms.push(Term::all(&terms));
+                filter.entries.push(entry);
             }
         }
         Ok(filter.unless_empty())
@@ -58,7 +62,24 @@ impl Filter {
     pub fn part(&self, chosen: impl Fn(&Column) -> bool) -> Option<Filter> {
         let entries = self.columns.iter().cloned().zip(self.terms.iter().copied());
         let (columns, terms) = entries.filter(|(column, _)| chosen(column)).unzip();
-        Filter { columns, terms, values: self.values }.unless_empty()
+        Filter { columns, terms, entries: Vec::new(), values: self.values }.unless_empty()
+    }
+
+    /// A filter that tests these columns by one term.
+    pub fn of_term(columns: Vec<Column>, term: Term) -> Filter {
+        Filter { columns, terms: vec![term], ..Filter::default() }
+    }
+
+    pub fn compile(&self, table: &Relation) -> Condition {
+        Condition::new(table, self.term(), &self.reads())
+    }
+
+    /// For each column, its entry as JSON that means the same on another server, whatever the settings there.
+    pub fn portable_entries(&self, table: &Relation) -> Vec<String> {
+        let portable = |(column, entry): (&Column, &Json)| {
+            portable_json(entry, &FilterColumn::new(table, column.reads()[0]))
+        };
+        self.columns.iter().zip(&self.entries).map(portable).collect()
     }
 
     /// All its conditions as one.
@@ -97,6 +118,29 @@ fn terms_of(entry: Json, column: &FilterColumn) -> Result<Vec<Term>> {
         }
     }
     Ok(terms)
+}
+
+fn portable_json(json: &Json, column: &FilterColumn) -> String {
+    let string = |text: String| serde_json::Value::String(text).to_string();
+    match json {
+        Json::Null => "null".into(),
+        Json::Scalar(value) => match column.number_range() {
+            // A number may be one that the type cannot hold, and no setting changes its meaning.
+            Some(_) if value.is_number => text::decode(&value.text),
+            Some(NumberRange::Money(_)) | None => string(column.portable_literal(&value.text)),
+            Some(_) => string(text::decode(&value.text)),
+        },
+        Json::List(items) => {
+            let items: Vec<String> = items.iter().map(|item| portable_json(item, column)).collect();
+            format!("[{}]", items.join(","))
+        }
+        Json::Object(entries) => {
+            let entry = |(name, value): &(Vec<u8>, Json)| {
+                format!("{}:{}", string(text::decode(name)), portable_json(value, column))
+            };
+            format!("{{{}}}", entries.iter().map(entry).collect::<Vec<_>>().join(","))
+        }
+    }
 }
 
 fn parse_operator(symbol: &[u8]) -> Result<Operator> {

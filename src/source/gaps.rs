@@ -20,13 +20,13 @@ pub struct SkippedRows {
     /// Each entry is the length of a key's bytes, those bytes, and the bytes of a scenario.
     identities: KeyTable,
     entry: Vec<u64>,
-    is_full: bool,
+    pub is_full: bool,
 }
 
 impl SkippedRows {
     #[cold]
     pub fn add(&mut self, Identity { key, scenario }: Identity, context: &Context) -> Result<()> {
-        self.is_full = self.identities.bytes() > context.memory_limit / SHARES_OF_THE_LIMIT;
+        self.is_full |= self.identities.bytes() > context.memory_limit / SHARES_OF_THE_LIMIT;
         if key.is_empty() || scenario.is_empty() || self.is_full {
             return Ok(());
         }
@@ -37,7 +37,7 @@ impl SkippedRows {
         self.identities.intern(&self.entry, context).map(drop)
     }
 
-    fn iter(&self) -> impl Iterator<Item = Identity<'_>> {
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Identity<'_>> {
         (0..self.identities.len() as u32).map(|id| {
             let entry = self.identities.key_bytes(id);
             let (key, scenario) = entry[1..].split_at(entry[0] as usize);

@@ -12,6 +12,8 @@ use crate::pg::query::select::{Output, Select};
 pub struct Heaps {
     /// They are locked. A partition that the filter rules out is not among them.
     pub tables: Vec<Relation>,
+    /// The foreign tables that have the rest of the rows, if they were allowed for. Their servers test the filter.
+    pub foreign: Vec<Relation>,
     /// The plan that showed this. It selects the columns that the roles and the filter read.
     pub plan: Plan,
 }
@@ -22,9 +24,23 @@ pub const MOST_HEAPS: usize = 1 << 16;
 impl Heaps {
     /// The heaps of a source, or the reason why only the executor may read it.
     pub fn of(source: &Source) -> Result<Heaps, &'static str> {
+        Heaps::examine(source, false)
+    }
+
+    /// The same, where some or all of the rows may be in foreign tables.
+    pub fn with_foreign_tables(source: &Source) -> Result<Heaps, &'static str> {
+        Heaps::examine(source, true)
+    }
+
+    fn examine(source: &Source, allows_foreign: bool) -> Result<Heaps, &'static str> {
         let table = &source.table;
-        if table.kind() == RelationKind::Computed {
-            return Err("the source is a view or a foreign table");
+        let is_allowed_abroad = |relation: &Relation| allows_foreign && relation.is_foreign();
+        if table.kind() == RelationKind::Computed && !is_allowed_abroad(table) {
+            return Err(if table.is_foreign() {
+                "the source is a foreign table"
+            } else {
+                "the source is a view"
+            });
         }
         if !table.may_use_schema() || !table.may_select(&source.reads()) {
             return Err("the role's privileges must be checked by the executor");
@@ -35,20 +51,23 @@ impl Heaps {
         let (columns, plan) = plan_stored_columns(source);
         let family = table.family_ids();
         let mut tables = Vec::new();
+        let mut foreign = Vec::new();
         for branch in plan.branches() {
             let scanned = branch.scanned_table().ok_or(NOT_PLAIN)?;
-            if !family.contains(&scanned.id()) || !scanned.is_readable_heap() {
+            if !family.contains(&scanned.id())
+                || !(scanned.is_readable_heap() || is_allowed_abroad(&scanned))
+            {
                 return Err("some rows are not in the source's own heaps");
             }
             if !branch.is_plain_scan(&scanned, table, &columns, source.filter_term()) {
                 return Err(NOT_PLAIN);
             }
-            tables.push(scanned);
+            if scanned.is_foreign() { foreign.push(scanned) } else { tables.push(scanned) }
         }
         if tables.len() > MOST_HEAPS {
             return Err("the source has too many partitions");
         }
-        Ok(Heaps { tables, plan })
+        Ok(Heaps { tables, foreign, plan })
     }
 }
 

@@ -1,8 +1,9 @@
 //! The first pass over rows: numbers the keys and the scenarios, and summarises the objects.
 
 use arsp_core::data::{Moments, ObjectSummaries, Row, RowBuffer, Weighting};
+use arsp_core::parts::{KeyedRow, PartSummary, Sums};
 use arsp_core::questions::approx::Approximation;
-use arsp_core::{Context, Result};
+use arsp_core::{Context, Result, wire};
 
 use super::gaps::SkippedRows;
 use super::row_status::RowStatus;
@@ -41,8 +42,18 @@ pub enum Gathering {
     RowsOrSample(Approximation),
     /// The rows, and each object's means.
     RowsAndMeans,
-    /// Each object's means and covariances. There is no second pass.
-    Covariances,
+    /// These sums, and no row. Any second pass reads the source again.
+    Only(Sums),
+}
+
+impl Gathering {
+    pub fn sums(self) -> Sums {
+        match self {
+            Gathering::Rows | Gathering::RowsOrSample(_) => Sums::None,
+            Gathering::RowsAndMeans => Sums::Means,
+            Gathering::Only(sums) => sums,
+        }
+    }
 }
 
 /// A row of the batch.
@@ -86,7 +97,7 @@ impl<'a> Intake<'a> {
             if schema.scenario_type.columns() > 0 { Weighting::Relative } else { schema.weighting };
         let context = &resources.context;
         let spool = match gathering {
-            Gathering::Covariances => Spool::discarding(schema.dims),
+            Gathering::Only(_) => Spool::discarding(schema.dims),
             _ if schema.scenario_type.columns() > 0 => {
                 Spool::new(schema.dims, repeatable, context).enlarged(context)
             }
@@ -94,18 +105,13 @@ impl<'a> Intake<'a> {
                 .sampling(approximation.first_reservoir(schema.dims, context)),
             _ => Spool::new(schema.dims, repeatable, context),
         };
-        let moments = match gathering {
-            Gathering::Rows | Gathering::RowsOrSample(_) => None,
-            Gathering::RowsAndMeans => Some(Moments::of_means(schema.dims)),
-            Gathering::Covariances => Some(Moments::with_covariances(schema.dims)),
-        };
         Intake {
             resources,
             keys: KeyTable::default(),
             scenarios: KeyTable::default(),
             sizes: Vec::new(),
             summaries: ObjectSummaries::new(schema.dims, weighting),
-            moments,
+            moments: gathering.sums().start(schema.dims),
             spool,
             skipped: SkippedRows::default(),
             rows: 0,
@@ -146,6 +152,68 @@ impl<'a> Intake<'a> {
         }
     }
 
+    #[inline(always)]
+    pub fn add_keyed(&mut self, KeyedRow { key, scenario, row }: KeyedRow) -> Result<()> {
+        let identity = Identity { key, scenario };
+        match row {
+            Some(row) => {
+                self.add(identity, row.values, row.weight, row.origin, RowStatus::of(&row))
+            }
+            None => self.skipped.add(identity, &self.resources.context),
+        }
+    }
+
+    /// Whether it keeps any rows. If not, a summary of some rows is as good as the rows.
+    pub fn wants_rows(&self) -> bool {
+        self.spool.wants_rows()
+    }
+
+    /// The number of a key's spelling.
+    pub fn spelling(&mut self, key_bytes: &[u64]) -> Result<u32> {
+        self.keys.intern(key_bytes, &self.resources.context)
+    }
+
+    /// Adds what another process has learnt of some rows. `spellings` has the number of each of its keys.
+    pub fn merge(&mut self, part: PartSummary, spellings: &[u32]) -> Result<()> {
+        assert!(!self.wants_rows(), "the spool would lack the rows");
+        let context = &self.resources.context;
+        let is_alike = part.summaries.dims() == self.summaries.dims()
+            && Sums::of(part.moments.as_ref()) == Sums::of(self.moments.as_ref());
+        wire::require(is_alike, "its summaries are of another kind")?;
+        self.summaries.include(self.keys.len(), context)?;
+        self.summaries.merge(&part.summaries, spellings, context)?;
+        if let Some((moments, more)) = self.moments.as_mut().zip(part.moments) {
+            moments.include(self.keys.len(), context)?;
+            moments.merge(more, spellings, context)?;
+        }
+        for (key, rows) in part.scenarios {
+            count(&mut self.sizes, self.scenarios.intern(key, context)?, rows, context)?;
+        }
+        for (key, scenario) in part.skipped {
+            self.skipped.add(Identity { key, scenario }, context)?;
+        }
+        self.skipped.is_full |= part.has_forgotten_skipped;
+        self.rows = self.rows.saturating_add(part.rows);
+        self.resources.report_rows(self.rows);
+        Ok(())
+    }
+
+    /// Ends the pass over one part of the rows, and gives `send` its summary.
+    pub fn finish_part(mut self, send: impl FnOnce(PartSummary) -> Result<()>) -> Result<()> {
+        self.flush()?;
+        let context = &self.resources.context;
+        let skipped = self.skipped.iter().map(|Identity { key, scenario }| (key, scenario));
+        send(PartSummary {
+            rows: self.rows,
+            keys: context.collect(self.keys.iter())?,
+            summaries: self.summaries,
+            moments: self.moments,
+            scenarios: context.collect(self.scenarios.iter().zip(self.sizes))?,
+            skipped: context.collect(skipped)?,
+            has_forgotten_skipped: self.skipped.is_full,
+        })
+    }
+
     #[inline(never)]
     fn flush(&mut self) -> Result<()> {
         let context = &self.resources.context;
@@ -170,7 +238,7 @@ impl<'a> Intake<'a> {
             let mut row = status.mark(Row::new(object, values, weight, origin));
             if start < end {
                 row.scenario = self.scenarios.intern(&self.spellings[start..end], context)?;
-                count(&mut self.sizes, row.scenario, context)?;
+                count(&mut self.sizes, row.scenario, 1, context)?;
             }
             self.summaries.add(row, context)?;
             if let Some(moments) = &mut self.moments {
@@ -229,10 +297,10 @@ impl<'a> Intake<'a> {
 }
 
 #[inline]
-fn count(sizes: &mut Vec<u64>, scenario: u32, context: &Context) -> Result<()> {
+fn count(sizes: &mut Vec<u64>, scenario: u32, rows: u64, context: &Context) -> Result<()> {
     match sizes.get_mut(scenario as usize) {
-        Some(size) => *size += 1,
-        None => context.push(sizes, 1)?,
+        Some(size) => *size += rows,
+        None => context.push(sizes, rows)?,
     }
     Ok(())
 }

@@ -44,6 +44,16 @@ impl KeyTable {
         &self.words[start..self.ends[id as usize]]
     }
 
+    /// The words of the longest key.
+    pub fn longest(&self) -> usize {
+        self.iter().map(<[u64]>::len).max().unwrap_or(0)
+    }
+
+    /// The bytes of each key, by number.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u64]> {
+        (0..self.len() as u32).map(|id| self.key_bytes(id))
+    }
+
     #[inline(always)]
     fn tag(&self, key_bytes: &[u64]) -> (u64, bool) {
         if let [word] = key_bytes {

@@ -138,7 +138,7 @@ impl Keys {
             .ordering(|order| context.sort_by(items, |a, b| order(key_bytes(a), key_bytes(b))))
     }
 
-    fn key_bytes(&self, object: u32) -> &[u64] {
+    pub fn key_bytes(&self, object: u32) -> &[u64] {
         self.table.key_bytes(self.representatives[object as usize])
     }
 

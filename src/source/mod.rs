@@ -3,8 +3,11 @@
 mod dataset;
 mod decoder;
 mod definition;
+mod description;
 mod filter;
+mod first_pass;
 mod gaps;
+mod heap_reader;
 mod heaps;
 mod intake;
 mod key_table;
@@ -13,17 +16,23 @@ mod named_index;
 mod operand;
 mod resolve;
 mod roles;
+mod row_reader;
 mod row_status;
 mod rules;
 mod scan;
+mod second_pass;
+mod shards;
 mod spool;
 mod window;
+mod workers;
 
 use arsp_core::{Result, error};
 pub use dataset::{Dataset, Scenarios};
 pub use decoder::Decoder;
 pub use definition::Definition;
+pub use description::Described;
 pub use filter::Filter;
+pub use first_pass::take_in;
 pub use heaps::Heaps;
 pub use intake::Gathering;
 use intake::{Identity, Intake, Schema};
@@ -32,9 +41,11 @@ pub use keys::{Keys, Numbering};
 pub use named_index::by_name;
 pub use resolve::{Resolution, RoleArguments, Source};
 pub use roles::{Column, Limit, Origin, Roles, Scored, Weight};
+pub use row_reader::{RowReader, Scanned, origin};
 pub use row_status::{Fault, RowStatus, row_status};
 pub use rules::{Rules, unused_standard_error};
-pub use scan::{Scan, origin};
+pub use scan::Scan;
+pub use shards::{Traffic, key_text};
 pub use spool::Spool;
 pub use window::WindowRows;
 
@@ -48,11 +59,14 @@ pub enum Nulls {
 }
 
 impl Nulls {
+    const NAMES: [(&'static str, Nulls); 3] =
+        [("error", Nulls::Error), ("skip", Nulls::Skip), ("absent", Nulls::Absent)];
+
     pub fn parse(text: Option<&str>) -> Result<Nulls> {
-        error::choose(
-            "nulls",
-            text.unwrap_or("error"),
-            &[("error", Nulls::Error), ("skip", Nulls::Skip), ("absent", Nulls::Absent)],
-        )
+        error::choose("nulls", text.unwrap_or("error"), &Nulls::NAMES)
+    }
+
+    fn name(self) -> &'static str {
+        Nulls::NAMES[self as usize].0
     }
 }

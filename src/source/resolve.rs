@@ -88,7 +88,11 @@ impl Source {
 
     /// The role columns, and then the filter's.
     pub fn columns(&self) -> impl Iterator<Item = &Column> {
-        self.roles.columns().chain(self.filter.iter().flat_map(|filter| &filter.columns))
+        self.roles.columns().chain(self.filter_columns())
+    }
+
+    pub fn filter_columns(&self) -> &[Column] {
+        self.filter.as_ref().map_or(&[], |filter| &filter.columns)
     }
 
     /// The relation's columns that reading those takes.

@@ -165,6 +165,16 @@ impl Roles {
         self.key.iter().chain(&self.scenario).chain(self.numbers().map(|(column, _)| column))
     }
 
+    /// The same columns, in no certain order.
+    pub fn columns_mut(&mut self) -> impl Iterator<Item = &mut Column> {
+        let scored = self.attributes.iter_mut();
+        let scored = scored
+            .flat_map(|scored| [&mut scored.column].into_iter().chain(&mut scored.standard_error));
+        let limits = self.limits.iter_mut().map(|limit| &mut limit.column);
+        let weight = self.weight.iter_mut().map(|(column, _)| column);
+        self.key.iter_mut().chain(&mut self.scenario).chain(scored).chain(limits).chain(weight)
+    }
+
     /// The columns that are read as numbers, each with the name of its role: the attributes, their standard
     /// errors, the limits, then the weight.
     pub fn numbers(&self) -> impl Iterator<Item = (&Column, &'static str)> {

@@ -66,6 +66,16 @@ pub enum RowStatus {
 }
 
 impl RowStatus {
+    /// The status that [`RowStatus::mark`] has given a row.
+    #[inline(always)]
+    pub fn of(row: &Row) -> RowStatus {
+        match (row.failed, row.took_else) {
+            (true, _) => RowStatus::Failed,
+            (false, true) => RowStatus::TookElse,
+            (false, false) => RowStatus::Usable,
+        }
+    }
+
     /// Gives a row that is not skipped the flags for this status.
     #[inline(always)]
     pub fn mark(self, row: Row) -> Row {

@@ -1,4 +1,5 @@
-//! Reads the rows of a source: from its heaps where [`Heaps`] allows that, or else through the executor.
+//! Decides how a source is read: from its heaps and on its shards where [`Heaps`] allows that, or else through
+//! the executor.
 
 use std::rc::Rc;
 
@@ -6,43 +7,19 @@ use arsp_core::pages::Tid;
 use arsp_core::{Context, Result, limits};
 use pgrx::pg_sys::{self, Oid};
 
+use super::heap_reader::HeapReader;
 use super::heaps::{Heaps, MOST_HEAPS};
+use super::row_reader::{Scanned, origin, split_origin};
+use super::shards::{Shards, Traffic};
+use super::workers::WorkerUse;
 use super::{Column, Source};
 use crate::pg::catalog;
 use crate::pg::catalog::relation::{Relation, RelationKind};
-use crate::pg::datum::value::Cells;
 use crate::pg::query::condition::Condition;
 use crate::pg::query::plan::Plan;
 use crate::pg::query::select::{Output, Select};
-use crate::pg::storage::heap;
 use crate::pg::storage::snapshot::{self, Adjustment, Reading};
 use crate::pg::storage::visibility::Visibility;
-
-/// A row's origin: the number of its table among those that the scan reads, and its TID.
-pub fn origin(table: usize, tid: Tid) -> u64 {
-    (table as u64) << 48 | tid.0
-}
-
-fn split(origin: u64) -> (usize, Tid) {
-    ((origin >> 48) as usize, Tid(origin & (u64::MAX >> 16)))
-}
-
-/// A row as the scan finds it.
-pub struct Scanned<'a> {
-    /// The role columns.
-    pub cells: Cells<'a>,
-    pub origin: u64,
-    /// The filter, if it is yet to be applied, and the first of its columns among the cells.
-    untested: Option<(&'a mut Condition, usize)>,
-}
-
-impl Scanned<'_> {
-    /// A row that does not must be ignored. This is left to the visitor, who may have a cheaper reason.
-    #[inline(always)]
-    pub fn passes_filter(&mut self) -> bool {
-        self.untested.as_mut().is_none_or(|(condition, first)| condition.holds(&self.cells, *first))
-    }
-}
 
 /// How a scan gets its rows.
 enum Method {
@@ -57,6 +34,11 @@ pub struct Scan {
     /// The heaps that hold the rows, or why only the executor may read them.
     heaps: std::result::Result<Vec<Relation>, &'static str>,
     method: Method,
+    /// The shards, while they do their own part of the work. Otherwise `method` pulls their rows.
+    pub(super) shards: Option<Shards>,
+    /// What has crossed the network, if the source has foreign tables.
+    pub traffic: Option<Traffic>,
+    pub workers: WorkerUse,
     /// The rows of the heaps that the planner expects to pass the filter.
     pub expected_rows: f64,
     /// The tables that origins refer to; none if locations are not to be shown.
@@ -99,7 +81,60 @@ impl Scan {
         });
         let shown = heaps.iter().flatten().filter(|_| locations);
         let tables = shown.map(Relation::id).collect();
-        Ok(Scan { source, tables, heaps, method, expected_rows, _snapshot: snapshot })
+        let traffic = match &method {
+            Method::Executor { plan, .. } => Traffic::of(plan),
+            Method::Direct(_) => None,
+        };
+        Ok(Scan {
+            source,
+            tables,
+            heaps,
+            method,
+            shards: None,
+            traffic,
+            workers: WorkerUse::default(),
+            expected_rows,
+            _snapshot: snapshot,
+        })
+    }
+
+    /// Leaves the work on foreign tables to their servers, if there are any and that can be done.
+    pub fn try_shards(&mut self) {
+        let (Method::Executor { plan, .. }, Some(_)) = (&self.method, &self.traffic) else {
+            return;
+        };
+        match Shards::plan(&self.source, plan) {
+            Ok(shards) => self.shards = Some(shards),
+            Err(reason) => self.pull_rows(reason),
+        }
+    }
+
+    /// From now on the executor pulls the rows of any foreign tables, for this reason.
+    pub fn pull_rows(&mut self, reason: String) {
+        self.shards = None;
+        if let Some(traffic) = &mut self.traffic {
+            traffic.why_pulled = Some(reason);
+        }
+    }
+
+    /// The shards and the record of their traffic, while they do their own part of the work.
+    pub(super) fn with_shards(&mut self) -> Option<(&mut Shards, &mut Traffic)> {
+        self.shards.as_mut().zip(self.traffic.as_mut())
+    }
+
+    /// What reads this server's own rows, unless the executor does.
+    pub(super) fn heap_reader(&mut self) -> Option<HeapReader<'_>> {
+        let (heaps, condition) = match (&mut self.shards, &mut self.method) {
+            (Some(shards), _) => (&shards.local_heaps[..], &mut shards.local_condition),
+            (None, Method::Direct(condition)) => (self.heaps.as_deref().ok()?, condition),
+            (None, Method::Executor { .. }) => return None,
+        };
+        Some(HeapReader { source: &self.source, heaps, condition: condition.as_mut() })
+    }
+
+    /// Whether the role may know where each row is stored.
+    pub fn may_see_locations(&self) -> bool {
+        may_see_locations(&self.source.table)
     }
 
     pub fn source(&self) -> &Source {
@@ -123,44 +158,34 @@ impl Scan {
 
     /// Whether a second run gives the same rows, and has no other effect.
     pub fn is_repeatable(&self) -> bool {
-        matches!(self.method, Method::Direct(_))
+        matches!(self.method, Method::Direct(_)) || self.shards.is_some()
     }
 
-    /// Calls `visit` on each row.
+    /// Calls `visit` on each row, in this process. It leaves out those of shards that do their own work.
     pub fn run(&mut self, mut visit: impl FnMut(Scanned) -> Result<()>) -> Result<()> {
-        let Scan { source, heaps, method, tables, .. } = self;
-        let roles = source.roles.columns().count();
-        match method {
-            Method::Direct(condition) => {
-                let reads = source.reads();
-                for (index, heap) in heaps.iter().flatten().enumerate() {
-                    let columns = source.table.column_numbers_in(heap, &reads);
-                    heap::scan(
-                        heap,
-                        &columns.expect("a heap has its source's columns"),
-                        #[inline(always)]
-                        |cells, tid| {
-                            let untested = condition.as_mut().map(|condition| (condition, roles));
-                            visit(Scanned { cells, origin: origin(index, tid), untested })
-                        },
-                    )?;
-                }
-                Ok(())
-            }
-            Method::Executor { plan, locates } => plan.run(&mut |cells, scans| {
-                let table = if *locates { cells.get(roles) } else { None };
-                let origin = match table.and_then(|table| scans.locate(table)) {
-                    Some((table, tid)) => origin(number_table(tables, table)?, tid),
-                    None => 0,
-                };
-                visit(Scanned { cells, origin, untested: None })
-            }),
+        if let Some(mut heaps) = self.heap_reader() {
+            return heaps.run(None, visit);
         }
+        let Scan { source, method: Method::Executor { plan, locates }, tables, traffic, .. } = self
+        else {
+            unreachable!("heaps that are read directly have a reader");
+        };
+        let roles = source.roles.columns().count();
+        let pulled = plan.run(&mut |cells, scans| {
+            let table = if *locates { cells.get(roles) } else { None };
+            let origin = match table.and_then(|table| scans.locate(table)) {
+                Some((table, tid)) => origin(number_table(tables, table)?, tid),
+                None => 0,
+            };
+            visit(Scanned { cells, origin, untested: None })
+        })?;
+        traffic.iter_mut().for_each(|traffic| traffic.rows_pulled += pulled);
+        Ok(())
     }
 
     /// The `tableoid` and `ctid` of a row, if it has them.
     pub fn locate(&self, origin: u64) -> Option<(Oid, Tid)> {
-        let (table, tid) = split(origin);
+        let (table, tid) = split_origin(origin);
         self.tables.get(table).filter(|_| tid.line() != 0).map(|&table| (table, tid))
     }
 
@@ -168,12 +193,13 @@ impl Scan {
     pub fn follow_updates(&self, mut origins: Vec<&mut u64>, context: &Context) -> Result<()> {
         let heaps = self.heaps().expect("an index is read only where the heaps may be");
         context.sort_by(&mut origins, |a, b| a.cmp(b))?;
-        for origins in origins.chunk_by_mut(|a, b| split(**a).0 == split(**b).0) {
-            let table = split(*origins[0]).0;
+        for origins in origins.chunk_by_mut(|a, b| split_origin(**a).0 == split_origin(**b).0) {
+            let table = split_origin(*origins[0]).0;
             let mut visibility = Visibility::new(&heaps[table], false, context)?;
             for place in origins {
                 context.check()?;
-                **place = origin(table, visibility.fetch(split(**place).1).unwrap_or(Tid::NONE));
+                **place =
+                    origin(table, visibility.fetch(split_origin(**place).1).unwrap_or(Tid::NONE));
             }
         }
         Ok(())
@@ -191,7 +217,7 @@ impl Method {
             // The executor is the better choice where an ordinary index serves the filter.
             let may_be_served = heaps.tables.iter().any(has_an_ordinary_index);
             if !may_be_served || plan.insert(select.plan()).is_sequential() {
-                return Method::Direct(Some(Condition::new(table, filter.term(), &filter.reads())));
+                return Method::Direct(Some(filter.compile(table)));
             }
         }
         let plan = plan.unwrap_or_else(|| select.plan());

@@ -91,6 +91,11 @@ impl Spool {
         !matches!(self.overflow, Overflow::Rescan(true))
     }
 
+    /// Whether it has any use for further rows.
+    pub fn wants_rows(&self) -> bool {
+        self.is_complete() || self.reservoir.is_some()
+    }
+
     #[inline]
     pub fn push(&mut self, row: Row, context: &Context) -> Result<()> {
         if self.is_complete() {

@@ -73,12 +73,13 @@ pub struct Call {
 /// So few rows are never sampled for want of memory, under any of the settings.
 const ROWS_THAT_ALWAYS_FIT: usize = 300;
 
-const SETTINGS: [&str; 6] = [
+const SETTINGS: [&str; 7] = [
     "",
     "",
     "SET LOCAL arsp.max_threads = 1; SET LOCAL arsp.kernel = portable; ",
     "SET LOCAL arsp.max_threads = 3; SET LOCAL arsp.kernel = avx2; ",
     "SET LOCAL arsp.memory_limit = '1MB'; ",
+    "SET LOCAL arsp.memory_limit = '10MB'; ",
     "SET LOCAL enable_partition_pruning = off; SET LOCAL DateStyle = 'German'; ",
 ];
 
@@ -218,7 +219,8 @@ impl Call {
                 format!("{name}({common}, tolerance => {tolerance}, seed => {seed})"),
             ),
             Function::Explain(cutoff) => format!(
-                "SELECT 'rows', ARRAY[(e ->> 'rows_returned')::float8, (e ->> 'algorithm' = 'counters')::int] \
+                "SELECT 'rows', ARRAY[(e ->> 'rows_returned')::float8, (e ->> 'algorithm' = 'counters')::int, \
+                 (e ->> 'workers')::int, coalesce((e #>> '{{shards,rows_sent}}')::int, 0)] \
                  FROM {name}({solved}{}) e",
                 cutoff.arguments()
             ),

@@ -51,6 +51,9 @@ pub struct Coverage {
     pub sampled: u64,
     /// The answers of `rskyline_explain` in which `auto` stood for `counters`.
     pub by_counters: u64,
+    /// Those in which workers read, and in which shards sent rows that they had pruned.
+    pub by_workers: u64,
+    pub by_shards: u64,
 }
 
 impl Coverage {
@@ -60,8 +63,10 @@ impl Coverage {
             |place: usize| u64::from(rows.values().any(|numbers| numbers[place] > 0.0));
         match call.function {
             Function::Approx { .. } => self.sampled += is_ever_positive(0),
-            Function::Explain(_) if call.algorithm == "auto" => {
-                self.by_counters += is_ever_positive(1)
+            Function::Explain(_) => {
+                self.by_counters += is_ever_positive(1) * u64::from(call.algorithm == "auto");
+                self.by_workers += is_ever_positive(2);
+                self.by_shards += is_ever_positive(3);
             }
             _ => {}
         }
@@ -78,6 +83,11 @@ impl fmt::Display for Coverage {
         )?;
         writeln!(out, "{} were read through an arsp index.", self.read_an_index)?;
         writeln!(out, "{} were sampled, and {} chose counters.", self.sampled, self.by_counters)?;
+        writeln!(
+            out,
+            "Of those explained, {} had workers and {} shards.",
+            self.by_workers, self.by_shards
+        )?;
         write!(out, "By function: {:?}\nBy path: {:?}", self.by_function, self.by_path)
     }
 }
@@ -147,6 +157,7 @@ impl Case {
         statements.extend(self.schema.create_table());
         statements.extend(self.steps.iter().flat_map(|step| step.sql(&self.schema)));
         statements.extend(self.schema.grant());
+        statements.extend(self.schema.create_shards());
         statements
     }
 

@@ -49,7 +49,9 @@ fn every_path_gives_the_answer_of_the_definition() {
 #[test]
 fn so_it_does_for_few_objects_with_very_many_rows() {
     check_cases(Case::draw_with_many_rows, |coverage| {
-        coverage.sampled > 0 && coverage.by_counters > 0
+        [coverage.sampled, coverage.by_counters, coverage.by_workers, coverage.by_shards]
+            .iter()
+            .all(|&count| count > 0)
     });
 }
 

@@ -16,7 +16,14 @@ pub enum Path {
     /// The index or the table, whichever is expected to be cheaper.
     Cheaper,
     Window,
+    /// The table, read by parallel workers.
+    Workers,
+    /// A copy of the table's rows, on two shards and a local table.
+    Shards,
 }
+
+const ALWAYS_WORKERS: &str = "SET LOCAL arsp.enable_index = off; SET LOCAL parallel_setup_cost = 0; \
+    SET LOCAL min_parallel_table_scan_size = 0";
 
 /// A query, and the statements to run before it in its transaction.
 #[derive(Clone)]
@@ -26,7 +33,7 @@ pub struct Script {
 }
 
 impl Path {
-    pub const ALL: [Path; 7] = [
+    pub const ALL: [Path; 9] = [
         Path::View,
         Path::FilteredView,
         Path::Table,
@@ -34,6 +41,8 @@ impl Path {
         Path::Index,
         Path::Cheaper,
         Path::Window,
+        Path::Workers,
+        Path::Shards,
     ];
 
     /// The SQL for a call, unless this path cannot take it or is the same as another.
@@ -55,6 +64,18 @@ impl Path {
             ),
             Path::Index => ("SET LOCAL arsp.force_index = on".into(), on_table()),
             Path::Cheaper => ("SET LOCAL arsp.force_index = off".into(), on_table()),
+            Path::Workers => {
+                // The leader would be through a small table before a worker had started.
+                let takes_part = call.question.is_scaled;
+                (
+                    format!(
+                        "{ALWAYS_WORKERS}; SET LOCAL parallel_leader_participation = {takes_part}"
+                    ),
+                    on_table(),
+                )
+            }
+            Path::Shards if schema.access == Access::Denied => return None,
+            Path::Shards => (String::new(), call.on_source(schema, "sharded", filter, false)),
             Path::Window => ("SET LOCAL work_mem = '64kB'".into(), call.over_a_window(schema)),
         };
         Some(Script { setup: format!("{}{setup}", call.settings), query: query? })

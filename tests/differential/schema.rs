@@ -9,7 +9,12 @@ use crate::{Random, pick};
 
 /// What all cases share.
 pub const ONCE: &str = "CREATE EXTENSION citext; CREATE ROLE reader;
-CREATE TYPE grade AS ENUM ('poor', 'good', 'best'); ALTER TYPE grade ADD VALUE 'fair' BEFORE 'good'";
+CREATE TYPE grade AS ENUM ('poor', 'good', 'best'); ALTER TYPE grade ADD VALUE 'fair' BEFORE 'good';
+CREATE EXTENSION postgres_fdw; DO $$ BEGIN FOR shard IN 0..1 LOOP EXECUTE format('
+    CREATE SERVER server%1$s FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host %2$L, dbname %3$L, extensions ''arsp, citext'');
+    CREATE USER MAPPING FOR public SERVER server%1$s OPTIONS (user ''postgres'', password_required ''false'');
+    GRANT USAGE ON FOREIGN SERVER server%1$s TO public',
+    shard, current_setting('unix_socket_directories'), current_database()); END LOOP; END $$";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Key {
@@ -243,6 +248,39 @@ impl Schema {
     }
 
     pub fn create_index(&self) -> Vec<String> {
+        self.create_index_on(if self.layout == Layout::Inherited {
+            &["t", "child"]
+        } else {
+            &["t"]
+        })
+    }
+
+    /// Copies the rows that the role sees to the table `sharded`. Its two foreign children lead back to this
+    /// database, and one of them has an index.
+    pub fn create_shards(&self) -> Vec<String> {
+        if self.access == Access::Denied {
+            return Vec::new();
+        }
+        let placement =
+            if self.layout == Layout::HashedByKey { "coalesce(id % 3, 0)" } else { "s" };
+        let copy = |table: &str, part: u32| {
+            format!(
+                "CREATE TABLE {table} AS SELECT {} FROM t WHERE {placement} = {part}",
+                self.readable_columns()
+            )
+        };
+        let mut statements = vec![copy("sharded", 2)];
+        for part in 0..2 {
+            statements.push(copy(&format!("part{part}"), part));
+            statements.push(format!(
+                "CREATE FOREIGN TABLE shard{part} () INHERITS (sharded) SERVER server{part} OPTIONS (table_name 'part{part}')"
+            ));
+        }
+        statements.extend(self.create_index_on(&["part0"]));
+        statements
+    }
+
+    fn create_index_on(&self, tables: &[&str]) -> Vec<String> {
         let names = self.attribute_names();
         let role = |(name, &is_max): (&String, &bool)| {
             format!("{name} {}", if is_max { "max" } else { "min" })
@@ -254,7 +292,6 @@ impl Schema {
         } else {
             String::new()
         };
-        let tables = if self.layout == Layout::Inherited { &["t", "child"][..] } else { &["t"] };
         let (key, columns) = (self.key.columns(), columns.join(", "));
         let index = |table| {
             format!(

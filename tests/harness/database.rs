@@ -51,7 +51,7 @@ impl Failure {
 pub struct Db {
     pub client: Client,
     pub name: String,
-    socket: (PathBuf, u16),
+    pub socket: (PathBuf, u16),
     /// What the server has sent besides errors, each after its severity.
     messages: Arc<Mutex<Vec<(String, Failure)>>>,
 }
@@ -243,6 +243,20 @@ impl Db {
             holder.run(ending);
             outcome.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })
+    }
+
+    /// Until its transaction ends, makes anyone wait who fetches one of a table's long values.
+    pub fn hold_up_long_values(&mut self, table: &str) {
+        let toast = self.text(&format!(
+            "SELECT reltoastrelid::regclass FROM pg_class WHERE oid = '{table}'::regclass"
+        ));
+        self.run(&format!("BEGIN; REINDEX TABLE {toast}"));
+    }
+
+    /// The processes that wait for a lock which this connection holds.
+    pub fn waiters(&mut self) -> Vec<i32> {
+        let waiting = "SELECT pid FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))";
+        self.rows(waiting).iter().map(|row| row.get(0)).collect()
     }
 
     /// Runs `COPY … FROM STDIN` on these bytes.

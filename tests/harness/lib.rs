@@ -1,5 +1,6 @@
 //! Private PostgreSQL servers and connections, for the tests and the benchmarks.
 
+mod cluster;
 mod database;
 pub mod load;
 pub mod real_data;
@@ -8,6 +9,7 @@ mod server;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+pub use cluster::Cluster;
 pub use database::{Db, Failure, Ranking, assert_same};
 pub use load::{SYNTHETIC, synthetic};
 pub use server::Server;

@@ -1,9 +1,8 @@
 //! The examples, and the README's SQL, run as they are shipped.
 
-use std::io::Write;
 use std::process::Command;
 
-use arsp_tests::{Db, Server, assert_same, repository};
+use arsp_tests::{Db, Server, repository};
 
 /// The contents of the fenced blocks of one language.
 fn blocks<'a>(markdown: &'a str, language: &str) -> Vec<&'a str> {
@@ -89,8 +88,8 @@ fn the_sql_of_every_page_runs() {
             continue;
         }
         let text = std::fs::read_to_string(page).unwrap();
-        // The one on shards has a test of its own.
-        for sql in blocks(&text, "sql").iter().filter(|sql| !sql.contains("FROM ranking")) {
+        // Those on shards need other servers. `make shards` runs their like.
+        for sql in blocks(&text, "sql").iter().filter(|sql| !sql.contains("SERVER")) {
             let returned = Db::with_cars().text(sql);
             assert_eq!(returned.is_empty(), !sql.contains("SELECT"), "{sql}");
             count += 1;
@@ -100,47 +99,14 @@ fn the_sql_of_every_page_runs() {
 }
 
 #[test]
-fn two_shards_give_the_answer_of_one_server() {
-    let rows = "SELECT object_key, attributes[1], attributes[2], attributes[3], prob FROM rskyline_generate('ind', 2000, 100, 3, phi => 0.1)";
-    let shards = [0, 1].map(|number| {
-        let shard = Server::start(&[]);
-        let fill = format!("INSERT INTO offers {rows} WHERE object_key % 2 = {number}");
-        shard.psql(
-            "postgres",
-            &["-f", "examples/shards/shard.sql", "-c", &fill, "-c", "VACUUM ANALYZE"],
-        );
-        shard
-    });
-    let mut db =
-        Db::with(&format!("CREATE TABLE whole (product, price, delay, faults, p) AS {rows}"));
-    let [one, two] =
-        [0, 1].map(|index| format!("host{}={}", index + 1, shards[index].dir.display()));
-    Server::shared().psql(
-        &db.name,
-        &["-v", &one, "-v", &two, "-v", "dbname=postgres", "-f", "examples/shards/coordinator.sql"],
+fn the_shards_example_ranks_on_the_shards() {
+    // This builds the library, if need be.
+    Server::shared();
+    let output = std::process::Command::new(repository("scripts/shards")).output().unwrap();
+    let printed = String::from_utf8_lossy(&output.stdout);
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        printed.contains(r#""pulled_because": null"#) && printed.contains("(5 rows)"),
+        "{printed}"
     );
-    let total: i64 = db.one("SELECT count(*) FROM whole");
-    for (preference, constraints) in
-        [("thrifty", "price >= delay >= faults"), ("hurried", "delay >= 2 * price")]
-    {
-        let query = format!(
-            "SELECT product::text, probability FROM ranking WHERE preference = '{preference}'"
-        );
-        assert_same(
-            &db.pairs(&query),
-            &db.prob(&format!("'whole', '{constraints}', 'product', 'price, delay, faults', 'p'")),
-            preference,
-        );
-        // What the foreign scans return is what crosses the network.
-        let plan = db.text(&format!("EXPLAIN (ANALYZE, COSTS off, TIMING off) {query}"));
-        let returned = |line: &str| {
-            line.split_once("rows=")
-                .and_then(|(_, rest)| rest.split_once(' ')?.0.parse::<f64>().ok())
-                .unwrap()
-        };
-        let moved: f64 =
-            plan.split("; ").filter(|line| line.contains("Foreign Scan")).map(returned).sum();
-        writeln!(std::io::stderr(), "shards, {preference}: {moved} of {total} rows moved").unwrap();
-        assert!(moved >= 2000.0 && moved < total as f64 / 4.0, "{plan}");
-    }
 }

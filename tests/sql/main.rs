@@ -35,10 +35,13 @@ mod real_cases;
 mod reloads;
 mod resources;
 mod security;
+mod shard_failures;
+mod shards;
 mod sources;
 mod text;
 mod values;
 mod window;
+mod workers;
 
 use arsp_tests::{SYNTHETIC, synthetic};
 
@@ -56,4 +59,28 @@ fn overlapping(objects: u32, rows: u32) -> String {
          CREATE TABLE t AS SELECT k, random() + 0.1 * k AS a, random() - 0.05 * k AS b, 1 + i % 5 AS n, i % 3 AS s
          FROM generate_series(1, {rows}) i, generate_series(1, {objects}) k"
     )
+}
+
+/// Makes the table `t (k, a)`, whose keys are stored out of line.
+const LONG_KEYS: &str =
+    "CREATE TABLE t (k text, a int); ALTER TABLE t ALTER k SET STORAGE external;
+    INSERT INTO t SELECT repeat('key ', 1000) || i, i FROM generate_series(1, 20) i";
+
+/// Queries whose results depend on neither the order of the rows nor where they are. `call` has the source and
+/// the common arguments. Every attribute must have an `else` if an object may be absent.
+fn repeatable_queries(call: &str) -> Vec<String> {
+    let choice =
+        "object_key, rank, expected_loss::numeric(20, 7), confidence::numeric(20, 7), row_count";
+    vec![
+        format!("SELECT object_key, probability::numeric(20, 11) FROM rskyline_prob({call})"),
+        format!("SELECT object_key FROM rskyline_prob({call}, top_k => 3)"),
+        format!(
+            "SELECT object_key, probability::numeric(20, 9) FROM rskyline_best({call}, tolerance => 0.02)"
+        ),
+        format!(
+            "SELECT {choice} FROM rskyline_choose({call}, rows_are => 'outcomes', tolerance => 0.02)"
+        ),
+        format!("SELECT * FROM rskyline({call})"),
+        format!("SELECT * FROM rskyline_levels({call})"),
+    ]
 }

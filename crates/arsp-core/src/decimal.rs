@@ -178,6 +178,17 @@ impl Sum {
         self.rounded = sum;
     }
 
+    /// Adds another sum.
+    pub(crate) fn merge(&mut self, other: Sum) {
+        self.add(other.rounded);
+        self.add(other.error);
+    }
+
+    /// Whether terms that are not negative can give it, unless they overflow.
+    pub(crate) fn is_an_amount(self) -> bool {
+        self.rounded.is_finite() && self.error.abs() <= 0.5 * self.rounded
+    }
+
     /// The sum; NaN after an overflow.
     pub fn value(self) -> f64 {
         self.rounded + self.error

@@ -8,6 +8,7 @@
 //! | --- | --- |
 //! | `kernels` | Vector instructions, chosen for the processor at run time |
 //! | `runtime` | Errors, limits, and the memory and threads of one call |
+//! | [`wire`] | Messages between processes |
 //! | [`decimal`] | Exact arithmetic on the decimals that floats stand for |
 //! | [`syntax`] | Parses attributes and constraints |
 //! | [`region`] | The weightings that the constraints allow |
@@ -19,6 +20,7 @@
 //! | [`prune`] | Finds the rows that cannot affect an answer |
 //! | [`second_pass`] | Reads the rows again, and keeps those that survive pruning |
 //! | [`worlds`] | Draws one outcome of every object |
+//! | [`parts`] | What a call and the workers or shards that read for it tell each other |
 //! | `algorithms` | The probability of each surviving row |
 //! | [`questions`] | The answer of each SQL function |
 //!
@@ -35,6 +37,7 @@ pub mod generate;
 #[allow(unsafe_code)]
 mod kernels;
 pub mod pages;
+pub mod parts;
 mod preference;
 pub mod prune;
 pub mod questions;
@@ -44,6 +47,7 @@ pub mod sampling;
 pub mod scores;
 pub mod second_pass;
 pub mod syntax;
+pub mod wire;
 pub mod worlds;
 
 pub use algorithms::{Algorithm, Solution, solve, solve_objects};

@@ -47,10 +47,6 @@ impl<'a> Filters<'a> {
         is_served.then_some(Filters { source, on_keys, on_rows, needs_test })
     }
 
-    fn compile(&self, filter: &Filter) -> Condition {
-        Condition::new(&self.source.table, filter.term(), &filter.reads())
-    }
-
     pub fn key_test(&self) -> Option<KeyTest> {
         let filter = self.on_keys.as_ref()?;
         let place = |column: &Column| {
@@ -62,7 +58,7 @@ impl<'a> Filters<'a> {
                 .expect("it is a key column")
         };
         Some(KeyTest {
-            condition: self.compile(filter),
+            condition: filter.compile(&self.source.table),
             places: filter.columns.iter().map(place).collect(),
         })
     }
@@ -83,7 +79,7 @@ impl<'a> Filters<'a> {
             (own.number as usize - 1, column.type_id)
         };
         Some(RowTest {
-            condition: self.compile(filter),
+            condition: filter.compile(&self.source.table),
             columns: filter.columns.iter().map(in_heap).collect(),
         })
     }

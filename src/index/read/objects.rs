@@ -9,6 +9,7 @@ use arsp_core::{Context, Result, limits};
 use super::filters::KeyTest;
 use crate::index::chain::append_key;
 use crate::pg::types::keys::KeyType;
+use crate::request::KeyChoice;
 use crate::source::KeyTable;
 
 const NO_PIECE: u32 = u32::MAX;
@@ -43,6 +44,7 @@ pub struct Objects<'a> {
     pub context: &'a Context<'a>,
     key_type: &'a KeyType,
     key_test: Option<KeyTest>,
+    wanted_keys: Option<KeyChoice<'a>>,
     pub keys: KeyTable,
     objects: Vec<Object>,
     pieces: Vec<Piece>,
@@ -53,12 +55,18 @@ pub struct Objects<'a> {
 }
 
 impl<'a> Objects<'a> {
-    pub fn new(key_type: &'a KeyType, key_test: Option<KeyTest>, context: &'a Context) -> Self {
+    pub fn new(
+        key_type: &'a KeyType,
+        key_test: Option<KeyTest>,
+        wanted_keys: Option<KeyChoice<'a>>,
+        context: &'a Context,
+    ) -> Self {
         let (keys, objects, pieces, payloads, key_bytes, irregular) = Default::default();
         Objects {
             context,
             key_type,
             key_test,
+            wanted_keys,
             keys,
             objects,
             pieces,
@@ -79,17 +87,20 @@ impl<'a> Objects<'a> {
             if has_key && !self.key_type.fits(&self.key_bytes) {
                 return Err(damaged("a key does not fit the index's columns"));
             }
-            let is_admitted = !has_key
-                || self
-                    .key_test
-                    .as_mut()
-                    .is_none_or(|test| test.admits(self.key_type, &self.key_bytes));
+            let is_admitted = !has_key || self.admits_last_key()?;
             self.context.push(
                 &mut self.objects,
                 Object { first_piece: NO_PIECE, is_admitted, is_gathered: false, logged: 0.0 },
             )?;
         }
         Ok(self.objects[object as usize].is_admitted.then_some(object))
+    }
+
+    fn admits_last_key(&mut self) -> Result<bool> {
+        let key_bytes = &self.key_bytes;
+        let passes =
+            self.key_test.as_mut().is_none_or(|test| test.admits(self.key_type, key_bytes));
+        Ok(passes && self.wanted_keys.map_or(Ok(true), |is_wanted| is_wanted(key_bytes))?)
     }
 
     /// Adds a record whose payload ends with `key`.

@@ -54,7 +54,10 @@ pub fn scan_indexes(
     }
 
     let budget = if settings::index_forced() { Budget::UNLIMITED } else { estimate.budget() };
-    let mut contents = Contents::new(Objects::new(&key_type, filters.key_test(), context), budget);
+    let mut contents = Contents::new(
+        Objects::new(&key_type, filters.key_test(), request.wanted_keys, context),
+        budget,
+    );
     for (number, (member, segments)) in members.iter().zip(segment_lists).enumerate() {
         let rules = Rules {
             test: filters.row_test(number, member.heap),

@@ -1,6 +1,7 @@
 //! Catalog look-ups: types, functions, relations and statistics.
 
 pub mod dependencies;
+pub mod foreign;
 pub mod index;
 pub(super) mod redefinition;
 pub mod relation;
@@ -129,4 +130,25 @@ pub fn enum_labels(id: Oid) -> Vec<Oid> {
     });
     labels.sort_by(|a, b| a.0.total_cmp(&b.0));
     labels.into_iter().map(|(_, label)| label).collect()
+}
+
+/// The name of the schema that the extension is in, if it is in this database.
+pub(in crate::pg) fn extension_schema() -> Option<String> {
+    const SCHEMA: usize = 4;
+    // SAFETY: the name is a static C string, and an extension's schema exists.
+    unsafe {
+        let extension = pg_sys::get_extension_oid(c"arsp".as_ptr(), true);
+        let schema = scan::EXTENSION.read([extension], |row| Some(row.oid(SCHEMA))).pop()?;
+        Some(text::from_c(pg_sys::get_namespace_name(schema)))
+    }
+}
+
+/// Looks up a relation and locks it for reading, with the errors that a SELECT would have.
+pub fn relation_named(schema: &str, name: &str) -> Oid {
+    let lock = pg_sys::AccessShareLock as i32;
+    // SAFETY: both names are C strings.
+    unsafe {
+        let name = pg_sys::makeRangeVar(text::name_to_c(schema), text::name_to_c(name), -1);
+        pg_sys::RangeVarGetRelidExtended(name, lock, 0, None, null_mut())
+    }
 }

@@ -37,6 +37,7 @@ pub(in crate::pg) const CONSTRAINTS_OF: Catalog<1> =
     Catalog { table: 2606, index: 2665, columns: [if cfg!(feature = "pg18") { 9 } else { 8 }] };
 pub(in crate::pg) const POLICIES_OF: Catalog<1> =
     Catalog { table: 3256, index: 3258, columns: [3] };
+pub(in crate::pg) const EXTENSION: Catalog<1> = Catalog { table: 3079, index: 3080, columns: [1] };
 pub(in crate::pg) const RULE: Catalog<1> = Catalog { table: PG_REWRITE, index: 2692, columns: [1] };
 pub(in crate::pg) const RULES_OF: Catalog<1> =
     Catalog { table: PG_REWRITE, index: 2693, columns: [3] };

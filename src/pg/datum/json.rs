@@ -7,6 +7,7 @@ use pgrx::pg_sys::{self, JsonbIteratorToken as Token, jbvType};
 
 use super::value::Value;
 
+#[derive(Clone)]
 pub enum Json {
     Null,
     Scalar(Scalar),
@@ -27,6 +28,7 @@ impl Json {
 }
 
 /// A string, a number or a truth value.
+#[derive(Clone)]
 pub struct Scalar {
     /// As an SQL literal would spell it.
     pub text: Vec<u8>,

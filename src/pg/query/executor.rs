@@ -68,8 +68,9 @@ unsafe extern "C-unwind" fn receive(
 extern "C-unwind" fn nothing(_: *mut pg_sys::DestReceiver) {}
 
 impl Plan {
-    /// Runs it under the active snapshot, with the current role's privileges and policies.
-    pub fn run(&self, visit: Visitor) -> Result<()> {
+    /// Runs it under the active snapshot, with the current role's privileges and policies. Returns how many
+    /// rows its [foreign tables](Plan::foreign_tables) gave.
+    pub fn run(&self, visit: Visitor) -> Result<u64> {
         let callbacks = pg_sys::DestReceiver {
             receiveSlot: Some(receive),
             rStartup: Some(start),
@@ -82,6 +83,7 @@ impl Plan {
         let mut receiver = Receiver { callbacks, columns, scans, visit, error: None };
         let pointer = &raw mut receiver;
         let forward = pg_sys::ScanDirection::ForwardScanDirection;
+        let mut foreign_rows = 0;
         // SAFETY: the receiver outlives the execution, and the scans are not used after it.
         unsafe {
             self.with_executor(pointer.cast(), |query| {
@@ -90,9 +92,10 @@ impl Plan {
                 pg_sys::ExecutorRun(query, forward, 0, true);
                 #[cfg(feature = "pg18")]
                 pg_sys::ExecutorRun(query, forward, 0);
+                foreign_rows = rows_of_foreign_scans((*query).planstate) as u64;
             });
         }
-        receiver.error.map_or(Ok(()), Err)
+        receiver.error.map_or(Ok(foreign_rows), Err)
     }
 
     /// Checks privileges, and tells other modules' hooks, as running it would; but reads no row.
@@ -115,6 +118,9 @@ impl Plan {
         receiver: *mut pg_sys::DestReceiver,
         work: impl FnOnce(*mut pg_sys::QueryDesc),
     ) {
+        let counts_rows = self.has_foreign_branch();
+        let instruments =
+            if counts_rows { pg_sys::InstrumentOption::INSTRUMENT_ROWS as i32 } else { 0 };
         // SAFETY: this is the executor's life cycle.
         unsafe {
             let query = pg_sys::CreateQueryDesc(
@@ -125,7 +131,7 @@ impl Plan {
                 receiver,
                 null_mut(),
                 null_mut(),
-                0,
+                instruments,
             );
             pg_sys::ExecutorStart(query, 0);
             work(query);
@@ -133,6 +139,39 @@ impl Plan {
             pg_sys::ExecutorEnd(query);
             pg_sys::FreeQueryDesc(query);
         }
+    }
+}
+
+/// The nodes whose rows go straight through `node`, and that are not themselves mere unions of others.
+///
+/// # Safety
+/// `node` is null or part of a running plan.
+unsafe fn branches(node: *mut pg_sys::PlanState) -> Vec<*mut pg_sys::PlanState> {
+    // SAFETY: each tag is checked before the cast.
+    unsafe {
+        match node.as_ref().map(|node| node.type_) {
+            None => Vec::new(),
+            Some(NodeTag::T_ResultState) => branches((*node).lefttree),
+            Some(NodeTag::T_AppendState) => {
+                let append = &*node.cast::<pg_sys::AppendState>();
+                let children =
+                    (0..append.as_nplans as usize).map(|place| *append.appendplans.add(place));
+                children.flat_map(|child| branches(child)).collect()
+            }
+            Some(_) => vec![node],
+        }
+    }
+}
+
+/// # Safety
+/// `node` is part of a running plan.
+unsafe fn rows_of_foreign_scans(node: *mut pg_sys::PlanState) -> f64 {
+    // SAFETY: a node's counters are null unless they were asked for.
+    unsafe {
+        let foreign =
+            branches(node).into_iter().filter(|&node| (*node).type_ == NodeTag::T_ForeignScanState);
+        let counters = foreign.filter_map(|node| (*node).instrument.as_ref());
+        counters.map(|counters| counters.ntuples + counters.tuplecount).sum()
     }
 }
 
@@ -149,29 +188,19 @@ impl HeapScans {
     /// # Safety
     /// `node` is null or part of a running plan, which outlives every use of the scans.
     unsafe fn add(&mut self, node: *mut pg_sys::PlanState) {
+        let of_tables =
+            [NodeTag::T_SeqScanState, NodeTag::T_IndexScanState, NodeTag::T_BitmapHeapScanState];
         // SAFETY: each tag is checked before the cast, and a scan of a table has that table open.
         unsafe {
-            match node.as_ref().map(|node| node.type_) {
-                Some(NodeTag::T_ResultState) => self.add((*node).lefttree),
-                Some(NodeTag::T_AppendState) => {
-                    let append = &*node.cast::<pg_sys::AppendState>();
-                    for place in 0..append.as_nplans as usize {
-                        self.add(*append.appendplans.add(place));
-                    }
+            for node in
+                branches(node).into_iter().filter(|&node| of_tables.contains(&(*node).type_))
+            {
+                let scan = node.cast::<pg_sys::ScanState>();
+                let table = Relation::borrowed((*scan).ss_currentRelation);
+                if table.is_readable_heap() {
+                    let entry = self.0.entry(table.id());
+                    entry.and_modify(|earlier| *earlier = std::ptr::null()).or_insert(scan);
                 }
-                Some(
-                    NodeTag::T_SeqScanState
-                    | NodeTag::T_IndexScanState
-                    | NodeTag::T_BitmapHeapScanState,
-                ) => {
-                    let scan = node.cast::<pg_sys::ScanState>();
-                    let table = Relation::borrowed((*scan).ss_currentRelation);
-                    if table.is_readable_heap() {
-                        let entry = self.0.entry(table.id());
-                        entry.and_modify(|earlier| *earlier = std::ptr::null()).or_insert(scan);
-                    }
-                }
-                _ => {}
             }
         }
     }

@@ -4,5 +4,6 @@ pub(super) mod comparison;
 pub mod condition;
 pub mod executor;
 pub mod plan;
+pub mod remote_calls;
 pub mod select;
 pub mod term;

@@ -87,12 +87,47 @@ impl Plan {
         self.branches().iter().all(|branch| branch.node.type_ == NodeTag::T_SeqScan)
     }
 
+    pub(super) fn has_foreign_branch(&self) -> bool {
+        self.branches_below(true).iter().any(Branch::is_foreign)
+    }
+
+    /// The foreign tables whose rows go straight to the result.
+    pub fn foreign_tables(&self) -> Vec<Relation> {
+        let branches = self.branches_below(true);
+        branches
+            .iter()
+            .filter(|branch| branch.is_foreign())
+            .filter_map(Branch::scanned_table)
+            .collect()
+    }
+
+    /// Lets it run whatever the role's privileges. It must read only members of a table on which they have been
+    /// checked, as PostgreSQL checks none on the partitions that a query reads by way of their parent.
+    pub(super) fn waive_privileges(&mut self) {
+        // SAFETY: the plan is this backend's own, and its range table is a list of such entries.
+        unsafe {
+            for cell in self.range_table() {
+                let entry = &mut *cell.ptr_value.cast::<pg_sys::RangeTblEntry>();
+                #[cfg(feature = "pg15")]
+                let requirement = &mut entry.requiredPerms;
+                #[cfg(not(feature = "pg15"))]
+                let requirement = &mut entry.perminfoindex;
+                *requirement = 0;
+            }
+            #[cfg(not(feature = "pg15"))]
+            {
+                (*self.statement).permInfos = std::ptr::null_mut();
+            }
+        }
+    }
+
     /// Whether all its rows come straight from scans of heaps and foreign tables. Other kinds of storage
     /// may refuse a query that asks for a system column.
     pub fn has_only_heaps_and_foreign_tables(&self) -> bool {
         self.branches_below(true).iter().all(|branch| {
-            let is_foreign = branch.node.type_ == NodeTag::T_ForeignScan;
-            branch.scanned_table().is_some_and(|table| is_foreign || table.is_readable_heap())
+            branch
+                .scanned_table()
+                .is_some_and(|table| branch.is_foreign() || table.is_readable_heap())
         })
     }
 }
@@ -123,6 +158,10 @@ fn gives_no_rows(node: &pg_sys::Plan) -> bool {
 }
 
 impl Branch<'_> {
+    pub fn is_foreign(&self) -> bool {
+        self.node.type_ == NodeTag::T_ForeignScan
+    }
+
     /// The table that it scans, if it is one of PostgreSQL's own scans of a table or a foreign table.
     pub fn scanned_table(&self) -> Option<Relation> {
         let scans = [
@@ -142,8 +181,8 @@ impl Branch<'_> {
         Relation::open(relation_of(self.plan.range_table().get(place)?))
     }
 
-    /// Whether it is a sequential scan that returns these `columns` of `table` as they are stored, and
-    /// tests nothing but `filter`. A module's hook may have masked a column or added a condition.
+    /// Whether it is a sequential or foreign scan that returns these `columns` of `table` as they are stored, and
+    /// tests nothing but `filter`, where the rows are. A module's hook may have masked a column or added a condition.
     ///
     /// `scanned` is what it scans, which must be `table` or inherit its columns.
     pub fn is_plain_scan(
@@ -153,9 +192,16 @@ impl Branch<'_> {
         columns: &[i16],
         filter: Option<Term>,
     ) -> bool {
-        self.node.type_ == NodeTag::T_SeqScan
-            && self.returned_columns() == table.column_numbers_in(scanned, columns)
-            && self.tests_only(filter, scanned, table)
+        let conditions = match self.node.type_ {
+            NodeTag::T_SeqScan => self.node.qual,
+            // SAFETY: the tag says what the node is. `postgres_fdw` lists there the conditions that it sends.
+            NodeTag::T_ForeignScan if self.node.qual.is_null() => unsafe {
+                downcast::<pg_sys::ForeignScan>(self.node).fdw_recheck_quals
+            },
+            _ => return false,
+        };
+        self.returned_columns() == table.column_numbers_in(scanned, columns)
+            && self.tests_only(conditions, filter, scanned, table)
     }
 
     /// The number of each column that a scan returns, unless it computes any of them.
@@ -170,15 +216,21 @@ impl Branch<'_> {
         unsafe { cells(self.node.targetlist) }.iter().map(column).collect()
     }
 
-    fn tests_only(&self, filter: Option<Term>, scanned: &Relation, table: &Relation) -> bool {
-        let Some(filter) = filter else { return self.node.qual.is_null() };
+    fn tests_only(
+        &self,
+        conditions: *mut pg_sys::List,
+        filter: Option<Term>,
+        scanned: &Relation,
+        table: &Relation,
+    ) -> bool {
+        let Some(filter) = filter else { return conditions.is_null() };
         // SAFETY: the node is a scan, and its conditions are a list of expressions. The filter's are a
         // copy, which is renumbered to refer to the scanned table as the node's own do.
         unsafe {
             let wanted = table.translate(filter.simplified(), scanned);
             let number = downcast::<pg_sys::Scan>(self.node).scanrelid;
             pg_sys::ChangeVarNodes(wanted.cast(), 1, number as i32, 0);
-            pg_sys::list_difference(self.node.qual, wanted).is_null()
+            pg_sys::list_difference(conditions, wanted).is_null()
         }
     }
 }

@@ -60,6 +60,14 @@ impl Select<'_> {
         }
     }
 
+    /// Plans it for a partition or a child of a table that the role has been found to have the privileges on.
+    pub fn plan_as_member(&self) -> Plan {
+        let mut plan = self.plan();
+        assert!(plan.relations() == [self.table.id()], "a member is read by itself");
+        plan.waive_privileges();
+        plan
+    }
+
     /// Plans it without the table's ordinary indexes, so that the plan shows where all the rows are.
     pub fn plan_without_indexes(&self) -> Plan {
         let settings = [
@@ -131,7 +139,7 @@ unsafe extern "C-unwind" fn substitute(
 
 /// Runs `work`, and removes the position from any report that it makes. The client would take that for
 /// a position in its own statement.
-fn without_error_position<T>(work: impl FnOnce() -> T) -> T {
+pub(super) fn without_error_position<T>(work: impl FnOnce() -> T) -> T {
     unsafe extern "C-unwind" {
         /// Declared here to bypass pgrx's guard, since a callback must not panic.
         fn errposition(position: i32) -> i32;

@@ -12,9 +12,9 @@ use pgrx::{AllocatedByRust, PgBox};
 use crate::pg::catalog::relation::Relation;
 use crate::pg::catalog::{by_id, lookup};
 use crate::pg::datum::value::type_name;
-use crate::pg::list_of;
-use crate::pg::runtime::text;
+use crate::pg::runtime::{overrides, text};
 use crate::pg::types::numbers;
+use crate::pg::{cells, list_of};
 
 /// A condition on one column of a table, which is relation number 1 in it. It lives in the memory
 /// context that was current when it was made, and is copied before anything can change it.
@@ -50,6 +50,33 @@ impl Term {
     pub(in crate::pg) fn tree(self) -> *mut Node {
         // SAFETY: a term is a whole tree.
         unsafe { pg_sys::copyObjectImpl(self.0.cast()).cast() }
+    }
+
+    /// The same condition on a partition or a child of `table`.
+    pub fn for_member(self, member: &Relation, table: &Relation) -> Term {
+        // SAFETY: the term is over `table`, whose members have all its columns. The list keeps its length.
+        Term(unsafe { cells(table.translate(list_of([self.tree()]), member))[0].ptr_value.cast() })
+    }
+
+    /// Whether a parallel worker may test it.
+    pub fn is_parallel_safe(self) -> bool {
+        // SAFETY: this walks any expression, although its argument is declared as a query.
+        unsafe { pg_sys::max_parallel_hazard(self.0.cast()) as u8 == pg_sys::PROPARALLEL_SAFE }
+    }
+
+    /// The tree as text, for a worker of this same server.
+    pub fn serialised(self) -> String {
+        // SAFETY: a term is a whole tree, and the result is a C string.
+        unsafe { text::from_c(pg_sys::nodeToString(self.0.cast())) }
+    }
+
+    /// Reads what the leader of this worker made with [`Term::serialised`].
+    pub fn from_leader(serialised: &str) -> Term {
+        // SAFETY: a worker has no other text to give. The leader's locks keep what the tree refers to.
+        unsafe {
+            assert!(pg_sys::ParallelWorkerNumber >= 0, "only a worker has a leader");
+            Term(pg_sys::stringToNode(text::to_c(serialised)).cast())
+        }
     }
 
     /// The conditions, joined by AND, that the planner would simplify it to.
@@ -155,8 +182,7 @@ impl FilterColumn {
     /// Reads text in the database's encoding as a literal of the column's type. A length, a precision or
     /// a domain's check does not apply, as in a WHERE clause.
     pub fn literal(&self, text: &[u8]) -> Constant {
-        // A `regclass` and its like are compared as OIDs, but are written as names.
-        let written_as = if self.operand == pg_sys::OIDOID { self.base } else { self.operand };
+        let written_as = self.written_as();
         let mut input = Oid::INVALID;
         let mut parameter = Oid::INVALID;
         // SAFETY: an input function takes a C string, and returns a value of its type.
@@ -168,6 +194,22 @@ impl FilterColumn {
                 _ => Constant(datum),
             }
         }
+    }
+
+    /// A `regclass` and its like are compared as OIDs, but are written as names.
+    fn written_as(&self) -> Oid {
+        if self.operand == pg_sys::OIDOID { self.base } else { self.operand }
+    }
+
+    /// A literal as `postgres_fdw` would send its value: in a form that no time zone or date style changes.
+    pub fn portable_literal(&self, text: &[u8]) -> String {
+        let Constant(value) = self.literal(text);
+        let (mut output, mut varlena) = (Oid::INVALID, false);
+        // SAFETY: the value is of the type that it was read as, whose output function returns a C string.
+        overrides::with(overrides::EXACT_OUTPUT, || unsafe {
+            pg_sys::getTypeOutputInfo(self.written_as(), &mut output, &mut varlena);
+            text::from_c(pg_sys::OidOutputFunctionCall(output, value))
+        })
     }
 
     /// The constant for an integer or an amount of money that is within [`FilterColumn::number_range`].

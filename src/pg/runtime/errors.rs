@@ -133,7 +133,21 @@ pub enum Optional<T> {
 /// Runs `work` in a subtransaction, which is rolled back if it runs out of memory, disk space or a
 /// configured limit. Any other error goes on.
 pub fn optionally<T>(work: impl FnOnce() -> Result<T>) -> Result<Optional<T>> {
-    let is_shortage = |sqlstate: i32| sqlstate & 0xFFF == code(b"53000");
+    recovering(|sqlstate| sqlstate & 0xFFF == code(b"53000"), work)
+}
+
+/// The same, where `work` may fail with any of these SQLSTATEs.
+pub fn recovering_from<T>(
+    sqlstates: &[&[u8; 5]],
+    work: impl FnOnce() -> Result<T>,
+) -> Result<Optional<T>> {
+    recovering(|found| sqlstates.iter().any(|sqlstate| code(sqlstate) == found), work)
+}
+
+fn recovering<T>(
+    is_expected: impl Fn(i32) -> bool,
+    work: impl FnOnce() -> Result<T>,
+) -> Result<Optional<T>> {
     // SAFETY: this is the sequence of a PL/pgSQL exception block.
     let outcome = unsafe {
         let memory = pg_sys::CurrentMemoryContext;
@@ -151,12 +165,12 @@ pub fn optionally<T>(work: impl FnOnce() -> Result<T>) -> Result<Optional<T>> {
         outcome
     };
     match outcome {
-        Ok(Err(error)) if is_shortage(code(error.kind.sqlstate())) => {
+        Ok(Err(error)) if is_expected(code(error.kind.sqlstate())) => {
             Ok(Optional::Failed(error.message.clone()))
         }
         Ok(outcome) => outcome.map(Optional::Done),
         Err(panic) => match Passing(report_panic(&*panic)) {
-            error if is_shortage(error.0.sqlerrcode) => Ok(Optional::Failed(error.message())),
+            error if is_expected(error.0.sqlerrcode) => Ok(Optional::Failed(error.message())),
             _ => resume_unwind(panic),
         },
     }

@@ -145,6 +145,22 @@ pub(in crate::pg) fn to_c(text: &str) -> *mut c_char {
     bytes_to_c(encode(text))
 }
 
+/// The same for an identifier, which is cut to the length that the catalogs hold.
+pub(in crate::pg) fn name_to_c(name: &str) -> *mut c_char {
+    let bytes = encode(name);
+    let most = pg_sys::NAMEDATALEN as usize - 1;
+    // SAFETY: reads at most so many bytes, and gives the length of the whole characters among them.
+    let length = unsafe {
+        pg_sys::pg_mbcliplen(bytes.as_ptr().cast(), bytes.len().min(most + 4) as i32, most as i32)
+    };
+    bytes_to_c(&bytes[..length as usize])
+}
+
+pub fn database_encoding_name() -> String {
+    // SAFETY: returns a static C string.
+    unsafe { from_c(pg_sys::GetDatabaseEncodingName()) }
+}
+
 pub(in crate::pg) fn bytes_to_c(bytes: &[u8]) -> *mut c_char {
     let bytes = if bytes.is_empty() { b"\0" } else { bytes };
     // SAFETY: reads at most `len` bytes.

@@ -3,6 +3,8 @@
 //! PostgreSQL's own scan reads each page and decides which of its rows the snapshot sees, with all
 //! that this entails for pruning, predicate locks and read-ahead. Only the loop over those rows is here.
 
+use std::ptr::null_mut;
+
 use arsp_core::Result;
 use arsp_core::pages::Tid;
 use pgrx::pg_sys::{self, Datum, Oid};
@@ -153,14 +155,54 @@ impl Drop for Scan {
     }
 }
 
-/// Calls `visit` with these columns of each row that the active snapshot sees.
-/// It checks no privilege and no policy.
+/// A scan in shared memory, which gives each page of a heap to just one of the processes that take part.
+pub struct SharedScan {
+    table: Oid,
+    memory: pg_sys::ParallelTableScanDesc,
+}
+
+impl SharedScan {
+    /// # Safety
+    /// `memory` has been readied for a scan of `table`, and outlives every use of the result.
+    pub(in crate::pg) unsafe fn new(
+        table: Oid,
+        memory: pg_sys::ParallelTableScanDesc,
+    ) -> SharedScan {
+        SharedScan { table, memory }
+    }
+}
+
+impl Scan {
+    fn begin(table: &Relation, shared: Option<&SharedScan>) -> Scan {
+        use pg_sys::ScanOptions::{
+            SO_ALLOW_PAGEMODE, SO_ALLOW_STRAT, SO_ALLOW_SYNC, SO_TYPE_SEQSCAN,
+        };
+        let flags = SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE;
+        assert!(shared.is_none_or(|shared| shared.table == table.id()), "a scan is of one table");
+        // SAFETY: the table is a locked heap, and the active snapshot outlives the scan. Page mode is dropped
+        // only for a snapshot that is not MVCC.
+        unsafe {
+            let scan = match shared {
+                Some(shared) => pg_sys::table_beginscan_parallel(table.raw, shared.memory),
+                None => {
+                    let snapshot = pg_sys::GetActiveSnapshot();
+                    pg_sys::heap_beginscan(table.raw, snapshot, 0, null_mut(), null_mut(), flags)
+                }
+            };
+            assert!((*scan).rs_flags & SO_ALLOW_PAGEMODE != 0, "a query's snapshot is MVCC");
+            Scan(scan)
+        }
+    }
+}
+
+/// Calls `visit` with these columns of each row that the active snapshot sees, or of this process's share
+/// of those. It checks no privilege and no policy.
 pub fn scan(
     table: &Relation,
     columns: &[i16],
+    shared: Option<&SharedScan>,
     mut visit: impl FnMut(Cells, Tid) -> Result<()>,
 ) -> Result<()> {
-    use pg_sys::ScanOptions::{SO_ALLOW_PAGEMODE, SO_ALLOW_STRAT, SO_ALLOW_SYNC, SO_TYPE_SEQSCAN};
     assert!(table.is_readable_heap(), "only heaps are scanned directly");
     let descriptions = table.descriptions();
     let wanted: Vec<(usize, Oid)> = columns
@@ -168,23 +210,9 @@ pub fn scan(
         .map(|&number| (number as usize - 1, descriptions[number as usize - 1].atttypid))
         .collect();
     let mut deformer = Deformer::new(table, &wanted);
-    let flags = SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE;
-    let null = std::ptr::null_mut();
     let _memory = Scratch::enter();
-    // SAFETY: the table is a locked heap, and the active snapshot outlives the scan.
-    let scan = Scan(unsafe {
-        pg_sys::heap_beginscan(
-            table.raw,
-            pg_sys::GetActiveSnapshot(),
-            0,
-            null,
-            std::ptr::null_mut(),
-            flags,
-        )
-    });
+    let scan = Scan::begin(table, shared);
     let state: pg_sys::HeapScanDesc = scan.0.cast();
-    // SAFETY: the scan is a heap scan. Page mode is dropped only for a snapshot that is not MVCC.
-    assert!(unsafe { (*scan.0).rs_flags } & SO_ALLOW_PAGEMODE != 0, "a query's snapshot is MVCC");
     // SAFETY: the scan is live.
     while !unsafe { pg_sys::heap_getnext(scan.0, pg_sys::ScanDirection::ForwardScanDirection) }
         .is_null()

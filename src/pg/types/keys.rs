@@ -285,6 +285,33 @@ impl KeyType {
         if composite { context.push(text, b')') } else { Ok(()) }
     }
 
+    /// Each of a key's columns as its type prints it. Leaves garbage in the current memory context.
+    pub fn texts(&self, mut key_bytes: &[u64]) -> Result<Vec<String>> {
+        let _floats = FullFloats::start();
+        let print = |part: &Part| {
+            let datum = part.take(&mut key_bytes);
+            if part.is_integer {
+                return Ok(part.integer(datum.value() as u64).to_string());
+            }
+            // SAFETY: the datum is of the type that the function takes, and that returns a C string.
+            text::decode_long(
+                unsafe { CStr::from_ptr(pg_sys::OidOutputFunctionCall(part.output, datum)) }
+                    .to_bytes(),
+            )
+        };
+        self.parts.iter().map(print).collect()
+    }
+
+    /// The reverse, given a text for each column. It raises a type's own error for one that the type cannot read.
+    pub fn parse(&self, texts: &[String], context: &Context) -> Result<Vec<u64>> {
+        assert_eq!(texts.len(), self.parts.len(), "each column has a text");
+        let mut key_bytes = Vec::new();
+        for (column, (part, text)) in self.parts.iter().zip(texts).enumerate() {
+            self.append(column, Value::parse(text, part.declared), &mut key_bytes, context)?;
+        }
+        Ok(key_bytes)
+    }
+
     /// The start of a key, for a message.
     pub fn excerpt(&self, key_bytes: &[u64], context: &Context) -> Result<String> {
         let mut printed = Vec::new();

@@ -139,6 +139,22 @@ impl NumberType {
         self.labels = Some(labels.into());
     }
 
+    /// What decides how values are read, besides their type: an enum's labels in order, or the places of `money`.
+    pub fn convention(&self) -> String {
+        let Storage::Label(base) = self.storage else {
+            return if let Storage::Money(digits) = self.storage {
+                digits.to_string()
+            } else {
+                String::new()
+            };
+        };
+        let mut labels = self.labels.as_deref().unwrap_or_default().to_vec();
+        labels.sort_by(|a, b| a.1.total_cmp(&b.1));
+        // SAFETY: each is the OID of one of the enum's labels, which is how its values are stored.
+        let printed = |(label, _): (u32, f64)| unsafe { Value::new(label.into(), base) }.literal();
+        labels.into_iter().map(printed).collect()
+    }
+
     /// What [`NumberType::read`] gives for the constant that `text` spells. This raises the type's own error
     /// if it spells none. A domain's constraints do not apply.
     pub fn read_constant(&self, text: &str) -> f64 {

@@ -2,6 +2,8 @@
 //!
 //! The decoders' inputs get a right checksum first, or the fuzzer would never get past it.
 
+mod shards;
+
 use arsp_core::data::{ObjectSummaries, Row, RowBuffer, Weighting};
 use arsp_core::pages::{
     self, Chain, Format, Layout, Meta, Occupancy, Page, PageMut, Pointer, Record, RecordKind, Run,
@@ -23,7 +25,7 @@ pub struct Target {
     pub seeds: fn() -> Vec<Vec<u8>>,
 }
 
-pub static TARGETS: [Target; 4] = [
+pub static TARGETS: [Target; 6] = [
     Target {
         name: "constraints",
         run: |input| constraints(input).is_ok(),
@@ -32,6 +34,12 @@ pub static TARGETS: [Target; 4] = [
     Target { name: "attributes", run: |input| attributes(input).is_ok(), seeds: attribute_seeds },
     Target { name: "page", run: |input| page(input).is_ok(), seeds: page_seeds },
     Target { name: "prepared", run: |input| prepared(input).is_ok(), seeds: prepared_seeds },
+    Target {
+        name: "request",
+        run: |input| shards::request(input).is_ok(),
+        seeds: shards::request_seeds,
+    },
+    Target { name: "reply", run: |input| shards::reply(input).is_ok(), seeds: shards::reply_seeds },
 ];
 
 const DIRECTIONS: [Direction; 2] = [Direction::Min, Direction::Max];

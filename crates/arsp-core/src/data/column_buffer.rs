@@ -69,16 +69,6 @@ impl ColumnBuffer {
         Ok(())
     }
 
-    /// Adds the rows of `other` at the end.
-    pub fn append(&mut self, other: &ColumnBuffer, context: &Context) -> Result<()> {
-        self.make_room(other.len(), other.dims(), context)?;
-        self.values.extend(&other.values);
-        self.existence.extend(&other.existence);
-        self.origins.extend(&other.origins);
-        self.owners.extend(&other.owners);
-        Ok(())
-    }
-
     #[cold]
     fn make_room(&mut self, rows: usize, dims: usize, context: &Context) -> Result<()> {
         limits::enforce("instances in memory", self.len() + rows, limits::ITEMS)?;

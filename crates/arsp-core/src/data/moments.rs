@@ -2,6 +2,7 @@
 
 use super::{ObjectMeans, Row, symmetric};
 use crate::decimal::difference;
+use crate::wire::{Reader, Writer, require};
 use crate::{Context, Result};
 
 /// An object's total weight, and that of its rows that took an `else`, come before its other numbers.
@@ -169,6 +170,28 @@ impl Moments {
             }
         }
         Ok(())
+    }
+
+    pub fn has_covariances(&self) -> bool {
+        self.has_covariances
+    }
+
+    pub(crate) fn write(&self, writer: &mut Writer) -> Result<()> {
+        writer.word(self.has_covariances.into())?;
+        writer.floats(&self.cells)
+    }
+
+    /// Reads the moments of so many objects.
+    pub(crate) fn read(reader: &mut Reader, dims: usize, objects: usize) -> Result<Moments> {
+        let mut moments = Moments { has_covariances: reader.flag()?, ..Moments::of_means(dims) };
+        let cells = reader.floats(objects * moments.stride())?;
+        reader.context.extend(&mut moments.cells, cells)?;
+        let is_possible = |object: usize| {
+            let (weights, rest) = moments.object(object).split_at(HEAD);
+            weights.iter().all(|&weight| weight >= 0.0)
+                && rest[..dims].iter().all(|anchor| anchor.is_finite())
+        };
+        require((0..objects).all(is_possible), "a mean is impossible").map(|()| moments)
     }
 
     /// The means of all objects, each of which must have some weight.

@@ -1,5 +1,6 @@
 //! Rows as a source delivers them, in any order.
 
+use crate::wire::{Reader, Writer, require};
 use crate::{Context, Result, limits};
 
 /// One row that is not an error.
@@ -47,6 +48,22 @@ impl<'a> Row<'a> {
             failed: identity >> 63 == 1,
             took_else: identity >> 31 & 1 == 1,
         }
+    }
+
+    #[inline]
+    pub fn write(&self, writer: &mut Writer) -> Result<()> {
+        writer.append(&self.label())?;
+        writer.floats(self.values)
+    }
+
+    /// Reads a row of so many values. The caller must check its object and its scenario.
+    #[inline]
+    pub fn read(reader: &mut Reader<'a>, dims: usize) -> Result<Self> {
+        let label = [reader.word()?, reader.word()?, reader.word()?];
+        let row = Row::labelled(label, reader.floats(dims)?);
+        let has_values = row.failed || row.values.iter().all(|value| value.is_finite());
+        let has_a_weight = (0.0..f64::INFINITY).contains(&row.weight);
+        require(has_values && has_a_weight, "a row is impossible").map(|()| row)
     }
 }
 

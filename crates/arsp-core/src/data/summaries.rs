@@ -2,7 +2,8 @@
 
 use super::Row;
 use crate::decimal::Sum;
-use crate::{Context, Kind, Result};
+use crate::wire::{Reader, Writer, require};
+use crate::{Context, Kind, Result, limits};
 
 /// What a row's weight means.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -60,6 +61,9 @@ pub struct Overweight {
 
 /// Count, and the two halves of the total weight, come before the box.
 const HEAD: usize = 3;
+
+/// More rows than any table has.
+const MOST_ROWS: f64 = 1e13;
 
 /// What the first pass learns of each object: its number of rows, their total weight and their box.
 ///
@@ -214,8 +218,7 @@ impl ObjectSummaries {
     pub fn total(&self, object: usize) -> Sum {
         let mut total = self.present(object);
         if let Some(failed) = self.failed.get(object) {
-            total.add(failed.rounded);
-            total.add(failed.error);
+            total.merge(*failed);
         }
         total
     }
@@ -256,5 +259,76 @@ impl ObjectSummaries {
             }
         }
         ranges
+    }
+}
+
+impl ObjectSummaries {
+    /// Writes the summaries of these objects. [`ObjectSummaries::read`] numbers them in that order.
+    pub fn write(
+        &self,
+        objects: impl ExactSizeIterator<Item = usize>,
+        writer: &mut Writer,
+    ) -> Result<()> {
+        writer.word(self.dims as u64)?;
+        let tolerance = match self.weighting {
+            Weighting::Relative => None,
+            Weighting::Absolute { tolerance } => Some(tolerance),
+        };
+        writer.list(tolerance, Writer::float)?;
+        writer.word(u64::from(!self.failed.is_empty()))?;
+        writer.list(objects, |writer, object| {
+            writer.floats(self.summary(object))?;
+            if self.failed.is_empty() {
+                return Ok(());
+            }
+            let failed = self.failed.get(object).copied().unwrap_or_default();
+            writer.floats(&[failed.rounded, failed.error])
+        })
+    }
+
+    pub fn read(reader: &mut Reader) -> Result<ObjectSummaries> {
+        let context = reader.context;
+        // Each attribute may have a standard error.
+        let dims = reader.below(2 * limits::ATTRIBUTES + 1)?;
+        let tolerance = reader.optional(Reader::float)?;
+        let is_small = |tolerance: f64| (0.0..1e-3).contains(&tolerance);
+        require(dims > 0 && tolerance.is_none_or(is_small), "summaries have a wrong shape")?;
+        let weighting =
+            tolerance.map_or(Weighting::Relative, |tolerance| Weighting::Absolute { tolerance });
+
+        let mut summaries = ObjectSummaries::new(dims, weighting);
+        let has_failures = reader.flag()?;
+        let ticker = context.ticker();
+        for object in 0..reader.count()? {
+            ticker.tick(summaries.stride())?;
+            let summary = reader.floats(summaries.stride())?;
+            context.extend(&mut summaries.cells, summary)?;
+            if has_failures {
+                let failed = Sum { rounded: reader.float()?, error: reader.float()? };
+                context.push(&mut summaries.failed, failed)?;
+            }
+            require(summaries.is_possible(object), "a summary is impossible")?;
+        }
+        Ok(summaries)
+    }
+
+    /// Whether some rows could have an object's summary.
+    fn is_possible(&self, object: usize) -> bool {
+        let count = self.summary(object)[0];
+        let (low, high) = self.bounds(object);
+        let mut ranges = low.iter().zip(high);
+        let has_a_box = if count == 0.0 {
+            self.present(object).rounded == 0.0
+                && ranges.all(|(&low, &high)| low == f64::INFINITY && high == f64::NEG_INFINITY)
+        } else {
+            ranges.all(|(low, high)| low.is_finite() && high.is_finite() && low <= high)
+        };
+        // A total that has overflowed is reported later, with its key.
+        let is_a_total = |sum: Sum| sum.is_an_amount() || sum.rounded == f64::INFINITY;
+        has_a_box
+            && (0.0..MOST_ROWS).contains(&count)
+            && count.fract() == 0.0
+            && is_a_total(self.present(object))
+            && self.failed.get(object).is_none_or(|&failed| is_a_total(failed))
     }
 }

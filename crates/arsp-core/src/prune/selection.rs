@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::data::ObjectSummaries;
+use crate::wire::{Reader, Writer, damaged};
 
 /// The rows that the second pass must keep. It may keep more than these, but never fewer.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -55,6 +56,30 @@ impl RowSelection {
             RowSelection::Thinned { escape, .. } => 1.0 - escape,
             _ => 1.0,
         }
+    }
+
+    /// Writes it for a collector that has only the objects that it selects.
+    pub(crate) fn write(self, writer: &mut Writer) -> Result<()> {
+        let (tag, floor, escape) = match self {
+            RowSelection::All => (0, 0.0, 0.0),
+            RowSelection::Possible | RowSelection::Only(_) => (1, 0.0, 0.0),
+            RowSelection::Above(floor) => (2, floor, 0.0),
+            RowSelection::Thinned { floor, escape } => (3, floor, escape),
+            RowSelection::Means | RowSelection::AllMeans => (4, 0.0, 0.0),
+        };
+        writer.word(tag)?;
+        writer.floats(&[floor, escape])
+    }
+
+    pub(crate) fn read(reader: &mut Reader) -> Result<RowSelection> {
+        Ok(match (reader.word()?, reader.float()?, reader.float()?) {
+            (0, ..) => RowSelection::All,
+            (1, ..) => RowSelection::Possible,
+            (2, floor @ 0.0..=1.0, _) => RowSelection::Above(floor),
+            (3, floor @ 0.0..=1.0, escape @ 0.0..=1.0) => RowSelection::Thinned { floor, escape },
+            (4, ..) => RowSelection::AllMeans,
+            _ => return Err(damaged("a selection is impossible")),
+        })
     }
 
     /// Whether the rows are wanted only for their objects' means.

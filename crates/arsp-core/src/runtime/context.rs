@@ -154,7 +154,7 @@ impl<'a> Context<'a> {
     }
 
     /// The bytes that may still be taken.
-    pub(crate) fn memory_left(&self) -> usize {
+    pub fn memory_left(&self) -> usize {
         self.memory_limit.saturating_sub(self.host.held())
     }
 

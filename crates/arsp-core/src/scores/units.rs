@@ -53,6 +53,16 @@ impl Units {
         Units { divisors, estimates, integers: OnceLock::new() }
     }
 
+    /// Ranges that give these same units, if they were made from any.
+    pub(crate) fn ranges(&self) -> Option<Vec<(f64, f64)>> {
+        let range = |(_, divisor): &(Direction, Divisor)| match *divisor {
+            Divisor::One => None,
+            Divisor::Per(_) => Some((0.0, 0.0)),
+            Divisor::Range(low, high) => Some((low, high)),
+        };
+        self.divisors.iter().map(range).collect()
+    }
+
     /// The units in integer proportions.
     pub(crate) fn integers(&self) -> &[BigInt] {
         self.integers.get_or_init(|| to_integers(&self.exact()))

@@ -7,9 +7,11 @@
 
 mod batch;
 mod collector;
+mod deadlines;
 mod means;
 mod scenario;
 
 pub use batch::{Batch, Outcome, Outcomes};
-pub use collector::Collector;
+pub use collector::{Assignment, Collector};
+pub use deadlines::{Deadlines, NO_DEADLINE, time_before};
 pub use scenario::{Replay, Scenario};

@@ -1,6 +1,6 @@
 //! Rows that compete with one another: one scenario of a source, or all of a source that has none.
 
-use super::collector::Collector;
+use super::{Collector, Deadlines};
 use crate::data::{Instances, ObjectSummaries, Row, RowBuffer, Weighting};
 use crate::prune::RowSelection;
 use crate::{Context, Preference, Result};
@@ -9,6 +9,21 @@ use crate::{Context, Preference, Result};
 pub trait Replay {
     /// Calls `visit` on each row of the objects marked in `wanted`.
     fn replay(&mut self, wanted: &[bool], visit: &mut dyn FnMut(Row) -> Result<()>) -> Result<()>;
+
+    /// Offers the same rows to a collector. Rows that are far away may be pruned where they are.
+    fn collect(&mut self, wanted: &[bool], collector: &mut Collector) -> Result<()> {
+        self.replay(wanted, &mut |row| collector.offer(row))
+    }
+
+    /// As [`Replay::replay`], but it may leave out rows that miss their `deadlines`. Returns whether it may have.
+    fn replay_early(
+        &mut self,
+        wanted: &[bool],
+        _deadlines: &Deadlines,
+        visit: &mut dyn FnMut(Row) -> Result<()>,
+    ) -> Result<bool> {
+        self.replay(wanted, visit).map(|()| false)
+    }
 }
 
 impl Replay for RowBuffer {
@@ -90,6 +105,15 @@ impl<'a> Scenario<'a> {
         self.rows.replay(wanted, visit)
     }
 
+    pub(crate) fn replay_early(
+        &mut self,
+        wanted: &[bool],
+        deadlines: &Deadlines,
+        visit: &mut dyn FnMut(Row) -> Result<()>,
+    ) -> Result<bool> {
+        self.rows.replay_early(wanted, deadlines, visit)
+    }
+
     /// Reads the rows again, and returns those that `selection` asks for. Their objects have the source's numbers.
     pub fn prune(
         &mut self,
@@ -126,7 +150,7 @@ impl<'a> Scenario<'a> {
         let (mut collector, wanted) =
             Collector::new(self.summaries, selection, preference, context)?;
         if wanted.contains(&true) {
-            self.rows.replay(&wanted, &mut |row| collector.offer(row))?;
+            self.rows.collect(&wanted, &mut collector)?;
         }
         let mut instances = collector.finish(weighting)?;
         for object in instances.objects.iter_mut() {

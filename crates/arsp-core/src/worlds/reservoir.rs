@@ -1,8 +1,6 @@
 //! A weighted sample of each object's rows, taken in one pass.
 //!
-//! Imagine drawing an object's rows again and again, by their weights. A row's first draw comes after an
-//! exponential time, whose rate is its weight. The reservoir gives each row such a time from a hash of its origin,
-//! and keeps the earliest rows. So the sample does not depend on the order of the rows, and samples of parts merge.
+//! Each row has a random [time](crate::second_pass::time_before), and the reservoir keeps the earliest rows.
 
 use std::hash::BuildHasher;
 
@@ -13,8 +11,7 @@ use zerocopy::IntoBytes;
 use super::sample::{Sample, weight_of};
 use crate::data::Row;
 use crate::error::out_of_memory;
-use crate::sampling::{derive, unit_interval};
-use crate::second_pass::Replay;
+use crate::second_pass::{Deadlines, NO_DEADLINE, Replay, Scenario, time_before};
 use crate::{Context, Result};
 
 /// A sample is cut down once it has grown by one part in this many.
@@ -37,20 +34,44 @@ pub struct Reservoir {
     offered: u64,
 }
 
-/// The leading bits of the time `wait / weight`. They have one more bit of exponent than a float, so that no
-/// weight is too small or too large.
-#[inline]
-fn time_of(wait: f64, weight: f64) -> u32 {
-    const SHIFT: i32 = 200;
-    let (scale, exponent) =
-        if weight < 1.0 { (2f64.powi(SHIFT), 2 * SHIFT as u32) } else { (2f64.powi(-SHIFT), 0) };
-    ((wait / (weight * scale)).to_bits() >> 32) as u32 + (exponent << 20)
-}
-
 impl Reservoir {
     /// Keeps at most `allowance` rows of each object, in about so many `bytes`.
     pub fn new(dims: usize, seed: u64, allowance: usize, bytes: usize) -> Reservoir {
         Reservoir { dims, seed, samples: Vec::new(), allowance, bytes, taken: 0, offered: 0 }
+    }
+
+    /// Offers an empty reservoir the rows of a scenario's `wanted` objects.
+    pub(crate) fn fill(
+        mut self,
+        scenario: &mut Scenario,
+        wanted: &[bool],
+        context: &Context,
+    ) -> Result<Reservoir> {
+        let mut afresh = Reservoir::new(self.dims, self.seed, self.allowance, self.bytes);
+        let deadlines =
+            Deadlines::for_samples(self.allowance, self.seed, scenario.summaries, context)?;
+        let may_lack_rows =
+            scenario.replay_early(wanted, &deadlines, &mut |row| self.offer(row, context))?;
+        if !may_lack_rows || self.is_full_by(&deadlines, wanted, context)? {
+            return Ok(self);
+        }
+        drop(self);
+        scenario.replay(wanted, &mut |row| afresh.offer(row, context))?;
+        Ok(afresh)
+    }
+
+    /// Whether no row that misses its deadline would be kept, of the `wanted` objects.
+    fn is_full_by(
+        &mut self,
+        deadlines: &Deadlines,
+        wanted: &[bool],
+        context: &Context,
+    ) -> Result<bool> {
+        self.trim(context)?;
+        let own =
+            |object: usize| self.samples.get(object).map_or(NO_DEADLINE, |sample| sample.deadline);
+        let mut limits = deadlines.by_object.iter().enumerate();
+        Ok(limits.all(|(object, &deadline)| !wanted[object] || own(object) <= deadline))
     }
 
     pub(super) fn seed(&self) -> u64 {
@@ -79,15 +100,9 @@ impl Reservoir {
         }
 
         let identity = if row.origin == 0 { !self.offered } else { row.origin };
-        let uniform = unit_interval(derive(self.seed, identity));
-        // The time is at least this, which rules out most rows without a logarithm.
-        if time_of(uniform, row.weight) >= sample.deadline {
+        let Some(time) = time_before(sample.deadline, self.seed, identity, row.weight) else {
             return Ok(());
-        }
-        let time = time_of((-(1.0 - uniform).ln()).max(uniform), row.weight);
-        if time >= sample.deadline {
-            return Ok(());
-        }
+        };
         if sample.times.len() == sample.times.capacity() {
             self.make_room(object, context)?;
         }
@@ -194,12 +209,16 @@ impl Reservoir {
         Ok(true)
     }
 
+    /// Cuts each sample down to the allowance.
+    fn trim(&mut self, context: &Context) -> Result<()> {
+        self.fit_allowance(context)?;
+        let mut samples = self.samples.iter_mut();
+        samples.try_for_each(|sample| sample.keep_earliest(self.allowance, self.dims, context))
+    }
+
     /// Each object's sample.
     pub(super) fn finish(mut self, context: &Context) -> Result<Vec<Sample>> {
-        self.fit_allowance(context)?;
-        for sample in &mut self.samples {
-            sample.keep_earliest(self.allowance, self.dims, context)?;
-        }
+        self.trim(context)?;
         Ok(self.samples)
     }
 }

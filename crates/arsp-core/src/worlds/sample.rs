@@ -1,6 +1,7 @@
 //! The rows that a reservoir holds of one object.
 
 use crate::data::Row;
+use crate::second_pass::NO_DEADLINE;
 use crate::{Context, Result};
 
 /// Some rows of one object. The values of a failed row are NaN.
@@ -16,8 +17,6 @@ pub(super) struct Sample {
     /// It has every row that is earlier than this, and no other.
     pub deadline: u32,
 }
-
-const NO_DEADLINE: u32 = u32::MAX;
 
 /// A row's weight, where `weights` has one for each row or one for all.
 pub(super) fn weight_of(weights: &[f64], row: usize) -> f64 {

@@ -1,15 +1,16 @@
 //! Parts of the rows may be summarised and pruned independently, and then merged.
 
-use arsp_core::data::{Instances, ObjectSummaries};
+use arsp_core::data::{Instances, ObjectSummaries, Row};
 use arsp_core::prune::{FLOOR, RowSelection};
-use arsp_core::second_pass::Collector;
+use arsp_core::second_pass::{Assignment, Collector};
+use arsp_core::wire::{Reader, Writer};
 use arsp_core::{Algorithm, Context, Standalone};
 use proptest::prelude::*;
 
 use crate::case::{Case, assert_close, cases};
 use crate::seeded;
 
-/// Runs both passes with the rows dealt out among so many `parts`.
+/// Runs both passes with the rows dealt out among so many `parts`, which talk only in messages.
 fn collect_in_parts(case: &Case, parts: usize, selection: RowSelection) -> Instances {
     let context = &Context::new(&Standalone);
     let rows_of = |part: usize| case.stream().skip(part).step_by(parts);
@@ -26,19 +27,27 @@ fn collect_in_parts(case: &Case, parts: usize, selection: RowSelection) -> Insta
         for row in rows_of(part) {
             summaries.add(row, context).unwrap();
         }
-        merged.merge(&summaries, &numbers, context).unwrap();
+        let mut writer = Writer::new(context);
+        summaries.write(0..case.objects(), &mut writer).unwrap();
+        let received = ObjectSummaries::read(&mut Reader::new(writer.message(), context)).unwrap();
+        merged.merge(&received, &numbers, context).unwrap();
     }
 
     let preference = case.preference().scaled_to(&merged.ranges());
-    let (mut whole, _) = Collector::new(&merged, selection, &preference, context).unwrap();
+    let (mut whole, wanted) = Collector::new(&merged, selection, &preference, context).unwrap();
+    let mut request = Writer::new(context);
+    whole.write_assignment(&mut request).unwrap();
     for part in 0..parts {
-        let (mut collector, wanted) =
-            Collector::new(&merged, selection, &preference, context).unwrap();
+        let assignment = Assignment::read(&mut Reader::new(request.message(), context)).unwrap();
+        let mut collector = assignment.collector(context).unwrap();
         for row in rows_of(part).filter(|row| wanted[row.object as usize]) {
-            collector.offer(row).unwrap();
+            collector.offer(Row { object: whole.place_of(row.object), ..row }).unwrap();
         }
-        whole.merge(collector).unwrap();
+        let mut reply = Writer::new(context);
+        collector.write_part(&mut reply).unwrap();
+        whole.merge_part(&mut Reader::new(reply.message(), context)).unwrap();
     }
+    assert!(whole.has_every_row());
     whole.finish(case.weighting).unwrap()
 }
 

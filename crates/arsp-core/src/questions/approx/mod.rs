@@ -140,9 +140,7 @@ impl Approximation {
         context: &Context,
     ) -> Result<Reservoir> {
         let seed = derive(self.seed(scenario.index()), reading);
-        let mut reservoir = self.reservoir(seed, scenario.summaries.dims(), context);
-        scenario.replay(wanted, &mut |row| reservoir.offer(row, context))?;
-        Ok(reservoir)
+        self.reservoir(seed, scenario.summaries.dims(), context).fill(scenario, wanted, context)
     }
 
     fn sample(

@@ -193,9 +193,11 @@ impl Planner<'_> {
         };
 
         let seed = derive(options.seed ^ 1, scenario.index().into());
-        let mut reservoir = Reservoir::new(summaries.dims(), seed, allowance, bytes);
-        scenario.replay(&wanted.marks, &mut |row| reservoir.offer(row, context))?;
-        Ok(reservoir)
+        Reservoir::new(summaries.dims(), seed, allowance, bytes).fill(
+            scenario,
+            &wanted.marks,
+            context,
+        )
     }
 }
 

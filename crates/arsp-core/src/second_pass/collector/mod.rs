@@ -1,5 +1,9 @@
 //! Keeps the rows of the second pass that can matter, and adds up the probability of the rest.
 
+mod part;
+
+pub use part::Assignment;
+
 use crate::data::{ColumnBuffer, Instances, ObjectSummaries, Row, RowBuffer, Weighting};
 use crate::decimal::{Decimal, Sum};
 use crate::prune::{RowPruner, RowSelection, mark_surviving_objects};
@@ -42,36 +46,34 @@ impl KeptObject {
     fn count_in_decimal(&mut self, weight: f64) {
         let Some(total) = &mut self.decimal_total else { return };
         let Decimal { digits, exponent } = Decimal::of(weight);
-        **total += match 10i128.checked_pow((exponent + PLACES).unsigned_abs()) {
-            Some(power) if exponent + PLACES >= 0 => i128::from(digits) * power,
-            power => power.map_or(0, |power| i128::from(digits) / power),
-        };
-    }
-
-    fn merge(&mut self, other: KeptObject) {
-        self.dropped.add(other.dropped.rounded);
-        self.dropped.add(other.dropped.error);
-        if let Some((total, more)) = self.decimal_total.as_mut().zip(other.decimal_total) {
-            **total += *more;
-        }
+        // Only summaries that are not these rows' own could make it overflow.
+        **total =
+            total.saturating_add(match 10i128.checked_pow((exponent + PLACES).unsigned_abs()) {
+                Some(power) if exponent + PLACES >= 0 => i128::from(digits).saturating_mul(power),
+                power => power.map_or(0, |power| i128::from(digits) / power),
+            });
     }
 }
 
 /// Gathers [`Instances`] from the rows that the first pass summarised.
 ///
-/// The rows may come in any order, and may be shared among several collectors. Each of those is made from
-/// the summaries of *all* the rows and is offered its own part, and then they are merged.
+/// The rows may come in any order. Some may go to a collector in another process, which is made from this one's
+/// [`Assignment`], and whose result is then merged into this one.
 pub struct Collector<'a> {
     context: &'a Context<'a>,
     summaries: &'a ObjectSummaries,
     selection: RowSelection,
+    preference: &'a Preference,
     objects: Vec<KeptObject>,
     /// For each object of the summaries that is among `objects`, its place there.
     slots: Vec<u32>,
     /// The most rows that are still to come, without the failed ones.
     rows_to_come: usize,
+    /// How many such rows it asked for, and how many it has been offered.
+    rows_wanted: u64,
+    rows_offered: u64,
     kept: ColumnBuffer,
-    /// Rows as they came: for means all of them, and otherwise the failed ones if all rows are wanted.
+    /// Rows as they came, but by their objects' places: for means all of them, and otherwise the failed ones if all rows are wanted.
     verbatim: RowBuffer,
     pruner: Option<RowPruner<'a>>,
 }
@@ -84,52 +86,49 @@ impl<'a> Collector<'a> {
         preference: &'a Preference,
         context: &'a Context,
     ) -> Result<(Self, Vec<bool>)> {
-        let mut wanted = context.filled(summaries.objects(), false)?;
-        let mut pruner = None;
-        let rows: u64 = (0..summaries.objects()).map(|object| summaries.rows(object)).sum();
-        match (selection, selection.floor()) {
-            (RowSelection::Only(object), _) => wanted[object as usize] = true,
-            (_, Some(floor)) if !preference.region.are_few(rows as usize) => {
-                let scorer = preference.pruning_scorer(context)?;
-                let corners = mark_surviving_objects(
-                    summaries,
-                    selection,
-                    floor,
-                    scorer,
-                    &mut wanted,
-                    context,
-                )?;
-                pruner = Some(RowPruner::new(
-                    corners,
-                    scorer,
-                    floor,
-                    selection.dominator_share(),
-                    context,
-                )?);
-            }
-            _ => wanted.fill(true),
-        }
+        let (mut wanted, pruner) = prune_objects(summaries, selection, preference, context)?;
+        let collector = Collector {
+            pruner,
+            ..Collector::keeping(&mut wanted, summaries, selection, preference, context)?
+        };
+        Ok((collector, wanted))
+    }
 
+    /// A collector of the `wanted` objects that prunes no row. It unmarks those whose rows it does not need.
+    fn keeping(
+        wanted: &mut [bool],
+        summaries: &'a ObjectSummaries,
+        selection: RowSelection,
+        preference: &'a Preference,
+        context: &'a Context,
+    ) -> Result<Self> {
         let mut collector = Collector {
             context,
             summaries,
             selection,
+            preference,
             objects: context.with_capacity(wanted.iter().filter(|&&wanted| wanted).count())?,
             slots: context.filled(summaries.objects(), 0)?,
             rows_to_come: 0,
+            rows_wanted: 0,
+            rows_offered: 0,
             kept: ColumnBuffer::default(),
             verbatim: RowBuffer::new(summaries.dims()),
-            pruner,
+            pruner: None,
         };
         let ticker = context.ticker();
         for (object, is_wanted) in wanted.iter_mut().enumerate().filter(|(_, wanted)| **wanted) {
             ticker.tick(16)?;
             collector.slots[object] = collector.objects.len() as u32;
             collector.objects.push(KeptObject::new(summaries, object)?);
-            collector.rows_to_come += summaries.rows(object) as usize;
             *is_wanted = !collector.is_told_by_its_summary(object);
+            if *is_wanted {
+                collector.rows_wanted =
+                    collector.rows_wanted.saturating_add(summaries.rows(object));
+            }
         }
-        Ok((collector, wanted))
+        collector.rows_to_come = collector.rows_wanted as usize;
+        Ok(collector)
     }
 
     /// The mean of an object with one row is in its summary, so that row need not be read again.
@@ -141,6 +140,7 @@ impl<'a> Collector<'a> {
     #[inline]
     pub fn offer(&mut self, row: Row) -> Result<()> {
         let slot = self.slots[row.object as usize];
+        self.rows_offered += u64::from(!row.failed);
         if self.selection.is_for_means() {
             return self.verbatim.push(Row { object: slot, ..row }, self.context);
         }
@@ -155,7 +155,7 @@ impl<'a> Collector<'a> {
         {
             object.dropped.add(existence);
             if self.selection == RowSelection::All {
-                self.verbatim.push(Row { weight: existence, ..row }, self.context)?;
+                self.verbatim.push(Row { object: slot, weight: existence, ..row }, self.context)?;
             }
             return Ok(());
         }
@@ -177,13 +177,9 @@ impl<'a> Collector<'a> {
         })
     }
 
-    /// Takes over what a collector that was made in the same way has gathered from other rows.
-    pub fn merge(&mut self, part: Collector) -> Result<()> {
-        for (object, other) in self.objects.iter_mut().zip(part.objects) {
-            object.merge(other);
-        }
-        self.kept.append(&part.kept, self.context)?;
-        part.verbatim.iter().try_for_each(|row| self.verbatim.push(row, self.context))
+    /// Whether it has been offered just as many rows as the summaries told of.
+    pub fn has_every_row(&self) -> bool {
+        self.rows_offered == self.rows_wanted
     }
 
     /// The rows kept, as instances; or for means, one certain instance per object. `weighting` says
@@ -198,6 +194,7 @@ impl<'a> Collector<'a> {
         drop(self.slots);
         let objects = self.objects.iter().map(|object| (object.number, object.outside()));
         let mut instances = Instances::group(dims, self.kept, objects, self.context)?;
+        self.verbatim.renumber(|slot| self.objects[slot as usize].number);
         instances.failed = self.verbatim;
         Ok(instances)
     }
@@ -215,4 +212,35 @@ impl<'a> Collector<'a> {
         }
         Ok(())
     }
+}
+
+/// Stage 1. Marks the objects that survive, and returns what prunes their rows, if anything may.
+fn prune_objects<'a>(
+    summaries: &ObjectSummaries,
+    selection: RowSelection,
+    preference: &'a Preference,
+    context: &Context,
+) -> Result<(Vec<bool>, Option<RowPruner<'a>>)> {
+    let mut survives = context.filled(summaries.objects(), false)?;
+    let rows =
+        (0..summaries.objects()).map(|object| summaries.rows(object)).fold(0, u64::saturating_add);
+    let mut pruner = None;
+    match (selection, selection.floor()) {
+        (RowSelection::Only(object), _) => survives[object as usize] = true,
+        (_, Some(floor)) if !preference.region.are_few(rows as usize) => {
+            let scorer = preference.pruning_scorer(context)?;
+            let corners = mark_surviving_objects(
+                summaries,
+                selection,
+                floor,
+                scorer,
+                &mut survives,
+                context,
+            )?;
+            let share = selection.dominator_share();
+            pruner = Some(RowPruner::new(corners, scorer, floor, share, context)?);
+        }
+        _ => survives.fill(true),
+    }
+    Ok((survives, pruner))
 }

@@ -1,0 +1,44 @@
+//! Reads the rows of some heaps without the executor.
+
+use arsp_core::Result;
+
+use super::Source;
+use super::row_reader::{Scanned, origin};
+use crate::pg::catalog::relation::Relation;
+use crate::pg::query::condition::Condition;
+use crate::pg::storage::heap::{self, SharedScan};
+
+/// Heaps that [`Heaps`](super::Heaps) has shown to hold a source's rows, and the filter to test on those.
+pub struct HeapReader<'a> {
+    pub source: &'a Source,
+    pub heaps: &'a [Relation],
+    pub condition: Option<&'a mut Condition>,
+}
+
+impl HeapReader<'_> {
+    /// Calls `visit` on each row. With a `shared` scan of each heap, it is called on this process's share of them.
+    #[inline(always)]
+    pub fn run(
+        &mut self,
+        shared: Option<&[SharedScan]>,
+        mut visit: impl FnMut(Scanned) -> Result<()>,
+    ) -> Result<()> {
+        let roles = self.source.roles.columns().count();
+        let reads = self.source.reads();
+        for (number, heap) in self.heaps.iter().enumerate() {
+            let columns = self.source.table.column_numbers_in(heap, &reads);
+            heap::scan(
+                heap,
+                &columns.expect("a heap has its source's columns"),
+                shared.map(|scans| &scans[number]),
+                #[inline(always)]
+                |cells, tid| {
+                    let untested =
+                        self.condition.as_deref_mut().map(|condition| (condition, roles));
+                    visit(Scanned { cells, origin: origin(number, tid), untested })
+                },
+            )?;
+        }
+        Ok(())
+    }
+}

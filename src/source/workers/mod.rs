@@ -1,0 +1,150 @@
+//! Shares the reading of a source's heaps with parallel workers.
+//!
+//! In the first pass a worker sends its rows for as long as the leader keeps any. From then on it summarises them,
+//! and sends a summary whenever its share of memory is full. In the second pass it sends the rows of the wanted
+//! keys. Workers are started for each pass, so nothing else that a call does is in parallel mode.
+//!
+//! This file is the leader's side, `job.rs` is what it tells the workers, and `work.rs` is their side.
+
+mod job;
+mod work;
+
+use arsp_core::parts::{KeyedRow, PartSummary};
+use arsp_core::wire::{self, Reader};
+use arsp_core::{Context, Kind, Result};
+pub use job::{Job, first_job, second_job};
+
+use super::{Scan, Scanned};
+use crate::pg::parallel::{self, Workers, worker_entry};
+use crate::resources::Resources;
+
+worker_entry!(arsp_worker_main, work::run);
+
+/// The first word of a worker's message.
+const ROWS: u64 = 0;
+const SUMMARY: u64 = 1;
+const FAILURE: u64 = 2;
+
+/// The leader looks for messages each time that it has read so many rows itself.
+const ROWS_BETWEEN_POLLS: u32 = 512;
+
+/// What workers have done for one scan.
+#[derive(Default)]
+pub struct WorkerUse {
+    /// The most that have read at once.
+    pub most: usize,
+    is_given_up: bool,
+}
+
+impl WorkerUse {
+    /// Later passes start none.
+    pub fn give_up(&mut self) {
+        *self = WorkerUse { most: 0, is_given_up: true };
+    }
+}
+
+/// What takes the rows of a pass, whoever has read them.
+pub trait Leader {
+    /// Takes a row that this process has found.
+    fn take_own(&mut self, row: Scanned) -> Result<()>;
+
+    /// Takes a row that a worker has read.
+    fn take_sent(&mut self, row: KeyedRow) -> Result<()>;
+
+    /// Once this is false, it must stay so, and workers send summaries instead.
+    fn wants_rows(&self) -> bool {
+        true
+    }
+
+    fn take_summary(&mut self, _part: PartSummary) -> Result<()> {
+        Err(wire::damaged("a summary was not asked for"))
+    }
+}
+
+/// Reads a scan's heaps together with the workers of `job`, or alone if none is to be had.
+pub fn lead(
+    scan: &mut Scan,
+    job: Job,
+    leader: &mut impl Leader,
+    resources: &Resources,
+) -> Result<()> {
+    let _workers_memory = resources.set_aside(job.workers * job.bytes_each)?;
+    let mut heaps = scan.heap_reader().expect("only heaps have jobs");
+    let mut workers = Workers::start(c"arsp_worker_main", job.workers, job.message(), heaps.heaps);
+    let inbox = Inbox { dims: job.dims, context: &resources.context };
+    drop(job);
+
+    inbox.empty(&mut workers, leader)?;
+    if !parallel::leader_takes_part() {
+        inbox.wait_for_all(&mut workers, leader)?;
+    }
+    let mut rows_until_poll = ROWS_BETWEEN_POLLS;
+    workers.with_scans(|workers, scans| {
+        heaps.run(
+            Some(scans),
+            #[inline(always)]
+            |row| {
+                leader.take_own(row)?;
+                rows_until_poll -= 1;
+                if rows_until_poll > 0 {
+                    return Ok(());
+                }
+                rows_until_poll = ROWS_BETWEEN_POLLS;
+                inbox.empty(workers, leader)
+            },
+        )
+    })?;
+    inbox.wait_for_all(&mut workers, leader)?;
+
+    let launched = workers.launched();
+    workers.finish();
+    scan.workers.most = scan.workers.most.max(launched);
+    Ok(())
+}
+
+/// Reads the workers' messages.
+struct Inbox<'a> {
+    dims: usize,
+    context: &'a Context<'a>,
+}
+
+impl Inbox<'_> {
+    /// Takes all the messages that are waiting. A worker whose queue is full is idle, so they come before the
+    /// leader's own reading.
+    #[inline(never)]
+    fn empty(&self, workers: &mut Workers, leader: &mut impl Leader) -> Result<()> {
+        loop {
+            if !leader.wants_rows() {
+                workers.signal();
+            }
+            self.context.check()?;
+            if !workers.receive_round(&mut |message| self.take(message, leader))? {
+                return Ok(());
+            }
+        }
+    }
+
+    fn wait_for_all(&self, workers: &mut Workers, leader: &mut impl Leader) -> Result<()> {
+        loop {
+            self.empty(workers, leader)?;
+            if !workers.are_sending() {
+                return Ok(());
+            }
+            workers.wait();
+        }
+    }
+
+    fn take(&self, message: &[u64], leader: &mut impl Leader) -> Result<()> {
+        let mut reader = Reader::new(message, self.context);
+        match reader.word()? {
+            ROWS => {
+                while !reader.is_at_end() {
+                    leader.take_sent(KeyedRow::read(&mut reader, self.dims)?)?;
+                }
+                Ok(())
+            }
+            SUMMARY => leader.take_summary(PartSummary::read(&mut reader)?),
+            _ => Err(Kind::Internal.error("a worker could not read its rows")),
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! What a parallel worker does.
+
+use arsp_core::parts::{KeyedRow, Sums};
+use arsp_core::wire::{Reader, Writer};
+use arsp_core::{Context, Kind, Result};
+
+use super::job::{Pass, read_job};
+use super::{FAILURE, ROWS, SUMMARY};
+use crate::pg::catalog::relation::Relation;
+use crate::pg::parallel::Worker;
+use crate::resources::{self, Resources};
+use crate::source::heap_reader::HeapReader;
+use crate::source::{Described, Gathering, Intake, KeyTable, RowReader};
+
+/// Rows are sent in messages of about so many words.
+const BATCH_WORDS: usize = 4096;
+
+/// A summary is sent once it takes one part in this many of the worker's memory. Its tables may double before
+/// that is seen, its message is another copy, and the leader holds a third.
+const SHARES_FOR_A_SUMMARY: usize = 6;
+
+/// So many rows are read between two looks at the leader's signal and at the memory.
+const ROWS_BETWEEN_LOOKS: u32 = 256;
+
+pub fn run(worker: &Worker) -> Result<()> {
+    let (&bytes, job) = worker.job().split_first().expect("a job starts with its memory");
+    resources::for_worker(bytes as usize, |resources| {
+        let context = &resources.context;
+        // A worker that cannot read as the leader does takes no page, and so leaves them all to the others.
+        let Ok((Described { source, mut reader }, pass)) = read_job(Reader::new(job, context))
+        else {
+            return Ok(());
+        };
+        let open = |&table| Relation::open(table).expect("the leader has locked it");
+        let heaps: Vec<Relation> = worker.tables().iter().map(open).collect();
+        let mut condition = source.filter.as_ref().map(|filter| filter.compile(&source.table));
+        let heaps = HeapReader { source: &source, heaps: &heaps, condition: condition.as_mut() };
+        match pass {
+            Pass::Second(keys) => {
+                send_wanted_rows(heaps, &mut reader, keys.as_ref(), worker, context)
+            }
+            Pass::First(sums) => match first_pass(heaps, &mut reader, sums, worker, resources) {
+                // The leader then reads alone, and meets the error itself if it is the call's.
+                Err(error) if error.kind != Kind::Stopped => worker.send(&[FAILURE]),
+                outcome => outcome,
+            },
+        }
+    })
+}
+
+fn first_pass(
+    mut heaps: HeapReader,
+    reader: &mut RowReader,
+    sums: Sums,
+    worker: &Worker,
+    resources: &Resources,
+) -> Result<()> {
+    let context = &resources.context;
+    let roles = &heaps.source.roles;
+    let start = |reader: &RowReader| {
+        Intake::new(reader.schema(roles), true, Gathering::Only(sums), resources)
+    };
+    let send_summary = |intake: Intake| {
+        let mut message = Writer::new(context);
+        message.word(SUMMARY)?;
+        intake.finish_part(|part| part.write(&mut message))?;
+        worker.send(message.message())
+    };
+
+    let mut batch = Batch::new(worker, context)?;
+    let mut intake = None;
+    let mut rows_until_look = 0;
+    heaps.run(
+        Some(&worker.scans),
+        #[inline(always)]
+        |row| {
+            if rows_until_look == 0 {
+                rows_until_look = ROWS_BETWEEN_LOOKS;
+                let held = context.memory_limit - context.memory_left();
+                let full = intake.take_if(|_| held > context.memory_limit / SHARES_FOR_A_SUMMARY);
+                full.map_or(Ok(()), send_summary)?;
+                if intake.is_none() && worker.is_signalled() {
+                    intake = Some(start(reader));
+                }
+            }
+            rows_until_look -= 1;
+            match (reader.read(row, context)?, &mut intake) {
+                (Some(row), Some(intake)) => intake.add_keyed(row),
+                (Some(row), None) => batch.add(row),
+                (None, _) => Ok(()),
+            }
+        },
+    )?;
+    batch.send()?;
+    intake.map_or(Ok(()), send_summary)
+}
+
+fn send_wanted_rows(
+    mut heaps: HeapReader,
+    reader: &mut RowReader,
+    keys: Option<&KeyTable>,
+    worker: &Worker,
+    context: &Context,
+) -> Result<()> {
+    let mut batch = Batch::new(worker, context)?;
+    heaps.run(
+        Some(&worker.scans),
+        #[inline(always)]
+        |row| {
+            let find = |key_bytes: &[u64]| Ok(keys.map_or(Some(0), |keys| keys.find(key_bytes)));
+            reader.read_if_wanted(row, find, context)?.map_or(Ok(()), |row| batch.add(row))
+        },
+    )?;
+    batch.send()
+}
+
+/// Rows on their way to the leader.
+struct Batch<'a> {
+    message: Writer<'a>,
+    worker: &'a Worker,
+}
+
+impl<'a> Batch<'a> {
+    fn new(worker: &'a Worker, context: &'a Context) -> Result<Self> {
+        let mut message = Writer::new(context);
+        message.word(ROWS)?;
+        Ok(Batch { message, worker })
+    }
+
+    #[inline]
+    fn add(&mut self, row: KeyedRow) -> Result<()> {
+        row.write(&mut self.message)?;
+        if self.message.message().len() < BATCH_WORDS { Ok(()) } else { self.send() }
+    }
+
+    #[inline(never)]
+    fn send(&mut self) -> Result<()> {
+        self.worker.send(self.message.message())?;
+        self.message.clear();
+        self.message.word(ROWS)
+    }
+}
