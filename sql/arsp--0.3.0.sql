@@ -793,9 +793,14 @@ AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000;
 COMMENT ON FUNCTION arsp_shard_reply(boolean, bytea)
 IS 'Does a shard''s part of a call that was made on another server';
 
-CREATE AGGREGATE arsp_shard(bytea ORDER BY boolean) (
+-- postgres_fdw sends a constant of a domain, but not the check that the shard then makes of it. So a
+-- shard whose own table is foreign does not pass the request on to a third server.
+CREATE DOMAIN arsp_one_hop AS boolean CHECK (VALUE);
+COMMENT ON DOMAIN arsp_one_hop IS 'Keeps a call of arsp_shard from being sent a second time';
+
+CREATE AGGREGATE arsp_shard(bytea ORDER BY arsp_one_hop) (
     sfunc = pg_catalog.booland_statefunc, stype = boolean, initcond = 'true', finalfunc = arsp_shard_reply);
-COMMENT ON AGGREGATE arsp_shard(bytea ORDER BY boolean)
+COMMENT ON AGGREGATE arsp_shard(bytea ORDER BY arsp_one_hop)
 IS 'Carries a call of arsp_shard_reply through postgres_fdw';
 
 -- An index's constraints name columns in text, so renaming a column would leave a dump that cannot be

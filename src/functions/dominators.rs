@@ -27,12 +27,15 @@ pub fn run(call: &Call) -> Result<Datum> {
         })?;
 
         resources.enter(Phase::Solve);
-        let mut average = ScenarioAverage::new(query.keys().len(), context)?;
-        for rivals in query
-            .map_scenarios(|scenario, preference| dominators(scenario, object, preference, context))
-        {
-            average.add(&rivals?);
-        }
+        let average = query.or_alone(|query| {
+            let mut average = ScenarioAverage::new(query.keys().len(), context)?;
+            for rivals in query.map_scenarios(|scenario, preference| {
+                dominators(scenario, object, preference, context)
+            }) {
+                average.add(&rivals?);
+            }
+            Ok(average)
+        })?;
         let rivals = Cutoff::new(Some(SMALLEST), None)?.rank(&average.finish(context)?, context)?;
 
         resources.enter(Phase::Output);

@@ -4,6 +4,7 @@
 //! that a SELECT would not.
 
 use std::cell::RefCell;
+use std::hash::BuildHasher;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -14,11 +15,13 @@ use arsp_core::prune::RowSelection;
 use arsp_core::second_pass::{Assignment, Deadlines};
 use arsp_core::wire::{self, Reader, Writer};
 use arsp_core::{Algorithm, Kind, Result};
+use foldhash::quality::FixedState;
 use pgrx::pg_sys::Datum;
 
 use crate::index::{self, Found, Outcome};
 use crate::pg::call::{Arguments, Call};
 use crate::pg::catalog;
+use crate::pg::catalog::relation::Relation;
 use crate::pg::runtime::text;
 use crate::request::{Input, Request};
 use crate::resources::{self, Phase, Resources};
@@ -84,9 +87,19 @@ fn check_size(reply: &Writer, most_bytes: usize) -> Result<()> {
         .error("its reply needs a higher arsp.memory_limit where the call was made"))
 }
 
+/// It does not depend on the order of the heaps.
+fn checksum(heaps: &[Relation]) -> u64 {
+    heaps
+        .iter()
+        .map(|heap| FixedState::default().hash_one(heap.id().to_u32()))
+        .fold(0, u64::wrapping_add)
+}
+
 /// The table that a request is about, and the reply so far.
 struct Shard<'a> {
     address: &'a Address,
+    /// The checksum of the heaps that it reads.
+    partitions: u64,
     source: Rc<Source>,
     scan: Scan,
     reader: RowReader,
@@ -103,13 +116,16 @@ impl<'a> Shard<'a> {
         let source = Rc::new(source);
         let scan = Scan::plan(source.clone(), true)?;
         // Only heaps are sure to give the same rows in each pass.
-        scan.heaps().map_err(|reason| Kind::Unsupported.error(reason))?;
+        let partitions = checksum(scan.heaps().map_err(|reason| Kind::Unsupported.error(reason))?);
+        if address.partitions.is_some_and(|earlier| earlier != partitions) {
+            return Err(Kind::Retry.error("its partitions have changed during the call"));
+        }
         if !scan.may_see_locations() || !source.roles.scenario.is_empty() {
             return Err(Kind::Unsupported
                 .error("the role may not read the whole table, or the call has scenarios"));
         }
         let reply = Writer::new(&resources.context);
-        Ok(Shard { address, source, scan, reader, reply, most_bytes, resources })
+        Ok(Shard { address, partitions, source, scan, reader, reply, most_bytes, resources })
     }
 
     fn start_reply(&mut self, indexes: Vec<String>) -> Result<()> {
@@ -121,6 +137,7 @@ impl<'a> Shard<'a> {
         let intake =
             take_in(&mut self.scan, &mut self.reader, Gathering::Only(sums), self.resources)?;
         self.start_reply(Vec::new())?;
+        self.reply.word(self.partitions)?;
         intake.finish_part(|part| {
             let mut texts = Writer::new(context);
             let mut ends = context.filled(1, 0)?;

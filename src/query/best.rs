@@ -47,7 +47,7 @@ impl Query<'_> {
     ) -> Result<Vec<f64>> {
         // At one point, to be first is to be unbeaten, and that is known down to the smallest chances.
         if simulation.is_exact() {
-            return self.object_probabilities(FLOOR);
+            return self.or_alone(|query| query.object_probabilities(FLOOR));
         }
         let mut firsts = self.context().filled(self.keys().len(), 0.0)?;
         for result in results {

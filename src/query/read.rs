@@ -126,7 +126,7 @@ impl<'a> Query<'a> {
         mut work: impl FnMut(&mut Self) -> Result<Option<T>>,
     ) -> Result<T> {
         loop {
-            match work(self) {
+            match self.or_alone(&mut work) {
                 Ok(Some(result)) => return Ok(result),
                 Ok(None) => assert!(self.is_indexed(), "a table gives every row"),
                 Err(error) if error.kind == Kind::MemoryLimit && self.is_indexed() => {}
@@ -134,6 +134,16 @@ impl<'a> Query<'a> {
             }
             self.repeat_first_pass(None)?;
         }
+    }
+
+    /// Runs `work`, and again without parallel workers if it lacked the memory that they took.
+    pub fn or_alone<T>(&mut self, mut work: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
+        let outcome = work(self);
+        let is_short = outcome.as_ref().is_err_and(|error| error.kind == Kind::MemoryLimit);
+        if is_short && self.scan.as_mut().is_some_and(|scan| scan.workers.give_up_if_short()) {
+            return work(self);
+        }
+        outcome
     }
 
     fn repeat_first_pass(&mut self, selection: Option<RowSelection>) -> Result<()> {

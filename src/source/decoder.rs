@@ -90,6 +90,18 @@ impl Decoder {
         cells.first_null(self.columns.len()).is_some()
     }
 
+    /// The words of a row's key or of its scenario, whichever has more. No value is fetched.
+    #[inline]
+    pub fn longest_identity(&self, cells: &Cells) -> usize {
+        let words = |kind: &KeyType, columns: &[(String, usize)]| {
+            let of_column =
+                |column: usize| Some(kind.words_of(column, cells.get(columns[column].1)?));
+            (0..kind.columns()).filter_map(of_column).sum::<usize>()
+        };
+        let scenario = &self.columns[self.key_type.columns()..];
+        words(&self.key_type, &self.columns).max(words(&self.scenario_type, scenario))
+    }
+
     /// Sets `key_bytes`, unless part of the key is NULL.
     #[inline(always)]
     pub fn read_key(&mut self, cells: &Cells, context: &Context) -> Result<bool> {

@@ -62,6 +62,10 @@ impl Heaps {
             if !branch.is_plain_scan(&scanned, table, &columns, source.filter_term()) {
                 return Err(NOT_PLAIN);
             }
+            let is_portable = |&column: &i16| scanned.compares_alike_anywhere(column);
+            if scanned.is_foreign() && !branch.tested_columns().iter().all(is_portable) {
+                return Err("the filter is on a type that a shard might compare in another way");
+            }
             if scanned.is_foreign() { foreign.push(scanned) } else { tables.push(scanned) }
         }
         if tables.len() > MOST_HEAPS {

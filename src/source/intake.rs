@@ -79,6 +79,7 @@ pub struct Intake<'a> {
     spool: Spool,
     skipped: SkippedRows,
     rows: u64,
+    rows_skipped: u64,
     /// The batch.
     spellings: Vec<u64>,
     values: Vec<f64>,
@@ -115,6 +116,7 @@ impl<'a> Intake<'a> {
             spool,
             skipped: SkippedRows::default(),
             rows: 0,
+            rows_skipped: 0,
             spellings: Vec::new(),
             values: Vec::with_capacity(BATCH_ROWS * schema.dims),
             pending: Vec::with_capacity(BATCH_ROWS),
@@ -132,7 +134,7 @@ impl<'a> Intake<'a> {
         row_status: RowStatus,
     ) -> Result<()> {
         if row_status == RowStatus::Skipped {
-            return self.skipped.add(identity, &self.resources.context);
+            return self.skip(identity);
         }
         let mut ends = [0; 2];
         for (end, key_bytes) in ends.iter_mut().zip([identity.key, identity.scenario]) {
@@ -159,8 +161,14 @@ impl<'a> Intake<'a> {
             Some(row) => {
                 self.add(identity, row.values, row.weight, row.origin, RowStatus::of(&row))
             }
-            None => self.skipped.add(identity, &self.resources.context),
+            None => self.skip(identity),
         }
+    }
+
+    #[cold]
+    fn skip(&mut self, identity: Identity) -> Result<()> {
+        self.rows_skipped += 1;
+        self.skipped.add(identity, &self.resources.context)
     }
 
     /// Whether it keeps any rows. If not, a summary of some rows is as good as the rows.
@@ -193,6 +201,7 @@ impl<'a> Intake<'a> {
             self.skipped.add(Identity { key, scenario }, context)?;
         }
         self.skipped.is_full |= part.has_forgotten_skipped;
+        self.rows_skipped = self.rows_skipped.saturating_add(part.rows_skipped);
         self.rows = self.rows.saturating_add(part.rows);
         self.resources.report_rows(self.rows);
         Ok(())
@@ -205,6 +214,7 @@ impl<'a> Intake<'a> {
         let skipped = self.skipped.iter().map(|Identity { key, scenario }| (key, scenario));
         send(PartSummary {
             rows: self.rows,
+            rows_skipped: self.rows_skipped,
             keys: context.collect(self.keys.iter())?,
             summaries: self.summaries,
             moments: self.moments,
@@ -289,7 +299,16 @@ impl<'a> Intake<'a> {
             added_rows: RowBuffer::new(schema.dims),
             rows_read: self.rows,
         };
-        match dataset.summaries.overweight() {
+        // The error names the least such key, in whatever order the rows came.
+        let mut overweight = Vec::new();
+        dataset
+            .summaries
+            .all_overweight()
+            .try_for_each(|found| context.push(&mut overweight, found))?;
+        if overweight.len() > 1 && !sorted {
+            dataset.keys.sort(&mut overweight, |found| found.object, context)?;
+        }
+        match overweight.first().copied() {
             Some(found) => Err(dataset.overweight(found, None, context)?),
             None => Ok(dataset),
         }

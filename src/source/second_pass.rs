@@ -3,10 +3,10 @@
 use arsp_core::data::{Row, RowBuffer};
 use arsp_core::parts::KeyedRow;
 use arsp_core::second_pass::{Collector, Deadlines, Replay};
-use arsp_core::{Context, Kind, Result};
+use arsp_core::{Context, Result};
 
 use super::keys::NO_OBJECT;
-use super::shards::Unanswered;
+use super::shards::{Unanswered, changed_rows};
 use super::workers::{self, Leader};
 use super::{KeyTable, Keys, RowReader, Scan, Scanned, Spool};
 use crate::resources::{Phase, Resources};
@@ -50,7 +50,7 @@ impl Replay for SecondPass<'_> {
         if collector.has_every_row() {
             return Ok(());
         }
-        Err(Kind::Internal.error("a second reading of the shards gave other rows"))
+        Err(changed_rows())
     }
 }
 

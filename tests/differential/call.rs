@@ -153,6 +153,12 @@ impl Call {
             if matches!(function, Function::Choose { .. }) {
                 question.criteria.iter_mut().for_each(|criterion| criterion.fallback = Some(1));
             }
+            // Counters are chosen only where most of the rows compete together.
+            if matches!(function, Function::Explain(_)) {
+                question.filter = None;
+                question.limit = None;
+                question.has_scenarios = false;
+            }
             // Otherwise most tables that have a NULL would be refused.
             if question.nulls == "error" {
                 question.nulls = "absent";

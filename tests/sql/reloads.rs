@@ -301,3 +301,11 @@ fn a_partition_attached_under_the_transactions_own_cursor_is_left_out() {
     db.run("ALTER TABLE t ATTACH PARTITION loaded FOR VALUES IN (7)");
     assert_eq!(db.text("FETCH counts"), "2");
 }
+
+#[test]
+fn a_view_replaced_under_the_transactions_own_cursor_is_an_error() {
+    let mut db = Db::with(&format!("{PARTITIONED}; CREATE VIEW v AS TABLE t"));
+    db.run(&format!("BEGIN; DECLARE counts CURSOR FOR SELECT {}", counted("'v'")));
+    db.run("CREATE OR REPLACE VIEW v AS SELECT * FROM t WHERE k = 5");
+    db.refuses("FETCH counts", "55006", &["altered or rewritten the source"]);
+}

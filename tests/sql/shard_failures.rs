@@ -64,6 +64,42 @@ fn a_shard_that_stops_is_an_error() {
     assert_eq!(db.rows(QUERY).len(), 20);
 }
 
+#[test]
+fn rows_attached_to_a_shard_between_the_passes_are_an_error() {
+    for (loaded, is_refused) in
+        [("SELECT 'key 1', -1 WHERE false", false), ("SELECT 'key 1', -1", true)]
+    {
+        let mut cluster = Cluster::on_the_shared_server(2);
+        cluster.coordinator.run(
+            "CREATE TABLE t AS SELECT 'key ' || i % 3 AS k, i AS a FROM generate_series(1, 12) i",
+        );
+        cluster.spread("a % 2");
+        let Cluster { coordinator: mut db, shards } = cluster;
+        let Ok([mut first, mut second]) = <[Db; 2]>::try_from(shards) else { unreachable!() };
+        first.run(&format!(
+            "ALTER TABLE t RENAME TO old; CREATE TABLE t (LIKE old) PARTITION BY RANGE (a);
+             ALTER TABLE t ATTACH PARTITION old FOR VALUES FROM (0) TO (99); CREATE TABLE loaded (k, a) AS {loaded}"
+        ));
+        second.run("ALTER TABLE t ALTER k SET STORAGE external; UPDATE t SET k = repeat(k, 1000) WHERE a = 11");
+        let before = db.pairs(QUERY);
+        second.hold_up_long_values("t");
+        std::thread::scope(|scope| {
+            let call = scope.spawn(|| match is_refused {
+                true => db.refuses(QUERY, "40001", &["partition is attached"]),
+                false => assert_eq!(db.pairs(QUERY), before),
+            });
+            let has_answered = "SELECT count(*) = 1 FROM pg_stat_activity
+                WHERE datname = current_database() AND state = 'idle in transaction' AND query LIKE 'FETCH%'";
+            wait_until("only the first shard has answered", || {
+                first.one(has_answered) && !second.waiters().is_empty()
+            });
+            first.run("ALTER TABLE t ATTACH PARTITION loaded FOR VALUES FROM (-9) TO (0)");
+            second.run("ROLLBACK");
+            call.join().unwrap();
+        });
+    }
+}
+
 /// A request for the summaries of the table `t (k int, a int)`.
 fn request() -> Vec<u8> {
     let context = Context::new(&Standalone);
@@ -82,9 +118,16 @@ fn request() -> Vec<u8> {
         types: types.map(String::from).into(),
     };
     let mut writer = Writer::new(&context);
-    Address { shard: 0, schema: "public".into(), table: "t".into(), description, filter: None }
-        .write(&mut writer)
-        .unwrap();
+    Address {
+        shard: 0,
+        schema: "public".into(),
+        table: "t".into(),
+        description,
+        filter: None,
+        partitions: None,
+    }
+    .write(&mut writer)
+    .unwrap();
     writer.word(1 << 20).unwrap();
     Task::write_summarise(Sums::None, &mut writer).unwrap();
     wire::seal(writer.message(), &context).unwrap()

@@ -137,11 +137,13 @@ fn keys_filters_and_limits_mean_what_they_do_here() {
     );
     let roles = "'a >= b', key => 'k, name', attributes => 'a, b, at < ''07/02/2024 12:00'''";
     for nulls in ["skip", "absent"] {
-        let filter = r#"{"at": {">": "02/02/2024 03:00"}, "a": {"<>": [3, 4.5]}, "name": ["é \"0", "é \"1"]}"#;
+        let filter = r#"{"at": {">": "02/02/2024 03:00"}, "b": {"<": "poor"}, "a": {"<>": [3, 4.5]}, "name": ["é \"0", "é \"1"]}"#;
         assert_sent(&mut db, &format!("{roles}, nulls => '{nulls}', filter => '{filter}'"));
         assert_sent(&mut db, &format!("{roles}, nulls => '{nulls}'"));
     }
-    db.run("DELETE FROM here; DELETE FROM t WHERE i % 3 = 2");
+    db.run("BEGIN; DELETE FROM sharded WHERE i % 3 > 0 AND a IS NULL");
+    db.refuses(&format!("SELECT rskyline_prob('sharded', {ROLES})"), "22004", &["column \"a\""]);
+    db.run("ROLLBACK; DELETE FROM sharded WHERE i % 3 <> 1; DELETE FROM t WHERE i % 3 <> 1");
     db.refuses(
         &format!("SELECT rskyline_prob('sharded', {ROLES})"),
         "22004",
@@ -230,4 +232,40 @@ fn a_shard_whose_reply_would_be_too_long_is_pulled_by_itself() {
         "{traffic}"
     );
     assert!(traffic["rows_pulled"] == 12_000 && traffic["rows_sent"] != 0, "{traffic}");
+}
+
+#[test]
+fn a_shard_does_not_pass_a_request_on() {
+    let mut middle = Cluster::on_the_shared_server(1);
+    middle.shards[0].run("CREATE TABLE archive (k, a, b) AS VALUES (1, 1, 1), (2, 5, 5); CREATE TABLE t (k, a, b) AS VALUES (99, 0, 0)");
+    let foreign = "CREATE FOREIGN TABLE t (k int, a int, b int) SERVER server0";
+    middle.coordinator.run(&format!("{foreign} OPTIONS (table_name 'archive')"));
+    let mut db = Cluster::new(Db::with(""), vec![middle.coordinator]).coordinator;
+    db.run(foreign);
+    assert_eq!(db.text(&format!("SELECT * FROM rskyline_prob('t', {ROLES})")), "1|1|1; 2|0|2");
+}
+
+#[test]
+fn a_filter_that_a_shard_might_read_otherwise_is_tested_as_a_select_would() {
+    let mut cluster = Cluster::on_the_shared_server(1);
+    let word = "CREATE DOMAIN word AS text";
+    cluster.shards[0].run(word);
+    cluster.coordinator.run(&format!(
+        "{word}; CREATE TABLE t (k, a, b, w, r) AS VALUES (1, 1, 1, 'x'::word, 'pg_class'::regclass), (2, 0, 0, 'y'::word, 'pg_am')"
+    ));
+    cluster.spread("k / 9");
+    let db = &mut cluster.coordinator;
+    assert_pulled(db, &format!(r#"{ROLES}, filter => '{{"w": "x"}}'"#), "compare in another way");
+    assert_pulled(db, &format!(r#"{ROLES}, filter => '{{"r": {{"<>": "t"}}}}'"#), "names objects");
+}
+
+#[test]
+fn a_shard_is_not_told_of_the_objects_of_the_others() {
+    let bytes = |shards: usize| {
+        let mut cluster = Cluster::on_the_shared_server(shards);
+        cluster.coordinator.run("CREATE TABLE t AS SELECT i / 2 AS k, i AS a, -2 * i AS b FROM generate_series(1, 4000) i");
+        cluster.spread(&format!("k % {shards}"));
+        assert_sent(&mut cluster.coordinator, ROLES)["bytes_exchanged"].as_f64().unwrap()
+    };
+    assert!(bytes(4) < 1.1 * bytes(1));
 }

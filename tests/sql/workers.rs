@@ -161,6 +161,10 @@ fn a_cancel_or_a_terminated_worker_ends_the_call_and_leaves_nothing() {
                 worker = other.waiters().into_iter().find(|&pid| pid != leader);
                 worker.is_some()
             });
+            let activity = format!("SELECT query FROM pg_stat_get_activity({})", worker.unwrap());
+            assert!(
+                other.text(&format!("SELECT pg_stat_clear_snapshot(); {activity}")).contains(call)
+            );
             other.run(&match ends_the_worker {
                 true => format!("SELECT pg_terminate_backend({})", worker.unwrap()),
                 false => format!("SELECT pg_cancel_backend({leader})"),
@@ -177,4 +181,38 @@ fn a_cancel_or_a_terminated_worker_ends_the_call_and_leaves_nothing() {
         );
     }
     assert_eq!((workers(&mut db, call), db.prob(call).len()), (1, 20));
+}
+
+#[test]
+fn a_long_key_in_a_row_that_does_not_count_takes_no_memory() {
+    let (_server, mut db) = server_with(
+        "CREATE TABLE t AS SELECT (i % 50)::text AS k, i % 50 AS a, i % 7 AS b FROM generate_series(1, 60000) i;
+         INSERT INTO t VALUES (repeat('x', 600000), NULL, 1)",
+    );
+    db.run("SET parallel_leader_participation = off; SET arsp.memory_limit = '20MB'");
+    let call = format!(r#"{CALL}, filter => '{{"a": {{">=": 0}}}}'"#);
+    assert_eq!(db.prob(&call), alone(&mut db, |db| db.prob(&call)));
+    assert_eq!(workers(&mut db, &call), 2);
+}
+
+#[test]
+fn a_call_that_fits_in_memory_alone_does_with_workers() {
+    let (_server, mut db) =
+        server_with(&format!("{}; SET arsp.max_threads = 1", overlapping(5, 60_000)));
+    let query = format!("SELECT * FROM rskyline_dominators({CALL}, object_key => '1')");
+    let fits = |db: &mut Db, kilobytes: u32| {
+        db.run(&format!("SET arsp.memory_limit = {kilobytes}"));
+        db.client.batch_execute(&query).is_ok()
+    };
+    let limits: Vec<u32> = (9000..40_000).step_by(500).collect();
+    let least = alone(&mut db, |db| limits.partition_point(|&limit| !fits(db, limit)));
+    assert!(least > 0 && fits(&mut db, limits[least]), "{least}");
+}
+
+#[test]
+fn the_least_key_that_weighs_too_much_is_named() {
+    let (_server, mut db) = server_with(
+        "CREATE TABLE t AS SELECT 50 - i / 2 AS k, i AS a, i AS b, 0.6 AS p FROM generate_series(0, 99) i",
+    );
+    db.refuses(&format!("SELECT rskyline({CALL}, prob => 'p')"), "22003", &["for key \"1\""]);
 }

@@ -1,9 +1,10 @@
-//! What the options of a `postgres_fdw` table say of where its rows are.
+//! Where the rows of a `postgres_fdw` table are, and what its columns' types mean on another server.
 
 use pgrx::pg_sys;
 
 use super::relation::Relation;
 use crate::pg::cells;
+use crate::pg::datum::value::Value;
 use crate::pg::runtime::text;
 
 /// The place of a foreign table's rows.
@@ -48,6 +49,41 @@ impl Relation {
                 table: option(table.options, "table_name").unwrap_or_else(|| self.name()),
                 extensions: option(server.options, "extensions").unwrap_or_default(),
             })
+        }
+    }
+
+    /// A column's type, or the base of its domain, under a name that is the same on any server. An enum's labels
+    /// are part of that, in their order.
+    pub fn portable_type_name(&self, column: i16) -> String {
+        let description = self.descriptions()[column as usize - 1];
+        let mut modifier = description.atttypmod;
+        let flags = pg_sys::FORMAT_TYPE_TYPEMOD_GIVEN | pg_sys::FORMAT_TYPE_FORCE_QUALIFY;
+        // SAFETY: the type exists, and its name is a C string. An enum's values are the OIDs of its labels.
+        unsafe {
+            let base = pg_sys::getBaseTypeAndTypmod(description.atttypid, &mut modifier);
+            let mut name = text::from_c(pg_sys::format_type_extended(base, modifier, flags as _));
+            if pg_sys::type_is_enum(base) {
+                let labels = super::enum_labels(base).into_iter();
+                name.extend(
+                    labels.map(|label| format!(" {}", Value::new(label.into(), base).literal())),
+                );
+            }
+            name
+        }
+    }
+
+    /// Whether a column's values compare alike on any server where it has the same portable type name. That holds
+    /// for an enum, and for those of PostgreSQL's own types that have no collation.
+    pub fn compares_alike_anywhere(&self, column: i16) -> bool {
+        let declared = self.descriptions()[column as usize - 1].atttypid;
+        // SAFETY: the type exists.
+        unsafe {
+            let base = pg_sys::getBaseType(declared);
+            let is_built_in = base.to_u32() < pg_sys::FirstGenbkiObjectId;
+            let has_text = pg_sys::type_is_collatable(base)
+                || [pg_sys::JSONBOID, pg_sys::JSONBARRAYOID].contains(&base);
+            pg_sys::type_is_enum(base)
+                || (is_built_in && !has_text && !pg_sys::type_is_rowtype(base))
         }
     }
 

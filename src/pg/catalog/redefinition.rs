@@ -24,8 +24,8 @@ pub(in crate::pg) struct Changes {
     pub are_rows_moved: bool,
     /// One has other columns, rules or policies, which may have come with changes to its rows.
     pub is_redefined: bool,
-    /// A column that one had is gone, or has another name or type.
-    pub is_column_lost: bool,
+    /// One has other rules, or a column that it had is gone or has another name or type.
+    pub is_reshaped: bool,
     /// The partitions and children that are new, and those below them. Unlike the other changes, attaching
     /// a partition does not wait for the statements that are reading its parent.
     pub joined: HashSet<Oid>,
@@ -134,9 +134,9 @@ impl Catalogs {
             if !children.contains(&relation) {
                 let (before, after) = (self.definition(relation), later.definition(relation));
                 changes.is_redefined |= before != after;
-                changes.is_column_lost |= before
-                    .zip(after)
-                    .is_some_and(|(before, after)| !after.columns.starts_with(&before.columns));
+                changes.is_reshaped |= before.zip(after).is_some_and(|(before, after)| {
+                    before.rules != after.rules || !after.columns.starts_with(&before.columns)
+                });
             }
         }
         changes

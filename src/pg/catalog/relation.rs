@@ -129,18 +129,6 @@ impl Relation {
         .collect()
     }
 
-    /// A column's type, or the base of its domain, under a name that is the same on any server.
-    pub fn portable_type_name(&self, column: i16) -> String {
-        let description = self.descriptions()[column as usize - 1];
-        let mut modifier = description.atttypmod;
-        let flags = pg_sys::FORMAT_TYPE_TYPEMOD_GIVEN | pg_sys::FORMAT_TYPE_FORCE_QUALIFY;
-        // SAFETY: the type exists, and its name is a C string.
-        unsafe {
-            let base = pg_sys::getBaseTypeAndTypmod(description.atttypid, &mut modifier);
-            text::from_c(pg_sys::format_type_extended(base, modifier, flags as _))
-        }
-    }
-
     /// Whether it has or once had partitions or children.
     pub fn may_have_children(&self) -> bool {
         self.class().relhassubclass

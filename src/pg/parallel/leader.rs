@@ -8,8 +8,8 @@ use arsp_core::Result;
 use pgrx::pg_sys::{self, shm_mq_result};
 
 use super::{
-    BUILD, HEADER, Header, JOB, QUEUE_BYTES, QUEUES, SCANS, Shared, TABLES, THIS_BUILD, USAGE,
-    Usage,
+    BUILD, HEADER, Header, JOB, QUEUE_BYTES, QUEUES, SCANS, STATEMENT, Shared, TABLES, THIS_BUILD,
+    USAGE, Usage,
 };
 use crate::pg::catalog::relation::Relation;
 use crate::pg::runtime::memory::Scratch;
@@ -65,7 +65,14 @@ impl Workers {
         let scan_size =
             |heap: &Relation| unsafe { pg_sys::table_parallelscan_estimate(heap.raw, snapshot) };
         let scan_bytes = heaps.iter().map(scan_size).max().unwrap_or(0).next_multiple_of(8);
+        // SAFETY: these read backend state. The statement's text is null or a C string that outlives the call.
+        let (statement, query_id) = unsafe {
+            let text = pg_sys::debug_query_string;
+            let statement = if text.is_null() { c"" } else { CStr::from_ptr(text) };
+            (statement.to_bytes_with_nul(), pg_sys::pgstat_get_my_query_id() as _)
+        };
         self.allocate(&[
+            (STATEMENT, statement.len()),
             (BUILD, THIS_BUILD.len()),
             (HEADER, size_of::<Header>()),
             (JOB, size_of_val(job)),
@@ -77,10 +84,12 @@ impl Workers {
 
         let shared = self.shared();
         let signal = AtomicBool::new(false);
-        let header = Header { job_words: job.len(), tables: heaps.len(), scan_bytes, signal };
+        let header =
+            Header { query_id, job_words: job.len(), tables: heaps.len(), scan_bytes, signal };
         // SAFETY: each piece is aligned, and has room for what is written to it.
         unsafe {
             shared.piece::<u8>(BUILD).copy_from(THIS_BUILD.as_ptr(), THIS_BUILD.len());
+            shared.piece::<u8>(STATEMENT).copy_from(statement.as_ptr(), statement.len());
             shared.piece::<Header>(HEADER).write(header);
             shared.piece::<u64>(JOB).copy_from(job.as_ptr(), job.len());
             for (number, heap) in heaps.iter().enumerate() {

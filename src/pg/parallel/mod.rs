@@ -25,6 +25,7 @@ const TABLES: u64 = 4;
 const SCANS: u64 = 5;
 const QUEUES: u64 = 6;
 const USAGE: u64 = 7;
+const STATEMENT: u64 = 8;
 
 /// A worker loads the library afresh, and its file may have been replaced since the leader did. So the first
 /// thing that it reads is this, which must be its own.
@@ -34,6 +35,7 @@ const QUEUE_BYTES: usize = 256 << 10;
 
 #[repr(C)]
 struct Header {
+    query_id: u64,
     job_words: usize,
     tables: usize,
     /// The room for each table's scan.

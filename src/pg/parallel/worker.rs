@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use arsp_core::{Kind, Result};
 use pgrx::pg_sys::{self, Oid};
 
-use super::{BUILD, JOB, Shared, THIS_BUILD};
+use super::{BUILD, JOB, STATEMENT, Shared, THIS_BUILD};
 use crate::pg::storage::heap::SharedScan;
 
 /// This process, as one of a leader's workers.
@@ -38,6 +38,13 @@ impl Worker {
             let number = pg_sys::ParallelWorkerNumber as usize;
             pg_sys::shm_mq_set_sender(shared.queue(number), pg_sys::MyProc);
             let queue = pg_sys::shm_mq_attach(shared.queue(number), segment, std::ptr::null_mut());
+            // The shared memory stays mapped until this process ends.
+            pg_sys::debug_query_string = shared.piece(STATEMENT);
+            pg_sys::pgstat_report_activity(
+                pg_sys::BackendState::STATE_RUNNING,
+                shared.piece(STATEMENT),
+            );
+            pg_sys::pgstat_report_query_id(shared.header().query_id as _, false);
             pg_sys::InstrStartParallelQuery();
             body(&Worker { shared, queue, scans: shared.scans() })?;
             let usage = &mut *shared.usage(number);

@@ -182,7 +182,7 @@ impl Branch<'_> {
     }
 
     /// Whether it is a sequential or foreign scan that returns these `columns` of `table` as they are stored, and
-    /// tests nothing but `filter`, where the rows are. A module's hook may have masked a column or added a condition.
+    /// tests nothing but `filter`. A module's hook may have masked a column or added a condition.
     ///
     /// `scanned` is what it scans, which must be `table` or inherit its columns.
     pub fn is_plain_scan(
@@ -195,13 +195,25 @@ impl Branch<'_> {
         let conditions = match self.node.type_ {
             NodeTag::T_SeqScan => self.node.qual,
             // SAFETY: the tag says what the node is. `postgres_fdw` lists there the conditions that it sends.
-            NodeTag::T_ForeignScan if self.node.qual.is_null() => unsafe {
-                downcast::<pg_sys::ForeignScan>(self.node).fdw_recheck_quals
+            NodeTag::T_ForeignScan => unsafe {
+                pg_sys::list_concat_copy(
+                    self.node.qual,
+                    downcast::<pg_sys::ForeignScan>(self.node).fdw_recheck_quals,
+                )
             },
             _ => return false,
         };
         self.returned_columns() == table.column_numbers_in(scanned, columns)
             && self.tests_only(conditions, filter, scanned, table)
+    }
+
+    /// The columns in the conditions that it tests itself. A foreign scan leaves the others to its server.
+    pub fn tested_columns(&self) -> Vec<i16> {
+        // SAFETY: a scan's conditions are a list of expressions, from which this takes the `Var`s.
+        unsafe {
+            let columns = cells(pg_sys::pull_var_clause(self.node.qual.cast(), 0));
+            columns.iter().map(|cell| (*cell.ptr_value.cast::<pg_sys::Var>()).varattno).collect()
+        }
     }
 
     /// The number of each column that a scan returns, unless it computes any of them.

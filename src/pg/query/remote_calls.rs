@@ -2,12 +2,13 @@
 //!
 //! `postgres_fdw` sends no function call as such, but it does send an aggregate over a foreign table. An ordered-set
 //! aggregate gives its direct argument to its final function even if it has no rows. So `arsp_shard` is such an
-//! aggregate, and each call is one branch of a `UNION ALL`, over a `ctid` that no row has.
+//! aggregate, and each call is one branch of a `UNION ALL`, over a `ctid` that no row has. The install script says
+//! what its other argument is for.
 
 use std::ptr::null_mut;
 
 use arsp_core::{Kind, Result};
-use pgrx::pg_sys::{self, NodeTag};
+use pgrx::pg_sys::{self, Datum, NodeTag, Oid};
 
 use super::plan::Plan;
 use super::select::without_error_position;
@@ -21,7 +22,7 @@ const FAVOUR_THE_REMOTE: &[(&std::ffi::CStr, &std::ffi::CStr)] =
 
 /// A request for each of some foreign tables, in the current memory context.
 #[derive(Default)]
-pub struct RemoteCalls<'a>(Vec<(&'a Relation, pg_sys::Datum)>);
+pub struct RemoteCalls<'a>(Vec<(&'a Relation, Datum)>);
 
 impl<'a> RemoteCalls<'a> {
     /// The role must have been found to have the privileges to read `table`, perhaps by way of its parent.
@@ -52,19 +53,23 @@ impl<'a> RemoteCalls<'a> {
     }
 
     fn plan(&self) -> Option<Plan> {
-        let schema = text::identifier(&catalog::extension_schema()?);
+        let (schema, one_hop) = catalog::one_hop_type()?;
+        let schema = text::identifier(&schema);
         let branch = |(number, (table, _)): (usize, &(&Relation, _))| {
             format!(
-                "SELECT {schema}.arsp_shard(${}) WITHIN GROUP (ORDER BY ctid IS NULL) FROM ONLY {} \
+                "SELECT {schema}.arsp_shard(${}) WITHIN GROUP (ORDER BY $1) FROM ONLY {} \
                  WHERE ctid OPERATOR(pg_catalog.=) '(0,0)'::pg_catalog.tid",
-                number + 1,
+                number + 2,
                 table.qualified_name()
             )
         };
         let branches: Vec<String> = self.0.iter().enumerate().map(branch).collect();
         let sql = text::to_c(&branches.join(" UNION ALL "));
-        let types = vec![pg_sys::BYTEAOID; self.0.len()];
-        // SAFETY: the text is one SELECT with a `bytea` parameter for each call, and rewriting gives one query.
+        let requests = self.0.iter().map(|&(_, request)| (pg_sys::BYTEAOID, request));
+        let values: Vec<(Oid, Datum)> =
+            [(one_hop, true.into())].into_iter().chain(requests).collect();
+        let types: Vec<Oid> = values.iter().map(|&(declared, _)| declared).collect();
+        // SAFETY: the text is one SELECT with those parameters, and rewriting gives one query.
         // The planner makes a constant of each parameter.
         Some(without_error_position(|| {
             overrides::with(FAVOUR_THE_REMOTE, || unsafe {
@@ -82,30 +87,26 @@ impl<'a> RemoteCalls<'a> {
                         cells(queries)[0].ptr_value.cast(),
                         sql,
                         0,
-                        self.parameters(),
+                        constants(&values),
                     ),
                     sql,
                 )
             })
         }))
     }
+}
 
-    fn parameters(&self) -> pg_sys::ParamListInfo {
-        // SAFETY: the list has room for so many, and each is filled in.
-        unsafe {
-            let list = pg_sys::makeParamList(self.0.len() as i32);
-            for (place, &(_, value)) in self.0.iter().enumerate() {
-                let pflags = pg_sys::PARAM_FLAG_CONST as u16;
-                let parameter = pg_sys::ParamExternData {
-                    value,
-                    isnull: false,
-                    pflags,
-                    ptype: pg_sys::BYTEAOID,
-                };
-                (*list).params.as_mut_ptr().add(place).write(parameter);
-            }
-            list
+/// Parameters of these types and values, which are not NULL.
+fn constants(values: &[(Oid, Datum)]) -> pg_sys::ParamListInfo {
+    let pflags = pg_sys::PARAM_FLAG_CONST as u16;
+    // SAFETY: the list has room for so many, and each is filled in.
+    unsafe {
+        let list = pg_sys::makeParamList(values.len() as i32);
+        for (place, &(ptype, value)) in values.iter().enumerate() {
+            let parameter = pg_sys::ParamExternData { value, isnull: false, pflags, ptype };
+            (*list).params.as_mut_ptr().add(place).write(parameter);
         }
+        list
     }
 }
 

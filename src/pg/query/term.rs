@@ -201,6 +201,16 @@ impl FilterColumn {
         if self.operand == pg_sys::OIDOID { self.base } else { self.operand }
     }
 
+    /// Whether it is a `regclass` or the like, or an array of those, whose literals only this server can read.
+    pub fn holds_names_of_objects(&self) -> bool {
+        // SAFETY: these look up types that exist. One that is not an array has the invalid OID for its element.
+        unsafe {
+            let element = pg_sys::get_element_type(self.base);
+            let single = if element == Oid::INVALID { self.base } else { element };
+            single != pg_sys::OIDOID && type_entry(single).btree_opintype == pg_sys::OIDOID
+        }
+    }
+
     /// A literal as `postgres_fdw` would send its value: in a form that no time zone or date style changes.
     pub fn portable_literal(&self, text: &[u8]) -> String {
         let Constant(value) = self.literal(text);

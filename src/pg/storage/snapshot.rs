@@ -221,11 +221,11 @@ fn own_attachments(
     if command >= unsafe { pg_sys::GetCurrentCommandId(false) } {
         return Ok(HashSet::new());
     }
-    let Changes { are_rows_moved, is_column_lost, joined, .. } =
+    let Changes { are_rows_moved, is_reshaped, joined, .. } =
         present.changes_until(Catalogs::NOW, relations);
     let shows_rows = |id: &Oid| joined.contains(id) && may_show_rows(present, *id);
     if are_rows_moved
-        || is_column_lost
+        || is_reshaped
         || (reading.has_conditions && present.are_bounds_changed(Catalogs::NOW, relations))
         || (!reading.can_leave_out && relations.iter().any(shows_rows))
     {

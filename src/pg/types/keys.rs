@@ -177,6 +177,15 @@ impl KeyType {
             .push(key_bytes, value.datum.value() as u64 & u64::MAX >> (64 - 8 * part.length as u32))
     }
 
+    /// The words that [`KeyType::append`] would add, found without fetching the value.
+    #[inline]
+    pub fn words_of(&self, column: usize, value: Value) -> usize {
+        let part = &self.parts[column];
+        assert!(value.declared == part.declared, "a column changed its type during a scan");
+        // SAFETY: a type with no fixed length has a variable one.
+        usize::try_from(part.length).unwrap_or_else(|_| unsafe { value.full_length() }).div_ceil(8)
+    }
+
     /// Whether stored words have the shape of a key of this type.
     pub fn fits(&self, key_bytes: &[u64]) -> bool {
         self.parts

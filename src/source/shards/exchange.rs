@@ -141,6 +141,10 @@ impl<'a> Exchange<'a> {
                 }
             }
             (shard, Reply::Declined(why)) => self.pass_over(shard, &why),
+            // Pulling finds the same error, with this server's name for the column.
+            (shard, Reply::Failed(error)) if self.shards[shard].has_other_names => {
+                self.pass_over(shard, &error.message)
+            }
             (_, Reply::Failed(error)) => return Err(error),
         }
         reader.finish()

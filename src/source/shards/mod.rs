@@ -16,7 +16,7 @@ use arsp_core::error::if_it_fits;
 use arsp_core::parts::{Address, PartSummary, Sums, Task};
 use arsp_core::second_pass::{Collector, Deadlines};
 use arsp_core::wire;
-use arsp_core::{Context, Result};
+use arsp_core::{Context, Error, Kind, Result};
 use exchange::Exchange;
 pub use exchange::Unanswered;
 
@@ -29,9 +29,10 @@ use crate::pg::query::select::Select;
 use crate::pg::runtime::errors::{self, Optional};
 use crate::resources::Resources;
 
-/// The errors of a server that lacks `arsp_shard` or its schema, of a remote view, which has no `ctid`, and of a
-/// role that may not use one of those. Pulling the rows needs none of them.
-const CANNOT_TAKE_PART: [&[u8; 5]; 5] = [b"42883", b"3F000", b"42809", b"42703", b"42501"];
+/// The errors of a server that lacks `arsp_shard`, its type or its schema, of a remote table that has no `ctid`, and
+/// of a role that may not use one of those. Pulling the rows needs none of them.
+const CANNOT_TAKE_PART: [&[u8; 5]; 7] =
+    [b"42883", b"42809", b"42704", b"3F000", b"42703", b"0A000", b"42501"];
 
 /// What has crossed the network for one call.
 #[derive(Default)]
@@ -63,8 +64,19 @@ struct Shard {
     remote: Remote,
     /// The start of every request to it, from the first on.
     address: Option<Address>,
-    /// The keys that it has, by their numbers among [`Shards::texts`].
+    /// Whether any column that the call reads has another name there.
+    has_other_names: bool,
+    contents: Contents,
+}
+
+/// What the first pass has found on a shard.
+#[derive(Clone, Default)]
+struct Contents {
+    /// Its keys, by their numbers among [`Shards::texts`].
     keys: Vec<u32>,
+    /// The rows that pass the filter.
+    rows: u64,
+    partitions: u64,
 }
 
 /// The parts of a source that has foreign tables.
@@ -91,7 +103,7 @@ impl Shards {
     ) -> Result<std::result::Result<(), String>> {
         self.address_all(reader);
         let context = &resources.context;
-        let mut keys = vec![Vec::new(); self.shards.len()];
+        let mut contents = vec![Contents::default(); self.shards.len()];
         let mut summaries_sent = 0;
         let round = || {
             let mut exchange = Exchange::new(&self.shards, traffic, resources);
@@ -99,7 +111,10 @@ impl Shards {
                 exchange.ask(shard, |writer| Task::write_summarise(sums, writer))?;
             }
             exchange.run(&mut |shard, reply| {
+                let found = &mut contents[shard];
+                found.partitions = reply.word()?;
                 let part = PartSummary::read(reply)?;
+                found.rows = part.rows.saturating_add(part.rows_skipped);
                 wire::require(
                     part.scenarios.is_empty() && part.skipped.is_empty(),
                     "it has scenarios",
@@ -111,7 +126,7 @@ impl Shards {
                         let key_bytes = key_text::parse(text, &reader.decoder.key_type, context)?;
                         context.push(&mut self.spellings, intake.spelling(&key_bytes)?)?;
                     }
-                    context.push(&mut keys[shard], number)?;
+                    context.push(&mut found.keys, number)?;
                     spellings.push(self.spellings[number as usize]);
                     context.check()?;
                 }
@@ -121,11 +136,15 @@ impl Shards {
         };
         let outcome = if_it_fits(errors::recovering_from(&CANNOT_TAKE_PART, round))?;
         traffic.summaries_sent += summaries_sent;
-        for (shard, mut keys) in self.shards.iter_mut().zip(keys) {
+        for (shard, mut found) in self.shards.iter_mut().zip(contents) {
             // Keys whose bytes differ may print alike.
-            context.sort(&mut keys)?;
-            keys.dedup();
-            shard.keys = keys;
+            context.sort(&mut found.keys)?;
+            found.keys.dedup();
+            shard
+                .address
+                .iter_mut()
+                .for_each(|address| address.partitions = Some(found.partitions));
+            shard.contents = found;
         }
         Ok(match outcome {
             Some(Optional::Done(unanswered)) => {
@@ -146,7 +165,7 @@ impl Shards {
         context: &Context,
     ) -> Result<Vec<(&[u64], u32)>> {
         let mut wanted = Vec::new();
-        for &number in &self.shards[shard].keys {
+        for &number in &self.shards[shard].contents.keys {
             if let Some(object) = objects[self.spellings[number as usize] as usize] {
                 context.push(&mut wanted, (self.texts.key_bytes(number), object))?;
             }
@@ -163,17 +182,31 @@ impl Shards {
         traffic: &mut Traffic,
         resources: &Resources,
     ) -> Result<Vec<Unanswered>> {
+        let context = &resources.context;
+        let strongest = collector.strongest_places()?;
         let mut exchange = Exchange::new(&self.shards, traffic, resources);
+        // Each shard is told of its own objects, and of those that prune the most.
+        let mut assigned = Vec::new();
         for shard in 0..self.shards.len() {
-            let mut keys = self.wanted_keys(shard, objects, &resources.context)?;
-            keys.iter_mut().for_each(|(_, object)| *object = collector.place_of(*object));
-            if !keys.is_empty() {
-                exchange.ask(shard, |writer| Task::write_collect(&keys, collector, writer))?;
+            let mut keys = self.wanted_keys(shard, objects, context)?;
+            let mut places =
+                context.collect(keys.iter().map(|&(_, object)| collector.place_of(object)))?;
+            context.extend(&mut places, &strongest)?;
+            context.sort(&mut places)?;
+            places.dedup();
+            for (_, object) in &mut keys {
+                *object =
+                    places.partition_point(|&place| place < collector.place_of(*object)) as u32;
             }
+            if !keys.is_empty() {
+                exchange
+                    .ask(shard, |writer| Task::write_collect(&keys, collector, &places, writer))?;
+            }
+            assigned.push(places);
         }
         let mut rows_sent = 0;
-        let unanswered = exchange.run(&mut |_, reply| {
-            rows_sent += collector.merge_part(reply)? as u64;
+        let unanswered = exchange.run(&mut |shard, reply| {
+            rows_sent += collector.merge_part(&assigned[shard], reply)? as u64;
             Ok(())
         })?;
         traffic.rows_sent += rows_sent;
@@ -225,7 +258,7 @@ impl Shards {
         traffic: &mut Traffic,
         visit: &mut dyn FnMut(Scanned) -> Result<()>,
     ) -> Result<()> {
-        let table = &self.shards[unanswered.shard].table;
+        let Shard { table, contents, .. } = &self.shards[unanswered.shard];
         let select = Select {
             table,
             outputs: self.source.roles.columns().map(Column::output).collect(),
@@ -236,8 +269,15 @@ impl Shards {
         };
         traffic.why_pulled = Some(unanswered.reason.clone());
         let plan = select.plan_as_member();
-        traffic.rows_pulled +=
-            plan.run(&mut |cells, _| visit(Scanned { cells, origin: 0, untested: None }))?;
-        Ok(())
+        let rows = plan.run(&mut |cells, _| visit(Scanned { cells, origin: 0, untested: None }))?;
+        traffic.rows_pulled += rows;
+        if rows == contents.rows { Ok(()) } else { Err(changed_rows()) }
     }
+}
+
+/// The error for a second pass that has not found the rows of the first.
+pub fn changed_rows() -> Error {
+    Kind::Retry
+        .error("a shard's rows changed between two readings, as they do when a partition is attached there")
+        .hint("Run the statement again.")
 }

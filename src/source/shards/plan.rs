@@ -4,10 +4,11 @@ use std::rc::Rc;
 
 use arsp_core::parts::Address;
 
-use super::{Shard, Shards};
+use super::{Contents, Shard, Shards};
 use crate::pg::catalog::foreign::Remote;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::query::plan::Plan;
+use crate::pg::query::term::FilterColumn;
 use crate::pg::runtime::errors;
 use crate::source::description::describe;
 use crate::source::{Column, Heaps, KeyTable, RowReader, Source};
@@ -23,6 +24,15 @@ impl Shards {
         }
         if !source.columns().all(Column::is_stored) {
             return Err("an attribute is an index's expression".into());
+        }
+        let names_objects = |column: &&Column| {
+            FilterColumn::new(&source.table, column.reads()[0]).holds_names_of_objects()
+        };
+        if let Some(column) = source.filter_columns().iter().find(names_objects) {
+            return Err(format!(
+                "the filter on column \"{}\" names objects of this server",
+                column.name
+            ));
         }
         if !errors::can_recover() {
             return Err("the call is part of a parallel query".into());
@@ -40,7 +50,8 @@ impl Shards {
                 remote: remote_of(&table)?,
                 table,
                 address: None,
-                keys: Vec::new(),
+                has_other_names: false,
+                contents: Contents::default(),
             });
         }
         // No query on the source itself will run, to check privileges or be seen by an auditing module.
@@ -69,12 +80,15 @@ impl Shards {
                     source.filter_columns().iter().zip(entries).map(named).collect();
                 format!("{{{}}}", entries.join(","))
             });
+            shard.has_other_names =
+                source.columns().any(|column| name_of(&column.name) != column.name);
             shard.address = Some(Address {
                 shard: number,
                 schema: shard.remote.schema.clone(),
                 table: shard.remote.table.clone(),
                 description: describe(source, source.filter_columns(), reader, name_of),
                 filter,
+                partitions: None,
             });
         }
     }

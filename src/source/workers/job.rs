@@ -30,8 +30,15 @@ pub struct Job<'a> {
 /// What a worker is to do with the rows.
 pub enum Pass {
     First(Sums),
-    /// Send those of these keys, or else all.
-    Second(Option<KeyTable>),
+    Second(WantedRows),
+}
+
+/// The rows that a second pass is to send.
+pub struct WantedRows {
+    /// Their keys, unless all are wanted.
+    pub keys: Option<KeyTable>,
+    /// None has a key or a scenario of more words than this.
+    pub longest: usize,
 }
 
 /// The first pass, unless it is better made without workers.
@@ -59,7 +66,7 @@ pub fn second_job<'a>(
     // A long key is held several times on its way, and a table takes more while it grows.
     let bytes = LEAST_BYTES + 64 * longest + 8 * keys.map_or(0, KeyTable::bytes);
     Job::new(scan, reader, bytes..=bytes, context, |writer| {
-        writer.word(1)?;
+        writer.append(&[1, longest as u64])?;
         writer.list(keys, |writer, keys| writer.list(keys.iter(), Writer::words))
     })
 }
@@ -125,6 +132,7 @@ pub fn read_job(mut reader: Reader) -> Result<(Described, Pass)> {
     if !reader.flag()? {
         return Ok((described, Pass::First(Sums::read(&mut reader)?)));
     }
+    let longest = reader.word()? as usize;
     let keys = reader.optional(|reader| {
         let mut keys = KeyTable::default();
         for _ in 0..reader.count()? {
@@ -132,5 +140,5 @@ pub fn read_job(mut reader: Reader) -> Result<(Described, Pass)> {
         }
         Ok(keys)
     })?;
-    Ok((described, Pass::Second(keys)))
+    Ok((described, Pass::Second(WantedRows { keys, longest })))
 }

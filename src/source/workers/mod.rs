@@ -33,13 +33,24 @@ const ROWS_BETWEEN_POLLS: u32 = 512;
 pub struct WorkerUse {
     /// The most that have read at once.
     pub most: usize,
+    /// Whether memory ran short while they held some of it.
+    have_run_short: bool,
     is_given_up: bool,
 }
 
 impl WorkerUse {
     /// Later passes start none.
     pub fn give_up(&mut self) {
-        *self = WorkerUse { most: 0, is_given_up: true };
+        *self = WorkerUse { is_given_up: true, ..WorkerUse::default() };
+    }
+
+    /// Gives them up if their memory may be what the call lacked, and returns whether it did.
+    pub fn give_up_if_short(&mut self) -> bool {
+        let have_run_short = self.have_run_short;
+        if have_run_short {
+            self.give_up();
+        }
+        have_run_short
     }
 }
 
@@ -63,6 +74,18 @@ pub trait Leader {
 
 /// Reads a scan's heaps together with the workers of `job`, or alone if none is to be had.
 pub fn lead(
+    scan: &mut Scan,
+    job: Job,
+    leader: &mut impl Leader,
+    resources: &Resources,
+) -> Result<()> {
+    let outcome = read_together(scan, job, leader, resources);
+    scan.workers.have_run_short |=
+        outcome.as_ref().is_err_and(|error| error.kind == Kind::MemoryLimit);
+    outcome
+}
+
+fn read_together(
     scan: &mut Scan,
     job: Job,
     leader: &mut impl Leader,

@@ -4,13 +4,13 @@ use arsp_core::parts::{KeyedRow, Sums};
 use arsp_core::wire::{Reader, Writer};
 use arsp_core::{Context, Kind, Result};
 
-use super::job::{Pass, read_job};
+use super::job::{Pass, WantedRows, read_job};
 use super::{FAILURE, ROWS, SUMMARY};
 use crate::pg::catalog::relation::Relation;
 use crate::pg::parallel::Worker;
 use crate::resources::{self, Resources};
 use crate::source::heap_reader::HeapReader;
-use crate::source::{Described, Gathering, Intake, KeyTable, RowReader};
+use crate::source::{Described, Gathering, Intake, RowReader};
 
 /// Rows are sent in messages of about so many words.
 const BATCH_WORDS: usize = 4096;
@@ -36,9 +36,7 @@ pub fn run(worker: &Worker) -> Result<()> {
         let mut condition = source.filter.as_ref().map(|filter| filter.compile(&source.table));
         let heaps = HeapReader { source: &source, heaps: &heaps, condition: condition.as_mut() };
         match pass {
-            Pass::Second(keys) => {
-                send_wanted_rows(heaps, &mut reader, keys.as_ref(), worker, context)
-            }
+            Pass::Second(wanted) => send_wanted_rows(heaps, &mut reader, &wanted, worker, context),
             Pass::First(sums) => match first_pass(heaps, &mut reader, sums, worker, resources) {
                 // The leader then reads alone, and meets the error itself if it is the call's.
                 Err(error) if error.kind != Kind::Stopped => worker.send(&[FAILURE]),
@@ -98,7 +96,7 @@ fn first_pass(
 fn send_wanted_rows(
     mut heaps: HeapReader,
     reader: &mut RowReader,
-    keys: Option<&KeyTable>,
+    wanted: &WantedRows,
     worker: &Worker,
     context: &Context,
 ) -> Result<()> {
@@ -107,6 +105,11 @@ fn send_wanted_rows(
         Some(&worker.scans),
         #[inline(always)]
         |row| {
+            // Such a row did not count in the first pass, and there is no room for it here.
+            if reader.decoder.longest_identity(&row.cells) > wanted.longest {
+                return Ok(());
+            }
+            let keys = wanted.keys.as_ref();
             let find = |key_bytes: &[u64]| Ok(keys.map_or(Some(0), |keys| keys.find(key_bytes)));
             reader.read_if_wanted(row, find, context)?.map_or(Ok(()), |row| batch.add(row))
         },

@@ -85,6 +85,7 @@ pub fn request_seeds() -> Vec<Vec<u8>> {
         table: "t".into(),
         description,
         filter: Some("{}".into()),
+        partitions: Some(7),
     };
     let keys = [(KEYS[0], 0), (KEYS[1], 1)];
     let request = |write_task: &dyn Fn(&mut Writer) -> Result<()>| {
@@ -106,6 +107,7 @@ pub fn request_seeds() -> Vec<Vec<u8>> {
             Task::write_collect(
                 &keys,
                 &Collector::new(&summaries, SELECTION, &preference, context)?.0,
+                &[0, 1],
                 writer,
             )
         }),
@@ -133,7 +135,7 @@ pub fn reply(input: &[u8]) -> Result<()> {
         return Collector::new(&summaries, SELECTION, &preference, context).map(drop);
     }
     let (mut collector, _) = Collector::new(&summaries, SELECTION, &preference, context)?;
-    collector.merge_part(&mut reader)?;
+    collector.merge_part(&[0, 1], &mut reader)?;
     let instances = collector.finish(WEIGHTING)?;
     arsp_core::solve_objects(instances, &preference, Algorithm::Auto, FLOOR, context).map(drop)
 }
@@ -158,6 +160,7 @@ pub fn reply_seeds() -> Vec<Vec<u8>> {
         let (scenarios, skipped) = Default::default();
         PartSummary {
             rows: 1,
+            rows_skipped: 0,
             keys: KEYS.into(),
             summaries,
             moments,

@@ -233,11 +233,17 @@ impl ObjectSummaries {
         self.summary(object)[HEAD..].split_at(self.dims)
     }
 
-    /// The first object whose total weight is too large.
+    /// The objects whose total weight is too large.
+    pub fn all_overweight(&self) -> impl Iterator<Item = Overweight> {
+        let objects =
+            (0..self.objects()).filter(|&object| self.weighting.mass(self.total(object)).is_none());
+        objects
+            .map(|object| Overweight { object: object as u32, total: self.total(object).value() })
+    }
+
+    /// The first of those.
     pub fn overweight(&self) -> Option<Overweight> {
-        let object = (0..self.objects())
-            .find(|&object| self.weighting.mass(self.total(object)).is_none())?;
-        Some(Overweight { object: object as u32, total: self.total(object).value() })
+        self.all_overweight().next()
     }
 
     /// An object's mass. Callers rule out [`ObjectSummaries::overweight`] first, to name the key at fault.

@@ -18,6 +18,9 @@ pub struct Address {
     pub description: Description,
     /// As the `filter` argument would give it.
     pub filter: Option<String>,
+    /// The checksum of its partitions that the shard's first reply had. A snapshot does not keep a partition from
+    /// being attached, so the shard must check that they are still the same.
+    pub partitions: Option<u64>,
 }
 
 /// A key whose rows are wanted, and the number to give their object.
@@ -25,7 +28,7 @@ pub type WantedKey<'a> = (&'a [u64], u32);
 
 /// What a shard is to do.
 pub enum Task<'a> {
-    /// Send a [`PartSummary`](super::PartSummary).
+    /// Send a checksum of the partitions, and a [`PartSummary`](super::PartSummary).
     Summarise(Sums),
     /// Send the rows of some keys, one after another. With deadlines, only the early ones are wanted.
     SendRows(Vec<WantedKey<'a>>, Option<Deadlines>),
@@ -45,7 +48,8 @@ impl Address {
         writer.text(&self.schema)?;
         writer.text(&self.table)?;
         self.description.write(writer)?;
-        writer.list(self.filter.as_deref(), Writer::text)
+        writer.list(self.filter.as_deref(), Writer::text)?;
+        writer.list(self.partitions, Writer::word)
     }
 
     pub fn read(reader: &mut Reader) -> Result<Address> {
@@ -55,6 +59,7 @@ impl Address {
             table: reader.text()?,
             description: Description::read(reader)?,
             filter: reader.optional(Reader::text)?,
+            partitions: reader.optional(Reader::word)?,
         })
     }
 
@@ -84,14 +89,15 @@ impl<'a> Task<'a> {
         })
     }
 
-    /// Each key comes with its object's [place](Collector::place_of).
+    /// `places` are those of the objects to assign, and each key comes with its object's number among them.
     pub fn write_collect(
         keys: &[WantedKey],
         collector: &Collector,
+        places: &[u32],
         writer: &mut Writer,
     ) -> Result<()> {
         writer.word(COLLECT)?;
-        collector.write_assignment(writer)?;
+        collector.write_assignment(places, writer)?;
         writer.list(keys, |writer, &(key, place)| {
             writer.words(key)?;
             writer.word(place.into())

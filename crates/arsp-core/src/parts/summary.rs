@@ -7,7 +7,9 @@ use crate::wire::{Reader, Writer, require};
 /// The summaries of a part's rows, with the keys that they belong to. Equal keys that are spelled differently
 /// are still apart.
 pub struct PartSummary<'a> {
+    /// The rows that count, and those that were skipped for a NULL.
     pub rows: u64,
+    pub rows_skipped: u64,
     /// One for each of the summaries, and of the moments.
     pub keys: Vec<&'a [u64]>,
     pub summaries: ObjectSummaries,
@@ -21,7 +23,7 @@ pub struct PartSummary<'a> {
 
 impl<'a> PartSummary<'a> {
     pub fn write(&self, writer: &mut Writer) -> Result<()> {
-        writer.word(self.rows)?;
+        writer.append(&[self.rows, self.rows_skipped])?;
         writer.list(self.keys.iter().copied(), Writer::words)?;
         self.summaries.write(0..self.keys.len(), writer)?;
         writer.list(&self.moments, |writer, moments| moments.write(writer))?;
@@ -38,6 +40,7 @@ impl<'a> PartSummary<'a> {
 
     pub fn read(reader: &mut Reader<'a>) -> Result<Self> {
         let rows = reader.word()?;
+        let rows_skipped = reader.word()?;
         let keys = reader.list(Reader::words)?;
         let summaries = ObjectSummaries::read(reader)?;
         require(summaries.objects() == keys.len(), "a key has no summary")?;
@@ -45,6 +48,7 @@ impl<'a> PartSummary<'a> {
             reader.optional(|reader| Moments::read(reader, summaries.dims(), keys.len()))?;
         Ok(PartSummary {
             rows,
+            rows_skipped,
             keys,
             summaries,
             moments,

@@ -28,7 +28,7 @@ mod streamed_rows;
 mod targets;
 
 pub(crate) use in_memory::{Survivors, survivors};
-pub(crate) use objects::mark_surviving_objects;
+pub(crate) use objects::{mark_surviving_objects, strongest_objects};
 pub use pruning_set::{PruningSet, best_first, level};
 pub use selection::RowSelection;
 pub(crate) use streamed_rows::RowPruner;

@@ -65,6 +65,30 @@ pub(crate) fn mark_surviving_objects(
     Ok(pruning_set)
 }
 
+/// A few of these objects that are certain to exist, and whose worst corners are the best.
+pub(crate) fn strongest_objects(
+    summaries: &ObjectSummaries,
+    objects: impl Iterator<Item = usize>,
+    selection: RowSelection,
+    scorer: &Scorer,
+    context: &Context,
+) -> Result<Vec<usize>> {
+    // Rows are tested against fewer corners, but some of these will dominate others.
+    const COUNT: usize = 32;
+    let mut certain = Vec::new();
+    for object in objects {
+        if selection.absent(summaries, object)? == 0.0 {
+            context.push(&mut certain, object)?;
+        }
+    }
+    let boxes =
+        Boxes { summaries, selection, scorer, projection: Projection::new(scorer, context)? };
+    let order = best_first(certain.len(), scorer.width(), context, |index, corner| {
+        boxes.worst_corner(certain[index], corner)
+    })?;
+    Ok(order.take(COUNT).map(|index| certain[index]).collect())
+}
+
 /// The objects' boxes of values, as corners in score space.
 struct Boxes<'a> {
     summaries: &'a ObjectSummaries,

@@ -35,17 +35,23 @@ fn collect_in_parts(case: &Case, parts: usize, selection: RowSelection) -> Insta
 
     let preference = case.preference().scaled_to(&merged.ranges());
     let (mut whole, wanted) = Collector::new(&merged, selection, &preference, context).unwrap();
-    let mut request = Writer::new(context);
-    whole.write_assignment(&mut request).unwrap();
     for part in 0..parts {
+        let wanted_rows = || rows_of(part).filter(|row| wanted[row.object as usize]);
+        let mut places = whole.strongest_places().unwrap();
+        places.extend(wanted_rows().map(|row| whole.place_of(row.object)));
+        places.sort_unstable();
+        places.dedup();
+        let mut request = Writer::new(context);
+        whole.write_assignment(&places, &mut request).unwrap();
         let assignment = Assignment::read(&mut Reader::new(request.message(), context)).unwrap();
         let mut collector = assignment.collector(context).unwrap();
-        for row in rows_of(part).filter(|row| wanted[row.object as usize]) {
-            collector.offer(Row { object: whole.place_of(row.object), ..row }).unwrap();
+        for row in wanted_rows() {
+            let object = places.binary_search(&whole.place_of(row.object)).unwrap() as u32;
+            collector.offer(Row { object, ..row }).unwrap();
         }
         let mut reply = Writer::new(context);
         collector.write_part(&mut reply).unwrap();
-        whole.merge_part(&mut Reader::new(reply.message(), context)).unwrap();
+        whole.merge_part(&places, &mut Reader::new(reply.message(), context)).unwrap();
     }
     assert!(whole.has_every_row());
     whole.finish(case.weighting).unwrap()

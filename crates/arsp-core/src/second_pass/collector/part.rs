@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::{Collector, KeptObject, prune_objects};
 use crate::data::{ObjectSummaries, Row};
 use crate::decimal::Sum;
-use crate::prune::RowSelection;
-use crate::wire::{Reader, Writer, require};
+use crate::prune::{RowSelection, strongest_objects};
+use crate::wire::{Reader, Writer, damaged, require};
 use crate::{Context, Preference, Result};
 
-/// All that a collector of a part must know. Its objects are those that survived stage 1, numbered by their
-/// [places](Collector::place_of), and their summaries are of the rows in *all* parts.
+/// All that a collector of a part must know. Its objects are some of those that survived stage 1, and their summaries
+/// are of the rows in *all* parts.
 pub struct Assignment {
     pub summaries: ObjectSummaries,
     pub selection: RowSelection,
@@ -40,13 +40,27 @@ impl Assignment {
 }
 
 impl Collector<'_> {
-    /// The number that a wanted object has in the assignment.
+    /// The place of a wanted object among those that this collector keeps.
     pub fn place_of(&self, object: u32) -> u32 {
         self.slots[object as usize]
     }
 
-    pub fn write_assignment(&self, writer: &mut Writer) -> Result<()> {
-        self.summaries.write(self.objects.iter().map(|object| object.number as usize), writer)?;
+    /// The places of the objects whose corners prune the most. Every part should be told of them.
+    pub fn strongest_places(&self) -> Result<Vec<u32>> {
+        if self.pruner.is_none() {
+            return Ok(Vec::new());
+        }
+        let scorer = self.preference.pruning_scorer(self.context)?;
+        let objects = self.objects.iter().map(|object| object.number as usize);
+        let strongest =
+            strongest_objects(self.summaries, objects, self.selection, scorer, self.context)?;
+        Ok(strongest.into_iter().map(|object| self.slots[object]).collect())
+    }
+
+    /// Writes an assignment of the objects at these `places`, which it numbers in that order.
+    pub fn write_assignment(&self, places: &[u32], writer: &mut Writer) -> Result<()> {
+        let objects = places.iter().map(|&place| self.objects[place as usize].number as usize);
+        self.summaries.write(objects, writer)?;
         self.selection.write(writer)?;
         self.preference.write(writer)
     }
@@ -64,19 +78,20 @@ impl Collector<'_> {
         writer.list(self.verbatim.iter(), |writer, row| row.write(writer))
     }
 
-    /// Takes over what the collector of a part has written. Returns how many rows that was.
-    pub fn merge_part(&mut self, reader: &mut Reader) -> Result<usize> {
+    /// Takes over what the collector of a part has written, whose assignment was of these `places`. Returns how
+    /// many rows that was.
+    pub fn merge_part(&mut self, places: &[u32], reader: &mut Reader) -> Result<usize> {
         let context = self.context;
         let offered = reader.word()?;
         self.rows_offered = self.rows_offered.saturating_add(offered);
         self.rows_to_come = self.rows_to_come.saturating_sub(offered as usize);
-        self.objects.iter_mut().try_for_each(|object| object.merge_part(reader))?;
+        places.iter().try_for_each(|&place| self.objects[place as usize].merge_part(reader))?;
 
         let ticker = context.ticker();
         let kept = reader.count()?;
         for rows_left in (1..=kept).rev() {
             ticker.tick(16)?;
-            let row = self.read_row(reader)?;
+            let row = self.read_row(places, reader)?;
             require(!row.failed && row.weight <= MOST_PROBABILITY, "a row is impossible")?;
             self.kept.push(row.object, row.values, (row.weight, row.origin), rows_left, context)?;
         }
@@ -86,16 +101,16 @@ impl Collector<'_> {
         let verbatim = reader.count()?;
         for _ in 0..verbatim {
             ticker.tick(16)?;
-            let row = self.read_row(reader)?;
+            let row = self.read_row(places, reader)?;
             self.verbatim.push(row, context)?;
         }
         Ok(kept + verbatim)
     }
 
-    fn read_row<'m>(&self, reader: &mut Reader<'m>) -> Result<Row<'m>> {
+    fn read_row<'m>(&self, places: &[u32], reader: &mut Reader<'m>) -> Result<Row<'m>> {
         let row = Row::read(reader, self.summaries.dims())?;
-        let is_known = (row.object as usize) < self.objects.len() && row.scenario == 0;
-        require(is_known, "a row has no object").map(|()| row)
+        let place = places.get(row.object as usize).filter(|_| row.scenario == 0);
+        place.map(|&object| Row { object, ..row }).ok_or_else(|| damaged("a row has no object"))
     }
 }
 
