@@ -27,7 +27,7 @@ pub fn run(db: &mut Db) {
             7,
         );
     }
-    for objects in [100, 800, 1100, 1500, 3000] {
+    for objects in [100, 1500, 2100, 3000, 6000] {
         let question = Shape { objects, ..Shape::DEFAULT }.load(db);
         let label = format!("{} rows of the same kind", db.text("SELECT count(*) FROM t"));
         compare(db, table, &label, &question, "rskyline_prob", 15);

@@ -56,7 +56,11 @@ pub fn take_in<'a>(
     resources: &'a Resources,
 ) -> Result<Intake<'a>> {
     let start = |scan: &Scan, reader: &RowReader| {
-        Intake::new(reader.schema(&scan.source().roles), scan.is_repeatable(), gathering, resources)
+        let source = scan.source();
+        // How many rows pass a filter is too unsure to act on.
+        let rows = if source.filter.is_none() { scan.expected_rows } else { 0.0 };
+        Intake::new(reader.schema(&source.roles), scan.is_repeatable(), gathering, resources)
+            .expecting(rows)
     };
     let context = &resources.context;
     if let Some(job) = workers::first_job(scan, reader, gathering.sums(), context)? {

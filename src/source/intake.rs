@@ -171,9 +171,19 @@ impl<'a> Intake<'a> {
         self.skipped.add(identity, &self.resources.context)
     }
 
+    /// Says about how many rows will come, before any has.
+    pub fn expecting(mut self, rows: f64) -> Self {
+        self.spool.expect(rows);
+        self
+    }
+
     /// Whether it keeps any rows. If not, a summary of some rows is as good as the rows.
     pub fn wants_rows(&self) -> bool {
         self.spool.wants_rows()
+    }
+
+    pub fn rows_per_key(&self) -> f64 {
+        self.rows as f64 / self.keys.len().max(1) as f64
     }
 
     /// The number of a key's spelling.

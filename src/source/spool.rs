@@ -91,6 +91,16 @@ impl Spool {
         !matches!(self.overflow, Overflow::Rescan(true))
     }
 
+    /// Gives the rows up before the first comes, if so many are expected that it would surely have to.
+    pub fn expect(&mut self, rows: f64) {
+        let bytes = rows * (8 * (HEAD + self.dims)) as f64;
+        if let Overflow::Rescan(is_given_up) = &mut self.overflow
+            && self.reservoir.is_none()
+        {
+            *is_given_up |= bytes > 1.5 * self.capacity as f64;
+        }
+    }
+
     /// Whether it has any use for further rows.
     pub fn wants_rows(&self) -> bool {
         self.is_complete() || self.reservoir.is_some()

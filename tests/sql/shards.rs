@@ -50,7 +50,7 @@ fn statements_on(shard: &mut Db, pattern: &str) -> i64 {
     shard.run("CREATE EXTENSION IF NOT EXISTS pg_stat_statements");
     shard.one(&format!(
         "SELECT coalesce(sum(calls), 0)::int8 FROM pg_stat_statements JOIN pg_database d ON d.oid = dbid
-         WHERE datname = current_database() AND query LIKE '{pattern}'"
+         WHERE datname = current_database() AND toplevel AND query LIKE '{pattern}'"
     ))
 }
 

@@ -29,7 +29,8 @@ pub fn workers_for(heaps: &[Relation]) -> usize {
     }
     let rows: f64 = heaps.iter().map(Relation::estimated_rows).sum();
     let saving = rows * row_cost * workers as f64 / (workers + 1) as f64;
-    if saving >= starting_cost { workers } else { 0 }
+    // A call starts them for each of its two passes.
+    if saving >= 2.0 * starting_cost { workers } else { 0 }
 }
 
 /// A table of `min_parallel_table_scan_size` gets one, and another each time that its size triples.

@@ -71,28 +71,27 @@ impl<'a> RemoteCalls<'a> {
         let types: Vec<Oid> = values.iter().map(|&(declared, _)| declared).collect();
         // SAFETY: the text is one SELECT with those parameters, and rewriting gives one query.
         // The planner makes a constant of each parameter.
-        Some(without_error_position(|| {
-            overrides::with(FAVOUR_THE_REMOTE, || unsafe {
-                let statement = cells(pg_sys::pg_parse_query(sql))[0].ptr_value.cast();
-                let count = types.len() as i32;
-                let queries = pg_sys::pg_analyze_and_rewrite_fixedparams(
-                    statement,
+        let plan = || unsafe {
+            let statement = cells(pg_sys::pg_parse_query(sql))[0].ptr_value.cast();
+            let count = types.len() as i32;
+            let queries = pg_sys::pg_analyze_and_rewrite_fixedparams(
+                statement,
+                sql,
+                types.as_ptr(),
+                count,
+                null_mut(),
+            );
+            Plan::new(
+                pg_sys::pg_plan_query(
+                    cells(queries)[0].ptr_value.cast(),
                     sql,
-                    types.as_ptr(),
-                    count,
-                    null_mut(),
-                );
-                Plan::new(
-                    pg_sys::pg_plan_query(
-                        cells(queries)[0].ptr_value.cast(),
-                        sql,
-                        0,
-                        constants(&values),
-                    ),
-                    sql,
-                )
-            })
-        }))
+                    0,
+                    constants(&values),
+                ),
+                sql,
+            )
+        };
+        Some(without_error_position(|| overrides::with(FAVOUR_THE_REMOTE, plan)))
     }
 }
 

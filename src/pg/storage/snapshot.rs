@@ -149,11 +149,11 @@ pub fn catch_up(relations: &[Oid], reading: Reading) -> Result<Adjustment> {
         let Changes { are_rows_moved, is_redefined, joined, .. } =
             earlier.changes_until(later, relations);
         let shows_rows = |id: &Oid| joined.contains(id) && may_show_rows(earlier, *id);
-        let fits = !are_rows_moved
-            && !is_redefined
-            && !(reading.has_conditions && earlier.are_bounds_changed(later, relations))
-            && (reading.can_leave_out || !relations.iter().any(shows_rows));
-        fits.then_some(joined)
+        let is_changed = are_rows_moved
+            || is_redefined
+            || (reading.has_conditions && earlier.are_bounds_changed(later, relations))
+            || (!reading.can_leave_out && relations.iter().any(shows_rows));
+        (!is_changed).then_some(joined)
     };
     if is_parallel {
         // No snapshot can be taken here.

@@ -177,6 +177,10 @@ impl KeyType {
             .push(key_bytes, value.datum.value() as u64 & u64::MAX >> (64 - 8 * part.length as u32))
     }
 
+    pub fn has_fixed_length(&self) -> bool {
+        self.parts.iter().all(|part| part.length > 0)
+    }
+
     /// The words that [`KeyType::append`] would add, found without fetching the value.
     #[inline]
     pub fn words_of(&self, column: usize, value: Value) -> usize {

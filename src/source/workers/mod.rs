@@ -62,7 +62,7 @@ pub trait Leader {
     /// Takes a row that a worker has read.
     fn take_sent(&mut self, row: KeyedRow) -> Result<()>;
 
-    /// Once this is false, it must stay so, and workers send summaries instead.
+    /// Once this is false, it must stay so, and workers may send summaries instead.
     fn wants_rows(&self) -> bool {
         true
     }

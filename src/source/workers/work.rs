@@ -19,6 +19,9 @@ const BATCH_WORDS: usize = 4096;
 /// that is seen, its message is another copy, and the leader holds a third.
 const SHARES_FOR_A_SUMMARY: usize = 6;
 
+/// A summary of fewer rows takes the leader as long as those rows do, so the worker goes back to sending rows.
+const LEAST_ROWS_PER_KEY: f64 = 1.5;
+
 /// So many rows are read between two looks at the leader's signal and at the memory.
 const ROWS_BETWEEN_LOOKS: u32 = 256;
 
@@ -66,7 +69,8 @@ fn first_pass(
     };
 
     let mut batch = Batch::new(worker, context)?;
-    let mut intake = None;
+    let mut intake: Option<Intake> = None;
+    let mut do_summaries_pay = true;
     let mut rows_until_look = 0;
     heaps.run(
         Some(&worker.scans),
@@ -76,8 +80,11 @@ fn first_pass(
                 rows_until_look = ROWS_BETWEEN_LOOKS;
                 let held = context.memory_limit - context.memory_left();
                 let full = intake.take_if(|_| held > context.memory_limit / SHARES_FOR_A_SUMMARY);
-                full.map_or(Ok(()), send_summary)?;
-                if intake.is_none() && worker.is_signalled() {
+                if let Some(full) = full {
+                    do_summaries_pay = full.rows_per_key() >= LEAST_ROWS_PER_KEY;
+                    send_summary(full)?;
+                }
+                if intake.is_none() && do_summaries_pay && worker.is_signalled() {
                     intake = Some(start(reader));
                 }
             }
@@ -100,13 +107,16 @@ fn send_wanted_rows(
     worker: &Worker,
     context: &Context,
 ) -> Result<()> {
+    let decoder = &reader.decoder;
+    let may_be_long =
+        !(decoder.key_type.has_fixed_length() && decoder.scenario_type.has_fixed_length());
     let mut batch = Batch::new(worker, context)?;
     heaps.run(
         Some(&worker.scans),
         #[inline(always)]
         |row| {
             // Such a row did not count in the first pass, and there is no room for it here.
-            if reader.decoder.longest_identity(&row.cells) > wanted.longest {
+            if may_be_long && reader.decoder.longest_identity(&row.cells) > wanted.longest {
                 return Ok(());
             }
             let keys = wanted.keys.as_ref();
