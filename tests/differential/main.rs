@@ -4,7 +4,7 @@
 //! each [`Path`](paths::Path) that can take it, and the answers are held to one another and to the
 //! definition. The first case to fail in each way is made as small as it can be, and printed as SQL.
 //!
-//! It runs for `ARSP_SECONDS`, by default 60, from the seed `ARSP_SEED`, by default 0.
+//! It runs for `ARSP_SECONDS`, by default 60, from the seed `ARSP_SEED` if that is set.
 //!
 //! To add a function, give `call::Function` a variant with its SQL, and `expected` its right answer. To add
 //! a way of reaching the rows, give `paths::Path` a variant.
@@ -43,12 +43,14 @@ fn setting(name: &str, default: u64) -> u64 {
 
 #[test]
 fn every_path_gives_the_answer_of_the_definition() {
-    check_cases(Case::draw, |_| true);
+    check_cases(Case::draw, 0, |_| true);
 }
 
 #[test]
 fn so_it_does_for_few_objects_with_very_many_rows() {
-    check_cases(Case::draw_with_many_rows, |coverage| {
+    // Few of these cases turn `counters` on. This is the first that does, so starting there keeps a run short.
+    const FIRST_SEED: u64 = 19;
+    check_cases(Case::draw_with_many_rows, FIRST_SEED, |coverage| {
         [coverage.sampled, coverage.by_counters, coverage.by_workers, coverage.by_shards]
             .iter()
             .all(|&count| count > 0)
@@ -56,12 +58,12 @@ fn so_it_does_for_few_objects_with_very_many_rows() {
 }
 
 /// Runs cases until the time is up, and goes on until they have covered enough.
-fn check_cases(draw: fn(u64) -> Case, is_enough: fn(&Coverage) -> bool) {
+fn check_cases(draw: fn(u64) -> Case, default_seed: u64, is_enough: fn(&Coverage) -> bool) {
     let server = Server::start(&[]);
     let mut db = server.database();
     db.run(schema::ONCE);
     let deadline = Instant::now() + Duration::from_secs(setting("ARSP_SECONDS", 60));
-    let (first, mut coverage) = (setting("ARSP_SEED", 0), Coverage::default());
+    let (first, mut coverage) = (setting("ARSP_SEED", default_seed), Coverage::default());
     let mut reported = BTreeSet::new();
     for seed in first.. {
         let case = draw(seed);

@@ -44,7 +44,9 @@ const SECOND: Release = Release {
 const CATALOG: &str = "
     SELECT pg_describe_object(classid, objid, 0),
            (SELECT description FROM pg_description WHERE (classoid, objoid) = (classid, objid)),
-           (SELECT pg_get_functiondef(oid) FROM pg_proc WHERE (tableoid, oid) = (classid, objid)),
+           (SELECT pg_get_functiondef(oid) FROM pg_proc WHERE (tableoid, oid) = (classid, objid) AND prokind <> 'a'),
+           (SELECT (aggkind, aggtransfn, aggfinalfn, agginitval)::text FROM pg_aggregate WHERE aggfnoid = objid),
+           (SELECT array_agg(pg_get_constraintdef(oid)) FROM pg_constraint WHERE contypid = objid),
            (SELECT (evtevent, evtenabled, evttags)::text FROM pg_event_trigger WHERE (tableoid, oid) = (classid, objid)),
            (SELECT (opcintype::regtype, opckeytype::regtype, opcdefault)::text FROM pg_opclass WHERE (tableoid, oid) = (classid, objid)),
            (SELECT (amhandler, amtype)::text FROM pg_am WHERE (tableoid, oid) = (classid, objid)),
