@@ -176,7 +176,7 @@ impl Case {
     pub fn preference(&self) -> Preference {
         let attribute = |(place, &direction): (usize, &Direction)| Attribute {
             per: self.per(place).map(|per| Per::parse(&format!("{per:e}"), "").unwrap()),
-            ..Attribute::new("", direction)
+            ..Attribute::new(&format!("a{place}"), direction)
         };
         let attributes = self.directions.iter().enumerate().map(attribute);
         let scale = if self.minmax { Scale::MinMax } else { Scale::None };
