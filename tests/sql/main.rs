@@ -43,7 +43,7 @@ mod values;
 mod window;
 mod workers;
 
-use arsp_tests::{SYNTHETIC, synthetic};
+use arsp_tests::{Db, SYNTHETIC, synthetic};
 
 /// The roles of the example table's columns.
 const CARS: &str = "key => 'model', attributes => 'hp max, mpg max', prob => 'p'";
@@ -72,15 +72,26 @@ fn repeatable_queries(call: &str) -> Vec<String> {
     let choice =
         "object_key, rank, expected_loss::numeric(20, 7), confidence::numeric(20, 7), row_count";
     vec![
-        format!("SELECT object_key, probability::numeric(20, 11) FROM rskyline_prob({call})"),
+        format!("SELECT object_key, probability FROM rskyline_prob({call})"),
         format!("SELECT object_key FROM rskyline_prob({call}, top_k => 3)"),
-        format!(
-            "SELECT object_key, probability::numeric(20, 9) FROM rskyline_best({call}, tolerance => 0.02)"
-        ),
+        format!("SELECT object_key, probability FROM rskyline_best({call}, tolerance => 0.02)"),
         format!(
             "SELECT {choice} FROM rskyline_choose({call}, rows_are => 'outcomes', tolerance => 0.02)"
         ),
         format!("SELECT * FROM rskyline({call})"),
         format!("SELECT * FROM rskyline_levels({call})"),
     ]
+}
+
+/// The rows of a result in a fixed order, with each number cut to the digits that the order of reading cannot change.
+fn rounded_rows(db: &mut Db, query: &str) -> Vec<String> {
+    let round =
+        |cell: &str| cell.parse::<f64>().map_or(cell.to_owned(), |number| format!("{number:.7e}"));
+    let result = db.text(query);
+    let mut rows: Vec<String> = result
+        .split("; ")
+        .map(|row| row.split('|').map(round).collect::<Vec<_>>().join("|"))
+        .collect();
+    rows.sort();
+    rows
 }

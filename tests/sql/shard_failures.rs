@@ -38,7 +38,7 @@ fn a_cancel_reaches_the_shards() {
         assert_eq!(failure.join().unwrap().code, "57014");
     });
     for shard in &mut shards {
-        assert_eq!(shard.waiters(), [0; 0]);
+        wait_until("the shard has been cancelled", || shard.waiters().is_empty());
         shard.run("ROLLBACK");
     }
     assert_eq!(db.rows(QUERY).len(), 20);

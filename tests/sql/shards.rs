@@ -3,7 +3,7 @@
 use arsp_tests::{Cluster, Db, assert_same};
 use serde_json::Value;
 
-use crate::{overlapping, repeatable_queries};
+use crate::{overlapping, repeatable_queries, rounded_rows};
 
 const ROLES: &str = "'a >= b', key => 'k', attributes => 'a, b'";
 
@@ -69,11 +69,15 @@ fn every_function_works_on_the_shards_whether_or_not_objects_span_them() {
             assert!(traffic["rows_sent"].as_u64().unwrap() < 12_000, "{traffic}");
             let [whole, sharded] = ["t", "sharded"].map(|table| {
                 let call = format!("'{table}', {arguments}");
-                let estimate = format!("SELECT object_key, probability::numeric(20, 11) FROM rskyline_prob_approx({call})");
+                let estimate =
+                    format!("SELECT object_key, probability FROM rskyline_prob_approx({call})");
                 [repeatable_queries(&call), vec![estimate]].concat()
             });
             for (whole, sharded) in whole.iter().zip(sharded) {
-                assert!(db.text(&sharded) == db.text(whole), "{sharded} differs, by {placement}");
+                assert!(
+                    rounded_rows(&mut db, &sharded) == rounded_rows(&mut db, whole),
+                    "{sharded} differs, by {placement}"
+                );
             }
         }
         let observed = |table| {

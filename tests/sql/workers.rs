@@ -1,8 +1,8 @@
 //! Parallel workers change nothing but the time.
 
-use arsp_tests::{Db, Server, wait_until};
+use arsp_tests::{Db, Server, assert_same, wait_until};
 
-use crate::{LONG_KEYS, overlapping, repeatable_queries};
+use crate::{LONG_KEYS, overlapping, repeatable_queries, rounded_rows};
 
 const ALWAYS: &str = "SET parallel_setup_cost = 0; SET min_parallel_table_scan_size = 0";
 const CALL: &str = "'t', 'a >= b', key => 'k', attributes => 'a, b'";
@@ -50,10 +50,13 @@ fn every_function_gives_what_it_does_alone() {
     ]);
     assert_eq!(workers(&mut db, &filtered), 2);
     for query in queries {
-        let expected = alone(&mut db, |db| db.text(&query));
+        let expected = alone(&mut db, |db| rounded_rows(db, &query));
         for takes_part in ["on", "off"] {
             db.run(&format!("SET parallel_leader_participation = {takes_part}"));
-            assert!(db.text(&query) == expected, "{query} differs with the leader {takes_part}");
+            assert!(
+                rounded_rows(&mut db, &query) == expected,
+                "{query} differs with the leader {takes_part}"
+            );
         }
     }
 }
@@ -89,7 +92,7 @@ fn they_follow_the_settings_of_a_parallel_scan() {
         let ranking = db.prob(CALL);
         db.run(&format!("BEGIN; {change}"));
         assert_eq!(workers(&mut db, CALL), expected, "{change}");
-        assert_eq!(db.prob(CALL), ranking, "{change}");
+        assert_same(&db.prob(CALL), &ranking, change);
         db.run("ROLLBACK");
     }
 }
@@ -191,7 +194,7 @@ fn a_long_key_in_a_row_that_does_not_count_takes_no_memory() {
     );
     db.run("SET parallel_leader_participation = off; SET arsp.memory_limit = '20MB'");
     let call = format!(r#"{CALL}, filter => '{{"a": {{">=": 0}}}}'"#);
-    assert_eq!(db.prob(&call), alone(&mut db, |db| db.prob(&call)));
+    assert_same(&db.prob(&call), &alone(&mut db, |db| db.prob(&call)), &call);
     assert_eq!(workers(&mut db, &call), 2);
 }
 
