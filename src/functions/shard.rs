@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use arsp_core::data::Row;
 use arsp_core::error::if_it_fits;
-use arsp_core::parts::{Address, PartSummary, Reply, Sums, Task, WantedKey};
+use arsp_core::parts::{Address, KeyedRow, PartSummary, Reply, Sums, Task, WantedKey};
 use arsp_core::prune::RowSelection;
 use arsp_core::second_pass::{Assignment, Deadlines};
 use arsp_core::wire::{self, Reader, Writer};
@@ -236,15 +236,9 @@ fn scan_wanted(
     resources: &Resources,
     mut visit: impl FnMut(Row) -> Result<()>,
 ) -> Result<()> {
-    scan.run(
-        #[inline(always)]
-        |row| {
-            let keyed = reader.read_if_wanted(
-                row,
-                |key_bytes| finder.object_of(key_bytes),
-                &resources.context,
-            )?;
-            keyed.and_then(|keyed| keyed.row).map_or(Ok(()), &mut visit)
-        },
-    )
+    scan.run(|found| {
+        let object_of = |key_bytes: &[u64]| finder.object_of(key_bytes);
+        let visit = |keyed: KeyedRow| keyed.row.map_or(Ok(()), &mut visit);
+        reader.read_wanted(found, object_of, visit, &resources.context)
+    })
 }

@@ -11,7 +11,7 @@ use super::write::insert::Inserter;
 use super::write::{build, clear, vacuum};
 use crate::pg::catalog::index::Index;
 use crate::pg::catalog::relation::Relation;
-use crate::pg::datum::value::Cells;
+use crate::pg::datum::cells::Cells;
 use crate::pg::storage::access_method::{AccessMethod, Built, TableScan};
 use crate::pg::storage::buffers::Pages;
 

@@ -1,12 +1,16 @@
-//! Turns one row's cells into the bytes of its keys, and floats.
+//! Turns the cells of a row, or the columns of a page, into the bytes of keys and floats.
 
 use arsp_core::{Context, Result};
 
+use super::row_batch::{KeyList, RowBatch};
 use super::row_status::{Fault, RowFault, RowStatus};
 use super::{Nulls, Roles, Rules};
-use crate::pg::datum::value::Cells;
+use crate::pg::datum::cells::{Cells, Columns};
 use crate::pg::types::keys::KeyType;
 use crate::pg::types::numbers::{self, NumberType};
+
+/// A page whose keys have more words than this is read a row at a time, so that they are not all held at once.
+const MOST_KEY_WORDS: usize = 4096;
 
 /// Reads the role columns of one row after another, and keeps the last row's values until the next is read.
 pub struct Decoder {
@@ -42,6 +46,37 @@ fn read_key_bytes(
             return Ok(false);
         };
         kind.append(column, value, key_bytes, context)?;
+    }
+    Ok(true)
+}
+
+/// Sets `keys` from the columns at these places, unless they are too long. It returns whether it did.
+fn read_key_list(
+    kind: &KeyType,
+    places: &[(String, usize)],
+    columns: &Columns,
+    keys: &mut KeyList,
+    context: &Context,
+) -> Result<bool> {
+    keys.clear();
+    let places = &places[..kind.columns()];
+    let Some(&(_, first_place)) = places.first() else { return Ok(true) };
+    if let Some(words) = kind.single_words(columns, first_place) {
+        keys.words.extend(words);
+        return Ok(true);
+    }
+
+    let words_of_column = |(column, &(_, place)): (usize, &(String, usize))| {
+        columns.values(place).map(|value| kind.words_of(column, value)).sum::<usize>()
+    };
+    if places.iter().enumerate().map(words_of_column).sum::<usize>() > MOST_KEY_WORDS {
+        return Ok(false);
+    }
+    for row in 0..columns.rows() {
+        for (column, &(_, place)) in places.iter().enumerate() {
+            kind.append(column, columns.get(place, row), &mut keys.words, context)?;
+        }
+        keys.ends.push(keys.words.len());
     }
     Ok(true)
 }
@@ -140,6 +175,51 @@ impl Decoder {
             return Ok(RowStatus::Usable);
         }
         self.row_status(cells, has_key, nulls, context)
+    }
+
+    /// Sets `keys` to those of some rows, unless they are too long. It returns whether it did.
+    pub fn read_keys(
+        &self,
+        columns: &Columns,
+        keys: &mut KeyList,
+        context: &Context,
+    ) -> Result<bool> {
+        read_key_list(&self.key_type, &self.columns, columns, keys, context)
+    }
+
+    /// Sets the keys, the scenarios and the numbers of `batch`. It returns whether every row is usable as it
+    /// is; if not, they must be read one at a time. The call has no limits.
+    pub fn read_columns(
+        &self,
+        columns: &Columns,
+        batch: &mut RowBatch,
+        context: &Context,
+    ) -> Result<bool> {
+        assert!(self.rules.limits.is_empty(), "a batch has no room for the limited values");
+        let scenario = &self.columns[self.key_type.columns()..];
+        if !self.read_keys(columns, &mut batch.keys, context)?
+            || !read_key_list(
+                &self.scenario_type,
+                scenario,
+                columns,
+                &mut batch.scenarios,
+                context,
+            )?
+        {
+            return Ok(false);
+        }
+
+        // A source with no weights has one number fewer, and so its weights stay 1.
+        let stride = self.dims + 1;
+        batch.numbers.clear();
+        batch.numbers.resize(columns.rows() * stride, 1.0);
+        for (number, (place, number_type)) in self.numbers.iter().enumerate() {
+            let floats = batch.numbers.chunks_exact_mut(stride).map(|row| &mut row[number]);
+            number_type.read_column(columns, *place, floats);
+        }
+        let are_finite = batch.numbers.iter().fold(true, |all, number| all & number.is_finite());
+        let is_usable = |row: &[f64]| row[self.dims] >= 0.0 && self.rules.accept(row);
+        Ok(are_finite && batch.numbers.chunks_exact(stride).all(is_usable))
     }
 
     #[inline]

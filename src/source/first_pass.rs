@@ -4,7 +4,7 @@ use arsp_core::parts::{KeyedRow, PartSummary};
 use arsp_core::{Context, Kind, Result};
 
 use super::workers::{self, Leader};
-use super::{Dataset, Gathering, Intake, Nulls, RowReader, Scan, Scanned};
+use super::{Dataset, Gathering, Intake, Nulls, RowReader, RowSink, Scan, Scanned};
 use crate::resources::Resources;
 
 impl Dataset {
@@ -73,10 +73,7 @@ pub fn take_in<'a>(
         }
     }
     let mut pass = FirstPass { intake: start(scan, reader), reader, context };
-    scan.run(
-        #[inline(always)]
-        |row| pass.take_own(row),
-    )?;
+    scan.run(|found| pass.take_own(found))?;
     Ok(pass.intake)
 }
 
@@ -88,15 +85,12 @@ struct FirstPass<'a, 'r> {
 
 impl Leader for FirstPass<'_, '_> {
     #[inline(always)]
-    fn take_own(&mut self, row: Scanned) -> Result<()> {
-        match self.reader.read(row, self.context)? {
-            Some(row) => self.intake.add_keyed(row),
-            None => Ok(()),
-        }
+    fn take_own(&mut self, found: Scanned) -> Result<()> {
+        self.reader.read(found, &mut self.intake, self.context)
     }
 
     fn take_sent(&mut self, row: KeyedRow) -> Result<()> {
-        self.intake.add_keyed(row)
+        self.intake.take_row(row)
     }
 
     fn wants_rows(&self) -> bool {

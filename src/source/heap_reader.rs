@@ -3,7 +3,7 @@
 use arsp_core::Result;
 
 use super::Source;
-use super::row_reader::{Scanned, origin};
+use super::scanned::{Scanned, ScannedPage};
 use crate::pg::catalog::relation::Relation;
 use crate::pg::query::condition::Condition;
 use crate::pg::storage::heap::{self, SharedScan};
@@ -16,28 +16,21 @@ pub struct HeapReader<'a> {
 }
 
 impl HeapReader<'_> {
-    /// Calls `visit` on each row. With a `shared` scan of each heap, it is called on this process's share of them.
-    #[inline(always)]
+    /// Calls `visit` on each page. With a `shared` scan of each heap, it is called on this process's share of them.
     pub fn run(
         &mut self,
         shared: Option<&[SharedScan]>,
         mut visit: impl FnMut(Scanned) -> Result<()>,
     ) -> Result<()> {
-        let roles = self.source.roles.columns().count();
+        let role_columns = self.source.roles.columns().count();
         let reads = self.source.reads();
-        for (number, heap) in self.heaps.iter().enumerate() {
+        for (table, heap) in self.heaps.iter().enumerate() {
             let columns = self.source.table.column_numbers_in(heap, &reads);
-            heap::scan(
-                heap,
-                &columns.expect("a heap has its source's columns"),
-                shared.map(|scans| &scans[number]),
-                #[inline(always)]
-                |cells, tid| {
-                    let untested =
-                        self.condition.as_deref_mut().map(|condition| (condition, roles));
-                    visit(Scanned { cells, origin: origin(number, tid), untested })
-                },
-            )?;
+            let columns = columns.expect("a heap has its source's columns");
+            heap::scan(heap, &columns, shared.map(|scans| &scans[table]), &mut |rows| {
+                let untested = self.condition.as_deref_mut();
+                visit(Scanned::Page(ScannedPage { rows, table, role_columns, untested }))
+            })?;
         }
         Ok(())
     }

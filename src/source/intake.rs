@@ -6,8 +6,9 @@ use arsp_core::questions::approx::Approximation;
 use arsp_core::{Context, Result, wire};
 
 use super::gaps::SkippedRows;
+use super::row_batch::RowBatch;
 use super::row_status::RowStatus;
-use super::{Dataset, KeyTable, Keys, Scenarios, Spool};
+use super::{Dataset, KeyTable, Keys, RowSink, Scenarios, Spool};
 use crate::pg::types::keys::KeyType;
 use crate::resources::Resources;
 
@@ -56,15 +57,6 @@ impl Gathering {
     }
 }
 
-/// A row of the batch.
-struct Pending {
-    /// Where the bytes of its key end, and where those of its scenario end, which follow them.
-    ends: [usize; 2],
-    weight: f64,
-    origin: u64,
-    status: RowStatus,
-}
-
 /// The first pass. It takes a source's rows in any order, and gives a [`Dataset`] at the end.
 pub struct Intake<'a> {
     resources: &'a Resources<'a>,
@@ -80,10 +72,10 @@ pub struct Intake<'a> {
     skipped: SkippedRows,
     rows: u64,
     rows_skipped: u64,
-    /// The batch.
-    spellings: Vec<u64>,
-    values: Vec<f64>,
-    pending: Vec<Pending>,
+    /// Rows that have come one at a time, and are yet to be counted.
+    pending: RowBatch,
+    /// Working space for the spellings of a batch's keys.
+    ids: Vec<u32>,
 }
 
 impl<'a> Intake<'a> {
@@ -117,51 +109,9 @@ impl<'a> Intake<'a> {
             skipped: SkippedRows::default(),
             rows: 0,
             rows_skipped: 0,
-            spellings: Vec::new(),
-            values: Vec::with_capacity(BATCH_ROWS * schema.dims),
-            pending: Vec::with_capacity(BATCH_ROWS),
+            pending: RowBatch::new(schema.dims),
+            ids: Vec::new(),
             schema,
-        }
-    }
-
-    #[inline(always)]
-    pub fn add(
-        &mut self,
-        identity: Identity,
-        values: &[f64],
-        weight: f64,
-        origin: u64,
-        row_status: RowStatus,
-    ) -> Result<()> {
-        if row_status == RowStatus::Skipped {
-            return self.skip(identity);
-        }
-        let mut ends = [0; 2];
-        for (end, key_bytes) in ends.iter_mut().zip([identity.key, identity.scenario]) {
-            match key_bytes {
-                [] => {}
-                [word] => self.spellings.push(*word),
-                _ => self.resources.context.extend(&mut self.spellings, key_bytes)?,
-            }
-            *end = self.spellings.len();
-        }
-        values.iter().for_each(|&value| self.values.push(value));
-        self.pending.push(Pending { ends, weight, origin, status: row_status });
-        if self.pending.len() < BATCH_ROWS && self.spellings.len() < BATCH_WORDS {
-            Ok(())
-        } else {
-            self.flush()
-        }
-    }
-
-    #[inline(always)]
-    pub fn add_keyed(&mut self, KeyedRow { key, scenario, row }: KeyedRow) -> Result<()> {
-        let identity = Identity { key, scenario };
-        match row {
-            Some(row) => {
-                self.add(identity, row.values, row.weight, row.origin, RowStatus::of(&row))
-            }
-            None => self.skip(identity),
         }
     }
 
@@ -236,40 +186,48 @@ impl<'a> Intake<'a> {
 
     #[inline(never)]
     fn flush(&mut self) -> Result<()> {
+        let mut pending = std::mem::take(&mut self.pending);
+        let outcome = self.count_batch(&pending);
+        pending.clear();
+        self.pending = pending;
+        outcome
+    }
+
+    fn count_batch(&mut self, batch: &RowBatch) -> Result<()> {
         let context = &self.resources.context;
-        let (mut ids, mut start) = ([0; BATCH_ROWS], 0);
-        let ids = &mut ids[..self.pending.len()];
-        std::hint::black_box(
-            self.spellings.iter().fold(0, |all, &word| all ^ self.keys.prefetch(word)),
-        );
-        for (id, pending) in ids.iter_mut().zip(&self.pending) {
-            *id = self.keys.intern(&self.spellings[start..pending.ends[0]], context)?;
-            start = pending.ends[1];
-        }
+        let words = batch.keys.words.iter();
+        std::hint::black_box(words.fold(0, |all, &word| all ^ self.keys.prefetch(word)));
+        let ids = &mut self.ids;
+        ids.resize(batch.len(), 0);
+        batch.keys.try_for_each(
+            #[inline(always)]
+            |place, key_bytes| self.keys.intern(key_bytes, context).map(|id| ids[place] = id),
+        )?;
+        let rows = || ids.iter().enumerate().map(|(place, &object)| batch.row(place, object));
+
         self.summaries.include(self.keys.len(), context)?;
         self.summaries.prefetch(ids);
+        if batch.statuses.contains(&RowStatus::Failed) {
+            rows().try_for_each(|row| self.summaries.add(row, context))?;
+        } else {
+            self.summaries.add_all(ids, &batch.numbers);
+        }
         if let Some(moments) = &mut self.moments {
             moments.include(self.keys.len(), context)?;
             moments.prefetch(ids);
+            rows().for_each(|row| moments.add(row));
         }
-        let values = self.values.chunks_exact(self.summaries.dims());
-        for ((&object, pending), values) in ids.iter().zip(&self.pending).zip(values) {
-            let Pending { ends: [start, end], weight, origin, status } = *pending;
-            let mut row = status.mark(Row::new(object, values, weight, origin));
-            if start < end {
-                row.scenario = self.scenarios.intern(&self.spellings[start..end], context)?;
-                count(&mut self.sizes, row.scenario, 1, context)?;
+        if self.schema.scenario_type.columns() > 0 {
+            for (place, row) in rows().enumerate() {
+                let scenario = self.scenarios.intern(batch.scenarios.get(place), context)?;
+                count(&mut self.sizes, scenario, 1, context)?;
+                self.spool.push(Row { scenario, ..row }, context)?;
             }
-            self.summaries.add(row, context)?;
-            if let Some(moments) = &mut self.moments {
-                moments.add(row);
-            }
-            self.spool.push(row, context)?;
+        } else if self.spool.wants_rows() {
+            rows().try_for_each(|row| self.spool.push(row, context))?;
         }
-        self.rows += ids.len() as u64;
-        self.spellings.clear();
-        self.values.clear();
-        self.pending.clear();
+
+        self.rows += batch.len() as u64;
         self.resources.report_rows(self.rows);
         context.check()
     }
@@ -322,6 +280,24 @@ impl<'a> Intake<'a> {
             Some(found) => Err(dataset.overweight(found, None, context)?),
             None => Ok(dataset),
         }
+    }
+}
+
+impl RowSink for Intake<'_> {
+    #[inline(always)]
+    fn take_row(&mut self, KeyedRow { key, scenario, row }: KeyedRow) -> Result<()> {
+        let Some(row) = row else { return self.skip(Identity { key, scenario }) };
+        self.pending.push(key, scenario, row, &self.resources.context)?;
+        let is_full = self.pending.len() >= BATCH_ROWS || self.pending.words() >= BATCH_WORDS;
+        if is_full { self.flush() } else { Ok(()) }
+    }
+
+    fn take_batch(&mut self, batch: &RowBatch) -> Result<()> {
+        // The spool must have the rows in the order that they came in.
+        if self.pending.len() > 0 {
+            self.flush()?;
+        }
+        self.count_batch(batch)
     }
 }
 

@@ -21,6 +21,8 @@ pub struct KeyTable {
     hasher: RandomState,
     words: Vec<u64>,
     ends: Vec<usize>,
+    /// The words of the longest key.
+    pub longest: usize,
 }
 
 impl KeyTable {
@@ -42,11 +44,6 @@ impl KeyTable {
     pub fn key_bytes(&self, id: u32) -> &[u64] {
         let start = id.checked_sub(1).map_or(0, |previous| self.ends[previous as usize]);
         &self.words[start..self.ends[id as usize]]
-    }
-
-    /// The words of the longest key.
-    pub fn longest(&self) -> usize {
-        self.iter().map(<[u64]>::len).max().unwrap_or(0)
     }
 
     /// The bytes of each key, by number.
@@ -105,6 +102,7 @@ impl KeyTable {
         }
         context.extend(&mut self.words, key_bytes)?;
         context.push(&mut self.ends, self.words.len())?;
+        self.longest = self.longest.max(key_bytes.len());
         if is_dense(self) {
             self.dense[tag as usize] = id;
         } else {

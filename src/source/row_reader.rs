@@ -1,51 +1,51 @@
 //! Reads the rows that a scan finds, for either pass.
+//!
+//! A page whose rows are all usable as they are is decoded a column at a time, which is about three times as fast.
+//! Any other is decoded a row at a time, and only there are NULLs, limits and errors dealt with.
 
 use arsp_core::data::Row;
-use arsp_core::pages::Tid;
 use arsp_core::parts::KeyedRow;
 use arsp_core::{Context, Result};
 
+use super::row_batch::RowBatch;
 use super::row_status::RowStatus;
-use super::{Decoder, Nulls, Roles, Schema};
-use crate::pg::datum::value::Cells;
-use crate::pg::query::condition::Condition;
+use super::scanned::{ScannedPage, origin};
+use super::{Decoder, Nulls, Roles, Scanned, Schema};
 
-/// A row's origin: the number of its table among those that the scan reads, and its TID.
-pub fn origin(table: usize, tid: Tid) -> u64 {
-    (table as u64) << 48 | tid.0
-}
+/// What takes the rows of a first pass.
+pub trait RowSink {
+    fn take_row(&mut self, row: KeyedRow) -> Result<()>;
 
-pub(super) fn split_origin(origin: u64) -> (usize, Tid) {
-    ((origin >> 48) as usize, Tid(origin & (u64::MAX >> 16)))
-}
-
-/// A row as the scan finds it.
-pub struct Scanned<'a> {
-    /// The role columns.
-    pub(super) cells: Cells<'a>,
-    pub(super) origin: u64,
-    /// The filter, if it is yet to be applied, and the first of its columns among the cells.
-    pub(super) untested: Option<(&'a mut Condition, usize)>,
-}
-
-impl Scanned<'_> {
-    #[inline(always)]
-    fn passes_filter(&mut self) -> bool {
-        self.untested.as_mut().is_none_or(|(condition, first)| condition.holds(&self.cells, *first))
+    fn take_batch(&mut self, batch: &RowBatch) -> Result<()> {
+        (0..batch.len()).try_for_each(|place| self.take_row(batch.keyed_row(place, 0)))
     }
 }
 
-/// Applies a call's filter, roles and `nulls` to one row after another.
+/// Applies a call's filter, roles and `nulls` to rows.
 pub struct RowReader {
     pub decoder: Decoder,
     pub nulls: Nulls,
+    /// A second pass leaves out, unfetched, any row whose key or scenario has more words than this.
+    pub longest_identity: Option<usize>,
+    /// Working space for a page: its rows, the numbers of some of them, and their objects.
+    batch: RowBatch,
+    kept: Vec<usize>,
+    objects: Vec<u32>,
 }
 
 impl RowReader {
     pub fn new(roles: &Roles, nulls: Nulls) -> Result<RowReader> {
         let mut decoder = Decoder::new(roles, 0..)?;
         decoder.number_types().for_each(|number| number.load_labels());
-        Ok(RowReader { decoder, nulls })
+        let batch = RowBatch::new(decoder.dims);
+        Ok(RowReader {
+            decoder,
+            nulls,
+            longest_identity: None,
+            batch,
+            kept: Vec::new(),
+            objects: Vec::new(),
+        })
     }
 
     pub(super) fn schema(&self, roles: &Roles) -> Schema {
@@ -59,48 +59,128 @@ impl RowReader {
         }
     }
 
-    /// Reads a row for the first pass, unless the filter rules it out.
+    /// Gives `sink` the rows that pass the filter, for the first pass.
     #[inline(always)]
-    pub fn read(&mut self, mut row: Scanned, context: &Context) -> Result<Option<KeyedRow<'_>>> {
-        if !row.passes_filter() {
-            return Ok(None);
-        }
-        let has_key = self.decoder.read_key(&row.cells, context)?;
-        let status = self.decoder.read_rest(&row.cells, has_key, self.nulls, context)?;
-        Ok(Some(KeyedRow {
-            key: &self.decoder.key_bytes,
-            scenario: &self.decoder.scenario,
-            row: self.last_row(0, row.origin, status),
-        }))
-    }
-
-    /// Reads a row for the second pass, if it counts and `object_of` has a number for its key. The row has that number.
-    #[inline(always)]
-    pub fn read_if_wanted(
+    pub fn read(
         &mut self,
-        mut row: Scanned,
-        object_of: impl FnOnce(&[u64]) -> Result<Option<u32>>,
+        mut found: Scanned,
+        sink: &mut impl RowSink,
         context: &Context,
-    ) -> Result<Option<KeyedRow<'_>>> {
-        // Most rows are not wanted, and the key is cheaper to test than the filter.
-        if !self.decoder.read_key(&row.cells, context)? {
-            return Ok(None);
+    ) -> Result<()> {
+        if let Scanned::Page(page) = &mut found {
+            page.apply_filter(&mut self.kept);
+            if self.decode_page(page, context)? {
+                return sink.take_batch(&self.batch);
+            }
         }
-        let Some(object) = object_of(&self.decoder.key_bytes)?.filter(|_| row.passes_filter())
-        else {
-            return Ok(None);
+        found.for_each_row(
+            #[inline(always)]
+            |cells, origin, _| {
+                let has_key = self.decoder.read_key(cells, context)?;
+                let status = self.decoder.read_rest(cells, has_key, self.nulls, context)?;
+                sink.take_row(self.last_row(0, origin, status))
+            },
+        )
+    }
+
+    /// Calls `visit` on the rows that count, and whose keys `object_of` has a number for, for the second pass. Each
+    /// row has that number.
+    #[inline(always)]
+    pub fn read_wanted(
+        &mut self,
+        mut found: Scanned,
+        mut object_of: impl FnMut(&[u64]) -> Result<Option<u32>>,
+        mut visit: impl FnMut(KeyedRow) -> Result<()>,
+        context: &Context,
+    ) -> Result<()> {
+        // Most rows are not wanted, and the key is cheaper to test than the filter.
+        if let Scanned::Page(page) = &mut found
+            && self.keep_wanted(page, &mut object_of, context)?
+            && self.decode_page(page, context)?
+        {
+            let mut objects = self.objects.iter().enumerate();
+            return objects
+                .try_for_each(|(place, &object)| visit(self.batch.keyed_row(place, object)));
+        }
+        found.for_each_row(|cells, origin, filter| {
+            let decoder = &mut self.decoder;
+            let is_too_long =
+                self.longest_identity.is_some_and(|most| decoder.longest_identity(cells) > most);
+            if is_too_long || !decoder.read_key(cells, context)? {
+                return Ok(());
+            }
+            let Some(object) =
+                object_of(&decoder.key_bytes)?.filter(|_| filter.is_passed_by(cells))
+            else {
+                return Ok(());
+            };
+            match decoder.read_rest(cells, true, self.nulls, context)? {
+                RowStatus::Skipped => Ok(()),
+                status => visit(self.last_row(object, origin, status)),
+            }
+        })
+    }
+
+    /// Leaves on a page only the rows that have an object and pass the filter, and sets `objects` to theirs. It
+    /// returns false, and changes nothing, if the keys must be read a row at a time.
+    #[inline(always)]
+    fn keep_wanted(
+        &mut self,
+        page: &mut ScannedPage,
+        object_of: &mut impl FnMut(&[u64]) -> Result<Option<u32>>,
+        context: &Context,
+    ) -> Result<bool> {
+        let Some(columns) = page.rows.columns(self.decoder.key_type.columns()) else {
+            return Ok(false);
         };
-        let status = self.decoder.read_rest(&row.cells, true, self.nulls, context)?;
-        Ok(self.last_row(object, row.origin, status).map(|row| KeyedRow {
-            key: &self.decoder.key_bytes,
-            scenario: &self.decoder.scenario,
-            row: Some(row),
-        }))
+        if !self.decoder.read_keys(&columns, &mut self.batch.keys, context)? {
+            return Ok(false);
+        }
+        self.kept.resize(columns.rows(), 0);
+        self.objects.resize(columns.rows(), 0);
+        let (kept, objects) = (&mut self.kept[..], &mut self.objects[..]);
+        let mut wanted = 0;
+        self.batch.keys.try_for_each(
+            #[inline(always)]
+            |row, key_bytes| {
+                // Each row is written down, and only the wanted ones are counted, since a branch would often be
+                // guessed wrong.
+                let object = object_of(key_bytes)?;
+                (kept[wanted], objects[wanted]) = (row, object.unwrap_or(0));
+                wanted += usize::from(object.is_some());
+                Ok(())
+            },
+        )?;
+        self.objects.truncate(wanted);
+        page.rows.keep(&self.kept[..wanted]);
+        if page.apply_filter(&mut self.kept) {
+            for (place, &row) in self.kept.iter().enumerate() {
+                self.objects[place] = self.objects[row];
+            }
+            self.objects.truncate(self.kept.len());
+        }
+        Ok(true)
+    }
+
+    /// Sets `batch` to the rows of a page that has been filtered, and returns whether all are usable as they are.
+    #[inline(never)]
+    fn decode_page(&mut self, page: &mut ScannedPage, context: &Context) -> Result<bool> {
+        // Where there are limits, most pages have a row that breaks one.
+        if !self.decoder.rules.limits.is_empty() {
+            return Ok(false);
+        }
+        let batch = &mut self.batch;
+        batch.clear();
+        batch.origins.extend(page.rows.tids().map(|tid| origin(page.table, tid)));
+        batch.statuses.resize(page.rows.rows(), RowStatus::Usable);
+        let Some(columns) = page.rows.columns(page.role_columns) else { return Ok(false) };
+        self.decoder.read_columns(&columns, batch, context)
     }
 
     #[inline(always)]
-    fn last_row(&self, object: u32, origin: u64, status: RowStatus) -> Option<Row<'_>> {
+    fn last_row(&self, object: u32, origin: u64, status: RowStatus) -> KeyedRow<'_> {
+        let Decoder { key_bytes: key, scenario, .. } = &self.decoder;
         let row = Row::new(object, self.decoder.values(), self.decoder.weight(), origin);
-        (status != RowStatus::Skipped).then(|| status.mark(row))
+        KeyedRow { key, scenario, row: status.apply(row) }
     }
 }

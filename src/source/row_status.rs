@@ -76,6 +76,12 @@ impl RowStatus {
         }
     }
 
+    /// The row with the flags for this status, unless it is skipped.
+    #[inline(always)]
+    pub fn apply(self, row: Row) -> Option<Row> {
+        (self != RowStatus::Skipped).then(|| self.mark(row))
+    }
+
     /// Gives a row that is not skipped the flags for this status.
     #[inline(always)]
     pub fn mark(self, row: Row) -> Row {

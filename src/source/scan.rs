@@ -9,7 +9,7 @@ use pgrx::pg_sys::{self, Oid};
 
 use super::heap_reader::HeapReader;
 use super::heaps::{Heaps, MOST_HEAPS};
-use super::row_reader::{Scanned, origin, split_origin};
+use super::scanned::{Scanned, origin, split_origin};
 use super::shards::{Shards, Traffic};
 use super::workers::WorkerUse;
 use super::{Column, Source};
@@ -161,7 +161,7 @@ impl Scan {
         matches!(self.method, Method::Direct(_)) || self.shards.is_some()
     }
 
-    /// Calls `visit` on each row, in this process. It leaves out those of shards that do their own work.
+    /// Calls `visit` on each row or page, in this process. It leaves out the rows of shards that do their own work.
     pub fn run(&mut self, mut visit: impl FnMut(Scanned) -> Result<()>) -> Result<()> {
         if let Some(mut heaps) = self.heap_reader() {
             return heaps.run(None, visit);
@@ -177,7 +177,7 @@ impl Scan {
                 Some((table, tid)) => origin(number_table(tables, table)?, tid),
                 None => 0,
             };
-            visit(Scanned { cells, origin, untested: None })
+            visit(Scanned::Row(cells, origin))
         })?;
         traffic.iter_mut().for_each(|traffic| traffic.rows_pulled += pulled);
         Ok(())

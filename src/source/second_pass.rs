@@ -93,8 +93,7 @@ impl SecondPass<'_> {
         match &mut self.rescan {
             Some((scan, reader)) => {
                 let wanted = WantedKeys::of(keys, objects, context)?;
-                let longest =
-                    keys.table.longest().max(scenarios.map_or(0, |all| all.table.longest()));
+                let longest = keys.table.longest.max(scenarios.map_or(0, |all| all.table.longest));
                 Rescan { reader, wanted, scenarios, visit, context }
                     .run(scan, longest, unanswered, resources)?
             }
@@ -145,11 +144,6 @@ impl WantedKeys {
         }
         Ok(WantedKeys { are_all: objects.len() == objects_by_spelling.len(), spellings, objects })
     }
-
-    #[inline(always)]
-    fn object_of(&self, key_bytes: &[u64]) -> Option<u32> {
-        self.spellings.find(key_bytes).map(|spelling| self.objects[spelling as usize])
-    }
 }
 
 /// One more reading of the source.
@@ -173,40 +167,48 @@ impl Rescan<'_, '_> {
         let keys = (!self.wanted.are_all).then_some(&self.wanted.spellings);
         match workers::second_job(scan, self.reader, keys, longest, self.context)? {
             Some(job) => workers::lead(scan, job, &mut self, resources)?,
-            None => scan.run(
-                #[inline(always)]
-                |row| self.take_own(row),
-            )?,
+            None => scan.run(|found| self.take_own(found))?,
         }
         for shard in unanswered {
             let (shards, traffic) = scan.with_shards().expect("it is one of them");
-            shards.pull(shard, traffic, &mut |row| self.take_own(row))?;
+            shards.pull(shard, traffic, &mut |found| self.take_own(found))?;
         }
         Ok(())
     }
 }
 
-/// Visits a row that has its object's number, and the bytes of its scenario.
+/// Visits a row that has the bytes of its scenario, as one of `object` if there is one.
 #[inline(always)]
-fn visit_keyed(keyed: KeyedRow, scenarios: Option<&Keys>, visit: Visitor) -> Result<()> {
-    let Some(row) = keyed.row else { return Ok(()) };
+fn visit_keyed(
+    keyed: KeyedRow,
+    object: Option<u32>,
+    scenarios: Option<&Keys>,
+    visit: Visitor,
+) -> Result<()> {
+    let Some((row, object)) = keyed.row.zip(object) else { return Ok(()) };
     let spelling = scenarios.and_then(|all| all.table.find(keyed.scenario));
-    visit_in_scenario(Row { scenario: spelling.unwrap_or(0), ..row }, scenarios, visit)
+    visit_in_scenario(Row { object, scenario: spelling.unwrap_or(0), ..row }, scenarios, visit)
 }
 
 impl Leader for Rescan<'_, '_> {
     #[inline(always)]
-    fn take_own(&mut self, row: Scanned) -> Result<()> {
-        let object_of = |key_bytes: &[u64]| Ok(self.wanted.object_of(key_bytes));
-        match self.reader.read_if_wanted(row, object_of, self.context)? {
-            Some(keyed) => visit_keyed(keyed, self.scenarios, self.visit),
-            None => Ok(()),
-        }
+    fn take_own(&mut self, found: Scanned) -> Result<()> {
+        let Rescan { reader, wanted, scenarios, visit, context } = self;
+        reader.read_wanted(
+            found,
+            #[inline(always)]
+            |key_bytes| Ok(wanted.spellings.find(key_bytes)),
+            |keyed| {
+                let object = keyed.row.map(|row| wanted.objects[row.object as usize]);
+                visit_keyed(keyed, object, *scenarios, *visit)
+            },
+            context,
+        )
     }
 
     fn take_sent(&mut self, keyed: KeyedRow) -> Result<()> {
-        let Some(object) = self.wanted.object_of(keyed.key) else { return Ok(()) };
-        let row = keyed.row.map(|row| Row { object, ..row });
-        visit_keyed(KeyedRow { row, ..keyed }, self.scenarios, self.visit)
+        let spelling = self.wanted.spellings.find(keyed.key);
+        let object = spelling.map(|spelling| self.wanted.objects[spelling as usize]);
+        visit_keyed(keyed, object, self.scenarios, self.visit)
     }
 }

@@ -2,14 +2,15 @@
 
 use std::cell::Cell;
 
-use arsp_core::data::Weighting;
+use arsp_core::data::{Row, Weighting};
+use arsp_core::parts::KeyedRow;
 use arsp_core::syntax::Item;
 use arsp_core::{Context, Kind, Result};
 use pgrx::pg_sys::{self, Oid};
 
 use super::row_status::{Fault, RowFault, RowStatus};
 use super::{
-    Dataset, Gathering, Identity, Intake, Keys, Nulls, Rules, Schema, unused_standard_error,
+    Dataset, Gathering, Intake, Keys, Nulls, RowSink, Rules, Schema, unused_standard_error,
 };
 use crate::pg::call::window::{Cursor, Parameter, Partition};
 use crate::pg::datum::value::Value;
@@ -119,13 +120,9 @@ impl WindowRows {
             self.read(&mut cursor, row, weighted, &mut arguments, context)?;
             let row_status = self.row_status(&mut arguments, nulls, context)?;
             let Arguments { key, numbers, scenario, .. } = &arguments;
-            intake.add(
-                Identity { key, scenario },
-                &numbers[first..first + dims],
-                numbers[self.places.len()],
-                row as u64,
-                row_status,
-            )?;
+            let (values, weight) = (&numbers[first..first + dims], numbers[self.places.len()]);
+            let row = row_status.apply(Row::new(0, values, weight, row as u64));
+            intake.take_row(KeyedRow { key, scenario, row })?;
         }
         drop(cursor);
         intake.finish(sorted)

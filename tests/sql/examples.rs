@@ -100,13 +100,18 @@ fn the_sql_of_every_page_runs() {
 
 #[test]
 fn the_shards_example_ranks_on_the_shards() {
-    // This builds the library, if need be.
-    Server::shared();
-    let output = std::process::Command::new(repository("scripts/shards")).output().unwrap();
+    let every_month = include_str!("../../examples/shards/shard.sql").replace("= :month", "> 0");
+    let (_, load) = every_month.split_once("CREATE EXTENSION arsp;").unwrap();
+    let db = Db::with(&load.replace("VACUUM ", ""));
+    let (_, calls) =
+        include_str!("../../examples/shards/coordinator.sql").split_once("ECHO queries").unwrap();
+    let (ranking, _) = calls.split_once(';').unwrap();
+    let on_one_server = Server::shared().run("psql", &["-X", "-d", &db.name, "-c", ranking]);
+    assert!(on_one_server.contains("(5 rows)"), "{on_one_server}");
+
+    let output = Command::new(repository("scripts/shards")).output().unwrap();
     let printed = String::from_utf8_lossy(&output.stdout);
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    assert!(
-        printed.contains(r#""pulled_because": null"#) && printed.contains("(5 rows)"),
-        "{printed}"
-    );
+    assert!(printed.contains(r#""pulled_because": null"#), "{printed}");
+    assert!(printed.contains(on_one_server.trim_end()), "{printed}");
 }

@@ -29,6 +29,7 @@ mod index_vacuum;
 mod locations;
 mod many_rows;
 mod memory;
+mod pages;
 mod precision;
 mod questions;
 mod real_cases;

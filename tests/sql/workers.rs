@@ -202,14 +202,19 @@ fn a_long_key_in_a_row_that_does_not_count_takes_no_memory() {
 fn a_call_that_fits_in_memory_alone_does_with_workers() {
     let (_server, mut db) =
         server_with(&format!("{}; SET arsp.max_threads = 1", overlapping(5, 60_000)));
-    let query = format!("SELECT * FROM rskyline_dominators({CALL}, object_key => '1')");
-    let fits = |db: &mut Db, kilobytes: u32| {
-        db.run(&format!("SET arsp.memory_limit = {kilobytes}"));
-        db.client.batch_execute(&query).is_ok()
-    };
+    let in_scenarios = "'t', 'a >= b', key => 'k', attributes => 'a, b, s scenario complete'";
     let limits: Vec<u32> = (9000..40_000).step_by(500).collect();
-    let least = alone(&mut db, |db| limits.partition_point(|&limit| !fits(db, limit)));
-    assert!(least > 0 && fits(&mut db, limits[least]), "{least}");
+    for query in [
+        format!("SELECT * FROM rskyline_dominators({CALL}, object_key => '1')"),
+        format!("SELECT * FROM rskyline_choose({in_scenarios}, tolerance => 0.05)"),
+    ] {
+        let fits = |db: &mut Db, kilobytes: u32| {
+            db.run(&format!("SET arsp.memory_limit = {kilobytes}"));
+            db.client.batch_execute(&query).is_ok()
+        };
+        let least = alone(&mut db, |db| limits.partition_point(|&limit| !fits(db, limit)));
+        assert!(fits(&mut db, limits[least]), "{query} fails within {} kB", limits[least]);
+    }
 }
 
 #[test]

@@ -12,7 +12,7 @@ use crate::index::layout;
 use crate::index::segment_list::{SegmentList, occupancy};
 use crate::pg::catalog::index::Index;
 use crate::pg::catalog::relation::Relation;
-use crate::pg::datum::value::Cells;
+use crate::pg::datum::cells::Cells;
 use crate::pg::storage::buffers::{Locked, Pages};
 use crate::source::{Decoder, Definition};
 

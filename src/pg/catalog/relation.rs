@@ -199,7 +199,7 @@ impl Relation {
             ) -> *mut pg_sys::List;
         }
         let id = self.id();
-        if !self.class().relhassubclass {
+        if !self.may_have_children() {
             return vec![id];
         }
         // SAFETY: returns a new list of OIDs that starts with the parent; the guard catches errors.

@@ -8,6 +8,9 @@ use pgrx::pg_sys::{self, Datum, Oid};
 
 use crate::pg::runtime::text;
 
+/// What to say of a value whose type is not the one that its reader was made for.
+pub(in crate::pg) const CHANGED_TYPE: &str = "a column changed its type during a scan";
+
 /// The name of a type, as an error message gives it.
 pub fn type_name(id: Oid) -> String {
     // SAFETY: returns a C string for a type that exists.
@@ -304,48 +307,6 @@ impl<'a> Value<'a> {
                 context.reserve(0)?;
             }
             Ok(Array { elements, lengths })
-        }
-    }
-}
-
-/// The wanted columns of one row.
-#[derive(Clone, Copy)]
-pub struct Cells<'a> {
-    datums: &'a [Datum],
-    nulls: &'a [bool],
-    /// Each wanted column's place in `datums`, and its type.
-    columns: &'a [(usize, Oid)],
-    any_null: bool,
-}
-
-impl<'a> Cells<'a> {
-    /// # Safety
-    /// Each of `columns` that is not null holds a value of its type, valid for `'a`.
-    #[inline]
-    pub(in crate::pg) unsafe fn new(
-        datums: &'a [Datum],
-        nulls: &'a [bool],
-        columns: &'a [(usize, Oid)],
-        any_null: bool,
-    ) -> Self {
-        Cells { datums, nulls, columns, any_null }
-    }
-
-    #[inline]
-    pub fn get(&self, column: usize) -> Option<Value<'a>> {
-        let (place, declared) = self.columns[column];
-        // SAFETY: promised to `Cells::new`.
-        (!(self.any_null && self.nulls[place]))
-            .then(|| unsafe { Value::new(self.datums[place], declared) })
-    }
-
-    /// The first of the first `count` columns that is NULL.
-    #[inline]
-    pub fn first_null(&self, count: usize) -> Option<usize> {
-        if self.any_null {
-            self.columns[..count].iter().position(|&(place, _)| self.nulls[place])
-        } else {
-            None
         }
     }
 }

@@ -5,7 +5,8 @@ use pgrx::pg_sys::{self, Oid};
 use super::comparison::Comparison;
 use super::term::Term;
 use crate::pg::catalog::relation::Relation;
-use crate::pg::datum::value::Cells;
+use crate::pg::datum::cells::Cells;
+use crate::pg::datum::value::CHANGED_TYPE;
 use crate::pg::{cells, list_of};
 
 impl Term {
@@ -29,8 +30,6 @@ impl Term {
         }
     }
 }
-
-const CHANGED_TYPE: &str = "a column changed its type during a scan";
 
 /// A [`Term`], compiled. It lives in the memory context that was current when it was made.
 pub struct Condition {

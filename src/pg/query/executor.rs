@@ -11,8 +11,9 @@ use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::plan::Plan;
 use crate::pg::catalog::relation::Relation;
+use crate::pg::datum::cells::Cells;
 use crate::pg::datum::tid::tid_of;
-use crate::pg::datum::value::{Cells, Value};
+use crate::pg::datum::value::Value;
 use crate::pg::runtime::entry::enter;
 
 /// What is called with each row of a result.

@@ -14,8 +14,8 @@ use super::index_cache::{forget, remembered};
 use crate::pg::call::Call;
 use crate::pg::catalog::index::Index;
 use crate::pg::catalog::relation::Relation;
+use crate::pg::datum::cells::Cells;
 use crate::pg::datum::tid::{item_pointer, tid_of};
-use crate::pg::datum::value::Cells;
 use crate::pg::runtime::entry::enter;
 
 /// The rows that a build found.

@@ -2,6 +2,7 @@
 
 pub mod access_method;
 pub mod buffers;
+mod deformer;
 pub mod heap;
 pub(super) mod index_cache;
 pub mod reloptions;

@@ -5,8 +5,8 @@ use arsp_core::{Context, Result};
 use pgrx::pg_sys;
 
 use crate::pg::catalog::relation::Relation;
+use crate::pg::datum::cells::Cells;
 use crate::pg::datum::tid::{item_pointer, tid_of};
-use crate::pg::datum::value::Cells;
 
 /// What is known of a block. A higher number is [`EXAMINED`] plus its place in [`Visibility::examined`].
 const UNKNOWN: u32 = 0;

@@ -11,7 +11,8 @@ use arsp_core::{Context, Kind, Result};
 use pgrx::pg_sys::{self, Datum, Oid};
 use zerocopy::IntoBytes;
 
-use crate::pg::datum::value::{Cells, Value, type_name};
+use crate::pg::datum::cells::{Cells, Columns};
+use crate::pg::datum::value::{CHANGED_TYPE, Value, type_name};
 use crate::pg::runtime::memory::Scratch;
 use crate::pg::runtime::overrides::FullFloats;
 use crate::pg::runtime::text;
@@ -39,6 +40,20 @@ pub struct KeyType {
 }
 
 impl Part {
+    /// The bytes of a value, found without fetching it.
+    #[inline(always)]
+    fn bytes(&self, value: Value) -> usize {
+        assert!(value.declared == self.declared, "{CHANGED_TYPE}");
+        // SAFETY: a type with no fixed length has a variable one.
+        usize::try_from(self.length).unwrap_or_else(|_| unsafe { value.full_length() })
+    }
+
+    /// The bits that a value has, if it is passed by value. Those above a short one depend on who made the datum.
+    #[inline(always)]
+    fn mask(&self) -> u64 {
+        u64::MAX >> (64 - 8 * self.length as u32)
+    }
+
     /// The words that this column takes at the front of `key_bytes`, if it is whole.
     fn words(&self, key_bytes: &[u64]) -> Option<usize> {
         let first = key_bytes.first()?;
@@ -168,13 +183,23 @@ impl KeyType {
         context: &Context,
     ) -> Result<()> {
         let part = &self.parts[column];
-        assert!(value.declared == part.declared, "a column changed its type during a scan");
         if !part.by_value {
             return append_by_reference(part, value, key_bytes, context);
         }
-        // The bits above a short value depend on who made the datum.
-        context
-            .push(key_bytes, value.datum.value() as u64 & u64::MAX >> (64 - 8 * part.length as u32))
+        assert!(value.declared == part.declared, "{CHANGED_TYPE}");
+        context.push(key_bytes, value.datum.value() as u64 & part.mask())
+    }
+
+    /// The bytes of each value in a column, if a key is one value and that is one word.
+    #[inline(always)]
+    pub fn single_words(
+        &self,
+        columns: &Columns,
+        column: usize,
+    ) -> Option<impl Iterator<Item = u64>> {
+        let [part] = &self.parts[..] else { return None };
+        let mask = part.by_value.then(|| part.mask())?;
+        Some(columns.words(column, part.declared).map(move |word| word & mask))
     }
 
     pub fn has_fixed_length(&self) -> bool {
@@ -184,10 +209,7 @@ impl KeyType {
     /// The words that [`KeyType::append`] would add, found without fetching the value.
     #[inline]
     pub fn words_of(&self, column: usize, value: Value) -> usize {
-        let part = &self.parts[column];
-        assert!(value.declared == part.declared, "a column changed its type during a scan");
-        // SAFETY: a type with no fixed length has a variable one.
-        usize::try_from(part.length).unwrap_or_else(|_| unsafe { value.full_length() }).div_ceil(8)
+        self.parts[column].bytes(value).div_ceil(8)
     }
 
     /// Whether stored words have the shape of a key of this type.
@@ -340,8 +362,7 @@ fn append_by_reference(
     context: &Context,
 ) -> Result<()> {
     let start = key_bytes.len();
-    // SAFETY: a type with no fixed length has a variable one.
-    let size = usize::try_from(part.length).unwrap_or_else(|_| unsafe { value.full_length() });
+    let size = part.bytes(value);
     if size > pg_sys::BLCKSZ as usize {
         // Counted before it is fetched, and again for its copy in the key's bytes.
         context.reserve(2 * size)?;

@@ -7,7 +7,8 @@ pub use arsp_core::pages::NULL;
 use arsp_core::pages::OUT_OF_RANGE;
 use pgrx::pg_sys::{self, Oid};
 
-use crate::pg::datum::value::Value;
+use crate::pg::datum::cells::Columns;
+use crate::pg::datum::value::{CHANGED_TYPE, Value};
 
 unsafe extern "C" {
     /// What `float4out` prints by default. It only writes to the buffer, and cannot raise an error.
@@ -166,12 +167,29 @@ impl NumberType {
     /// The value as a float; not finite for NaN, infinity and numbers out of range.
     #[inline(always)]
     pub fn read(&self, value: Value) -> f64 {
-        assert!(value.declared == self.declared, "a column changed its type during a scan");
+        assert!(value.declared == self.declared, "{CHANGED_TYPE}");
         let word = value.datum.value() as i64;
         match self.storage {
             Storage::Float8 => f64::from_bits(word as u64),
             Storage::Int4 => f64::from(word as i32),
             _ => self.read_other(value, word),
+        }
+    }
+
+    /// Sets each of `floats` to what [`NumberType::read`] makes of the next value in a column.
+    #[inline(always)]
+    pub fn read_column<'a>(
+        &self,
+        columns: &Columns,
+        column: usize,
+        floats: impl Iterator<Item = &'a mut f64>,
+    ) {
+        if self.storage == Storage::Float8 {
+            // The commonest type has a loop with no branch in it.
+            let words = columns.words(column, self.declared);
+            floats.zip(words).for_each(|(float, word)| *float = f64::from_bits(word));
+        } else {
+            floats.zip(columns.values(column)).for_each(|(float, value)| *float = self.read(value));
         }
     }
 

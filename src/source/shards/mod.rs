@@ -269,7 +269,7 @@ impl Shards {
         };
         traffic.why_pulled = Some(unanswered.reason.clone());
         let plan = select.plan_as_member();
-        let rows = plan.run(&mut |cells, _| visit(Scanned { cells, origin: 0, untested: None }))?;
+        let rows = plan.run(&mut |cells, _| visit(Scanned::Row(cells, 0)))?;
         traffic.rows_pulled += rows;
         if rows == contents.rows { Ok(()) } else { Err(changed_rows()) }
     }

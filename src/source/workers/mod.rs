@@ -25,9 +25,6 @@ const ROWS: u64 = 0;
 const SUMMARY: u64 = 1;
 const FAILURE: u64 = 2;
 
-/// The leader looks for messages each time that it has read so many rows itself.
-const ROWS_BETWEEN_POLLS: u32 = 512;
-
 /// What workers have done for one scan.
 #[derive(Default)]
 pub struct WorkerUse {
@@ -56,8 +53,8 @@ impl WorkerUse {
 
 /// What takes the rows of a pass, whoever has read them.
 pub trait Leader {
-    /// Takes a row that this process has found.
-    fn take_own(&mut self, row: Scanned) -> Result<()>;
+    /// Takes rows that this process has found.
+    fn take_own(&mut self, found: Scanned) -> Result<()>;
 
     /// Takes a row that a worker has read.
     fn take_sent(&mut self, row: KeyedRow) -> Result<()>;
@@ -101,21 +98,11 @@ fn read_together(
     if !parallel::leader_takes_part() {
         inbox.wait_for_all(&mut workers, leader)?;
     }
-    let mut rows_until_poll = ROWS_BETWEEN_POLLS;
     workers.with_scans(|workers, scans| {
-        heaps.run(
-            Some(scans),
-            #[inline(always)]
-            |row| {
-                leader.take_own(row)?;
-                rows_until_poll -= 1;
-                if rows_until_poll > 0 {
-                    return Ok(());
-                }
-                rows_until_poll = ROWS_BETWEEN_POLLS;
-                inbox.empty(workers, leader)
-            },
-        )
+        heaps.run(Some(scans), |page| {
+            leader.take_own(page)?;
+            inbox.empty(workers, leader)
+        })
     })?;
     inbox.wait_for_all(&mut workers, leader)?;
 

@@ -10,7 +10,7 @@ use crate::pg::catalog::relation::Relation;
 use crate::pg::parallel::Worker;
 use crate::resources::{self, Resources};
 use crate::source::heap_reader::HeapReader;
-use crate::source::{Described, Gathering, Intake, RowReader};
+use crate::source::{Described, Gathering, Intake, RowReader, RowSink};
 
 /// Rows are sent in messages of about so many words.
 const BATCH_WORDS: usize = 4096;
@@ -21,9 +21,6 @@ const SHARES_FOR_A_SUMMARY: usize = 6;
 
 /// A summary of fewer rows takes the leader as long as those rows do, so the worker goes back to sending rows.
 const LEAST_ROWS_PER_KEY: f64 = 1.5;
-
-/// So many rows are read between two looks at the leader's signal and at the memory.
-const ROWS_BETWEEN_LOOKS: u32 = 256;
 
 pub fn run(worker: &Worker) -> Result<()> {
     let (&bytes, job) = worker.job().split_first().expect("a job starts with its memory");
@@ -71,31 +68,20 @@ fn first_pass(
     let mut batch = Batch::new(worker, context)?;
     let mut intake: Option<Intake> = None;
     let mut do_summaries_pay = true;
-    let mut rows_until_look = 0;
-    heaps.run(
-        Some(&worker.scans),
-        #[inline(always)]
-        |row| {
-            if rows_until_look == 0 {
-                rows_until_look = ROWS_BETWEEN_LOOKS;
-                let held = context.memory_limit - context.memory_left();
-                let full = intake.take_if(|_| held > context.memory_limit / SHARES_FOR_A_SUMMARY);
-                if let Some(full) = full {
-                    do_summaries_pay = full.rows_per_key() >= LEAST_ROWS_PER_KEY;
-                    send_summary(full)?;
-                }
-                if intake.is_none() && do_summaries_pay && worker.is_signalled() {
-                    intake = Some(start(reader));
-                }
-            }
-            rows_until_look -= 1;
-            match (reader.read(row, context)?, &mut intake) {
-                (Some(row), Some(intake)) => intake.add_keyed(row),
-                (Some(row), None) => batch.add(row),
-                (None, _) => Ok(()),
-            }
-        },
-    )?;
+    heaps.run(Some(&worker.scans), |page| {
+        let held = context.memory_limit - context.memory_left();
+        if let Some(full) = intake.take_if(|_| held > context.memory_limit / SHARES_FOR_A_SUMMARY) {
+            do_summaries_pay = full.rows_per_key() >= LEAST_ROWS_PER_KEY;
+            send_summary(full)?;
+        }
+        if intake.is_none() && do_summaries_pay && worker.is_signalled() {
+            intake = Some(start(reader));
+        }
+        match &mut intake {
+            Some(intake) => reader.read(page, intake, context),
+            None => reader.read(page, &mut batch, context),
+        }
+    })?;
     batch.send()?;
     intake.map_or(Ok(()), send_summary)
 }
@@ -110,20 +96,19 @@ fn send_wanted_rows(
     let decoder = &reader.decoder;
     let may_be_long =
         !(decoder.key_type.has_fixed_length() && decoder.scenario_type.has_fixed_length());
+    // A longer one did not count in the first pass, and there is no room for it here.
+    reader.longest_identity = may_be_long.then_some(wanted.longest);
+    let keys = wanted.keys.as_ref();
     let mut batch = Batch::new(worker, context)?;
-    heaps.run(
-        Some(&worker.scans),
-        #[inline(always)]
-        |row| {
-            // Such a row did not count in the first pass, and there is no room for it here.
-            if may_be_long && reader.decoder.longest_identity(&row.cells) > wanted.longest {
-                return Ok(());
-            }
-            let keys = wanted.keys.as_ref();
-            let find = |key_bytes: &[u64]| Ok(keys.map_or(Some(0), |keys| keys.find(key_bytes)));
-            reader.read_if_wanted(row, find, context)?.map_or(Ok(()), |row| batch.add(row))
-        },
-    )?;
+    heaps.run(Some(&worker.scans), |page| {
+        reader.read_wanted(
+            page,
+            #[inline(always)]
+            |key_bytes| Ok(keys.map_or(Some(0), |keys| keys.find(key_bytes))),
+            |row| batch.take_row(row),
+            context,
+        )
+    })?;
     batch.send()
 }
 
@@ -140,16 +125,18 @@ impl<'a> Batch<'a> {
         Ok(Batch { message, worker })
     }
 
-    #[inline]
-    fn add(&mut self, row: KeyedRow) -> Result<()> {
-        row.write(&mut self.message)?;
-        if self.message.message().len() < BATCH_WORDS { Ok(()) } else { self.send() }
-    }
-
     #[inline(never)]
     fn send(&mut self) -> Result<()> {
         self.worker.send(self.message.message())?;
         self.message.clear();
         self.message.word(ROWS)
+    }
+}
+
+impl RowSink for Batch<'_> {
+    #[inline]
+    fn take_row(&mut self, row: KeyedRow) -> Result<()> {
+        row.write(&mut self.message)?;
+        if self.message.message().len() < BATCH_WORDS { Ok(()) } else { self.send() }
     }
 }

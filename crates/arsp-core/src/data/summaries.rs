@@ -78,6 +78,20 @@ pub struct ObjectSummaries {
     failed: Vec<Sum>,
 }
 
+/// Adds rows with this total weight and this box to one object's summary.
+#[inline(always)]
+fn absorb(summary: &mut [f64], count: f64, weight: f64, low: &[f64], high: &[f64]) {
+    let (head, bounds) = summary.split_at_mut(HEAD);
+    let mut total = Sum { rounded: head[1], error: head[2] };
+    total.add(weight);
+    head.copy_from_slice(&[head[0] + count, total.rounded, total.error]);
+    let (lows, highs) = bounds.split_at_mut(bounds.len() / 2);
+    for ((least, most), (&low, &high)) in lows.iter_mut().zip(highs).zip(low.iter().zip(high)) {
+        *least = if low < *least { low } else { *least };
+        *most = if high > *most { high } else { *most };
+    }
+}
+
 impl ObjectSummaries {
     pub fn new(dims: usize, weighting: Weighting) -> Self {
         ObjectSummaries { dims, weighting, cells: Vec::new(), failed: Vec::new() }
@@ -132,6 +146,28 @@ impl ObjectSummaries {
         Ok(())
     }
 
+    /// Counts some rows of objects that are already included. None has failed, and `numbers` has each one's values
+    /// and then its weight.
+    pub fn add_all(&mut self, objects: &[u32], numbers: &[f64]) {
+        // With a length that is known, the compiler unrolls the loops.
+        match self.dims {
+            1 => self.absorb_all(1, objects, numbers),
+            2 => self.absorb_all(2, objects, numbers),
+            3 => self.absorb_all(3, objects, numbers),
+            4 => self.absorb_all(4, objects, numbers),
+            dims => self.absorb_all(dims, objects, numbers),
+        }
+    }
+
+    #[inline(always)]
+    fn absorb_all(&mut self, dims: usize, objects: &[u32], numbers: &[f64]) {
+        let stride = HEAD + 2 * dims;
+        for (&object, row) in objects.iter().zip(numbers.chunks_exact(dims + 1)) {
+            let summary = &mut self.cells[object as usize * stride..][..stride];
+            absorb(summary, 1.0, row[dims], &row[..dims], &row[..dims]);
+        }
+    }
+
     fn add_failed(&mut self, object: usize, weight: f64, context: &Context) -> Result<()> {
         if let Some(missing) = (object + 1).checked_sub(self.failed.len()) {
             context.grow(&mut self.failed, missing)?;
@@ -144,15 +180,7 @@ impl ObjectSummaries {
     #[inline(always)]
     fn absorb(&mut self, object: usize, count: f64, weight: f64, low: &[f64], high: &[f64]) {
         let stride = self.stride();
-        let (head, bounds) = self.cells[object * stride..][..stride].split_at_mut(HEAD);
-        let mut total = Sum { rounded: head[1], error: head[2] };
-        total.add(weight);
-        head.copy_from_slice(&[head[0] + count, total.rounded, total.error]);
-        let (lows, highs) = bounds.split_at_mut(self.dims);
-        for ((least, most), (&low, &high)) in lows.iter_mut().zip(highs).zip(low.iter().zip(high)) {
-            *least = if low < *least { low } else { *least };
-            *most = if high > *most { high } else { *most };
-        }
+        absorb(&mut self.cells[object * stride..][..stride], count, weight, low, high);
     }
 
     /// The summaries after each object `i` becomes (part of) object `numbers[i]`, of `objects` in all.
