@@ -19,6 +19,13 @@ default_pg_config() {
     if [ -f "$config" ]; then sed -n 's/^PGRX_PG_CONFIG_PATH = "\(.*\)"/\1/p' "$config"; fi
 }
 
+# Makes an environment in the directory $1 from conda-forge. The other arguments go to `micromamba create`.
+create_conda_environment() {
+    command -v micromamba >/dev/null || die "a PostgreSQL from conda-forge needs micromamba, which is not on the PATH"
+    MAMBA_REGISTER_ENVS=false micromamba create --yes --quiet --no-rc --root-prefix "$private/mamba" \
+        --override-channels --channel conda-forge --prefix "$@" >&2
+}
+
 major_of() { "$1" --version | sed -E 's/^PostgreSQL ([0-9]+).*/\1/'; }
 
 # Sets pg_config, major and library for $PG_CONFIG, or else for the default server. Any other

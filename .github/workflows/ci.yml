@@ -19,5 +19,7 @@ jobs:
         with:
           # The upgrade tests build each release from the history.
           fetch-depth: 0
+      # The other versions of PostgreSQL come from conda-forge.
+      - uses: mamba-org/setup-micromamba@v2
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: .ci/run
