@@ -4,7 +4,7 @@
 
 for_system = PG_CONFIG='$(or $(PG_CONFIG),pg_config)'
 
-.PHONY: all install installcheck uninstall package setup private demo psql dashboard shards test test-core \
+.PHONY: all install installcheck uninstall package setup private demo psql dashboard shards rank test test-core \
 	test-sql test-all lint bench picture clean
 .NOTPARALLEL:
 
@@ -38,6 +38,11 @@ dashboard: private
 
 shards: private
 	@scripts/shards
+
+# `value` keeps make from expanding a dollar sign in the arguments.
+unexport ARGS
+rank: private
+	@scripts/rank $(value ARGS)
 
 package: private
 	@scripts/package

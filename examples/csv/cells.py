@@ -1,31 +1,17 @@
 """Turns a table's cells into labels and numbers."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from enum import Enum, auto
 
+from columns import Column
 from table import BadFile, Table
 
 GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+BOOLEANS = {"true": 1, "false": 0, "t": 1, "f": 0, "yes": 1, "no": 0}
 
 Value = str | Decimal | None
-
-
-class Role(Enum):
-    LABEL = auto()  # A key or a scenario.
-    ATTRIBUTE = auto()
-    WEIGHT = auto()
-
-
-@dataclass
-class Column:
-    name: str
-    role: Role
-
-    @property
-    def is_numeric(self) -> bool:
-        return self.role != Role.LABEL
 
 
 @dataclass
@@ -33,14 +19,20 @@ class Cell:
     line: int
     column: Column
     text: str
+    # The column's name in the file, if that is another.
+    heading: str | None = None
 
     def __str__(self) -> str:
-        return f'line {self.line}: {self.column.name} is "{self.text}"'
+        return f'line {self.line}: {self.heading or self.column.name} is "{self.text}"'
 
 
 def cells_of(table: Table, columns: list[Column]) -> list[list[Cell]]:
+    places = [table.header.place_of(column.name) for column in columns]
     return [
-        [Cell(row.line, column, text) for column, text in zip(columns, row.cells)]
+        [
+            Cell(row.line, column, row.cells[place])
+            for column, place in zip(columns, places)
+        ]
         for row in table.rows
     ]
 
@@ -96,10 +88,24 @@ def find_notation(numbers: list[Cell], separator: str) -> Notation:
 def value_of(cell: Cell, notation: Notation) -> Value:
     if not cell.column.is_numeric:
         return cell.text or None
+    if cell.text.lower() in BOOLEANS:
+        return Decimal(BOOLEANS[cell.text.lower()])
     number = notation.read(cell.text)
     if number is None and cell.text.lower() not in GAPS:
         raise BadFile(f"{cell}, which is not a number with a decimal {notation.name}")
     return number
+
+
+def check_booleans(cells: Sequence[Cell], values: Sequence[Value]) -> None:
+    """Refuses a column in which TRUE stands beside a number other than 0 and 1."""
+    boolean = next((cell for cell in cells if cell.text.lower() in BOOLEANS), None)
+    if boolean is None or not boolean.column.is_numeric:
+        return
+    for cell, value in zip(cells, values):
+        if value not in (None, 0, 1):
+            raise BadFile(
+                f"{boolean}, but on {cell}. A column holds booleans or numbers, not both"
+            )
 
 
 def read_values(
@@ -110,4 +116,7 @@ def read_values(
     else:
         numbers = [cell for row in rows for cell in row if cell.column.is_numeric]
         notation = find_notation(numbers, separator)
-    return [[value_of(cell, notation) for cell in row] for row in rows]
+    values = [[value_of(cell, notation) for cell in row] for row in rows]
+    for column_cells, column_values in zip(zip(*rows), zip(*values)):
+        check_booleans(column_cells, column_values)
+    return values

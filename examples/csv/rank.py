@@ -4,126 +4,125 @@ import argparse
 import csv
 import io
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
 
-from cells import Column, Role, Value, cells_of, read_values
+import wide
+from cells import Cell, Value, cells_of, read_values
+from columns import BadOption, Column, names_in, quoted
+from messages import in_terms_of_options
+from options import arguments_of, complete, make_parser, wanted_columns
 from suspects import check_gaps, check_spellings, check_totals
-from table import BadFile, read_table
+from table import BadFile, headers_naming, lines_of, read_table
 
-ROLES = ["key", "attributes", "constraints", "prob", "frequency", "nulls", "scale"]
-DELIVERIES = {
-    "key": "courier",
-    "attributes": "hours min, price min",
-    "constraints": "price >= hours",
-    "scale": "minmax",
-}
-# One item of a list such as `"List price" min per 100, hp max`.
-ITEM = re.compile(
-    r'\s*(?:"(?P<quoted>(?:[^"]|"")+)"|(?P<bare>[^\s,"]+))(?P<rest>[^,]*)'
-)
+# Each row as it is written, and as it is understood.
+Rows = tuple[list[list[Cell]], list[list[Value]]]
 
 
-def parse_options() -> tuple[argparse.Namespace, list[str]]:
-    parser = argparse.ArgumentParser(
-        prog="rank.sh",
-        usage="%(prog)s FILE [OPTIONS] [PSQL OPTIONS]",
-        description="Prints how likely each option in a CSV file is to be unbeaten.",
-        epilog="With no --attributes, the file is taken to be like deliveries.csv.",
-        add_help=False,  # -h is psql's host.
-        allow_abbrev=False,
+def read_long(
+    options: argparse.Namespace, lines: list[str], columns: list[Column]
+) -> Rows:
+    header = headers_naming(lines, [column.name for column in columns])[0]
+    rows = cells_of(read_table(lines, header), columns)
+    values = read_values(rows, header.separator, options.decimal)
+    if not options.keep_totals:
+        check_totals(rows, values)
+    return rows, values
+
+
+def read_wide(
+    options: argparse.Namespace, lines: list[str], columns: list[Column]
+) -> Rows:
+    names = [column.name for column in columns[1:] if column.name != options.wide]
+    table = wide.read_wide_table(
+        lines, list(dict.fromkeys(names + names_in(options.ignore)))
     )
-    option = parser.add_argument
-    option("file", metavar="FILE", type=Path, help="a CSV file with a header")
-    option("--key", metavar="COLUMNS", help="such as 'make, model'")
-    option("--attributes", metavar="LIST", help="such as 'price min per 1000, hp max'")
-    option("--constraints", metavar="LIST", help="such as 'price >= hp'")
-    option("--prob", metavar="COLUMN", help="each row's probability")
-    option("--frequency", metavar="COLUMN", help="each row's count")
-    option("--nulls", choices=["absent", "skip"], help="a gap is a failure, or no row")
-    option("--scale", choices=["none", "minmax"], help="minmax maps values to 0..1")
-    option("--decimal", choices=["point", "comma"], help="settles what 1,234 means")
-    option("--encoding", default=os.environ.get("ENCODING"), help="such as CP1252")
-    option("--keep-totals", action="store_true", help="rank rows that look like totals")
-    option("--keep-spellings", action="store_true", help="take Bolt and bolt as two")
-    option("--help", action="help", help="show this and exit")
-    options, for_psql = parser.parse_known_args()
+    separator = table.table.header.separator
+    wide.check_labels(table)
+    if not options.keep_columns:
+        wide.check_counters(table)
+        wide.check_summary_columns(table)
+    if not options.keep_totals:
+        wide.check_summary_rows(table)
 
-    if options.attributes is None:
-        for role, value in DELIVERIES.items():
-            if getattr(options, role) is None:
-                setattr(options, role, value)
-    elif options.key is None:
-        parser.error("--attributes needs --key, the columns that name an option")
-    return options, for_psql
-
-
-def columns_in(items: str | None, role: Role) -> list[Column]:
-    columns = []
-    for item in ITEM.finditer(items or ""):
-        if item["quoted"]:
-            name = item["quoted"].replace('""', '"')
-        else:
-            # SQL folds only ASCII letters, as bytes do.
-            name = item["bare"].encode().lower().decode()
-        is_scenario = item["rest"].strip().lower() == "scenario"
-        columns.append(Column(name, Role.LABEL if is_scenario else role))
-    return columns
-
-
-def wanted_columns(options: argparse.Namespace) -> list[Column]:
-    columns = columns_in(options.key, Role.LABEL)
-    columns += columns_in(options.attributes, Role.ATTRIBUTE)
-    columns += columns_in(options.prob, Role.WEIGHT)
-    columns += columns_in(options.frequency, Role.WEIGHT)
-    return list({column.name: column for column in columns}.values())
-
-
-def definition(column: Column) -> str:
-    name = column.name.replace('"', '""')
-    return f'"{name}" {"numeric" if column.is_numeric else "text"}'
+    rows = table.long_rows(columns, options.wide)
+    values = read_values(rows, separator, options.decimal)
+    if not options.keep_totals:
+        wide.check_sums(rows, values, options.wide)
+    return rows, values
 
 
 def read_rows(options: argparse.Namespace, columns: list[Column]) -> list[list[Value]]:
-    names = [column.name for column in columns]
-    table = read_table(options.file.read_bytes(), names, options.encoding)
-    rows = cells_of(table, columns)
-    values = read_values(rows, table.separator, options.decimal)
-    if not options.keep_totals:
-        check_totals(rows, values)
+    lines = lines_of(options.file.read_bytes(), options.encoding)
+    read = read_long if options.wide is None else read_wide
+    rows, values = read(options, lines, columns)
     if not options.keep_spellings:
         check_spellings(rows)
-    check_gaps(rows, values, options.nulls)
+    check_gaps(rows, values, options.nulls, needs_scores=options.question == "choose")
     return values
 
 
-def main() -> int:
-    options, for_psql = parse_options()
-    columns = wanted_columns(options)
-    try:
-        rows = read_rows(options, columns)
-    except OSError as error:
-        sys.exit(f"{options.file}: {error.strerror}")
-    except BadFile as error:
-        sys.exit(f"{options.file}: {error}")
+def stored_places(columns: list[Column]) -> list[int]:
+    """One place among `columns` for each name. A column that has several uses is stored as a number if any needs one."""
+    places: dict[str, int] = {}
+    for place, column in enumerate(columns):
+        if column.is_numeric or column.name not in places:
+            places[column.name] = place
+    return list(places.values())
 
+
+def definition(column: Column) -> str:
+    return f"{quoted(column.name)} {'numeric' if column.is_numeric else 'text'}"
+
+
+def run_psql(
+    variables: dict[str, str], rows: list[list[Value]], for_psql: list[str]
+) -> int:
     data = io.StringIO()
     csv.writer(data, lineterminator="\n").writerows(rows)
-    variables = {role: getattr(options, role) or "" for role in ROLES}
-    variables["columns"] = ", ".join(map(definition, columns))
     command = ["psql", "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1"]
     command += [f"--set={name}={value}" for name, value in variables.items()]
     command += [f"--file={Path(__file__).with_name('rank.sql')}", *for_psql]
     environment = {**os.environ, "PGCLIENTENCODING": "UTF8"}
     try:
         psql = subprocess.run(
-            command, input=data.getvalue().encode(), env=environment, check=False
+            command,
+            input=data.getvalue().encode(),
+            stderr=subprocess.PIPE,
+            env=environment,
+            check=False,
         )
     except FileNotFoundError:
         sys.exit("psql is not on the PATH")
+    sys.stderr.write(
+        in_terms_of_options(psql.stderr.decode(errors="replace"), variables)
+    )
     return psql.returncode
+
+
+def main() -> int:
+    parser = make_parser()
+    options, for_psql = parser.parse_known_args()
+    try:
+        complete(options)
+        columns = wanted_columns(options)
+        variables = arguments_of(options)
+        rows = read_rows(options, columns)
+    except BadOption as error:
+        parser.error(str(error))
+    except OSError as error:
+        sys.exit(f"{options.file}: {error.strerror}")
+    except BadFile as error:
+        sys.exit(f"{options.file}: {error}")
+
+    places = stored_places(columns)
+    variables["columns"] = ", ".join(definition(columns[place]) for place in places)
+    for question in ["best", "choose"]:
+        variables[question] = str(options.question == question)
+    return run_psql(
+        variables, [[row[place] for place in places] for row in rows], for_psql
+    )
 
 
 if __name__ == "__main__":

@@ -2,9 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from decimal import Decimal
+from typing import NoReturn
 
-from cells import Cell, Role, Value
+from cells import Cell, Value
+from columns import Column, Role
 from table import BadFile
 
 TOTAL = re.compile(
@@ -13,27 +16,32 @@ TOTAL = re.compile(
 
 
 def labels(rows: list[list[Cell]]) -> list[Cell]:
-    return [cell for row in rows for cell in row if cell.column.role == Role.LABEL]
+    return [cell for row in rows for cell in row if not cell.column.is_numeric]
+
+
+def ends_in_its_sum(column: Sequence[Value]) -> bool:
+    *above, last = column
+    terms = [part for part in above if isinstance(part, Decimal) and part != 0]
+    return len(terms) >= 3 and sum(terms) == last
+
+
+def refuse_total(line: int) -> NoReturn:
+    raise BadFile(
+        f"line {line}: this looks like a row of totals, which would be "
+        "ranked with the others. Remove it, or give --keep-totals"
+    )
 
 
 def check_totals(rows: list[list[Cell]], values: list[list[Value]]) -> None:
     """Refuses a row that is called a total, and a last row that adds up the others."""
-    *above, last = values
-
-    def adds_up(place: int) -> bool:
-        parts = [row[place] for row in above]
-        terms = [part for part in parts if isinstance(part, Decimal) and part != 0]
-        return len(terms) >= 3 and sum(terms) == last[place]
-
-    lines = [cell.line for cell in labels(rows) if TOTAL.fullmatch(cell.text)]
-    numbers = [place for place, cell in enumerate(rows[-1]) if cell.column.is_numeric]
-    if numbers and all(map(adds_up, numbers)):
-        lines.append(rows[-1][0].line)
-    if lines:
-        raise BadFile(
-            f"line {lines[0]}: this looks like a row of totals, which would be "
-            "ranked as an option. Remove it, or give --keep-totals"
-        )
+    for cell in labels(rows):
+        if TOTAL.fullmatch(cell.text):
+            refuse_total(cell.line)
+    numbers = [
+        column for cell, column in zip(rows[-1], zip(*values)) if cell.column.is_numeric
+    ]
+    if numbers and all(map(ends_in_its_sum, numbers)):
+        refuse_total(rows[-1][0].line)
 
 
 def check_spellings(rows: list[list[Cell]]) -> None:
@@ -50,20 +58,46 @@ def check_spellings(rows: list[list[Cell]]) -> None:
 
 
 def check_gaps(
-    rows: list[list[Cell]], values: list[list[Value]], nulls: str | None
+    rows: list[list[Cell]],
+    values: list[list[Value]],
+    nulls: str | None,
+    needs_scores: bool,
 ) -> None:
-    """Refuses a gap that `nulls` does not provide for, as arsp would, but with its line."""
+    """Refuses a gap that nothing provides for, as arsp would, but with its line."""
     if nulls == "skip":
         return
     for row, row_values in zip(rows, values):
-        for cell, value in zip(row, row_values):
-            may_fail = cell.column.role == Role.ATTRIBUTE
-            if value is None and not (may_fail and nulls == "absent"):
-                cure = (
-                    "Give --nulls absent if gaps are failures"
-                    if may_fail
-                    else "Fill it in"
-                )
-                raise BadFile(
-                    f"{cell}, a gap. {cure}, or give --nulls skip to drop such rows"
-                )
+        if None not in row_values:
+            continue
+        for cell in unexplained_gaps(list(zip(row, row_values))):
+            if cell.column.role != Role.ATTRIBUTE:
+                cure = "Fill it in"
+            elif needs_scores:
+                cure = 'If gaps are failures, add "else" and what one counts as to its item in --attributes'
+            elif nulls != "absent":
+                cure = "Give --nulls absent if gaps are failures"
+            else:
+                continue
+            raise BadFile(
+                f"{cell}, a gap. {cure}, or give --nulls skip to drop such rows"
+            )
+
+
+def unexplained_gaps(row: list[tuple[Cell, Value]]) -> list[Cell]:
+    """The gaps in a row that no limit or `else` deals with."""
+    limited = [(cell, value) for cell, value in row if cell.column.role == Role.LIMIT]
+    has_failed = not all(
+        isinstance(value, Decimal) and cell.column.allows(value)
+        for cell, value in limited
+    )
+    gaps = [cell for cell, value in row if value is None]
+    missing = [cell.column.name for cell in gaps]
+
+    def is_explained(column: Column) -> bool:
+        if column.role == Role.ATTRIBUTE:
+            return has_failed or column.has_else
+        if column.role == Role.STANDARD_ERROR:
+            return has_failed or column.error_of in missing
+        return column.role == Role.LIMIT
+
+    return [cell for cell in gaps if not is_explained(cell.column)]

@@ -30,13 +30,6 @@ class Row:
 
 
 @dataclass
-class Table:
-    separator: str
-    # Only the wanted columns, in the order asked for.
-    rows: list[Row]
-
-
-@dataclass
 class Header:
     row: Row
     separator: str
@@ -51,11 +44,21 @@ class Header:
     def lacks(self, names: list[str]) -> list[str]:
         return [name for name in names if not self.places_of(name)]
 
+    def refuse_repeats(self, names: list[str]) -> None:
+        for name in names:
+            if len(self.places_of(name)) > 1:
+                raise BadFile(f'line {self.row.line}: two columns are called "{name}"')
+
     def place_of(self, name: str) -> int:
-        first, *others = self.places_of(name)
-        if others:
-            raise BadFile(f'line {self.row.line}: two columns are called "{name}"')
-        return first
+        self.refuse_repeats([name])
+        return self.places_of(name)[0]
+
+
+@dataclass
+class Table:
+    # It and the rows have the same number of cells.
+    header: Header
+    rows: list[Row]
 
 
 def tidy(cell: str) -> str:
@@ -83,8 +86,12 @@ def decode(data: bytes, encoding: str | None) -> str:
     return re.sub("[\ufeff\0]", "", text)
 
 
-def find_header(lines: list[str], names: list[str]) -> Header:
-    """The first line that names every wanted column. What stands above it is a title."""
+def lines_of(data: bytes, encoding: str | None) -> list[str]:
+    return split_lines(decode(data, encoding))
+
+
+def headers_naming(lines: list[str], names: list[str]) -> list[Header]:
+    """The lines that name every wanted column, in order. What stands above the header is a title."""
     top = lines[:LINES_ABOVE_HEADER]
     declared = re.match(r'"?sep=(.)', top[0], re.IGNORECASE) if top else None
     candidates = []
@@ -102,12 +109,14 @@ def find_header(lines: list[str], names: list[str]) -> Header:
 
     complete = [header for header in candidates if not header.lacks(names)]
     if complete:
-        return complete[0]
+        complete[0].refuse_repeats(names)
+        return complete
     nearest = min(candidates, key=lambda h: (len(h.lacks(names)), -len(h.row.cells)))
     columns = ", ".join(f'"{cell}"' for cell in nearest.row.cells if cell)
     raise BadFile(
         f'line {nearest.row.line}: the header names no column "{nearest.lacks(names)[0]}". '
-        f"It has {columns}. Name yours with --key and --attributes"
+        f"It has {columns}. Name yours with --key and --attributes, "
+        "in double quotes if they have spaces"
     )
 
 
@@ -154,17 +163,14 @@ def check_title(lines: list[str], header: Header, first_row: Row) -> None:
             )
 
 
-def read_table(data: bytes, names: list[str], encoding: str | None) -> Table:
-    lines = split_lines(decode(data, encoding))
-    header = find_header(lines, names)
-    places = [header.place_of(name) for name in names]
+def read_table(lines: list[str], header: Header) -> Table:
     rows = rows_from(lines, header.row.line, header.separator)[1:]
     if not rows:
         raise BadFile(f"line {header.row.line}: there are no rows below the header")
     check_title(lines, header, rows[0])
 
     width = max(place for place, cell in enumerate(header.row.cells) if cell) + 1
-    for row in rows:
+    for row in [header.row, *rows]:
         check_width(row, width)
-        row.cells = [row.cells[place] for place in places]
-    return Table(header.separator, rows)
+        del row.cells[width:]
+    return Table(header, rows)

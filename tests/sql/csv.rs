@@ -126,3 +126,161 @@ fn a_refusal_names_the_line_and_the_cause() {
         assert_eq!(ranking, Ok(RANKING.replace("Snail Mail", name)));
     }
 }
+
+/// The deliveries of `cars.sql` as a file, with this header.
+fn deliveries(db: &mut Db, header: &str) -> String {
+    let rows = db.text("SELECT format('%s,%s,%s,%s', courier, day, hours, price) FROM deliveries");
+    format!("{header}\n{}\n", rows.replace("; ", "\n"))
+}
+
+/// The first `count` columns of each line, as `Db::text` would give them.
+fn first_columns(printed: &str, count: usize) -> String {
+    let cut = |line: &str| line.split('|').take(count).collect::<Vec<_>>().join("|");
+    printed.lines().map(cut).collect::<Vec<_>>().join("; ")
+}
+
+#[test]
+fn each_question_gives_what_its_function_does() {
+    let mut db = Db::with_cars();
+    let file = deliveries(&mut db, "courier,day,Time.Hours,price(£)");
+    let ask = |db: &Db, question: &str, attributes: &str| {
+        let constraints = "time.hours worth 0.25 to 2 price(£)";
+        let roles = ["--key", "courier", "--attributes", attributes, "--constraints", constraints];
+        rank(db, &file, &[&["--question", question], &roles[..]].concat())
+    };
+    let call = "'deliveries', 'hours worth 0.25 to 2 price', key => 'courier', attributes =>";
+
+    let limited = "Time.Hours, price(£), Time.Hours<=40, day scenario complete";
+    let in_sql = format!("{call} 'hours, price, hours <= 40, day scenario complete'");
+    assert_eq!(
+        first_columns(&ask(&db, "unbeaten", limited).unwrap(), 3),
+        db.text(&format!("SELECT * FROM rskyline_prob({in_sql})"))
+    );
+    assert_eq!(
+        first_columns(&ask(&db, "best", limited).unwrap(), 3),
+        db.text(&format!(
+            "SELECT object_key, round(probability::numeric, 4), rank FROM rskyline_best({in_sql})"
+        ))
+    );
+
+    let refusal = ask(&db, "choose", "Time.Hours, price(£), day scenario").unwrap_err();
+    assert!(refusal.contains("line 7: Time.Hours") && refusal.contains("else"), "{refusal}");
+    let choice = ask(&db, "choose", "Time.Hours min else 96, price(£), day scenario").unwrap();
+    assert_eq!(
+        first_columns(&choice, 4),
+        db.text(&format!(
+            "SELECT object_key, rank, round(expected_loss::numeric, 3 - floor(log(expected_loss))::int)::float8,
+                    round(confidence::numeric, 3)
+             FROM rskyline_choose({call} 'hours min else 96, price, day scenario')"
+        ))
+    );
+}
+
+#[test]
+fn a_gap_is_allowed_where_a_limit_or_an_else_deals_with_it() {
+    let db = Db::with("");
+    let ask = |file: &str, attributes: &str, question: &str| {
+        rank(&db, file, &["--key", "k", "--attributes", attributes, "--question", question])
+    };
+    let timed_out = "k,x,t\na,2,5\na,NA,900\nb,1,5\n";
+    assert_eq!(ask(timed_out, "x max, t <= 600", "unbeaten").as_deref(), Ok("a|0.5|1\nb|0.5|1\n"));
+    assert!(ask(timed_out, "x max, t <= 900", "unbeaten").unwrap_err().contains("line 3: x"));
+
+    let means = "k,x,Std.Error\na,2,0.1\nb,1,0.1\nc,,\n";
+    let choice = ask(means, "x max else 0 se Std.Error", "choose").unwrap();
+    assert_eq!(first_columns(&choice, 2), "a|1; b|2; c|3");
+    let refusal = ask(&means.replace("1,0.1", "1,"), "x max else 0 se Std.Error", "choose");
+    assert!(refusal.unwrap_err().contains("line 3: Std.Error is \"\", a gap"));
+}
+
+#[test]
+fn a_hint_from_the_server_is_given_as_options() {
+    let db = Db::with("");
+    let options = ["--key", "k", "--attributes", "x max", "--question", "choose"];
+    let refusal = rank(&db, "k,x\na,1\nb,2\n", &options).unwrap_err();
+    assert!(refusal.ends_with("as outcomes: --rows-are outcomes\n"), "{refusal}");
+    let options = [&options[..], &["--rows-are", "outcomes"]].concat();
+    assert_eq!(first_columns(&rank(&db, "k,x\na,1\nb,2\n", &options).unwrap(), 3), "b|1|0; a|2|1");
+}
+
+#[test]
+fn booleans_are_ones_and_zeros() {
+    let db = Db::with("");
+    let options = ["--key", "k", "--attributes", "kept max", "--frequency", "n"];
+    let file = "k,kept,n\na,TRUE,1\na,False,3\nb,true,1\nb,FALSE,1\n";
+    assert_eq!(rank(&db, file, &options).as_deref(), Ok("b|0.875|1\na|0.625|2\n"));
+    let refusal = rank(&db, file.replace("FALSE", "7"), &options).unwrap_err();
+    assert!(refusal.contains("line 2: kept is \"TRUE\", but on line 5"), "{refusal}");
+}
+
+#[test]
+fn a_name_that_may_be_arithmetic_is_never_guessed() {
+    let db = Db::with("");
+    let ask = |attributes: &str, constraints: &str| {
+        let options = ["--key", "k", "--attributes", attributes, "--constraints", constraints];
+        rank(&db, "k,a,b,a-b\np,0,1,2\nq,1,0,1\n", &options)
+    };
+    assert!(ask("a, b, a-b", "a-b >= 0.9").unwrap_err().contains("a column or arithmetic"));
+    assert_eq!(ask("a, a-b", "a-b >= 0.9").as_deref(), Ok("q|1|1\np|0|2\n"));
+    assert_eq!(ask("a, b, \"a-b\"", "a-b >= 0.9").as_deref(), Ok("p|1|1\nq|0|2\n"));
+}
+
+const WIDE: &str = "task,Forest,k-NN,SVM\niris,0.9,0.8,0.7\nwine,0.3,0.2,0.4\nyeast,0.6,0.5,0.1\nzoo,0.7,0.6,0.5\n";
+const WIDE_RANKING: &str = "Forest|0.75|1\nSVM|0.25|2\nk-NN|0|3\n";
+
+fn rank_wide(db: &Db, file: &str, attributes: &str, more: &[&str]) -> Result<String, String> {
+    rank(db, file, &[&["--wide", "accuracy", "--attributes", attributes], more].concat())
+}
+
+#[test]
+fn a_wide_table_has_an_option_in_each_column() {
+    let db = Db::with("");
+    let by_task = "accuracy max, task scenario";
+    let bare: String =
+        WIDE.lines().map(|line| line.split_once(',').unwrap().1.to_owned() + "\n").collect();
+    let with_counts = WIDE.replace('\n', ",5\n").replacen(",5", ",size", 1);
+    for (file, attributes, more) in [
+        (WIDE.to_owned(), by_task, &[][..]),
+        (WIDE.replace(',', ";").replace('.', ","), by_task, &[]),
+        (WIDE.to_owned(), "accuracy max", &["--ignore", "task"]),
+        (WIDE.replace("task", ""), "accuracy max", &[]),
+        (
+            format!("Results, spring\n{}", bare.replace(',', ";").replace('.', ",")),
+            "accuracy max",
+            &[],
+        ),
+        (with_counts, by_task, &["--ignore", "size"]),
+        (WIDE.replace("0.1", "n/a"), "accuracy max else 0, task scenario", &[]),
+        (
+            format!("{WIDE}rice,1,1,\n"),
+            "accuracy max, task scenario complete",
+            &["--nulls", "skip"],
+        ),
+    ] {
+        assert_eq!(rank_wide(&db, &file, attributes, more).as_deref(), Ok(WIDE_RANKING), "{file}");
+    }
+}
+
+#[test]
+fn a_doubtful_row_or_column_of_a_wide_table_is_refused() {
+    let db = Db::with("");
+    let by_task = "accuracy max, task scenario";
+    for (file, attributes, expected) in [
+        (WIDE.to_owned(), "accuracy max", "line 2: task is \"iris\", so that column is no option"),
+        (WIDE.to_owned(), "task scenario", "which end is better"),
+        (WIDE.replace("0.2", "0.2 (0.1)"), by_task, "line 3: k-NN is \"0.2 (0.1)\""),
+        (WIDE.replace("0.1", ""), by_task, "line 4: SVM is \"\", a gap"),
+        (WIDE.replace("SVM", "Forest"), by_task, "line 1: two columns are called \"Forest\""),
+        (WIDE.replace("SVM", "Mean"), by_task, "line 1: the column \"Mean\" seems to sum up"),
+        (WIDE.replace("SVM", "fold"), by_task, "line 1: the column \"fold\" seems to number"),
+        ("n,a,b\n1,5,6\n2,6,5\n3,5,5\n".into(), "accuracy max", "\"n\" seems to number"),
+        (format!("{WIDE}Average rank,1.2,2.2,2.5\n"), by_task, "line 6: \"Average rank\""),
+        (format!("{WIDE}Summe,2.5,2.1,1.7\n"), by_task, "line 6: this looks like a row of totals"),
+        ("1,2\n3,4\n".into(), "accuracy max", "line 1: this looks like a row of data"),
+    ] {
+        let refusal = rank_wide(&db, &file, attributes, &[]).unwrap_err();
+        assert!(refusal.contains(expected), "{refusal}");
+    }
+    let kept = rank_wide(&db, &WIDE.replace("SVM", "Mean"), by_task, &["--keep-columns"]);
+    assert_eq!(kept, Ok(WIDE_RANKING.replace("SVM", "Mean")));
+}
