@@ -1,4 +1,4 @@
-slice_name: Best
+slice_name: How often it comes first
 viz_type: echarts_timeseries_bar
 params:
   viz_type: echarts_timeseries_bar

@@ -1,4 +1,4 @@
-slice_name: Who beats the chosen courier
+slice_name: Examined courier's rivals
 viz_type: echarts_timeseries_bar
 params:
   viz_type: echarts_timeseries_bar

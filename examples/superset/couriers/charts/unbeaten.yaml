@@ -1,4 +1,4 @@
-slice_name: Unbeaten
+slice_name: How often it is unbeaten
 viz_type: echarts_timeseries_bar
 params:
   viz_type: echarts_timeseries_bar
