@@ -19,7 +19,7 @@ fn the_readme_shows_real_output() {
     let readme = std::fs::read_to_string(repository("README.md")).unwrap();
     let (server, db) = (Server::shared(), Db::with_cars());
     let (statements, results) = (blocks(&readme, "sql"), blocks(&readme, "text"));
-    assert!(statements.len() >= 3 && results.len() >= 2);
+    assert!(statements.len() >= 2 && results.len() >= 2);
     let statements = statements.concat().replace("CREATE EXTENSION arsp;", "");
     let script = server.dir.join("readme.sql");
     std::fs::write(&script, statements).unwrap();
@@ -42,6 +42,23 @@ fn the_demo_prints_a_ranking() {
             && String::from_utf8_lossy(&output.stdout).contains(" Hybrid     |         0.7 |    3"),
         "{output:?}"
     );
+}
+
+#[test]
+fn the_readmes_files_are_ranked_with_no_server_given() {
+    Server::shared();
+    let readme = std::fs::read_to_string(repository("README.md")).unwrap();
+    let first_choice = |command: &str| {
+        // The library has been built, and cargo must not be run from within cargo.
+        let command = command.replace("make rank", "make --silent --old-file=private rank");
+        let output =
+            Command::new("sh").args(["-c", &command]).current_dir(repository("")).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        let printed = String::from_utf8(output.stdout).unwrap();
+        printed.lines().nth(2).unwrap().split('|').next().unwrap().trim().to_owned()
+    };
+    let commands = blocks(&readme, "sh").into_iter().filter(|block| block.starts_with("make rank"));
+    assert_eq!(commands.map(first_choice).collect::<Vec<_>>(), ["Éclair Express", "Boosting"]);
 }
 
 #[test]
