@@ -48,6 +48,7 @@ pub fn run(call: &Call) -> Result<Datum> {
         } else {
             let chooser =
                 Chooser::new(&means.by_object, unit, &query.preference, &simulation, context)?;
+            chooser.doubt_of_the_order().iter().for_each(errors::warn);
             match rows_are {
                 RowsAre::Outcomes => {
                     among_outcomes(&chooser, &means, &mut query, &simulation, context)?
@@ -115,7 +116,8 @@ fn among_outcomes(
     context: &Context,
 ) -> Result<(Vec<Choice>, Vec<f64>)> {
     let problems = query.problems(simulation)?;
-    let choices = chooser.among_outcomes(&problems, means.by_scenario.as_ref())?;
+    let (choices, doubt) = chooser.among_outcomes(&problems, means.by_scenario.as_ref())?;
+    doubt.iter().for_each(errors::warn);
     let mut results = Vec::new();
     if !simulation.is_exact() {
         results = best::estimate(&problems, simulation, &query.preference, context)?;

@@ -259,3 +259,63 @@ fn small_cases_equal_enumeration_in_exact_fractions() {
         }
     }
 }
+
+/// The loss of the object with this key, under each of some seeds.
+fn losses_by_seed(db: &mut Db, arguments: &str, key: &str) -> Vec<f64> {
+    db.one(&format!(
+        "SELECT array_agg(expected_loss) FROM generate_series(0, 3) seed,
+                rskyline_choose({arguments}, rows_are => 'outcomes', seed => seed) WHERE object_key = '{key}'"
+    ))
+}
+
+#[track_caller]
+fn assert_near(losses: Vec<f64>, expected: f64, share: f64) {
+    assert!(
+        losses.iter().all(|loss| (loss / expected - 1.0).abs() < share),
+        "{losses:?}, not {expected}"
+    );
+}
+
+#[test]
+fn a_loss_holds_whatever_the_seed_where_the_rates_are_lopsided() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, a, b, c) AS VALUES ('X', 0, 1, 0), ('Y', 0, 0, 40000);
+         CREATE TABLE u (k, a, b) AS VALUES ('A', 1, 0), ('B', 0, 9)",
+    );
+    // The rate of b is even up to 100,000, and Y loses 40,000 less that where it is lower.
+    let cut = "'t', 'a worth 0 to 1e6 c, b worth 0 to 1e5 c, a <= 1000 * c', 'k', 'a, b, c'";
+    assert_near(losses_by_seed(&mut db, cut, "Y"), 8000.0, 0.005);
+    assert_near(losses_by_seed(&mut db, cut, "X"), 18000.0, 0.005);
+    // A loses 1 / r - 9 where the rate r is under 1 / 9.
+    let expected = ((1e4f64 / 9.0).ln() - 1.0 + 9e-4) / 0.9999;
+    let inverse = "'u', 'b worth 0.0001 to 1 a', 'k', 'a, b', unit => 'b'";
+    assert_near(losses_by_seed(&mut db, inverse, "A"), expected, 0.005);
+    let beyond_reach = "SELECT rskyline_choose('u', 'b >= 1e-12', 'k', 'a, b', rows_are => 'outcomes', unit => 'b')";
+    let warnings = db.warnings(beyond_reach);
+    assert!(warnings[0].message.contains("the order may depend on the seed"), "{warnings:?}");
+}
+
+#[test]
+fn an_outlier_counts_in_full_wherever_it_lies_and_however_rare() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, (hashint4(k * 100000 + i) & 65535) / 65536.0 + 0.02 * k AS a,
+                                  (hashint4(-k * 100000 - i) & 65535) / 65536.0 AS b, 1e6::float8 AS f
+         FROM generate_series(1, 3) k, generate_series(1, 20000) i",
+    );
+    // At one weighting nothing is sampled, so a mean over many of those is the reference.
+    let at_points = |db: &mut Db, weights: &str| -> f64 {
+        db.one(&format!(
+            "SELECT avg(expected_loss) FROM {weights} w,
+                    rskyline_choose('t', 'a = ' || w, 'k', 'a, b', frequency => 'f', rows_are => 'outcomes')
+             WHERE object_key = '1'"
+        ))
+    };
+    let call = |constraints: &str| format!("'t', '{constraints}', 'k', 'a, b', frequency => 'f'");
+    db.run("INSERT INTO t VALUES (2, 50001, -50000, 1e6)");
+    let expected = at_points(&mut db, "generate_series(0.025, 1, 0.05)");
+    assert_near(losses_by_seed(&mut db, &call(""), "1"), expected, 0.02);
+
+    db.run("DELETE FROM t WHERE a > 100; INSERT INTO t VALUES (1, -1e10, -1e10, 2), (2, -1e10, -1e10, 2)");
+    let expected = at_points(&mut db, "abs(0.5)");
+    assert_near(losses_by_seed(&mut db, &call("a between 0.499 and 0.501"), "1"), expected, 0.02);
+}

@@ -32,6 +32,13 @@ pub fn add_outer_product(matrix: &mut [f64], weight: f64, vector: &[f64]) {
 /// 0 where the terms cancel to within rounding.
 #[inline]
 pub fn variance_of_sum(matrix: &[f64], coefficients: &[f64]) -> f64 {
+    let (variance, rounding) = variance_and_rounding(matrix, coefficients);
+    if variance < rounding { 0.0 } else { variance }
+}
+
+/// Such a variance as it is computed, and the most that rounding may have hidden.
+#[inline]
+pub fn variance_and_rounding(matrix: &[f64], coefficients: &[f64]) -> (f64, f64) {
     let mut diagonal = 0.0;
     let mut others = 0.0;
     for (row, &coefficient) in coefficients.iter().enumerate() {
@@ -39,8 +46,7 @@ pub fn variance_of_sum(matrix: &[f64], coefficients: &[f64]) -> f64 {
         diagonal += coefficient * coefficient * entries[row];
         others += coefficient * float_dot(&entries[..row], coefficients);
     }
-    let variance = diagonal + 2.0 * others;
-    if variance < 1e-13 * diagonal.abs() { 0.0 } else { variance }
+    (diagonal + 2.0 * others, 1e-13 * diagonal.abs())
 }
 
 /// Replaces covariances by their Cholesky factor. An entry that the earlier ones determine gets no noise

@@ -7,6 +7,7 @@ use fixedbitset::FixedBitSet;
 use num_bigint::BigInt;
 use num_traits::Zero;
 
+use super::chart::Chart;
 use crate::decimal::{dot, float_dot, quotient};
 use crate::region::{Region, Vertex, normalised};
 use crate::{Context, Result};
@@ -65,16 +66,30 @@ pub(super) fn keep_largest<T>(sets: &mut Vec<(FixedBitSet, T)>) {
 }
 
 impl Frame {
-    /// A region's frame, and as few of its vertices as span it.
-    pub fn of(region: &Region, context: &Context) -> Result<(Frame, Vec<Vertex>)> {
+    /// A region's frame, and as few of its vertices as span it. Without a `chart`, weights sum to 1.
+    pub fn of(
+        region: &Region,
+        chart: Option<&Chart>,
+        context: &Context,
+    ) -> Result<(Frame, Vec<Vertex>)> {
         let vertices = region.vertices(context)?;
-        let frame = Frame::new(vertices, &region.normals, context)?;
+        let frame = Frame::new(vertices, &region.normals, chart, context)?;
         let spanning = frame.spanning.iter().map(|&vertex| vertices[vertex].clone()).collect();
         Ok((frame, spanning))
     }
 
-    fn new(vertices: &[Vertex], normals: &[Vec<BigInt>], context: &Context) -> Result<Frame> {
-        let totals: Vec<BigInt> = vertices.iter().map(|vertex| vertex.iter().sum()).collect();
+    fn new(
+        vertices: &[Vertex],
+        normals: &[Vec<BigInt>],
+        chart: Option<&Chart>,
+        context: &Context,
+    ) -> Result<Frame> {
+        let total = |vertex: &Vertex| {
+            context
+                .check()
+                .map(|()| chart.map_or_else(|| vertex.iter().sum(), |chart| chart.total(vertex)))
+        };
+        let totals: Vec<BigInt> = vertices.iter().map(total).collect::<Result<_>>()?;
         let mut facets = Vec::new();
         for constraint in 0..vertices[0].len() + normals.len() {
             let mut slacks = Vec::new();
@@ -94,7 +109,8 @@ impl Frame {
         keep_largest(&mut facets);
         let vector = |(number, vertex): (usize, &Vertex)| {
             let slacks = context.collect(facets.iter().map(|(_, slacks)| slacks[number]))?;
-            Ok(Vector { slacks, weights: normalised(vertex) })
+            let weights = chart.map_or_else(|| normalised(vertex), |chart| chart.point(vertex));
+            Ok(Vector { slacks, weights })
         };
         let vertices: Vec<Vector> =
             vertices.iter().enumerate().map(vector).collect::<Result<_>>()?;

@@ -4,6 +4,7 @@
 //! region instead. Points of a scrambled Sobol sequence then keep their even spread, and a mean over
 //! them converges much faster than one over random points.
 
+mod chart;
 mod cones;
 mod frame;
 mod ratios;
@@ -12,6 +13,7 @@ mod tilted;
 mod trade_offs;
 mod walk;
 
+use chart::Chart;
 use cones::Cones;
 use frame::Frame;
 use rand::SeedableRng;
@@ -34,10 +36,22 @@ enum Method {
     Walk(Walk),
 }
 
+impl Method {
+    /// Cuts the region into cones if that takes at most so many steps.
+    fn uniform(frame: Frame, most_steps: u64, context: &Context) -> Result<Method> {
+        Ok(match Cones::new(&frame, most_steps, context)? {
+            Some(cones) => Method::Cones(cones),
+            None => Method::Walk(Walk::new(frame, None)),
+        })
+    }
+}
+
 /// Draws weightings from one region, by the method that suits its shape. Each thread draws from a
 /// [`Stream`] of its own.
 pub struct Sampler {
     method: Method,
+    /// The coordinates that the method draws in, unless those are the weights.
+    chart: Option<Chart>,
     /// Points of the region whose affine combinations are all its points. Rows that tie at these tie
     /// everywhere.
     pub(crate) frame: Vec<Vertex>,
@@ -52,12 +66,14 @@ impl Sampler {
         if let Some(ratios) = region.ratios().filter(|ratios| ratios.free().len() > 2) {
             return Ok(Sampler {
                 method: Method::Ratios(Ratios::new(ratios)),
+                chart: None,
                 frame: ratios.frame(),
             });
         }
         if let Some(ranges) = &region.ranges {
             return Ok(Sampler {
                 method: Method::Tilted(Tilted::new(ranges)),
+                chart: None,
                 frame: ranges.frame(),
             });
         }
@@ -67,29 +83,35 @@ impl Sampler {
     fn of_trade_offs(trade_offs: TradeOffs, region: &Region, context: &Context) -> Result<Sampler> {
         let frame = match region.ratios() {
             Some(ratios) => ratios.frame(),
-            None => Frame::of(region, context)?.1,
+            None => Frame::of(region, None, context)?.1,
         };
         let dimension = frame.len() - 1;
         let tries =
             if dimension == trade_offs.free_rates() { trade_offs.tries(context)? } else { None };
-        let method = match tries {
-            Some(tries) => Method::TradeOffs(trade_offs, tries),
-            None => {
-                let exponents = trade_offs.density_exponents(dimension);
-                Method::Walk(Walk::new(Frame::of(region, context)?.0, Some(exponents)))
-            }
+        if let Some(tries) = tries {
+            return Ok(Sampler {
+                method: Method::TradeOffs(trade_offs, tries),
+                chart: None,
+                frame,
+            });
+        }
+        let chart = trade_offs.chart(region, context)?;
+        let charted = Frame::of(region, Some(&chart), context)?.0;
+        let method = if trade_offs.is_uniform_in_its_chart(dimension) {
+            Method::uniform(charted, cones::MOST_STEPS, context)?
+        } else {
+            Method::Walk(Walk::new(charted, Some(trade_offs.density_exponents(dimension))))
         };
-        Ok(Sampler { method, frame })
+        Ok(Sampler { method, chart: Some(chart), frame })
     }
 
-    /// Cuts the region into cones if that takes at most so many steps.
     fn of_vertices(region: &Region, most_steps: u64, context: &Context) -> Result<Sampler> {
-        let (frame, spanning) = Frame::of(region, context)?;
-        let method = match Cones::new(&frame, most_steps, context)? {
-            Some(cones) => Method::Cones(cones),
-            None => Method::Walk(Walk::new(frame, None)),
-        };
-        Ok(Sampler { method, frame: spanning })
+        let (frame, spanning) = Frame::of(region, None, context)?;
+        Ok(Sampler {
+            method: Method::uniform(frame, most_steps, context)?,
+            chart: None,
+            frame: spanning,
+        })
     }
 
     /// The region's own dimension; 0 if it is a point.
@@ -163,13 +185,18 @@ impl Stream<'_> {
     /// The weighting at `index` in the sequence that `scramble` names. Sequences are independent, and
     /// the first 2^n weightings of each are evenly spread.
     pub fn draw(&mut self, scramble: u64, index: u64) -> &[f64] {
-        if let Some(walker) = &mut self.walker {
-            return walker.next();
+        match (&mut self.walker, &self.sampler.method) {
+            (Some(walker), _) => self.weights.copy_from_slice(walker.next()),
+            (_, Method::Tilted(tilted)) => tilted.draw(&mut self.random, &mut self.weights),
+            _ => self.map_the_cube(scramble, index),
         }
-        if let Method::Tilted(tilted) = &self.sampler.method {
-            tilted.draw(&mut self.random, &mut self.weights);
-            return &self.weights;
+        if let Some(chart) = &self.sampler.chart {
+            chart.to_weights(&mut self.weights);
         }
+        &self.weights
+    }
+
+    fn map_the_cube(&mut self, scramble: u64, index: u64) {
         // The library's sequences end after 2^16 points, so a longer one is several of them.
         let seed = derive(scramble, index >> 16) as u32;
         for (set, four) in self.cube.as_chunks_mut::<4>().0.iter_mut().enumerate() {
@@ -185,7 +212,6 @@ impl Stream<'_> {
             }
             Method::Walk(_) | Method::Tilted(_) => unreachable!("those map no cube"),
         }
-        &self.weights
     }
 }
 

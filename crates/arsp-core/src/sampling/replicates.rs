@@ -14,22 +14,23 @@ pub(crate) fn mean_and_error(estimates: impl ExactSizeIterator<Item = f64> + Clo
 }
 
 /// Refuses a `tolerance` that is expected to take so many `steps` and `weightings` in all. The error falls
-/// as the draws to the power of minus `rate`. `other_remedy` ends the hint.
+/// as the draws to the power of minus `rate`. `other_remedy` ends the hint, if there is one.
 pub(crate) fn check_work(
     tolerance: f64,
     steps: f64,
     weightings: f64,
     rate: f64,
-    other_remedy: &str,
+    other_remedy: Option<&str>,
 ) -> Result<()> {
     if steps <= MOST_STEPS {
         return Ok(());
     }
     let enough = tolerance * (2.0 * steps / MOST_STEPS).powf(rate);
+    let other_remedy = other_remedy.map_or(String::new(), |remedy| format!(", or {remedy}"));
     Err(Kind::LimitExceeded
         .error(format!("a tolerance of {tolerance} would take too long"))
         .detail(format!("It needs about {weightings:.0e} weightings."))
-        .hint(format!("Try tolerance => {enough:.1e}, or {other_remedy}.")))
+        .hint(format!("Try tolerance => {enough:.1e}{other_remedy}.")))
 }
 
 /// What is left of a sum of nothing but rounding errors.

@@ -194,12 +194,12 @@ fn other_constraints_only_cut_the_rates_down() {
     let star = "w[1] worth 0 to 100 w[3], w[2] worth 0 to 100 w[3]";
     let below_half = share(|w| w[0] < 50.0 * w[2]);
     check_rates(3, &format!("{star}, w[1] >= w[2]"), false, &below_half, 0.25);
-    check_rates(3, &format!("{star}, w[1] = w[2]"), true, &below_half, 0.5);
-    check_rates(3, &format!("{star}, w[1] >= 1000000 * w[2]"), true, &below_half, 0.25);
+    check_rates(3, &format!("{star}, w[1] = w[2]"), false, &below_half, 0.5);
+    check_rates(3, &format!("{star}, w[1] >= 1000000 * w[2]"), false, &below_half, 0.25);
     check_rates(
         2,
         "w[1] worth 1 to 1e9 w[2], w[1] <= 1001 * w[2]",
-        true,
+        false,
         &share(|w| w[0] < 301.0 * w[1]),
         0.3,
     );
@@ -207,6 +207,21 @@ fn other_constraints_only_cut_the_rates_down() {
     let chain = "w[1] worth 0 to 1 w[2], w[2] worth 0 to 1 w[3], w[1] <= 1e-6 * w[3]";
     let expected = (1.0 + 1e3f64.ln()) / (1.0 + 1e6f64.ln());
     check_rates(3, chain, true, &share(|w| w[0] < 1e-3 * w[1]), expected);
+}
+
+#[test]
+fn a_rate_that_is_not_cut_stays_even_however_unlike_the_scales() {
+    let free = share(|w| w[1] < 40000.0 * w[2]);
+    for (dims, others, walks) in [
+        (3, "w[1] worth 0 to 1e6 w[3], w[1] <= 1000 * w[3]", false),
+        (4, "w[1] worth 0 to 100 w[3], w[4] worth 0 to 100 w[3], w[1] = w[4]", false),
+        // A chain, and then two bases.
+        (4, "w[1] worth 0 to 1e6 w[4], w[4] worth 0 to 1e4 w[3], w[1] <= 10 * w[4]", true),
+        (4, "w[1] worth 0 to 1e6 w[3], w[1] worth 0 to 1e9 w[4], w[1] <= 10 * w[4]", true),
+        (4, "w[3] worth 0 to 1e6 w[1], w[4] worth 0 to 1e6 w[1], w[3] <= 1e-3 * w[4]", true),
+    ] {
+        check_rates(dims, &format!("w[2] worth 0 to 1e5 w[3], {others}"), walks, &free, 0.4);
+    }
 }
 
 #[test]

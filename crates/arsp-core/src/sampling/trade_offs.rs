@@ -1,13 +1,15 @@
 //! Trade-offs that link all the attributes with no loop. Each stated rate is drawn evenly from its range.
 //!
 //! Such trade-offs form a tree, so the rates give every weight from that of the root. Any other
-//! constraints are met by rejection, or by a walk where they leave too little for that.
+//! constraints are met by rejection. Where they leave too little for that, the region is sampled in a [`Chart`].
 
 use num_bigint::BigInt;
+use num_rational::BigRational;
 use num_traits::{One, Signed, Zero};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
+use super::chart::Chart;
 use crate::decimal::{float_dot, quotient};
 use crate::region::{Region, normalised};
 use crate::syntax::TradeOff;
@@ -60,31 +62,62 @@ impl TradeOffs {
 
         let mut is_reached = vec![false; dims];
         is_reached[root] = true;
-        let mut weights = vec![BigInt::zero(); dims];
-        weights[root] = BigInt::one();
         let mut links = Vec::new();
+        let mut highs = Vec::new();
         while links.len() < stated.len() {
             let leads_on = |each: &&TradeOff| is_reached[each.first] != is_reached[each.second];
             let Some(next) = stated.iter().find(leads_on) else { return Ok(None) };
             let link = Link::new(next, is_reached[next.second]);
-            let (above, below) = (next.high.numer(), next.high.denom());
-            let (above, below) = if link.is_forward { (above, below) } else { (below, above) };
-            if below.is_zero() {
+            if !link.is_forward && next.high.is_zero() {
                 return Ok(None);
             }
-            let new_weight = &weights[link.from] * above;
-            for weight in &mut weights {
-                context.check()?;
-                *weight *= below;
-            }
-            weights[link.to] = new_weight;
             is_reached[link.to] = true;
             links.push(link);
+            highs.push(next.high.clone());
         }
+        let weights = weights_at(root, &links, &highs, context)?;
 
         let cut = |&normal: &usize| context.check().map(|()| in_floats(&region.normals[normal]));
         let cuts = region.other_normals.iter().map(cut).collect::<Result<_>>()?;
         Ok(Some(TradeOffs { root, links, at_greatest: normalised(&weights), cuts }))
+    }
+
+    /// Coordinates that are scaled to the greatest rates which the other constraints leave.
+    pub fn chart(&self, region: &Region, context: &Context) -> Result<Chart> {
+        let vertices = region.vertices(context)?;
+        let greatest_rate = |link: &Link| {
+            let (first, second) = link.sides();
+            let (zero, one) = (BigInt::zero(), BigInt::one());
+            let mut greatest = (&zero, &one);
+            for vertex in vertices {
+                context.check()?;
+                if &vertex[first] * greatest.1 > greatest.0 * &vertex[second] {
+                    greatest = (&vertex[first], &vertex[second]);
+                }
+            }
+            // A weight that is always 0 may have any scale.
+            let is_zero = greatest.0.is_zero();
+            Ok(if is_zero {
+                BigRational::one()
+            } else {
+                BigRational::new(greatest.0.clone(), greatest.1.clone())
+            })
+        };
+        let rates: Vec<BigRational> =
+            self.links.iter().map(greatest_rate).collect::<Result<_>>()?;
+        let greatest = weights_at(self.root, &self.links, &rates, context)?;
+        let inverse_rates: Vec<BigRational> = rates.iter().map(BigRational::recip).collect();
+        let inverses = weights_at(self.root, &self.links, &inverse_rates, context)?;
+        Ok(Chart::new(&greatest, inverses, |attribute| {
+            self.links.iter().all(|link| link.sides().0 != attribute)
+        }))
+    }
+
+    /// Whether even rates are uniform in the [`TradeOffs::chart`] of a region of this `dimension`.
+    pub fn is_uniform_in_its_chart(&self, dimension: usize) -> bool {
+        let exponents = self.density_exponents(dimension);
+        let is_flat = |link: &Link| link.is_forward && exponents[link.to] == 0.0;
+        self.links.iter().all(is_flat)
     }
 
     /// The number of rates that have a range.
@@ -144,7 +177,7 @@ impl TradeOffs {
     }
 
     /// The density of even rates against uniform weights, in a region of this `dimension`. It is a product
-    /// of powers of the weights, and this gives the exponents.
+    /// of powers of the weights, and this gives the exponents. They are the same in a chart.
     ///
     /// Even logarithms of the rates have the density 1 over the product of the weights, where those that
     /// fixed rates join count once. Even rates have that times the product of the rates. An equation among
@@ -152,8 +185,7 @@ impl TradeOffs {
     pub fn density_exponents(&self, dimension: usize) -> Vec<f64> {
         let mut exponents = vec![0.0; self.at_greatest.len()];
         for link in self.links.iter().filter(|link| link.least_share.is_some()) {
-            let (first, second) =
-                if link.is_forward { (link.to, link.from) } else { (link.from, link.to) };
+            let (first, second) = link.sides();
             exponents[first] += 1.0;
             exponents[second] -= 1.0;
             exponents[link.to] -= 1.0;
@@ -170,6 +202,33 @@ impl Link {
         let share = || quotient(&(low.numer() * high.denom()), &(low.denom() * high.numer()));
         Link { from, to, is_forward, least_share: (low < high).then(share) }
     }
+
+    /// The attributes on the left and on the right of `worth`.
+    fn sides(&self) -> (usize, usize) {
+        if self.is_forward { (self.to, self.from) } else { (self.from, self.to) }
+    }
+}
+
+/// The weights, up to a common factor, where each link has its rate among `rates`.
+fn weights_at(
+    root: usize,
+    links: &[Link],
+    rates: &[BigRational],
+    context: &Context,
+) -> Result<Vec<BigInt>> {
+    let mut weights = vec![BigInt::zero(); links.len() + 1];
+    weights[root] = BigInt::one();
+    for (link, rate) in links.iter().zip(rates) {
+        let (above, below) = (rate.numer(), rate.denom());
+        let (above, below) = if link.is_forward { (above, below) } else { (below, above) };
+        let new_weight = &weights[link.from] * above;
+        for weight in &mut weights {
+            context.check()?;
+            *weight *= below;
+        }
+        weights[link.to] = new_weight;
+    }
+    Ok(weights)
 }
 
 /// A normal whose largest factor has the size 1.

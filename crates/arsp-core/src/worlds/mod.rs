@@ -4,11 +4,13 @@
 //! one pass and bounded memory, and becomes a population to draw from.
 
 mod outcomes;
+mod outliers;
 mod reservoir;
 mod sample;
 mod tails;
 
 pub(crate) use outcomes::ObjectOutcomes;
+pub(crate) use outliers::Outliers;
 pub use reservoir::Reservoir;
 pub(crate) use tails::TailDraw;
 

@@ -1,6 +1,7 @@
 //! One object's outcomes, in an order that does not depend on how its rows were read.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
 use super::sample::{Sample, weight_of};
 use crate::data::Mass;
@@ -152,6 +153,18 @@ impl ObjectOutcomes {
     /// Its rows, or the draws in which it is present.
     pub fn rows(&self) -> impl Iterator<Item = &[f64]> {
         self.values.chunks_exact(self.dims).filter(|row| !row[0].is_nan())
+    }
+
+    /// The same, each with the points at which [`ObjectOutcomes::at`] gives it.
+    pub fn rows_with_points(&self) -> impl Iterator<Item = (Range<f64>, &[f64])> {
+        let start = |row: usize| match &self.kind {
+            Kind::Draws => row as f64 / self.len as f64,
+            Kind::Even(scale) => row as f64 / scale,
+            Kind::Uneven(totals) => row.checked_sub(1).map_or(0.0, |before| totals[before]),
+        };
+        let rows = self.values.chunks_exact(self.dims).enumerate();
+        rows.filter(|(_, values)| !values[0].is_nan())
+            .map(move |(row, values)| (start(row)..start(row + 1), values))
     }
 
     /// The outcome at a point from 0 to 1, or `None` if that is an absence. A uniform point gives each outcome

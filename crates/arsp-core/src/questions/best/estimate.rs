@@ -348,7 +348,8 @@ fn converge(estimator: &Estimator, replicates: &mut [Replicate], context: &Conte
             (error / options.tolerance).powf(1.0 / rate).max(least as f64 / draws.end as f64);
         let steps = replicates.iter().map(|replicate| replicate.steps).sum::<u64>() as f64 * growth;
         let weightings = sweeps_per_draw * draws.end as f64 * growth;
-        replicates::check_work(options.tolerance, steps, weightings, rate, "fewer ranks")?;
+        let other_remedy = (options.ranks > 1).then_some("fewer ranks");
+        replicates::check_work(options.tolerance, steps, weightings, rate, other_remedy)?;
         draws = draws.end..2 * draws.end;
     }
 }

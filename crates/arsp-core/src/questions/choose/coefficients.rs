@@ -7,11 +7,22 @@ use crate::error::excerpt;
 use crate::questions::best::Simulation;
 use crate::region::{Region, normalised};
 use crate::sampling::derive;
+use crate::sampling::replicates::mean_and_error;
 use crate::syntax::{Direction, find_name, parse_names, suggest};
 use crate::{Context, Kind, Preference, Result};
 
 /// A region with more vertices than this is enclosed in a box.
 const MOST_CORNERS: u64 = 32;
+
+/// The means come from so many independent runs. Each starts with this many draws over the tolerance.
+const REPLICATES: u64 = 8;
+const LEAST_DRAWS_TIMES_TOLERANCE: f64 = 2.0;
+
+/// The means' relative error is held to the tolerance, or to this many times that if the draws are not even.
+const LOOSER_IF_RANDOM: f64 = 3.0;
+
+/// The draws stop doubling at about so many steps. Each is summed as a share of this, so that no sum overflows.
+const MOST_STEPS: u64 = 1 << 31;
 
 /// The attribute whose stored units measure the loss, or `None` for units of the score. `given` is the
 /// `unit` argument.
@@ -58,6 +69,8 @@ pub(super) struct Coefficients {
     pub mean: Vec<f64>,
     pub ranges: Vec<(f64, f64)>,
     pub enclosure: Enclosure,
+    /// The greatest standard error of a mean, as a share of that mean.
+    pub relative_error: f64,
 }
 
 /// A convex set that holds every weighting's *departure*, which is its coefficients less their means. Each
@@ -84,21 +97,15 @@ impl Coefficients {
             mean: vec![0.0; dims],
             ranges,
             enclosure: Enclosure::default(),
+            relative_error: 0.0,
         };
-        let mut drawn = vec![0.0; dims];
         if simulation.is_exact() {
-            all.at(&normalised(&simulation.sampler.frame[0]), &mut drawn);
-            all.count(&drawn, 1.0);
+            let mut only = vec![0.0; dims];
+            all.at(&normalised(&simulation.sampler.frame[0]), &mut only);
+            all.widen_ranges(&only);
+            all.mean = only;
         } else {
-            let draws = draws_for_the_mean(simulation);
-            let seed = derive(simulation.options.seed, u64::MAX);
-            let mut stream = simulation.sampler.stream(seed, context)?;
-            let ticker = context.ticker();
-            for draw in 0..draws {
-                ticker.tick(simulation.sampler.cost() as usize)?;
-                all.at(stream.draw(seed, draw), &mut drawn);
-                all.count(&drawn, 1.0 / draws as f64);
-            }
+            all.estimate_means(simulation, context)?;
         }
         if !all.mean.iter().all(|mean| mean.is_finite()) {
             return Err(overflow());
@@ -132,10 +139,51 @@ impl Coefficients {
         Ok(Enclosure { corners, half_widths })
     }
 
-    fn count(&mut self, coefficients: &[f64], share: f64) {
-        for ((mean, range), &value) in self.mean.iter_mut().zip(&mut self.ranges).zip(coefficients)
-        {
-            *mean += share * value;
+    /// Doubles the draws until the means are close enough, or that has taken some seconds. It takes many where the
+    /// unit's weight can be tiny, since the few weightings that have it so hold much of each mean.
+    fn estimate_means(&mut self, simulation: &Simulation, context: &Context) -> Result<()> {
+        let sampler = &simulation.sampler;
+        let tolerance = simulation.options.tolerance;
+        let allowed = if sampler.is_even() { tolerance } else { LOOSER_IF_RANDOM * tolerance };
+        let most_draws = MOST_STEPS / sampler.cost() / REPLICATES;
+        let mut replicates = Vec::new();
+        for number in 0..REPLICATES {
+            let seed = derive(simulation.options.seed, u64::MAX - number);
+            replicates.push((seed, sampler.stream(seed, context)?, vec![0.0; self.mean.len()]));
+        }
+
+        let least_draws = (LEAST_DRAWS_TIMES_TOLERANCE / tolerance) as u64;
+        let mut draws = 0..least_draws.min(most_draws).max(128).next_power_of_two();
+        let mut drawn = vec![0.0; self.mean.len()];
+        let ticker = context.ticker();
+        loop {
+            for (seed, stream, sums) in &mut replicates {
+                for draw in draws.clone() {
+                    ticker.tick(sampler.cost() as usize)?;
+                    self.at(stream.draw(*seed, draw), &mut drawn);
+                    self.widen_ranges(&drawn);
+                    sums.iter_mut()
+                        .zip(&drawn)
+                        .for_each(|(sum, value)| *sum += value / MOST_STEPS as f64);
+                }
+            }
+            self.relative_error = 0.0;
+            for (attribute, mean) in self.mean.iter_mut().enumerate() {
+                let sums = replicates.iter().map(|(.., sums)| sums[attribute]);
+                let total: f64 = sums.clone().sum();
+                *mean = total * (MOST_STEPS as f64 / (REPLICATES * draws.end) as f64);
+                let (share, error) = mean_and_error(sums.map(|sum| sum / total));
+                self.relative_error = self.relative_error.max(error / share);
+            }
+            if self.relative_error <= allowed || draws.end >= most_draws {
+                return Ok(());
+            }
+            draws = draws.end..2 * draws.end;
+        }
+    }
+
+    fn widen_ranges(&mut self, coefficients: &[f64]) {
+        for (range, &value) in self.ranges.iter_mut().zip(coefficients) {
             *range = (range.0.min(value), range.1.max(value));
         }
     }
@@ -169,14 +217,4 @@ fn factors(unit: Option<usize>, preference: &Preference) -> Result<Vec<f64>> {
         nearest.filter(|nearest| nearest.is_normal() || exact.is_zero()).ok_or_else(overflow)
     };
     exact.iter().map(factor).collect()
-}
-
-/// Enough for the mean to have a relative error of about the tolerance, and far less if the draws are even.
-/// The work is held to some seconds.
-fn draws_for_the_mean(simulation: &Simulation) -> u64 {
-    let tolerance = simulation.options.tolerance;
-    let sampler = &simulation.sampler;
-    let for_random_draws = if sampler.is_even() { 0.0 } else { 0.1 / (tolerance * tolerance) };
-    let affordable = 4e9 / sampler.cost() as f64;
-    ((4.0 / tolerance).max(for_random_draws).min(affordable).max(1024.0) as u64).next_power_of_two()
 }

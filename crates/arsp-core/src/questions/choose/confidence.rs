@@ -106,7 +106,7 @@ impl Simulator<'_> {
                 replicates.iter().map(|replicate| replicate.steps).sum::<u64>() as f64 * growth;
             let weightings = (REPLICATES as u64 * draws.end) as f64 * growth;
             let rate = if draws.end >= least { 0.5 } else { 1.0 };
-            check_work(tolerance, steps, weightings, rate, "fewer objects")?;
+            check_work(tolerance, steps, weightings, rate, Some("fewer objects"))?;
             draws = draws.end..2 * draws.end;
         }
     }

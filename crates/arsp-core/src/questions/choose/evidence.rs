@@ -1,9 +1,10 @@
 //! What a sample says of its own noise: each object's scatter, and that of a typical row.
 
+use super::coefficients::Coefficients;
 use super::paired::Residuals;
 use super::{Chooser, overflow, standouts};
-use crate::Result;
 use crate::data::{Moments, ScenarioMeans, symmetric};
+use crate::{Kind, Result};
 
 /// In the doubt of an object's mean, the typical variance counts as so many more of its rows.
 pub(super) const ROWS_FOR_DOUBT: f64 = 2.0;
@@ -16,6 +17,9 @@ const HALF_WEIGHT_DEGREES: f64 = 4.0;
 
 /// The least noise that is guessed for rows that never varied. A float can still hold its square.
 pub(super) const LEAST_GUESS: f64 = 1e-140;
+
+/// Noise that rounding hides does not matter if its standard error fits this many times into the leader's lead.
+const SAFE_LEAD: f64 = 10.0;
 
 /// Observations, in one of their three forms.
 pub enum Sample<'a> {
@@ -149,6 +153,35 @@ impl<'a> Evidence<'a> {
         let squares = symmetric::variance_of_sum(self.scatter(object), &chooser.coefficients.mean);
         let rounding = chooser.scores.ranking.roundings[object];
         if squares > rounding * rounding * self.degrees(object) { squares } else { 0.0 }
+    }
+
+    /// Refuses attributes that cancel so far, under every weighting, that rounding may hide noise which matters.
+    pub fn check_that_noise_is_not_lost(&self, chooser: &Chooser) -> Result<()> {
+        let ranking = &chooser.scores.ranking;
+        let Some(lead) = ranking.lead() else { return Ok(()) };
+        let Coefficients { mean, enclosure, .. } = &chooser.coefficients;
+        if enclosure.half_widths.iter().any(|&width| width > 0.0) {
+            return Ok(());
+        }
+        let at_corner = |corner: &Vec<f64>| corner.iter().zip(mean).map(|(a, b)| a + b).collect();
+        let corners: Vec<Vec<f64>> = enclosure.corners.iter().map(at_corner).collect();
+        let ticker = chooser.context.ticker();
+        for object in ranking.order[..self.hopeful].iter().map(|&object| object as usize) {
+            ticker.tick(corners.len() * self.noise.covariances.len())?;
+            let gap = lead.max(ranking.scores[object] - ranking.scores[ranking.leader()]);
+            let harmless = (gap / SAFE_LEAD).powi(2) * self.counts[object] * self.degrees(object);
+            let is_lost = |coefficients: &Vec<f64>| {
+                let (squares, rounding) =
+                    symmetric::variance_and_rounding(self.scatter(object), coefficients);
+                squares < rounding && rounding > harmless
+            };
+            if corners.iter().all(is_lost) {
+                return Err(Kind::OutOfRange
+                    .error("the attributes cancel so far that the noise of the score is lost in rounding")
+                    .hint("Combine them in a view, as in finish - start, and weigh the result."));
+            }
+        }
+        Ok(())
     }
 
     /// The variance of a typical row's score.

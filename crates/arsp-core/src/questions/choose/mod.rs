@@ -69,6 +69,10 @@ pub struct Decision {
     pub has_guessed_noise: bool,
 }
 
+/// A simulated figure draws a warning if its relative error is above both this, and this many times the tolerance.
+const NOTABLE_ERROR: f64 = 0.02;
+const NOTABLE_TOLERANCES: f64 = 10.0;
+
 /// A question about at least one object.
 pub struct Chooser<'a> {
     simulation: &'a Simulation,
@@ -92,15 +96,37 @@ impl<'a> Chooser<'a> {
         Ok(Chooser { simulation, means, coefficients, scores, context })
     }
 
-    /// The choices where the rows are the whole distribution. `problems` are those of `rskyline_best`, and
-    /// `by_scenario` is given if there are scenarios.
+    fn is_notable(&self, relative_error: f64) -> bool {
+        relative_error > NOTABLE_ERROR.max(NOTABLE_TOLERANCES * self.simulation.options.tolerance)
+    }
+
+    /// A warning, if the mean scores could not be found closely enough to trust their order.
+    pub fn doubt_of_the_order(&self) -> Option<Error> {
+        let error = self.coefficients.relative_error;
+        self.is_notable(error).then(|| {
+            Kind::LimitExceeded
+                .error(format!("the mean scores have a standard error of {:.0}%, so the order may depend on the seed", 100.0 * error))
+                .hint("Rare weightings hold much of each mean. Narrow the constraints, or give a unit whose weight cannot be tiny.")
+        })
+    }
+
+    /// The choices where the rows are the whole distribution, and a warning if their losses are far from exact.
+    /// `problems` are those of `rskyline_best`, and `by_scenario` is given if there are scenarios.
     pub fn among_outcomes(
         &self,
         problems: &[Problem],
         by_scenario: Option<&ScenarioMeans>,
-    ) -> Result<Vec<Choice>> {
-        let loss = outcomes::leaders_loss(self, problems, by_scenario)?;
-        self.scores.ranking.choices(loss, self.context)
+    ) -> Result<(Vec<Choice>, Option<Error>)> {
+        let (loss, error) = outcomes::leaders_loss(self, problems, by_scenario)?;
+        let ranking = &self.scores.ranking;
+        let next_loss = loss + ranking.lead().unwrap_or(0.0);
+        let is_rounding = error <= 2.0 * ranking.roundings[ranking.leader()];
+        let doubt = (!is_rounding && self.is_notable(error / next_loss.abs())).then(|| {
+            Kind::LimitExceeded
+                .error(format!("the expected losses have a standard error of {error:.1e}"))
+                .detail("Rare outcomes or weightings hold much of them. The error shifts them all alike, and leaves their order.")
+        });
+        Ok((ranking.choices(loss, self.context)?, doubt))
     }
 
     /// The decision where the rows are a sample. It is `None` if they cannot tell how noisy they are.
@@ -115,6 +141,7 @@ impl<'a> Chooser<'a> {
             }));
         }
         let Some(evidence) = Evidence::new(self, sample)? else { return Ok(None) };
+        evidence.check_that_noise_is_not_lost(self)?;
         let has_guessed_noise = evidence.noise.guessed > 0.0;
         let posterior = Posterior::new(self, evidence)?;
         let (confidences, loss) = confidence::simulate(self, &posterior)?;

@@ -11,7 +11,7 @@ use crate::decimal::{Sum, difference, float_dot};
 use crate::questions::best::{BestScore, Problem};
 use crate::sampling::derive;
 use crate::sampling::replicates::mean_and_error;
-use crate::worlds::{Population, TailDraw};
+use crate::worlds::{Outliers, Population, TailDraw};
 use crate::{Result, parallel};
 
 const REPLICATES: usize = 8;
@@ -40,6 +40,8 @@ struct Losses<'a> {
     /// For each scenario: the leader's means there, then the values of the classes.
     values: Vec<f64>,
     starts: Vec<usize>,
+    /// For each scenario whose outcomes are sampled.
+    outliers: Vec<Option<Outliers>>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -48,13 +50,14 @@ struct Replicate {
     steps: usize,
 }
 
+/// The loss, and its standard error.
 pub(super) fn leaders_loss(
     chooser: &Chooser,
     problems: &[Problem],
     by_scenario: Option<&ScenarioMeans>,
-) -> Result<f64> {
+) -> Result<(f64, f64)> {
     if chooser.means.objects() == 1 {
-        return Ok(0.0);
+        return Ok((0.0, 0.0));
     }
     let context = chooser.context;
     let losses = Losses::new(chooser, problems, by_scenario)?;
@@ -69,7 +72,17 @@ pub(super) fn leaders_loss(
         context.check()?;
         sum.add(losses.loss(scenario, &chooser.coefficients.mean, &mut best_score)?);
     }
-    Ok(sum.value() / problems.len() as f64)
+    Ok((sum.value() / problems.len() as f64, 0.0))
+}
+
+/// The most by which a row's score can differ from its object's mean score.
+fn reach(chooser: &Chooser, object: u32, row: &[f64]) -> f64 {
+    let distances = row
+        .iter()
+        .zip(chooser.means.values(object as usize))
+        .map(|(value, mean)| (value - mean).abs());
+    let sizes = chooser.coefficients.ranges.iter().map(|(low, high)| low.abs().max(high.abs()));
+    distances.zip(sizes).map(|(distance, size)| distance * size).sum()
 }
 
 impl<'a> Losses<'a> {
@@ -98,7 +111,15 @@ impl<'a> Losses<'a> {
                 values.push(difference(value, origin));
             }
         }
-        Ok(Losses { chooser, problems, leader: leader as u32, values, starts })
+        let mut outliers = context.with_capacity(problems.len())?;
+        for problem in problems {
+            let drawn = problem.drawn.as_ref().filter(|_| problem.values().is_empty());
+            let reach = |object: u32, row: &[f64]| reach(chooser, object, row);
+            outliers.push(
+                drawn.map(|drawn| Outliers::of(&drawn.population, reach, context)).transpose()?,
+            );
+        }
+        Ok(Losses { chooser, problems, leader: leader as u32, values, starts, outliers })
     }
 
     /// The leader's loss in one scenario, under one weighting.
@@ -131,10 +152,11 @@ impl<'a> Losses<'a> {
         };
         let mean_score =
             float_dot(&self.values[self.starts[scenario]..][..coefficients.len()], coefficients);
+        let outliers = self.outliers[scenario].as_ref().expect("its outcomes are sampled");
         let mut sum = 0.0;
         for world in 0..WORLDS {
             let seed = derive(seed, world);
-            let mut draw = TailDraw::new(population.objects.len(), seed);
+            let mut draw = TailDraw::new(population.objects.len(), outliers, seed);
             let mut own = mean_score;
             let mut best = f64::INFINITY;
             for (place, object) in population.objects.iter().enumerate() {
@@ -188,7 +210,7 @@ impl<'a> Losses<'a> {
 
     /// Doubles the draws until the standard error is within the tolerance, as a share of the next loss
     /// above the leader's.
-    fn converge(&self) -> Result<f64> {
+    fn converge(&self) -> Result<(f64, f64)> {
         let Chooser { simulation, scores, context, .. } = self.chooser;
         let scenarios = self.problems.len() as u64;
         let lead = scores.ranking.lead().unwrap_or(0.0);
@@ -216,7 +238,7 @@ impl<'a> Losses<'a> {
                 || steps as f64 > most_steps
                 || !error.is_finite()
             {
-                return Ok(loss);
+                return Ok((loss, error));
             }
             draws = draws.end..2 * draws.end;
         }
