@@ -80,11 +80,25 @@ COMMENT ON FUNCTION rskyline_prob_approx(
     regclass, float8[], text, text, text, text, text, text, jsonb, float8, bigint)
 IS 'Each object''s probability of being unbeaten, by sampling where that is cheaper';
 
+-- A shard reads the table that a request names, as the mapped user. So only arsp may send a request, after it
+-- has checked the caller's privileges. postgres_fdw prints each value that it sends, and a value of this type
+-- prints as empty unless arsp has made it. The input function must not be IMMUTABLE, and the type must have no
+-- casts, or postgres_fdw would send an expression that makes such a value on the shard.
+CREATE TYPE arsp_request;
+CREATE FUNCTION arsp_request_in(cstring) RETURNS arsp_request
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION arsp_request_in(cstring) IS 'Reads a request that cannot be sent on';
+CREATE FUNCTION arsp_request_out(arsp_request) RETURNS cstring
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION arsp_request_out(arsp_request) IS 'Prints a request, if arsp has made it';
+CREATE TYPE arsp_request (INPUT = arsp_request_in, OUTPUT = arsp_request_out, LIKE = pg_catalog.bytea);
+COMMENT ON TYPE arsp_request IS 'What a coordinator asks of a shard';
+
 -- A call on another server has this one do its part of the work. postgres_fdw sends only aggregates,
 -- and an ordered-set aggregate's final function gets its direct argument even if there are no rows.
-CREATE FUNCTION arsp_shard_reply(state boolean, request bytea) RETURNS bytea
+CREATE FUNCTION arsp_shard_reply(state boolean, request arsp_request) RETURNS bytea
 AS 'MODULE_PATHNAME' LANGUAGE c STABLE PARALLEL UNSAFE COST 100000;
-COMMENT ON FUNCTION arsp_shard_reply(boolean, bytea)
+COMMENT ON FUNCTION arsp_shard_reply(boolean, arsp_request)
 IS 'Does a shard''s part of a call that was made on another server';
 
 -- postgres_fdw sends a constant of a domain, but not the check that the shard then makes of it. So a
@@ -92,7 +106,7 @@ IS 'Does a shard''s part of a call that was made on another server';
 CREATE DOMAIN arsp_one_hop AS boolean CHECK (VALUE);
 COMMENT ON DOMAIN arsp_one_hop IS 'Keeps a call of arsp_shard from being sent a second time';
 
-CREATE AGGREGATE arsp_shard(bytea ORDER BY arsp_one_hop) (
+CREATE AGGREGATE arsp_shard(arsp_request ORDER BY arsp_one_hop) (
     sfunc = pg_catalog.booland_statefunc, stype = boolean, initcond = 'true', finalfunc = arsp_shard_reply);
-COMMENT ON AGGREGATE arsp_shard(bytea ORDER BY arsp_one_hop)
+COMMENT ON AGGREGATE arsp_shard(arsp_request ORDER BY arsp_one_hop)
 IS 'Carries a call of arsp_shard_reply through postgres_fdw';

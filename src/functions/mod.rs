@@ -28,6 +28,8 @@ use crate::pg::runtime::entry::sql_function;
 sql_function!(arsp_after_ddl, crate::index::after_ddl);
 sql_function!(arsp_attribute_options, crate::pg::storage::reloptions::declare_per);
 sql_function!(arsp_handler, crate::pg::storage::access_method::routine::<crate::index::Arsp>);
+sql_function!(arsp_request_in, crate::pg::call::shard_request::read);
+sql_function!(arsp_request_out, crate::pg::call::shard_request::print);
 sql_function!(arsp_row_estimate, estimate::run);
 sql_function!(arsp_shard_reply, shard::run);
 sql_function!(rskyline, skyline::run);

@@ -1,7 +1,7 @@
 //! `arsp_shard_reply`: a shard's part of a call that was made on another server.
 //!
 //! Anyone may call it with any bytes. It reads the table as any other function here does, so it tells a role nothing
-//! that a SELECT would not.
+//! that a SELECT would not. The type of its request keeps a role on another server from calling it as the mapped user.
 
 use std::cell::RefCell;
 use std::hash::BuildHasher;
@@ -19,7 +19,8 @@ use foldhash::quality::FixedState;
 use pgrx::pg_sys::Datum;
 
 use crate::index::{self, Found, Outcome};
-use crate::pg::call::{Arguments, Call};
+use crate::pg::call::Call;
+use crate::pg::call::shard_request::ShardRequest;
 use crate::pg::catalog;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::runtime::text;
@@ -31,7 +32,8 @@ use crate::source::{Described, Gathering, RowReader, Scan, Source, take_in};
 pub fn run(call: &Call) -> Result<Datum> {
     resources::for_call(|resources| {
         let context = &resources.context;
-        let request = if_it_fits(wire::unseal(&call.required("request")?.bytea()?, context))?;
+        let sealed = ShardRequest::argument(call, 1)?;
+        let request = if_it_fits(wire::unseal(sealed.message(), context))?;
         let Some(request) = request.flatten() else {
             return Ok(text::varlena(&wire::seal(&[], context)?));
         };
@@ -236,7 +238,9 @@ fn scan_wanted(
     resources: &Resources,
     mut visit: impl FnMut(Row) -> Result<()>,
 ) -> Result<()> {
-    scan.run(|found| {
+    scan.run(|mut found| {
+        // The finder prints and keeps every key that it meets, which costs more than any filter.
+        reader.apply_filter(&mut found);
         let object_of = |key_bytes: &[u64]| finder.object_of(key_bytes);
         let visit = |keyed: KeyedRow| keyed.row.map_or(Ok(()), &mut visit);
         reader.read_wanted(found, object_of, visit, &resources.context)

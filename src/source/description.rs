@@ -9,6 +9,7 @@ use super::{Column, Filter, Nulls, Resolution, RoleArguments, Roles, RowReader, 
 use crate::pg::catalog::relation::Relation;
 use crate::pg::datum::value::Value;
 use crate::pg::runtime::text;
+use crate::pg::types::numbers::NumberType;
 
 /// Describes `source` as `reader` reads it, with the types of these of its `filter_columns` too. Each column gets
 /// the name that `name_of` gives for its own. All must be stored columns.
@@ -64,7 +65,15 @@ fn types(
             table.portable_type_name(column.reads()[0])
         )
     };
-    let mut types: Vec<String> = filter_columns.iter().map(typed).collect();
+    // A number that is compared with money is scaled by the server's locale.
+    let with_its_terms = |column: &Column| {
+        let terms = NumberType::of(column.type_id).map(|number| number.convention());
+        typed(column)
+            + &terms
+                .filter(|terms| !terms.is_empty())
+                .map_or(String::new(), |terms| format!(" in the terms of {terms}"))
+    };
+    let mut types: Vec<String> = filter_columns.iter().map(with_its_terms).collect();
     types.sort();
     types.extend(roles.columns().map(typed));
     for ((column, _), convention) in roles.numbers().zip(reader.decoder.conventions()) {

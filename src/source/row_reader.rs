@@ -26,7 +26,7 @@ pub struct RowReader {
     pub decoder: Decoder,
     pub nulls: Nulls,
     /// A second pass leaves out, unfetched, any row whose key or scenario has more words than this.
-    pub longest_identity: Option<usize>,
+    longest_identity: Option<usize>,
     /// Working space for a page: its rows, the numbers of some of them, and their objects.
     batch: RowBatch,
     kept: Vec<usize>,
@@ -59,6 +59,20 @@ impl RowReader {
         }
     }
 
+    /// Tells a second pass that no row which counted in the first had a key or scenario of more `words`.
+    pub fn expect_identities_within(&mut self, words: usize) {
+        let Decoder { key_type, scenario_type, .. } = &self.decoder;
+        let may_be_long = !(key_type.has_fixed_length() && scenario_type.has_fixed_length());
+        self.longest_identity = may_be_long.then_some(words);
+    }
+
+    /// Leaves out the rows that fail the filter, if that is yet to be done.
+    pub fn apply_filter(&mut self, found: &mut Scanned) {
+        if let Scanned::Page(page) = found {
+            page.apply_filter(&mut self.kept);
+        }
+    }
+
     /// Gives `sink` the rows that pass the filter, for the first pass.
     #[inline(always)]
     pub fn read(
@@ -67,11 +81,11 @@ impl RowReader {
         sink: &mut impl RowSink,
         context: &Context,
     ) -> Result<()> {
-        if let Scanned::Page(page) = &mut found {
-            page.apply_filter(&mut self.kept);
-            if self.decode_page(page, context)? {
-                return sink.take_batch(&self.batch);
-            }
+        self.apply_filter(&mut found);
+        if let Scanned::Page(page) = &mut found
+            && self.decode_page(page, context)?
+        {
+            return sink.take_batch(&self.batch);
         }
         found.for_each_row(
             #[inline(always)]
@@ -109,8 +123,7 @@ impl RowReader {
             if is_too_long || !decoder.read_key(cells, context)? {
                 return Ok(());
             }
-            let Some(object) =
-                object_of(&decoder.key_bytes)?.filter(|_| filter.is_passed_by(cells))
+            let Some(object) = object_of(&decoder.key_bytes)?.filter(|_| filter.passes(cells))
             else {
                 return Ok(());
             };

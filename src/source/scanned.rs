@@ -74,7 +74,7 @@ pub(super) struct FilterTest<'a>(Option<&'a mut Condition>, usize);
 
 impl FilterTest<'_> {
     #[inline(always)]
-    pub fn is_passed_by(self, cells: &Cells) -> bool {
+    pub fn passes(self, cells: &Cells) -> bool {
         self.0.is_none_or(|condition| condition.holds(cells, self.1))
     }
 }

@@ -164,6 +164,7 @@ impl Rescan<'_, '_> {
         unanswered: &[Unanswered],
         resources: &Resources,
     ) -> Result<()> {
+        self.reader.expect_identities_within(longest);
         let keys = (!self.wanted.are_all).then_some(&self.wanted.spellings);
         match workers::second_job(scan, self.reader, keys, longest, self.context)? {
             Some(job) => workers::lead(scan, job, &mut self, resources)?,

@@ -133,9 +133,13 @@ fn request() -> Vec<u8> {
     wire::seal(writer.message(), &context).unwrap()
 }
 
-fn call_with(request: &[u8]) -> String {
+fn literal(request: &[u8]) -> String {
     let digits: String = request.iter().map(|byte| format!("{byte:02x}")).collect();
-    format!("SELECT arsp_shard_reply(NULL, '\\x{digits}')")
+    format!("'\\x{digits}'")
+}
+
+fn call_with(request: &[u8]) -> String {
+    format!("SELECT arsp_shard_reply(NULL, {})", literal(request))
 }
 
 /// How the reply starts, and whether more follows.
@@ -187,4 +191,39 @@ fn a_request_is_checked() {
         db.one::<Vec<u8>>(&call_with(&of_another_version)),
         wire::seal(&[], &context).unwrap()
     );
+}
+
+#[test]
+fn a_role_on_the_coordinator_cannot_send_a_request_of_its_own() {
+    let Cluster { coordinator: mut db, mut shards } = Cluster::on_the_shared_server(1);
+    shards[0].run("CREATE TABLE t (k, a) AS VALUES (1, 2); CREATE TABLE open (k int)");
+    let role = format!("{}_sender", db.name);
+    db.run(&format!(
+        "CREATE FOREIGN TABLE open (k int) SERVER server0; CREATE ROLE {role}; GRANT SELECT ON open TO {role};
+         SET ROLE {role}; SET cpu_operator_cost = 1"
+    ));
+    let request = literal(&request());
+    for argument in [
+        request.clone(),
+        format!("(SELECT {request}::arsp_request)"),
+        format!("(ARRAY[{request}]::arsp_request[])[(SELECT 1)]"),
+    ] {
+        let call = format!(
+            "SELECT arsp_shard({argument}) WITHIN GROUP (ORDER BY (SELECT true::arsp_one_hop)) FROM open"
+        );
+        let plan = db.text(&format!("EXPLAIN VERBOSE {call}"));
+        assert!(plan.contains("Remote SQL: SELECT public.arsp_shard"), "{plan}");
+        db.refuses(&call, "22P03", &["invalid message"]);
+    }
+
+    // Nor does postgres_fdw send any expression that would make a request there.
+    for argument in
+        [format!("arsp_request_in({request})"), format!("(SELECT {request})::arsp_request")]
+    {
+        let call = format!(
+            "SELECT arsp_shard({argument}) WITHIN GROUP (ORDER BY (SELECT true::arsp_one_hop)) FROM open"
+        );
+        let plan = db.text(&format!("EXPLAIN VERBOSE {call}"));
+        assert!(plan.contains("Remote SQL: SELECT NULL FROM"), "{plan}");
+    }
 }

@@ -260,6 +260,8 @@ fn a_filter_that_a_shard_might_read_otherwise_is_tested_as_a_select_would() {
     cluster.spread("k / 9");
     let db = &mut cluster.coordinator;
     assert_pulled(db, &format!(r#"{ROLES}, filter => '{{"w": "x"}}'"#), "compare in another way");
+    let filtered = format!(r#"{ROLES}, filter => '{{"w": "x"}}'"#);
+    assert_eq!(traffic_of(db, &filtered)["rows_pulled"], 2);
     assert_pulled(db, &format!(r#"{ROLES}, filter => '{{"r": {{"<>": "t"}}}}'"#), "names objects");
 }
 
@@ -272,4 +274,41 @@ fn a_shard_is_not_told_of_the_objects_of_the_others() {
         assert_sent(&mut cluster.coordinator, ROLES)["bytes_exchanged"].as_f64().unwrap()
     };
     assert!(bytes(4) < 1.1 * bytes(1));
+}
+
+#[test]
+fn a_shard_keeps_no_key_that_the_filter_leaves_out() {
+    let Cluster { coordinator: mut db, shards } = cluster(
+        "CREATE TABLE t AS SELECT md5((i / 4)::text) AS k, i / 4 % 500 AS city, hashint4(i) AS a, hashint4(-i) AS b
+         FROM generate_series(1, 200000) i",
+        "0 * city",
+    );
+    db.run(&format!("ALTER DATABASE {} SET arsp.memory_limit = '2MB'", shards[0].name));
+    assert_sent(&mut db.another(), r#"key => 'k', attributes => 'a, b', filter => '{"city": 7}'"#);
+}
+
+#[test]
+fn an_operator_or_a_domain_of_this_server_holds_on_a_shard_too() {
+    let Cluster { coordinator: mut db, mut shards } = Cluster::on_the_shared_server(1);
+    let equality = |compared_as: &str| {
+        format!(
+            "CREATE FUNCTION same(json, json) RETURNS bool IMMUTABLE RETURN $1::{compared_as} = $2::{compared_as};
+             CREATE OPERATOR = (leftarg = json, rightarg = json, function = same)"
+        )
+    };
+    shards[0].run(&equality("text"));
+    shards[0].run(r#"CREATE TABLE t (k, a, j) AS VALUES ('x', 88, '{"x": 1}'::json)"#);
+    db.run(&equality("jsonb"));
+    db.run("CREATE FOREIGN TABLE t (k text, a int, j json) SERVER server0");
+    let call = "'t', key => 'k', attributes => 'a'";
+    let filtered = format!(r#"{call}, filter => jsonb_build_object('j', '{{"x":1}}'::text)"#);
+    assert_eq!(db.prob(&filtered).len(), 1);
+    assert_eq!(db.explain(&filtered)["shards"]["rows_pulled"], 1);
+
+    db.run("SET quote_all_identifiers = on");
+    assert_eq!(db.explain(call)["shards"]["summaries_sent"], 1);
+    db.run(
+        "CREATE DOMAIN small AS int CHECK (VALUE < 10); ALTER FOREIGN TABLE t ALTER a TYPE small",
+    );
+    db.refuses(&format!("SELECT rskyline_prob({call})"), "23514", &["small"]);
 }

@@ -189,12 +189,15 @@ fn a_cancel_or_a_terminated_worker_ends_the_call_and_leaves_nothing() {
 #[test]
 fn a_long_key_in_a_row_that_does_not_count_takes_no_memory() {
     let (_server, mut db) = server_with(
-        "CREATE TABLE t AS SELECT (i % 50)::text AS k, i % 50 AS a, i % 7 AS b FROM generate_series(1, 60000) i;
-         INSERT INTO t VALUES (repeat('x', 600000), NULL, 1)",
+        "CREATE TABLE t AS SELECT (i % 50)::text AS k, i % 50 AS a, i % 7 AS b FROM generate_series(1, 90000) i;
+         INSERT INTO t VALUES (repeat('x', 12000000), NULL, 1); CREATE VIEW v AS SELECT * FROM t WHERE a >= 0",
     );
-    db.run("SET parallel_leader_participation = off; SET arsp.memory_limit = '20MB'");
+    db.run("SET arsp.memory_limit = '20MB'");
+    let expected = db.prob(&CALL.replace("'t'", "'v'"));
     let call = format!(r#"{CALL}, filter => '{{"a": {{">=": 0}}}}'"#);
-    assert_same(&db.prob(&call), &alone(&mut db, |db| db.prob(&call)), &call);
+    assert_same(&alone(&mut db, |db| db.prob(&call)), &expected, "alone");
+    db.run("SET parallel_leader_participation = off");
+    assert_same(&db.prob(&call), &expected, "with workers");
     assert_eq!(workers(&mut db, &call), 2);
 }
 

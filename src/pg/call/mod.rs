@@ -3,6 +3,7 @@
 pub mod ddl;
 pub mod output;
 pub mod planner;
+pub mod shard_request;
 pub mod window;
 
 use std::cell::OnceCell;

@@ -62,6 +62,8 @@ impl Relation {
         unsafe {
             let base = pg_sys::getBaseTypeAndTypmod(description.atttypid, &mut modifier);
             let mut name = text::from_c(pg_sys::format_type_extended(base, modifier, flags as _));
+            // Whether a name has quotes depends on a setting.
+            name.retain(|character| character != '"');
             if pg_sys::type_is_enum(base) {
                 let labels = super::enum_labels(base).into_iter();
                 name.extend(
@@ -73,18 +75,30 @@ impl Relation {
     }
 
     /// Whether a column's values compare alike on any server where it has the same portable type name. That holds
-    /// for an enum, and for those of PostgreSQL's own types that have no collation.
+    /// for an enum, and for those of PostgreSQL's own types that have no collation, and an order of its making.
     pub fn compares_alike_anywhere(&self, column: i16) -> bool {
         let declared = self.descriptions()[column as usize - 1].atttypid;
         // SAFETY: the type exists.
         unsafe {
             let base = pg_sys::getBaseType(declared);
-            let is_built_in = base.to_u32() < pg_sys::FirstGenbkiObjectId;
+            let is_original =
+                |id: pg_sys::Oid| (1..pg_sys::FirstUnpinnedObjectId).contains(&id.to_u32());
+            let element = pg_sys::get_element_type(base);
+            let compared = if element == pg_sys::Oid::INVALID { base } else { element };
+            let is_built_in = base.to_u32() < pg_sys::FirstGenbkiObjectId
+                && is_original(pg_sys::GetDefaultOpClass(compared, pg_sys::BTREE_AM_OID));
             let has_text = pg_sys::type_is_collatable(base)
                 || [pg_sys::JSONBOID, pg_sys::JSONBARRAYOID].contains(&base);
             pg_sys::type_is_enum(base)
                 || (is_built_in && !has_text && !pg_sys::type_is_rowtype(base))
         }
+    }
+
+    /// Whether a column is of a domain whose constraints a SELECT from a foreign table would check.
+    pub fn has_checked_domain(&self, column: i16) -> bool {
+        let declared = self.descriptions()[column as usize - 1].atttypid;
+        // SAFETY: the type exists.
+        unsafe { pg_sys::DomainHasConstraints(declared) }
     }
 
     /// What a column of a foreign table is called on its server.

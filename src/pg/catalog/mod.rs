@@ -132,15 +132,15 @@ pub fn enum_labels(id: Oid) -> Vec<Oid> {
     labels.into_iter().map(|(_, label)| label).collect()
 }
 
-/// The name of the schema that the extension is in, and its type `arsp_one_hop`, if this database has both.
-pub(in crate::pg) fn one_hop_type() -> Option<(String, Oid)> {
+/// The name of the schema that the extension is in, and its type of this name, if this database has both.
+pub(in crate::pg) fn own_type(name: &std::ffi::CStr) -> Option<(String, Oid)> {
     const SCHEMA: usize = 4;
-    // SAFETY: the names are static C strings, and an extension's schema exists. These are the keys and the rows of
+    // SAFETY: the names are C strings, and an extension's schema exists. These are the keys and the rows of
     // that cache.
     unsafe {
         let extension = pg_sys::get_extension_oid(c"arsp".as_ptr(), true);
         let schema = scan::EXTENSION.read([extension], |row| Some(row.oid(SCHEMA))).pop()?;
-        let keys = [c"arsp_one_hop".as_ptr().into(), schema.into(), Datum::null(), Datum::null()];
+        let keys = [name.as_ptr().into(), schema.into(), Datum::null(), Datum::null()];
         let id =
             lookup(SysCacheIdentifier::TYPENAMENSP, keys, |row: &pg_sys::FormData_pg_type| {
                 row.oid

@@ -164,6 +164,8 @@ unsafe fn branches(node: *mut pg_sys::PlanState) -> Vec<*mut pg_sys::PlanState> 
     }
 }
 
+/// The rows that were fetched, with those that then failed a test here.
+///
 /// # Safety
 /// `node` is part of a running plan.
 unsafe fn rows_of_foreign_scans(node: *mut pg_sys::PlanState) -> f64 {
@@ -172,7 +174,7 @@ unsafe fn rows_of_foreign_scans(node: *mut pg_sys::PlanState) -> f64 {
         let foreign =
             branches(node).into_iter().filter(|&node| (*node).type_ == NodeTag::T_ForeignScanState);
         let counters = foreign.filter_map(|node| (*node).instrument.as_ref());
-        counters.map(|counters| counters.ntuples + counters.tuplecount).sum()
+        counters.map(|counters| counters.ntuples + counters.tuplecount + counters.nfiltered1).sum()
     }
 }
 

@@ -12,6 +12,7 @@ use pgrx::pg_sys::{self, Datum, NodeTag, Oid};
 
 use super::plan::Plan;
 use super::select::without_error_position;
+use crate::pg::call::shard_request;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::runtime::{overrides, text};
 use crate::pg::{catalog, cells};
@@ -27,7 +28,7 @@ pub struct RemoteCalls<'a>(Vec<(&'a Relation, Datum)>);
 impl<'a> RemoteCalls<'a> {
     /// The role must have been found to have the privileges to read `table`, perhaps by way of its parent.
     pub fn add(&mut self, table: &'a Relation, request: &[u8]) {
-        self.0.push((table, text::varlena(request)));
+        self.0.push((table, shard_request::for_sending(request)));
     }
 
     /// Makes the calls side by side, and gives `receive` each reply as it comes. Returns false, and makes none,
@@ -53,7 +54,8 @@ impl<'a> RemoteCalls<'a> {
     }
 
     fn plan(&self) -> Option<Plan> {
-        let (schema, one_hop) = catalog::one_hop_type()?;
+        let (schema, one_hop) = catalog::own_type(c"arsp_one_hop")?;
+        let (_, request_type) = catalog::own_type(c"arsp_request")?;
         let schema = text::identifier(&schema);
         let branch = |(number, (table, _)): (usize, &(&Relation, _))| {
             format!(
@@ -65,7 +67,7 @@ impl<'a> RemoteCalls<'a> {
         };
         let branches: Vec<String> = self.0.iter().enumerate().map(branch).collect();
         let sql = text::to_c(&branches.join(" UNION ALL "));
-        let requests = self.0.iter().map(|&(_, request)| (pg_sys::BYTEAOID, request));
+        let requests = self.0.iter().map(|&(_, request)| (request_type, request));
         let values: Vec<(Oid, Datum)> =
             [(one_hop, true.into())].into_iter().chain(requests).collect();
         let types: Vec<Oid> = values.iter().map(|&(declared, _)| declared).collect();

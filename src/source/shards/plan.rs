@@ -25,6 +25,13 @@ impl Shards {
         if !source.columns().all(Column::is_stored) {
             return Err("an attribute is an index's expression".into());
         }
+        let is_checked = |column: &&Column| source.table.has_checked_domain(column.reads()[0]);
+        if let Some(column) = source.roles.columns().find(is_checked) {
+            return Err(format!(
+                "only this server can check the domain of column \"{}\"",
+                column.name
+            ));
+        }
         let names_objects = |column: &&Column| {
             FilterColumn::new(&source.table, column.reads()[0]).holds_names_of_objects()
         };

@@ -93,11 +93,7 @@ fn send_wanted_rows(
     worker: &Worker,
     context: &Context,
 ) -> Result<()> {
-    let decoder = &reader.decoder;
-    let may_be_long =
-        !(decoder.key_type.has_fixed_length() && decoder.scenario_type.has_fixed_length());
-    // A longer one did not count in the first pass, and there is no room for it here.
-    reader.longest_identity = may_be_long.then_some(wanted.longest);
+    reader.expect_identities_within(wanted.longest);
     let keys = wanted.keys.as_ref();
     let mut batch = Batch::new(worker, context)?;
     heaps.run(Some(&worker.scans), |page| {
