@@ -17,6 +17,7 @@ pub fn run(db: &mut Db) {
     for distribution in DISTRIBUTIONS {
         let question = Shape { distribution, ..Shape::DEFAULT }.load(db);
         db.run(&question.create_index("t"));
+        assert!(question.is_indexed(db, &[], ""));
         let query = question.call("rskyline_best", "");
         let [yardstick, scanned, indexed] =
             seconds(db, 3, [&question.yardstick(), &with(&[NO_INDEX], &query), &query]);

@@ -132,7 +132,18 @@ impl Question {
         Question { constraints, ..self.clone() }
     }
 
-    /// About the least that SQL can do with every row.
+    /// Whether its ranking reads an index, under these settings and with `more` arguments.
+    pub fn is_indexed(&self, db: &mut Db, settings: &[&str], more: &str) -> bool {
+        let explain = format!("SELECT rskyline_explain({}{more}) ->> 'index'", self.arguments());
+        db.text(&with(settings, &explain)) != "NULL"
+    }
+
+    /// Whether `rskyline_prob_approx` samples, and does not just give the exact answer.
+    pub fn is_sampled(&self, db: &mut Db) -> bool {
+        db.one(&format!("SELECT max(std_error) > 0 FROM {APPROX}({})", self.arguments()))
+    }
+
+    /// A plain summary of each object, which other times are measured against.
     pub fn yardstick(&self) -> String {
         format!("SELECT k, max({}) FROM t GROUP BY k", self.attributes.join("), max("))
     }
@@ -159,3 +170,4 @@ pub fn with(settings: &[&str], sql: &str) -> String {
 pub const APPROX: &str = "rskyline_prob_approx";
 pub const NO_INDEX: &str = "arsp.enable_index = off";
 pub const ONE_THREAD: &str = "arsp.max_threads = 1";
+pub const FORCED: &str = "arsp.force_index = on";

@@ -12,6 +12,7 @@ pub fn run(db: &mut Db) {
     for distribution in DISTRIBUTIONS {
         let question = Shape { distribution, ..Shape::DEFAULT }.load(db);
         db.run(&question.create_index("t"));
+        assert!(question.is_indexed(db, &[], ""));
         let query = question.query("");
         let variants = [&[NO_INDEX][..], &[NO_INDEX, ONE_THREAD], &[], &[ONE_THREAD]]
             .map(|settings| with(settings, &query));

@@ -43,6 +43,9 @@ pub fn run(db: &mut Db) {
     let vacuum = once(db, "VACUUM filled");
     db.run(&question.create_index("t"));
     let query = question.query("");
+    for source in ["'t'", "'filled'"] {
+        assert!(db.explain(&question.arguments().replace("'t'", source))["index"].is_string());
+    }
     let [fresh, filled] = seconds(db, 7, [&query, &query.replace("'t'", "'filled'")]);
     let mut table = Table::new(
         "Made empty, then filled",

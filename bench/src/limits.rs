@@ -4,12 +4,16 @@ use std::time::Instant;
 
 use arsp_tests::Db;
 
-use crate::data::{NO_INDEX, Shape, with};
+use crate::data::{APPROX, NO_INDEX, Shape, with};
 use crate::measure::{Table, once, peak_megabytes, seconds};
+use crate::workload::Workload;
+
+/// Values of `arsp.memory_limit`, in MB.
+const LIMITS: [u32; 4] = [2, 8, 16, 32];
 
 const RATIOS: &str = "'t', 'a1 / a4 between 0.5 and 2, a2 / a4 between 0.5 and 2, a3 / a4 between 0.5 and 2', 'k', 'a1, a2, a3, a4', 'p'";
 
-/// Every function and algorithm.
+/// The functions that read rows, and the algorithms that can take many.
 fn statements() -> Vec<(String, String)> {
     let algorithm = |name: &str| {
         (
@@ -31,31 +35,64 @@ fn statements() -> Vec<(String, String)> {
         ("rskyline_prepare", "'t', 'k', 'a1, a2', 'p'".into()),
     ];
     let window = "SELECT sum(x) FROM (SELECT rskyline_prob_over(k, ARRAY[a1, a2, a3, a4], 'a, b, c, d', 'a >= b', p) OVER () AS x FROM t) s";
+    let outcomes =
+        format!("SELECT count(*) FROM rskyline_choose({RATIOS}, rows_are => 'outcomes')")
+            .replace("a1, a2, a3, a4", "a1 else 1, a2 else 1, a3 else 1, a4 else 1");
     let algorithms =
         ["loop", "kdtt", "kdtt+", "qdtt+", "points", "counters", "bnb", "dual"].map(algorithm);
     algorithms
         .into_iter()
         .chain(functions.map(function))
-        .chain([("`rskyline_prob_over`".into(), window.into())])
+        .chain([
+            ("`rskyline_choose` on outcomes".into(), outcomes),
+            ("`rskyline_prob_over`".into(), window.into()),
+            ("`rskyline_object_prob_over`".into(), window.replace("rskyline_", "rskyline_object_")),
+        ])
         .collect()
 }
 
+/// Calls that draw samples, on a table that it makes.
+fn sampling_statements(db: &mut Db) -> Vec<(String, String)> {
+    let six = Workload::SIX.load(db);
+    assert!(six.is_sampled(db));
+    let call = |name: &str| (format!("`{name}`, sampling *six*"), six.call(name, ""));
+    vec![call(APPROX), call("rskyline_best")]
+}
+
 pub fn run(db: &mut Db) {
-    memory(db);
-    cancelling(db);
+    println!(
+        "\n| Peak MB under a limit of | {} |\n| --- |{}",
+        LIMITS.map(|limit| format!("{limit} MB")).join(" | "),
+        " ---: |".repeat(LIMITS.len())
+    );
+    Shape { objects: 300, phi: 0.5, ..Shape::DEFAULT }.load(db);
+    memory(db, statements());
+    let sampling = sampling_statements(db);
+    memory(db, sampling.clone());
+
+    let table = &mut Table::new(
+        "Stopped by `statement_timeout`",
+        &[("Times stopped", 0), ("Longest delay, ms", 0)],
+    );
+    cancelling(db, table, sampling);
+    Shape { phi: 1.0, ..Shape::DEFAULT }.load(db);
+    cancelling(db, table, statements());
+    let vertices = "SELECT rskyline_vertices(rskyline_generate_constraints('im', 12, 60), 'a,b,c,d,e,f,g,h,i,j,k,l')";
+    let with_workers = with(
+        &["max_parallel_workers_per_gather = 2"],
+        &format!("SELECT count(*) FROM rskyline_prob({RATIOS})"),
+    );
+    let others = vec![
+        ("`rskyline_vertices`".into(), vertices.into()),
+        ("`rskyline_prob` with workers".into(), with_workers),
+    ];
+    cancelling(db, table, others);
 }
 
 /// PostgreSQL's own share, such as the rows returned, is under `work_mem`, which is set low here.
-fn memory(db: &mut Db) {
-    Shape { objects: 300, phi: 0.5, ..Shape::DEFAULT }.load(db);
-    let limits = [("2 MB", 2), ("8 MB", 8), ("16 MB", 16), ("32 MB", 32)];
-    println!(
-        "\n| Peak MB under a limit of | {} |\n| --- |{}",
-        limits.map(|limit| limit.0).join(" | "),
-        " ---: |".repeat(limits.len())
-    );
-    for (label, sql) in statements() {
-        let cells = limits.map(|(_, limit)| {
+fn memory(db: &mut Db, statements: Vec<(String, String)>) {
+    for (label, sql) in statements {
+        let cells = LIMITS.map(|limit| {
             let (peak, finished) = peak_megabytes(
                 db,
                 &format!("SET work_mem = '256kB'; SET arsp.memory_limit = '{limit}MB'"),
@@ -67,16 +104,8 @@ fn memory(db: &mut Db) {
     }
 }
 
-fn cancelling(db: &mut Db) {
-    Shape { phi: 1.0, ..Shape::DEFAULT }.load(db);
-    let mut table = Table::new(
-        "Stopped by `statement_timeout`",
-        &[("Times stopped", 0), ("Longest delay, ms", 0)],
-    );
-    let vertices = "SELECT rskyline_vertices(rskyline_generate_constraints('im', 12, 60), 'a,b,c,d,e,f,g,h,i,j,k,l')";
-    for (label, sql) in
-        statements().into_iter().chain([("`rskyline_vertices`".into(), vertices.into())])
-    {
+fn cancelling(db: &mut Db, table: &mut Table, statements: Vec<(String, String)>) {
+    for (label, sql) in statements {
         let delay = |milliseconds: u32| {
             db.run(&format!("SET statement_timeout = {milliseconds}"));
             let start = Instant::now();

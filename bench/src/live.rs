@@ -4,11 +4,9 @@ use std::time::{Duration, Instant};
 
 use arsp_tests::Db;
 
-use crate::data::{NO_INDEX, Question, Shape, warm, with};
+use crate::data::{FORCED, NO_INDEX, Question, Shape, warm, with};
 use crate::measure::{Table, in_turn, seconds};
 use crate::workload::Workload;
-
-const FORCED: &str = "arsp.force_index = on";
 
 pub fn run(db: &mut Db) {
     let table = &mut Table::new(
@@ -26,17 +24,17 @@ pub fn run(db: &mut Db) {
         megabytes(db)
     };
     let fresh = afresh(db);
-    compare(db, table, "Fresh", &question.query(""));
+    compare(db, table, "Fresh", &question, "");
     db.run("UPDATE t SET a1 = a1 * 0.999 WHERE ctid = ANY (ARRAY(SELECT (array_agg(ctid ORDER BY a2))[1] FROM t GROUP BY k))");
-    compare(db, table, "One row of each object updated", &question.query(""));
+    compare(db, table, "One row of each object updated", &question, "");
     db.run("VACUUM t");
-    compare(db, table, "The same, after `VACUUM`", &question.query(""));
+    compare(db, table, "The same, after `VACUUM`", &question, "");
     db.run("UPDATE t SET a1 = a1 * 0.999 WHERE random() < 0.15");
-    compare(db, table, "15% updated", &question.query(""));
+    compare(db, table, "15% updated", &question, "");
     db.run("UPDATE t SET a1 = a1 * 0.999 WHERE random() < 0.35");
-    compare(db, table, "Then 35% more", &question.query(""));
+    compare(db, table, "Then 35% more", &question, "");
     db.run("TRUNCATE t; INSERT INTO t TABLE original");
-    compare(db, table, "Loaded after the index was made, with no `VACUUM`", &question.query(""));
+    compare(db, table, "Loaded after the index was made, with no `VACUUM`", &question, "");
 
     afresh(db);
     db.run("INSERT INTO t SELECT k, a1, a2, a3, a4, 0 FROM t WHERE random() < 0.04");
@@ -57,16 +55,11 @@ pub fn run(db: &mut Db) {
 
     let many = Workload { rows: 2, spread: 0.3, prob: Some(0.5), ..Workload::PLAIN }.load(db);
     db.run(&many.create_index("t"));
-    compare(db, table, "1,000,000 objects of 2 rows, `top_k => 10`", &many.query(", top_k => 10"));
-    compare(
-        db,
-        table,
-        "The same, all objects",
-        &format!("SELECT sum(probability) FROM ({}) s", many.query("")),
-    );
+    compare(db, table, "1,000,000 objects of 2 rows, `top_k => 10`", &many, ", top_k => 10");
+    compare(db, table, "The same, all objects", &many, "");
     let noisy = Workload::NOISY.load(db);
     db.run(&noisy.create_index("t"));
-    compare(db, table, "*noisy*, where it prunes nothing", &noisy.query(""));
+    compare(db, table, "*noisy*, where it prunes nothing", &noisy, "");
 
     println!(
         "\nThe fresh index has {fresh:.0} MB. A VACUUM after 4% more rows writes {wal:.3} of that as WAL."
@@ -80,10 +73,13 @@ fn megabytes(db: &mut Db) -> f64 {
     db.one("SELECT pg_relation_size('t_arsp')::float8 / 2 ^ 20")
 }
 
-fn compare(db: &mut Db, table: &mut Table, label: &str, query: &str) {
+/// The last cell is empty if the index is not read even when it is forced.
+fn compare(db: &mut Db, table: &mut Table, label: &str, question: &Question, more: &str) {
     db.run("CHECKPOINT");
+    let query = &question.query(more);
     let [scanned, chosen, forced] =
         seconds(db, 5, [&with(&[NO_INDEX], query), query, &with(&[FORCED], query)]);
+    let forced = if question.is_indexed(db, &[FORCED], more) { forced } else { f64::NAN };
     table.row(label, &[scanned * 1e3, chosen / scanned, forced / scanned]);
 }
 

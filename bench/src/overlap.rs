@@ -13,12 +13,8 @@ const ROUNDS: usize = 5;
 const BOUNDS: &str = "0.05 and 0.25";
 
 pub fn run(db: &mut Db) {
-    let columns = [
-        ("Yardstick, ms", 0),
-        ("Yardsticks", 2),
-        ("Peak MB", 0),
-        ("`rskyline_prob_approx`, against that", 2),
-    ];
+    let columns =
+        [("Yardstick, ms", 0), ("Yardsticks", 2), ("Peak MB", 0), ("Sampled, against that", 2)];
     let table = &mut Table::new("Workload", &columns);
     let noisy = Workload::NOISY.load(db);
     ranking(db, table, "*noisy*", &noisy);
@@ -64,6 +60,7 @@ fn ranking(db: &mut Db, table: &mut Table, label: &str, question: &Question) {
     let exact = question.query("");
     let [yardstick, call, approx] =
         seconds(db, ROUNDS, [&question.yardstick(), &exact, &question.call(APPROX, "")]);
+    let approx = if question.is_sampled(db) { approx } else { f64::NAN };
     table.row(
         label,
         &[yardstick * 1e3, call / yardstick, peak_megabytes(db, "", &exact).0, approx / call],

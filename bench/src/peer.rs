@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use arsp_tests::Db;
 
-use crate::data::{NO_INDEX, ONE_THREAD, Question, load_real, warm, with};
+use crate::data::{FORCED, NO_INDEX, ONE_THREAD, Question, load_real, warm, with};
 use crate::measure::{Table, seconds};
 use crate::workload::Workload;
 
@@ -149,8 +149,11 @@ impl Peer {
             .one(&format!("SELECT count(*) FROM rskyline_instance_prob({})", question.arguments()));
         let theirs =
             self.seconds(files, &order[..if self.tries_all { 3 } else { 1 }], above_zero as f64);
-        let ways = [&[NO_INDEX][..], &[NO_INDEX, ONE_THREAD], &[], &[ONE_THREAD]]
-            .map(|settings| with(settings, &question.query("")));
+        assert!(question.is_indexed(db, &[FORCED], ""));
+        // The peer finds the probability of each instance, which is more work than that of each object.
+        let call = question.call("rskyline_instance_prob", "");
+        let ways = [&[NO_INDEX][..], &[NO_INDEX, ONE_THREAD], &[FORCED], &[FORCED, ONE_THREAD]]
+            .map(|settings| with(settings, &call));
         let ours = seconds(db, 5, ways.each_ref().map(String::as_str));
         [theirs].into_iter().chain(ours.map(|ours| theirs / ours)).collect()
     }

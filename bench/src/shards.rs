@@ -19,7 +19,7 @@ const COLUMNS: [(&str, usize); 7] = [
     ("Times faster", 1),
     ("Rows moved, %", 1),
     ("Summaries, % of the rows", 1),
-    ("MB moved", 1),
+    ("MB on the network", 1),
     ("Coordinator's peak MB", 0),
 ];
 
@@ -49,7 +49,7 @@ pub fn run(coordinator: Db) {
     for shard in &mut bench.cluster.shards {
         shard.run(&paper.create_index("t"));
     }
-    bench.measure("The same with indexes", &paper, false);
+    assert_eq!(bench.measure("The same with indexes", &paper, false), 3);
     bench.set_option(|number| {
         format!(
             "SET host '{}'",
@@ -62,6 +62,9 @@ pub fn run(coordinator: Db) {
     let noisy = Workload::NOISY.load(&mut bench.cluster.coordinator);
     bench.spread(3, DAY);
     bench.measure("*noisy* on 3, by day", &noisy, true);
+    let plain = Workload::PLAIN.load(&mut bench.cluster.coordinator);
+    bench.spread(3, "k");
+    bench.measure("*plain*, which has one row of each key, on 3", &plain, true);
 }
 
 struct Bench {
@@ -90,7 +93,8 @@ impl Bench {
         self.cluster.coordinator.run("CREATE VIEW pulled AS TABLE sharded");
     }
 
-    fn measure(&mut self, label: &str, question: &Question, pulls_too: bool) {
+    /// Returns how many indexes the shards read.
+    fn measure(&mut self, label: &str, question: &Question, pulls_too: bool) -> usize {
         let db = &mut self.cluster.coordinator;
         let on = |source: &str| question.arguments().replacen("'t'", &format!("'{source}'"), 1);
         assert_same(&db.prob(&on("sharded")), &db.prob(&on("t")), label);
@@ -116,9 +120,11 @@ impl Bench {
                 pulled / sent,
                 rows * percent,
                 summaries * percent,
-                bytes / 1e6,
+                // Each byte is sent as two hexadecimal digits.
+                2.0 * bytes / 1e6,
                 memory / 1e6,
             ],
         );
+        traffic["indexes"].as_array().unwrap().len()
     }
 }
