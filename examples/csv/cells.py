@@ -9,6 +9,8 @@ from columns import Column
 from table import BadFile, Table
 
 GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+# Those gaps that are seldom a name, but can be: NA is also North America.
+LABEL_GAPS = {"na", "n/a", "#n/a", "nan", "null"}
 BOOLEANS = {"true": 1, "false": 0, "t": 1, "f": 0, "yes": 1, "no": 0}
 
 Value = str | Decimal | None
@@ -85,14 +87,31 @@ def find_notation(numbers: list[Cell], separator: str) -> Notation:
     return next(iter(proofs), POINT)
 
 
-def value_of(cell: Cell, notation: Notation) -> Value:
-    if not cell.column.is_numeric:
+def is_a_value(text: str) -> bool:
+    """Whether it is a boolean, or a number in some notation."""
+    readings = (notation.read(text) for notation in (POINT, COMMA))
+    return text.lower() in BOOLEANS or any(number is not None for number in readings)
+
+
+def label_of(cell: Cell, na_labels: str | None) -> str | None:
+    if cell.text.lower() not in LABEL_GAPS or na_labels == "names":
         return cell.text or None
+    if na_labels is None:
+        raise BadFile(
+            f"{cell}, which may be a gap or a name. Give --na-labels gaps or --na-labels names"
+        )
+    return None
+
+
+def number_of(cell: Cell, notation: Notation) -> Decimal | None:
     if cell.text.lower() in BOOLEANS:
         return Decimal(BOOLEANS[cell.text.lower()])
     number = notation.read(cell.text)
     if number is None and cell.text.lower() not in GAPS:
-        raise BadFile(f"{cell}, which is not a number with a decimal {notation.name}")
+        raise BadFile(
+            f"{cell}, which is not a number with a decimal {notation.name}. "
+            "Correct it, or empty the cell if it marks a failure"
+        )
     return number
 
 
@@ -109,14 +128,22 @@ def check_booleans(cells: Sequence[Cell], values: Sequence[Value]) -> None:
 
 
 def read_values(
-    rows: list[list[Cell]], separator: str, decimal: str | None
+    rows: list[list[Cell]], separator: str, decimal: str | None, na_labels: str | None
 ) -> list[list[Value]]:
     if decimal:
         notation = COMMA if decimal == "comma" else POINT
     else:
         numbers = [cell for row in rows for cell in row if cell.column.is_numeric]
         notation = find_notation(numbers, separator)
-    values = [[value_of(cell, notation) for cell in row] for row in rows]
+
+    def value_of(cell: Cell) -> Value:
+        return (
+            number_of(cell, notation)
+            if cell.column.is_numeric
+            else label_of(cell, na_labels)
+        )
+
+    values = [[value_of(cell) for cell in row] for row in rows]
     for column_cells, column_values in zip(zip(*rows), zip(*values)):
         check_booleans(column_cells, column_values)
     return values

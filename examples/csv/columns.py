@@ -1,5 +1,6 @@
 """Finds the columns that the options name, and writes their names as arsp needs them."""
 
+import json
 import operator
 import re
 from collections.abc import Callable
@@ -7,10 +8,15 @@ from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from enum import Enum, auto
 
-# A name may be anything in double quotes. Without them it ends at a space, a comma or a comparison.
-NAME = r'"(?:[^"]|"")+"|[^\s,"<>=]+'
-# One item of a list such as `"List price" min per 100, hp max, hours <= 40`.
+QUOTED = r'"(?:[^"]|"")+"'
+WORD = r'[^\s,"<>=]+'
+# In --attributes, a name without quotes ends at a comma, a comparison or a word of the syntax.
+KEYWORD = r"(?i:min|max|asc|desc|per|else|se|scenario)(?![\w.])"
+NAME = rf"{QUOTED}|{WORD}(?: +(?!{KEYWORD}){WORD})*"
+# One item of a list such as `List price min per 100, hp max, hours <= 40`.
 ITEM = re.compile(rf"""(?P<name>{NAME})(?P<words>(?:"[^"]*"|[^,])*)""")
+# One item of a list of names alone, such as `make, Country of Origin`.
+LISTED_NAME = re.compile(rf"{QUOTED}|[^\s,](?:[^,]*[^\s,])?")
 STANDARD_ERROR = re.compile(rf"\bse\s+(?P<name>{NAME})", re.IGNORECASE)
 LIMIT = re.compile(r"\s*(?P<sign>[<>]=?)\s*(?P<bound>.*?)\s*")
 COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -30,6 +36,9 @@ class Role(Enum):
     LIMIT = auto()
     STANDARD_ERROR = auto()
     WEIGHT = auto()
+    # A column that --filter compares with numbers, or with anything else.
+    FILTERED_NUMBER = auto()
+    FILTERED_TEXT = auto()
 
 
 @dataclass
@@ -38,8 +47,9 @@ class Column:
 
     name: str
     role: Role
-    # Whether it is an attribute that has an `else`.
+    # Whether it is an attribute that has an `else`, and one whose direction is written out.
     has_else: bool = False
+    has_direction: bool = False
     # For a limit, whether a value keeps it.
     allows: Callable[[Decimal], bool] = lambda _: True
     # For a standard error, the name of its attribute.
@@ -47,7 +57,7 @@ class Column:
 
     @property
     def is_numeric(self) -> bool:
-        return self.role not in (Role.KEY, Role.SCENARIO)
+        return self.role not in (Role.KEY, Role.SCENARIO, Role.FILTERED_TEXT)
 
 
 def name_of(written: str) -> str:
@@ -66,7 +76,7 @@ def needs_quotes(written: str) -> bool:
 
 
 def names_in(items: str | None) -> list[str]:
-    return [name_of(item["name"]) for item in ITEM.finditer(items or "")]
+    return [name_of(written) for written in LISTED_NAME.findall(items or "")]
 
 
 def limit_on(name: str, sign: str, bound: str) -> Column:
@@ -92,11 +102,33 @@ def columns_in_attributes(attributes: str) -> list[Column]:
             columns.append(Column(name, Role.SCENARIO))
         else:
             has_else = any(word.startswith("else") for word in words)
-            columns.append(Column(name, Role.ATTRIBUTE, has_else=has_else))
+            has_direction = not {"min", "max", "asc", "desc"}.isdisjoint(words)
+            columns.append(Column(name, Role.ATTRIBUTE, has_else, has_direction))
         if error := STANDARD_ERROR.search(item["words"]):
             error_name = name_of(error["name"])
             columns.append(Column(error_name, Role.STANDARD_ERROR, error_of=name))
     return columns
+
+
+def columns_in_filter(text: str) -> list[Column]:
+    try:
+        entries = json.loads(text)
+    except ValueError as error:
+        raise BadOption(f"--filter is not JSON: {error}") from None
+    if not isinstance(entries, dict):
+        raise BadOption("--filter must be a JSON object, with an entry for each column")
+
+    def has_a_number(test: object) -> bool:
+        if isinstance(test, dict):
+            return any(map(has_a_number, test.values()))
+        if isinstance(test, list):
+            return any(map(has_a_number, test))
+        return isinstance(test, int | float)
+
+    return [
+        Column(name, Role.FILTERED_NUMBER if has_a_number(test) else Role.FILTERED_TEXT)
+        for name, test in entries.items()
+    ]
 
 
 def with_quotes(items: str) -> str:

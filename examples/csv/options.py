@@ -9,8 +9,10 @@ from columns import (
     Column,
     Role,
     columns_in_attributes,
+    columns_in_filter,
     constraints_with_quotes,
     names_in,
+    quoted,
     with_quotes,
 )
 from wide import LINE
@@ -25,6 +27,23 @@ DELIVERIES = {
 TAKEN_BY = {"rows_are": ["choose"], "unit": ["choose"], "tolerance": ["best", "choose"]}
 
 
+class Once(argparse.Action):
+    """Stores an option's value. A second one would silently replace it, and so is refused."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        if getattr(namespace, self.dest) not in (self.default, values):
+            parser.error(
+                f"{option_string} is given twice. Give a list as one value, with commas"
+            )
+        setattr(namespace, self.dest, values)
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="rank.sh",
@@ -34,6 +53,7 @@ def make_parser() -> argparse.ArgumentParser:
         add_help=False,  # -h is psql's host.
         allow_abbrev=False,
     )
+    parser.register("action", None, Once)
     parser.add_argument(
         "file", metavar="FILE", type=Path, help="a CSV file with a header"
     )
@@ -57,12 +77,18 @@ def make_parser() -> argparse.ArgumentParser:
     option(
         "--constraints", metavar="LIST", help="such as 'hours worth 0.25 to 2 price'"
     )
+    option(
+        "--filter",
+        metavar="JSON",
+        help="""the rows that compete, such as '{"city": "Leeds"}'""",
+    )
     option("--prob", metavar="COLUMN", help="each row's probability")
     option("--frequency", metavar="COLUMN", help="each row's count")
     option("--nulls", choices=["absent", "skip"], help="a gap is a failure, or no row")
     option("--scale", choices=["none", "minmax"], help="minmax maps values to 0..1")
     option(
         "--rows-are",
+        "--rows_are",
         choices=["observations", "outcomes"],
         help="a sample, or all that can happen",
     )
@@ -81,6 +107,11 @@ def make_parser() -> argparse.ArgumentParser:
         "--ignore", metavar="COLUMNS", help="with --wide, columns that are not options"
     )
     option("--decimal", choices=["point", "comma"], help="settles what 1,234 means")
+    option(
+        "--na-labels",
+        choices=["gaps", "names"],
+        help="settles what a key or scenario NA means",
+    )
     option("--encoding", default=os.environ.get("ENCODING"), help="such as CP1252")
     option("--keep-totals", action="store_true", help="rank rows that look like totals")
     option("--keep-spellings", action="store_true", help="take Bolt and bolt as two")
@@ -101,11 +132,11 @@ def complete_wide(options: argparse.Namespace) -> None:
     measures = [
         column.name
         for column in columns
-        if column.role == Role.ATTRIBUTE and [column.name.lower()] == given
+        if column.has_direction and [column.name.lower()] == given
     ]
     if not measures:
         raise BadOption(
-            f"--wide needs to know which end is better: give --attributes '{options.wide} max', or min"
+            f'--wide needs to know which end is better: write "{options.wide} max" in --attributes, or min'
         )
     options.wide = measures[0]
     options.key = "option"
@@ -146,15 +177,16 @@ def wanted_columns(options: argparse.Namespace) -> list[Column]:
         *(Column(name, Role.KEY) for name in names_in(options.key)),
         *columns_in_attributes(options.attributes),
         *(Column(name, Role.WEIGHT) for name in weights),
+        *columns_in_filter(options.filter or "{}"),
     ]
 
 
 def arguments_of(options: argparse.Namespace) -> dict[str, str]:
     """The arguments of the call, as rank.sql takes them. An empty one stands for the default."""
-    arguments = {}
-    for name in ["key", "attributes", "prob", "frequency", "unit"]:
-        arguments[name] = with_quotes(getattr(options, name) or "")
-    for name in ["nulls", "scale", "rows_are", "tolerance"]:
+    arguments = {"attributes": with_quotes(options.attributes)}
+    for name in ["key", "prob", "frequency", "unit"]:
+        arguments[name] = ", ".join(map(quoted, names_in(getattr(options, name))))
+    for name in ["filter", "nulls", "scale", "rows_are", "tolerance"]:
         value = getattr(options, name)
         arguments[name] = "" if value is None else str(value)
     arguments["constraints"] = constraints_with_quotes(

@@ -8,13 +8,14 @@ import subprocess
 import sys
 from pathlib import Path
 
-import wide
+import wide_suspects
 from cells import Cell, Value, cells_of, read_values
-from columns import BadOption, Column, names_in, quoted
+from columns import BadOption, Column, Role, names_in, quoted
 from messages import in_terms_of_options
 from options import arguments_of, complete, make_parser, wanted_columns
 from suspects import check_gaps, check_spellings, check_totals
 from table import BadFile, headers_naming, lines_of, read_table
+from wide import LINE, read_wide_table
 
 # Each row as it is written, and as it is understood.
 Rows = tuple[list[list[Cell]], list[list[Value]]]
@@ -25,7 +26,7 @@ def read_long(
 ) -> Rows:
     header = headers_naming(lines, [column.name for column in columns])[0]
     rows = cells_of(read_table(lines, header), columns)
-    values = read_values(rows, header.separator, options.decimal)
+    values = read_values(rows, header.separator, options.decimal, options.na_labels)
     if not options.keep_totals:
         check_totals(rows, values)
     return rows, values
@@ -34,22 +35,26 @@ def read_long(
 def read_wide(
     options: argparse.Namespace, lines: list[str], columns: list[Column]
 ) -> Rows:
-    names = [column.name for column in columns[1:] if column.name != options.wide]
-    table = wide.read_wide_table(
-        lines, list(dict.fromkeys(names + names_in(options.ignore)))
+    names = [column.name for column in columns] + names_in(options.ignore)
+    in_the_file = [
+        name for name in dict.fromkeys(names) if name not in (options.key, options.wide)
+    ]
+    wide = read_wide_table(lines, in_the_file)
+    has_scenario = any(
+        column.role == Role.SCENARIO and column.name != LINE for column in columns
     )
-    separator = table.table.header.separator
-    wide.check_labels(table)
+    wide_suspects.check_labels(wide, has_scenario)
     if not options.keep_columns:
-        wide.check_counters(table)
-        wide.check_summary_columns(table)
+        wide_suspects.check_columns(wide)
     if not options.keep_totals:
-        wide.check_summary_rows(table)
+        wide_suspects.check_rows(wide)
 
-    rows = table.long_rows(columns, options.wide)
-    values = read_values(rows, separator, options.decimal)
+    rows = wide.long_rows(columns, options.wide)
+    values = read_values(
+        rows, wide.table.header.separator, options.decimal, options.na_labels
+    )
     if not options.keep_totals:
-        wide.check_sums(rows, values, options.wide)
+        wide_suspects.check_last_row(rows, values, options.wide)
     return rows, values
 
 

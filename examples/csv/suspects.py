@@ -16,7 +16,12 @@ TOTAL = re.compile(
 
 
 def labels(rows: list[list[Cell]]) -> list[Cell]:
-    return [cell for row in rows for cell in row if not cell.column.is_numeric]
+    return [
+        cell
+        for row in rows
+        for cell in row
+        if cell.column.role in (Role.KEY, Role.SCENARIO)
+    ]
 
 
 def ends_in_its_sum(column: Sequence[Value]) -> bool:
@@ -64,7 +69,9 @@ def check_gaps(
     needs_scores: bool,
 ) -> None:
     """Refuses a gap that nothing provides for, as arsp would, but with its line."""
-    if nulls == "skip":
+    # Only the server knows which rows pass a filter.
+    filtered = (Role.FILTERED_NUMBER, Role.FILTERED_TEXT)
+    if nulls == "skip" or any(cell.column.role in filtered for cell in rows[0]):
         return
     for row, row_values in zip(rows, values):
         if None not in row_values:

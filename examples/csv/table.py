@@ -115,8 +115,7 @@ def headers_naming(lines: list[str], names: list[str]) -> list[Header]:
     columns = ", ".join(f'"{cell}"' for cell in nearest.row.cells if cell)
     raise BadFile(
         f'line {nearest.row.line}: the header names no column "{nearest.lacks(names)[0]}". '
-        f"It has {columns}. Name yours with --key and --attributes, "
-        "in double quotes if they have spaces"
+        f"It has {columns}. Use those names in --attributes and the other options"
     )
 
 

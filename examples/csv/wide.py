@@ -1,25 +1,13 @@
 """Reads a table with a column for each option, as benchmarks are published."""
 
-import re
 from dataclasses import dataclass
-from itertools import groupby
 
-from cells import BOOLEANS, GAPS, Cell, Value
-from columns import Column, Role, quoted
-from suspects import ends_in_its_sum, refuse_total
+from cells import Cell, is_a_value
+from columns import Column, Role
 from table import BadFile, Header, Table, headers_naming, read_table, rows_from
 
 # The column that holds each line's number, unless the file has its own of this name.
 LINE = "row"
-STARTS_AS_A_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d")
-COUNTER = re.compile(
-    r"(.*[ _.])?(id|index|run|fold|seed|trial|draw|iteration|repeat|year)|unnamed: 0",
-    re.IGNORECASE,
-)
-SUMMARY = re.compile(
-    r"(average|avg|mean|median|overall|total|sum|wins|ranks?)\b.*|best|min|max|std",
-    re.IGNORECASE,
-)
 
 
 @dataclass
@@ -28,35 +16,33 @@ class WideTable:
     # The headers of the columns that have no other role.
     options: list[str]
 
-    def cells_of(self, option: str) -> list[Cell]:
-        column, place = (
-            Column(option, Role.ATTRIBUTE),
-            self.table.header.place_of(option),
-        )
-        return [Cell(row.line, column, row.cells[place]) for row in self.table.rows]
+    def cells_of(self, heading: str, column: Column | None = None) -> list[Cell]:
+        """The cells under a heading, as those of `column`. By default that is an attribute of the same name."""
+        column = column or Column(heading, Role.ATTRIBUTE)
+        place = self.table.header.place_of(heading)
+        return [
+            Cell(row.line, column, row.cells[place], heading) for row in self.table.rows
+        ]
+
+    def cells_for(
+        self, column: Column, option: str, key: str, measure: str
+    ) -> list[Cell]:
+        if column.name == key:
+            return [Cell(self.table.header.row.line, column, option)] * len(
+                self.table.rows
+            )
+        return self.cells_of(option if column.name == measure else column.name, column)
 
     def long_rows(self, columns: list[Column], measure: str) -> list[list[Cell]]:
         """A row for each option on each line. The first of `columns` is the key, which the header gives."""
-        key, *others = columns
-        header = self.table.header
-        rows = []
+        key = columns[0].name
+        rows: list[list[Cell]] = []
         for option in self.options:
-            headings = [
-                option if column.name == measure else column.name for column in others
+            by_use = [
+                self.cells_for(column, option, key, measure) for column in columns
             ]
-            places = [header.place_of(heading) for heading in headings]
-            key_cell = Cell(header.row.line, key, option)
-            for row in self.table.rows:
-                cells = [
-                    Cell(row.line, column, row.cells[place], heading)
-                    for column, heading, place in zip(others, headings, places)
-                ]
-                rows.append([key_cell, *cells])
+            rows += map(list, zip(*by_use))
         return rows
-
-
-def is_a_value(text: str) -> bool:
-    return bool(STARTS_AS_A_NUMBER.match(text)) or text.lower() in BOOLEANS
 
 
 def find_header(lines: list[str], names: list[str]) -> Header:
@@ -108,59 +94,3 @@ def read_wide_table(lines: list[str], names: list[str]) -> WideTable:
     return WideTable(
         table, [cell for place, cell in cells if cell and place not in taken]
     )
-
-
-def cure_for(option: str) -> str:
-    return f"Add '{quoted(option)} scenario' to --attributes, or give --ignore '{quoted(option)}'"
-
-
-def check_labels(wide: WideTable) -> None:
-    """Refuses a column of text that has no role."""
-    for option in wide.options:
-        cells = [
-            cell for cell in wide.cells_of(option) if cell.text.lower() not in GAPS
-        ]
-        if cells and not any(is_a_value(cell.text) for cell in cells):
-            raise BadFile(
-                f"{cells[0]}, so that column is no option. {cure_for(option)}"
-            )
-
-
-def check_counters(wide: WideTable) -> None:
-    """Refuses a column that seems to number the rows, and would be ranked as an option."""
-    for option in wide.options:
-        texts = [cell.text for cell in wide.cells_of(option)]
-        counts = [[str(first + step) for step in range(len(texts))] for first in (0, 1)]
-        if COUNTER.fullmatch(option) or (len(texts) >= 3 and texts in counts):
-            raise BadFile(
-                f'line {wide.table.header.row.line}: the column "{option}" seems to number the rows. '
-                f"{cure_for(option)}. If it is an option, give --keep-columns"
-            )
-
-
-def check_summary_columns(wide: WideTable) -> None:
-    for option in filter(SUMMARY.fullmatch, wide.options):
-        raise BadFile(
-            f'line {wide.table.header.row.line}: the column "{option}" seems to sum up the others. '
-            f"Give --ignore '{quoted(option)}', or --keep-columns if it is an option"
-        )
-
-
-def check_summary_rows(wide: WideTable) -> None:
-    """Refuses a row such as "Average rank", which would count as one more task."""
-    places = {wide.table.header.place_of(option) for option in wide.options}
-    for row in wide.table.rows:
-        labels = [cell for place, cell in enumerate(row.cells) if place not in places]
-        for label in filter(SUMMARY.fullmatch, labels):
-            raise BadFile(
-                f'line {row.line}: "{label}" seems to sum up the other rows. '
-                "Remove it, or give --keep-totals"
-            )
-
-
-def check_sums(rows: list[list[Cell]], values: list[list[Value]], measure: str) -> None:
-    """Refuses a last line that adds up the others. `rows` and `values` are the long ones."""
-    place = [cell.column.name for cell in rows[0]].index(measure)
-    by_option = groupby(values, key=lambda row: row[0])
-    if all(ends_in_its_sum([row[place] for row in group]) for _, group in by_option):
-        refuse_total(rows[-1][place].line)

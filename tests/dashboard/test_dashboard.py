@@ -35,7 +35,7 @@ BARS = {
     "How often it is unbeaten": f"rskyline_prob('competing', %(worth)s, {ROLES})",
     "How often it comes first": f"rskyline_best('competing', %(worth)s, {ROLES})",
     "Examined courier's rivals": (
-        f"rskyline_dominators('competing', %(worth)s, %(examined)s::text, {ROLES})"
+        f"rskyline_dominators('costed', %(worth)s, %(examined)s::text, {ROLES})"
     ),
 }
 # Each courier's mean cost in pence at each trade-off, and how far that is above the least. It does not use arsp.
@@ -86,12 +86,18 @@ def superset():
 @pytest.fixture(scope="module")
 def db(superset):
     with psycopg.connect(superset.database, autocommit=True) as connection:
-        connection.execute(
-            """INSERT INTO parcels SELECT courier, %s, day, hours, price FROM parcels
-               WHERE city = 'York' AND day < '2025-02-01'""",
-            [ODD_CITY],
-        )
         yield connection
+
+
+@pytest.fixture
+def odd_city(db):
+    db.execute(
+        """INSERT INTO parcels SELECT courier, %s, day, hours, price FROM parcels
+           WHERE city = 'York' AND day < '2025-02-01'""",
+        [ODD_CITY],
+    )
+    yield
+    db.execute("DELETE FROM parcels WHERE city = %s", [ODD_CITY])
 
 
 @pytest.fixture(scope="module")
@@ -326,7 +332,7 @@ def test_the_filters_change_who_competes(page, db):
     assert_shows(page, without)
 
 
-def test_a_value_stays_a_value(page, db):
+def test_a_value_stays_a_value(odd_city, page, db):
     assert_shows(page, from_sql(db))
     choose(page, "cities", ODD_CITY)
     choose(page, "examined", "O'Hare Post")

@@ -225,6 +225,46 @@ fn a_name_that_may_be_arithmetic_is_never_guessed() {
     assert_eq!(ask("a, b, \"a-b\"", "a-b >= 0.9").as_deref(), Ok("p|1|1\nq|0|2\n"));
 }
 
+#[test]
+fn a_name_with_spaces_needs_no_quotes() {
+    let db = Db::with("");
+    let file = "Country of Origin,Cup Points,List price\nKenya,9,3\nPeru,7,2\n";
+    let roles = ["--key", "Country of Origin", "--attributes", "cup points max, List price"];
+    let ranking = rank(
+        &db,
+        file,
+        &[&roles[..], &["--constraints", "Cup Points worth 1 list price"]].concat(),
+    );
+    assert_eq!(ranking.as_deref(), Ok("Kenya|1|1\nPeru|0|2\n"));
+    let twice = rank(&db, file, &[&roles[..], &["--attributes", "List price"]].concat());
+    assert!(twice.unwrap_err().contains("--attributes is given twice"));
+}
+
+#[test]
+fn a_label_that_may_be_a_gap_is_never_guessed() {
+    let db = Db::with("");
+    let ask = |more: &[&str]| {
+        let options = ["--key", "k", "--attributes", "x", "--nulls", "skip"];
+        rank(&db, "k,x\nEU,2\nNA,1\n", &[&options[..], more].concat())
+    };
+    assert!(ask(&[]).unwrap_err().contains("line 3: k is \"NA\", which may be a gap or a name"));
+    assert_eq!(ask(&["--na-labels", "gaps"]).as_deref(), Ok("EU|1|1\n"));
+    assert_eq!(ask(&["--na-labels", "names"]).as_deref(), Ok("NA|1|1\nEU|0|2\n"));
+}
+
+#[test]
+fn a_missing_run_under_a_limit_draws_advice_that_works() {
+    let db = Db::with("");
+    let file = "day,Arrow,Bolt\nMon,20,30\nTue,,31\nWed,22,29\nThu,,33\nFri,21,32\n";
+    let attributes = "hours min else 96, hours <= 40, day scenario complete";
+    let options = ["--wide", "hours", "--attributes", attributes, "--nulls", "skip"];
+    let printed = rank(&db, file, &options).unwrap();
+    assert!(printed.contains(r#"--filter "{\"hours\": {\"<>\": null}}""#), "{printed}");
+    let filtered =
+        rank(&db, file, &[&options[..], &["--filter", r#"{"hours": {"<>": null}}"#]].concat());
+    assert_eq!(filtered.as_deref(), Ok("Arrow|1|1\nBolt|0|2\n"));
+}
+
 const WIDE: &str = "task,Forest,k-NN,SVM\niris,0.9,0.8,0.7\nwine,0.3,0.2,0.4\nyeast,0.6,0.5,0.1\nzoo,0.7,0.6,0.5\n";
 const WIDE_RANKING: &str = "Forest|0.75|1\nSVM|0.25|2\nk-NN|0|3\n";
 
@@ -249,6 +289,8 @@ fn a_wide_table_has_an_option_in_each_column() {
             "accuracy max",
             &[],
         ),
+        (WIDE.replace("task", "Data set"), "accuracy max, Data set scenario", &[]),
+        (format!("{WIDE}rice,0,1,1\n"), by_task, &["--filter", r#"{"task": {"<>": "rice"}}"#]),
         (with_counts, by_task, &["--ignore", "size"]),
         (WIDE.replace("0.1", "n/a"), "accuracy max else 0, task scenario", &[]),
         (
@@ -272,6 +314,20 @@ fn a_doubtful_row_or_column_of_a_wide_table_is_refused() {
         (WIDE.replace("0.1", ""), by_task, "line 4: SVM is \"\", a gap"),
         (WIDE.replace("SVM", "Forest"), by_task, "line 1: two columns are called \"Forest\""),
         (WIDE.replace("SVM", "Mean"), by_task, "line 1: the column \"Mean\" seems to sum up"),
+        (WIDE.replace("SVM", "Forest_std"), by_task, "the column \"Forest_std\" seems to sum up"),
+        (
+            "task,size,a,b\nx,150,.5,.6\ny,90,.6,.5\n".into(),
+            by_task,
+            "\"size\" holds whole numbers",
+        ),
+        (WIDE.to_owned(), "accuracy, task scenario", "which end is better"),
+        (WIDE.replace("iris", "x,,,\niris"), by_task, "line 2: no option has a value"),
+        (format!("{WIDE}AvgRank,1.2,2.2,2.5\n"), by_task, "line 6: \"AvgRank\""),
+        (
+            format!("{WIDE}Mittel,0.625,0.525,0.425\n"),
+            by_task,
+            "line 6: this looks like a row of totals",
+        ),
         (WIDE.replace("SVM", "fold"), by_task, "line 1: the column \"fold\" seems to number"),
         ("n,a,b\n1,5,6\n2,6,5\n3,5,5\n".into(), "accuracy max", "\"n\" seems to number"),
         (format!("{WIDE}Average rank,1.2,2.2,2.5\n"), by_task, "line 6: \"Average rank\""),

@@ -66,13 +66,18 @@ fn the_dashboard_query_takes_a_filter_and_a_slider() {
     let mut db = Db::with_cars();
     let query = include_str!("../../examples/dashboard.sql")
         .replace("{{mpg_weight}}", "$1::float8")
-        .replace("{{min_hp}}", "$2::int");
+        .replace("{{min_hp}}", "$2::int")
+        .replace("{{left_out}}", "$3::text");
     db.run(&format!("PREPARE question AS {query}"));
-    assert_eq!(db.text("EXECUTE question(1, 200)"), "Sports|0.7200; Saloon|0.2800; Pickup|0.0000");
-    db.run("CREATE VIEW strong AS SELECT * FROM cars WHERE hp >= 130");
-    let call = format!("rskyline_prob('strong', 'mpg >= 0.3', {}, scale => 'minmax')", crate::CARS);
+    let strongest = db.text("EXECUTE question(1, 200, 'Van')");
+    assert!(strongest.starts_with("Sports|0.7200; Saloon|0.2800; Compact|0.0000"), "{strongest}");
+    db.run("CREATE VIEW strong AS SELECT model, CASE WHEN hp >= 130 THEN hp END AS hp, mpg, p FROM cars WHERE model <> 'Hybrid'");
+    let call = format!(
+        "rskyline_prob('strong', 'mpg >= 0.3', {}, scale => 'minmax', nulls => 'absent')",
+        crate::CARS
+    );
     assert_eq!(
-        db.text("EXECUTE question(0.3, 130)"),
+        db.text("EXECUTE question(0.3, 130, 'Hybrid')"),
         db.text(&format!("SELECT object_key, round(probability::numeric, 4) FROM {call}"))
     );
 }

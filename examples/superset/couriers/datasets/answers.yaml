@@ -37,7 +37,7 @@ sql: |
   {%- set common -%}
     filter => '{{ filter | tojson }}', key => 'courier'
   {%- endset -%}
-  {#- A parcel that is over the limit, or was lost, is a failure. To choose, a failure needs a cost. -#}
+  {#- A parcel that is over the limit, or was lost, is a failure. To be weighed or beaten, it needs a cost. -#}
   {%- set rest = "hours <= %g, day scenario, city scenario" | format(limit['<='] | float) -%}
   {%- set roles = common ~ ", attributes => 'hours min, price min, " ~ rest ~ "'" -%}
   {%- set costed_roles = common ~ ", attributes => 'hours min else 168, price min else 20, " ~ rest ~ "'" -%}
@@ -62,7 +62,7 @@ sql: |
   UNION ALL
   SELECT 'rivals', rival.object_key, rival.probability, NULL, NULL, NULL, NULL
   FROM rskyline_prob('parcels', {{ worth }}, {{ roles }}) AS examined,
-       rskyline_dominators('parcels', {{ worth }}, examined.object_key, {{ roles }}) AS rival
+       rskyline_dominators('parcels', {{ worth }}, examined.object_key, {{ costed_roles }}) AS rival
   WHERE examined.object_key = '{{ examined | tojson }}'::jsonb ->> 0
 columns:
 - {column_name: question, type: TEXT, groupby: true, filterable: true}
