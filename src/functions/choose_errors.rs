@@ -142,6 +142,6 @@ pub fn guessed_noise(call: &Call, roles: &Roles) -> Error {
     };
     Kind::InvalidArgument
         .error(format!("the data cannot tell how noisy it is: {reason}"))
-        .detail("The confidence supposes that a further row could differ by about as much as the best two objects do.")
+        .detail("The confidence supposes that a further row could differ by about as much as the best two objects do. Noise under a millionth of the spread of the attributes cannot be seen.")
         .hint(offer_outcomes(call))
 }

@@ -291,7 +291,7 @@ fn a_loss_holds_whatever_the_seed_where_the_rates_are_lopsided() {
     let inverse = "'u', 'b worth 0.0001 to 1 a', 'k', 'a, b', unit => 'b'";
     assert_near(losses_by_seed(&mut db, inverse, "A"), expected, 0.005);
     let beyond_reach = "SELECT rskyline_choose('u', 'b >= 1e-12', 'k', 'a, b', rows_are => 'outcomes', unit => 'b')";
-    let warnings = db.warnings(beyond_reach);
+    let warnings = db.warnings(&beyond_reach.replace("'b')", "'b', tolerance => 0.05)"));
     assert!(warnings[0].message.contains("the order may depend on the seed"), "{warnings:?}");
 }
 
@@ -311,7 +311,7 @@ fn an_outlier_counts_in_full_wherever_it_lies_and_however_rare() {
         ))
     };
     let call = |constraints: &str| format!("'t', '{constraints}', 'k', 'a, b', frequency => 'f'");
-    db.run("INSERT INTO t VALUES (2, 50001, -50000, 1e6)");
+    db.run("INSERT INTO t VALUES (2, 50001, -50000, 1e6), (3, 1e13, 1e13, 1e3)");
     let expected = at_points(&mut db, "generate_series(0.025, 1, 0.05)");
     assert_near(losses_by_seed(&mut db, &call(""), "1"), expected, 0.02);
 

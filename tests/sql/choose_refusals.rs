@@ -134,7 +134,7 @@ fn a_sample_that_cannot_tell_its_noise_is_offered_as_outcomes() {
 #[test]
 fn noise_that_cancelling_attributes_hide_is_not_taken_for_none() {
     let mut db = Db::with(
-        "CREATE TABLE t AS SELECT k, i, start, start + 10 + hashint4(i * 2 + k) % 100 / 100.0 + 0.05 * k AS finish
+        "CREATE TABLE t AS SELECT k, i, hashint4(i * 7 + k) % 100 / 100.0 AS noise, start, start + 10 + hashint4(i * 2 + k) % 100 / 100.0 + 0.05 * k AS finish
          FROM generate_series(0, 1) k, generate_series(1, 300) i, LATERAL (SELECT 1.7e9 + i * 1e5 * (1 + k)) s (start)",
     );
     let call = |worth: &str, more: &str| {
@@ -145,5 +145,8 @@ fn noise_that_cancelling_attributes_hide_is_not_taken_for_none() {
     for more in ["", ", i scenario"] {
         db.refuses(&call("1", more), "22003", &["cancel", "view"]);
         assert_eq!(db.text(&call("0.9 to 1.1", more)), "2");
+        let beside_another = call("1", &format!(", noise{more}"))
+            .replace("1 finish", "1 finish, noise worth 0 to 8 finish");
+        db.refuses(&beside_another, "22003", &["cancel"]);
     }
 }

@@ -15,7 +15,8 @@ pub(super) struct Chart {
     factors: Vec<BigInt>,
     /// The same, but 0 for an attribute that is no base.
     base_factors: Vec<BigInt>,
-    /// The weights where every coordinate is 1.
+    /// The weights where every coordinate is 1, exactly and as floats that sum to 1.
+    greatest: Vec<BigInt>,
     at_greatest: Vec<f64>,
 }
 
@@ -31,7 +32,21 @@ impl Chart {
             if is_base(attribute) { factor.clone() } else { BigInt::zero() }
         };
         let base_factors = factors.iter().enumerate().map(if_a_base).collect();
-        Chart { factors, base_factors, at_greatest: normalised(greatest) }
+        Chart {
+            factors,
+            base_factors,
+            greatest: greatest.to_vec(),
+            at_greatest: normalised(greatest),
+        }
+    }
+
+    pub fn bases(&self) -> impl Iterator<Item = usize> {
+        (0..self.factors.len()).filter(|&attribute| !self.base_factors[attribute].is_zero())
+    }
+
+    /// A constraint on the weights, as one on the coordinates.
+    pub fn normal(&self, normal: &[BigInt]) -> Vec<BigInt> {
+        normal.iter().zip(&self.greatest).map(|(factor, weight)| factor * weight).collect()
     }
 
     /// What a vertex is divided by. It is positive, since the bases bound every other weight.

@@ -123,6 +123,16 @@ impl Frame {
         frame.find_axes(context).map(|()| frame)
     }
 
+    /// The mean of the vertices.
+    pub fn centre(&self) -> Vector {
+        let mut centre = self.vertices[0].clone();
+        for vertex in &self.vertices[1..] {
+            centre.add_scaled(1.0, vertex);
+        }
+        centre.scale(1.0 / self.vertices.len() as f64);
+        centre
+    }
+
     /// Gram-Schmidt, each time towards the vertex farthest from the span so far.
     fn find_axes(&mut self, context: &Context) -> Result<()> {
         let mut residues = Vec::new();

@@ -7,8 +7,10 @@
 mod chart;
 mod cones;
 mod frame;
+mod rate_walk;
 mod ratios;
 pub(crate) mod replicates;
+mod span;
 mod tilted;
 mod trade_offs;
 mod walk;
@@ -18,7 +20,9 @@ use cones::Cones;
 use frame::Frame;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
+use rate_walk::{RateWalk, RateWalker};
 use ratios::Ratios;
+use span::Span;
 use tilted::Tilted;
 use trade_offs::TradeOffs;
 use walk::{Walk, Walker};
@@ -32,8 +36,9 @@ enum Method {
     Tilted(Tilted),
     /// With the tries that one draw takes on average.
     TradeOffs(TradeOffs, u64),
-    /// For a region with too many faces to cut into cones, or trade-offs of which too little is left.
+    /// For a region with too many faces to cut into cones.
     Walk(Walk),
+    RateWalk(RateWalk),
 }
 
 impl Method {
@@ -41,7 +46,7 @@ impl Method {
     fn uniform(frame: Frame, most_steps: u64, context: &Context) -> Result<Method> {
         Ok(match Cones::new(&frame, most_steps, context)? {
             Some(cones) => Method::Cones(cones),
-            None => Method::Walk(Walk::new(frame, None)),
+            None => Method::Walk(Walk::new(frame)),
         })
     }
 }
@@ -97,10 +102,20 @@ impl Sampler {
         }
         let chart = trade_offs.chart(region, context)?;
         let charted = Frame::of(region, Some(&chart), context)?.0;
-        let method = if trade_offs.is_uniform_in_its_chart(dimension) {
+        let span = Span::new(&frame);
+        let exponents = trade_offs.density_exponents(&span, context)?;
+        let method = if dimension == 0 || trade_offs.is_uniform_in_its_chart(&exponents) {
             Method::uniform(charted, cones::MOST_STEPS, context)?
         } else {
-            Method::Walk(Walk::new(charted, Some(trade_offs.density_exponents(dimension))))
+            let groups = trade_offs.groups();
+            Method::RateWalk(RateWalk::new(
+                region,
+                (&chart, charted),
+                &span,
+                exponents,
+                groups,
+                context,
+            )?)
         };
         Ok(Sampler { method, chart: Some(chart), frame })
     }
@@ -128,6 +143,7 @@ impl Sampler {
     pub(crate) fn cost(&self) -> u64 {
         match &self.method {
             Method::Walk(walk) => walk.cost(),
+            Method::RateWalk(walk) => walk.cost(),
             Method::Tilted(tilted) => tilted.cost(),
             Method::TradeOffs(trade_offs, tries) => trade_offs.cost() * tries,
             _ => ((self.dimension() + 1) * (40 + self.frame[0].len())) as u64,
@@ -136,14 +152,15 @@ impl Sampler {
 
     /// A source of draws. `seed` matters only where they are not evenly spread.
     pub fn stream(&self, seed: u64, context: &Context) -> Result<Stream<'_>> {
-        let walker = match &self.method {
-            Method::Walk(walk) => Some(Walker::new(walk, seed, context)?),
-            _ => None,
+        let position = match &self.method {
+            Method::Walk(walk) => Position::Walk(Walker::new(walk, seed, context)?),
+            Method::RateWalk(walk) => Position::RateWalk(RateWalker::new(walk, seed, context)?),
+            _ => Position::None,
         };
         let cube = vec![0.0; (self.dimension() + 1).next_multiple_of(4)];
         Ok(Stream {
             sampler: self,
-            walker,
+            position,
             random: Pcg64Mcg::seed_from_u64(seed),
             cube,
             weights: vec![0.0; self.frame[0].len()],
@@ -151,10 +168,17 @@ impl Sampler {
     }
 }
 
+/// Where a walk has got to.
+enum Position<'a> {
+    None,
+    Walk(Walker<'a>),
+    RateWalk(RateWalker<'a>),
+}
+
 /// One thread's draws from a [`Sampler`], with their working space.
 pub struct Stream<'a> {
     sampler: &'a Sampler,
-    walker: Option<Walker<'a>>,
+    position: Position<'a>,
     random: Pcg64Mcg,
     cube: Vec<f64>,
     weights: Vec<f64>,
@@ -185,8 +209,9 @@ impl Stream<'_> {
     /// The weighting at `index` in the sequence that `scramble` names. Sequences are independent, and
     /// the first 2^n weightings of each are evenly spread.
     pub fn draw(&mut self, scramble: u64, index: u64) -> &[f64] {
-        match (&mut self.walker, &self.sampler.method) {
-            (Some(walker), _) => self.weights.copy_from_slice(walker.next()),
+        match (&mut self.position, &self.sampler.method) {
+            (Position::Walk(walker), _) => self.weights.copy_from_slice(walker.next()),
+            (Position::RateWalk(walker), _) => self.weights.copy_from_slice(walker.next()),
             (_, Method::Tilted(tilted)) => tilted.draw(&mut self.random, &mut self.weights),
             _ => self.map_the_cube(scramble, index),
         }
@@ -210,7 +235,9 @@ impl Stream<'_> {
             Method::TradeOffs(trade_offs, _) => {
                 trade_offs.draw(&self.cube, &mut self.random, &mut self.weights)
             }
-            Method::Walk(_) | Method::Tilted(_) => unreachable!("those map no cube"),
+            Method::Walk(_) | Method::RateWalk(_) | Method::Tilted(_) => {
+                unreachable!("those map no cube")
+            }
         }
     }
 }

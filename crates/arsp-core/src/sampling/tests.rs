@@ -163,7 +163,7 @@ fn check_rates(
     expected: f64,
 ) {
     let sampler = Sampler::new(&region(dims, constraints), &Context::new(&Standalone)).unwrap();
-    assert_eq!(matches!(sampler.method, Method::Walk(_)), walks, "{constraints}");
+    assert_eq!(matches!(sampler.method, Method::RateWalk(_)), walks, "{constraints}");
     let found = mean(&sampler, of);
     let allowed = if sampler.is_even() { 0.002 } else { 0.025 };
     assert!((found - expected).abs() < allowed, "{constraints} gives {found}, not {expected}");
@@ -222,6 +222,37 @@ fn a_rate_that_is_not_cut_stays_even_however_unlike_the_scales() {
     ] {
         check_rates(dims, &format!("w[2] worth 0 to 1e5 w[3], {others}"), walks, &free, 0.4);
     }
+}
+
+#[test]
+fn an_equation_leaves_the_rates_outside_its_branch_even() {
+    let outer = share(|w| w[1] < 40.0 * w[2]);
+    for (dims, others, walks) in [
+        (3, "w[1] worth 0 to 10 w[2], w[1] = 5 * w[2]", false),
+        (3, "w[1] worth 5 to 10 w[2], w[1] <= 5 * w[2]", false),
+        (3, "w[1] worth 0 to 1 w[2], w[1] = 0", false),
+        (4, "w[1] worth 0 to 9 w[2], w[4] worth 0 to 9 w[2], w[1] = w[4]", true),
+        (4, "w[1] worth 0 to 9 w[2], w[4] worth 0 to 9 w[2], w[1] + w[4] = 3 * w[2]", true),
+        (4, "w[1] worth 1 to 9 w[3], w[1] worth 1 to 9 w[4], w[1] = 2 * w[4]", true),
+    ] {
+        check_rates(dims, &format!("w[2] worth 0 to 100 w[3], {others}"), walks, &outer, 0.4);
+    }
+}
+
+#[test]
+fn a_walk_crosses_many_orders_of_magnitude_from_its_first_draws() {
+    // The product of two rates is under 1, so the second is even up to 1e-9 and then even in its logarithm.
+    let region = region(3, "w[1] worth 0 to 1e9 w[2], w[2] worth 0 to 1e9 w[3], w[1] <= w[3]");
+    let context = &Context::new(&Standalone);
+    let sampler = Sampler::new(&region, context).unwrap();
+    let is_low = |&seed: &u64| {
+        let mut stream = sampler.stream(seed, context).unwrap();
+        let weights = stream.draw(seed, 0);
+        weights[1] < 1e-4 * weights[2]
+    };
+    let found = (0..1000).filter(is_low).count() as f64 / 1000.0;
+    let expected = (1.0 + 1e5f64.ln()) / (1.0 + 1e18f64.ln());
+    assert!((found - expected).abs() < 0.05, "{found}, not {expected}");
 }
 
 #[test]

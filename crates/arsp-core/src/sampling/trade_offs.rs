@@ -10,6 +10,7 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::chart::Chart;
+use super::span::Span;
 use crate::decimal::{float_dot, quotient};
 use crate::region::{Region, normalised};
 use crate::syntax::TradeOff;
@@ -50,12 +51,11 @@ impl TradeOffs {
         if stated.is_empty() || stated.len() != dims - 1 {
             return Ok(None);
         }
-        let is_worthless = |attribute: usize| {
-            stated.iter().any(|each| each.first == attribute && each.high.is_zero())
-        };
+        // The root is the base that most rates are in, and does not depend on the order of the attributes.
+        let is_base = |attribute: &usize| stated.iter().all(|each| each.first != *attribute);
         let uses =
             |attribute: &usize| stated.iter().filter(|each| each.second == *attribute).count();
-        let Some(root) = (0..dims).filter(|&attribute| !is_worthless(attribute)).max_by_key(uses)
+        let Some(root) = stated.iter().map(|each| each.second).filter(is_base).max_by_key(uses)
         else {
             return Ok(None);
         };
@@ -113,11 +113,31 @@ impl TradeOffs {
         }))
     }
 
-    /// Whether even rates are uniform in the [`TradeOffs::chart`] of a region of this `dimension`.
-    pub fn is_uniform_in_its_chart(&self, dimension: usize) -> bool {
-        let exponents = self.density_exponents(dimension);
-        let is_flat = |link: &Link| link.is_forward && exponents[link.to] == 0.0;
-        self.links.iter().all(is_flat)
+    /// Whether a density with these exponents is uniform in the [`TradeOffs::chart`].
+    pub fn is_uniform_in_its_chart(&self, exponents: &[f64]) -> bool {
+        self.links.iter().all(|link| link.is_forward && exponents[link.to] == 0.0)
+    }
+
+    /// For each attribute, whether each other one is reached from the root by way of it. That includes itself.
+    fn branches(&self) -> Vec<Vec<bool>> {
+        let dims = self.at_greatest.len();
+        let alone = |attribute| (0..dims).map(|other| other == attribute).collect();
+        let mut branches: Vec<Vec<bool>> = (0..dims).map(alone).collect();
+        for link in &self.links {
+            branches.iter_mut().for_each(|branch| branch[link.to] |= branch[link.from]);
+        }
+        branches
+    }
+
+    /// The sets of weights that a walk should scale: each branch, which changes one rate, and each weight alone.
+    pub fn groups(&self) -> Vec<Vec<bool>> {
+        let dims = self.at_greatest.len();
+        let mut groups = self.branches();
+        groups
+            .extend((0..dims).map(|attribute| (0..dims).map(|other| other == attribute).collect()));
+        groups.sort();
+        groups.dedup();
+        groups
     }
 
     /// The number of rates that have a range.
@@ -176,22 +196,37 @@ impl TradeOffs {
         total.is_normal() && self.cuts.iter().all(is_met)
     }
 
-    /// The density of even rates against uniform weights, in a region of this `dimension`. It is a product
-    /// of powers of the weights, and this gives the exponents. They are the same in a chart.
+    /// The density of even rates against uniform weights. It is a product of powers of the weights, and this gives
+    /// the exponents. They are the same in a chart.
     ///
-    /// Even logarithms of the rates have the density 1 over the product of the weights, where those that
-    /// fixed rates join count once. Even rates have that times the product of the rates. An equation among
-    /// the rates is taken as the limit of thin ranges, measured against the root's weight.
-    pub fn density_exponents(&self, dimension: usize) -> Vec<f64> {
-        let mut exponents = vec![0.0; self.at_greatest.len()];
-        for link in self.links.iter().filter(|link| link.least_share.is_some()) {
+    /// Each link gives the derivative of its rate by the weight that it leads to. An equation is taken as the limit
+    /// of thin ranges, measured against the top of the smallest branch that holds all its weights. So it leaves the
+    /// rates outside that branch as they were.
+    pub fn density_exponents(&self, span: &Span, context: &Context) -> Result<Vec<f64>> {
+        let mut equations = Vec::new();
+        for branch in self.branches() {
+            let size = branch.iter().filter(|&&is_in| is_in).count();
+            equations.push((size - span.rank(|attribute| branch[attribute], context)?) as f64);
+        }
+        let mut exponents = equations.clone();
+        exponents[self.root] -= 1.0;
+        for link in &self.links {
             let (first, second) = link.sides();
             exponents[first] += 1.0;
             exponents[second] -= 1.0;
             exponents[link.to] -= 1.0;
+            exponents[link.from] -= equations[link.to];
         }
-        exponents[self.root] += self.free_rates() as f64 - dimension as f64 - 1.0;
-        exponents
+        // A weight that is always 0 can measure nothing, so the one that leads to it does.
+        for link in self.links.iter().rev().filter(|link| span.is_zero(link.to)) {
+            exponents[link.from] += std::mem::take(&mut exponents[link.to]);
+        }
+        if span.is_zero(self.root) {
+            let other = (0..exponents.len()).find(|&attribute| !span.is_zero(attribute));
+            exponents[other.expect("some weight is positive")] +=
+                std::mem::take(&mut exponents[self.root]);
+        }
+        Ok(exponents)
     }
 }
 

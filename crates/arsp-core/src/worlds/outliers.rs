@@ -13,7 +13,7 @@ struct Outlier {
     /// Its object's place in the population, and the points that give it.
     place: usize,
     points: Range<f64>,
-    /// How far its score can be from its object's mean.
+    /// The most that it can add to the quantity whose mean is wanted.
     reach: f64,
 }
 

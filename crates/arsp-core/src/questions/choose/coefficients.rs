@@ -2,7 +2,8 @@
 
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
-use super::overflow;
+use super::{NOTABLE_ERROR, overflow};
+use crate::data::ObjectMeans;
 use crate::error::excerpt;
 use crate::questions::best::Simulation;
 use crate::region::{Region, normalised};
@@ -19,7 +20,12 @@ const REPLICATES: u64 = 8;
 const LEAST_DRAWS_TIMES_TOLERANCE: f64 = 2.0;
 
 /// The means' relative error is held to the tolerance, or to this many times that if the draws are not even.
+/// The order rests on them, so a tolerance counts as no looser than this.
 const LOOSER_IF_RANDOM: f64 = 3.0;
+const LOOSEST_TOLERANCE: f64 = 0.004;
+
+/// An attribute's mean need not be close if it makes under this share of what another does of the scores.
+const NEGLIGIBLE_PART: f64 = 1e-4;
 
 /// The draws stop doubling at about so many steps. Each is summed as a share of this, so that no sum overflows.
 const MOST_STEPS: u64 = 1 << 31;
@@ -86,6 +92,7 @@ impl Coefficients {
         unit: Option<usize>,
         preference: &Preference,
         simulation: &Simulation,
+        means: &ObjectMeans,
         context: &Context,
     ) -> Result<Coefficients> {
         let factors = factors(unit, preference)?;
@@ -99,33 +106,39 @@ impl Coefficients {
             enclosure: Enclosure::default(),
             relative_error: 0.0,
         };
+        let corners = all.corners(&preference.region, context)?;
         if simulation.is_exact() {
             let mut only = vec![0.0; dims];
             all.at(&normalised(&simulation.sampler.frame[0]), &mut only);
             all.widen_ranges(&only);
             all.mean = only;
         } else {
-            all.estimate_means(simulation, context)?;
+            let spreads = spreads(means, dims, context)?;
+            all.estimate_means(simulation, &spreads, &corners, context)?;
         }
         if !all.mean.iter().all(|mean| mean.is_finite()) {
             return Err(overflow());
         }
-        all.enclosure = all.enclose(&preference.region, context)?;
+        all.enclosure = all.enclose(corners);
         Ok(all)
     }
 
-    /// The region's own vertices if it has few, or else the box of the coefficients that were drawn.
-    fn enclose(&self, region: &Region, context: &Context) -> Result<Enclosure> {
-        let dims = self.mean.len();
+    /// The coefficients at each of the region's vertices, if it has few.
+    fn corners(&self, region: &Region, context: &Context) -> Result<Vec<Vec<f64>>> {
         let mut corners = Vec::new();
-        let mut half_widths = vec![0.0; dims];
         if region.vertex_count() <= MOST_CORNERS {
             for vertex in region.vertices(context)? {
-                let mut corner = vec![0.0; dims];
+                let mut corner = vec![0.0; self.mean.len()];
                 self.at(&normalised(vertex), &mut corner);
                 corners.push(corner);
             }
         }
+        Ok(corners)
+    }
+
+    /// Those corners if there are any, or else the box of the coefficients that were drawn.
+    fn enclose(&self, mut corners: Vec<Vec<f64>>) -> Enclosure {
+        let mut half_widths = vec![0.0; self.mean.len()];
         if corners.is_empty()
             || !corners.iter().flatten().all(|coefficient| coefficient.abs() < 1e120)
         {
@@ -136,14 +149,20 @@ impl Coefficients {
         for corner in &mut corners {
             corner.iter_mut().zip(&self.mean).for_each(|(coefficient, mean)| *coefficient -= mean);
         }
-        Ok(Enclosure { corners, half_widths })
+        Enclosure { corners, half_widths }
     }
 
     /// Doubles the draws until the means are close enough, or that has taken some seconds. It takes many where the
     /// unit's weight can be tiny, since the few weightings that have it so hold much of each mean.
-    fn estimate_means(&mut self, simulation: &Simulation, context: &Context) -> Result<()> {
+    fn estimate_means(
+        &mut self,
+        simulation: &Simulation,
+        spreads: &[f64],
+        corners: &[Vec<f64>],
+        context: &Context,
+    ) -> Result<()> {
         let sampler = &simulation.sampler;
-        let tolerance = simulation.options.tolerance;
+        let tolerance = simulation.options.tolerance.min(LOOSEST_TOLERANCE);
         let allowed = if sampler.is_even() { tolerance } else { LOOSER_IF_RANDOM * tolerance };
         let most_draws = MOST_STEPS / sampler.cost() / REPLICATES;
         let mut replicates = Vec::new();
@@ -152,7 +171,9 @@ impl Coefficients {
             replicates.push((seed, sampler.stream(seed, context)?, vec![0.0; self.mean.len()]));
         }
 
-        let least_draws = (LEAST_DRAWS_TIMES_TOLERANCE / tolerance) as u64;
+        let if_random =
+            if sampler.is_even() { 0.0 } else { 0.1 / tolerance.powi(2) / REPLICATES as f64 };
+        let least_draws = (LEAST_DRAWS_TIMES_TOLERANCE / tolerance).max(if_random) as u64;
         let mut draws = 0..least_draws.min(most_draws).max(128).next_power_of_two();
         let mut drawn = vec![0.0; self.mean.len()];
         let ticker = context.ticker();
@@ -167,19 +188,53 @@ impl Coefficients {
                         .for_each(|(sum, value)| *sum += value / MOST_STEPS as f64);
                 }
             }
-            self.relative_error = 0.0;
+            let sums = |attribute: usize| replicates.iter().map(move |(.., sums)| sums[attribute]);
+            let count = (REPLICATES * draws.end) as f64;
             for (attribute, mean) in self.mean.iter_mut().enumerate() {
-                let sums = replicates.iter().map(|(.., sums)| sums[attribute]);
-                let total: f64 = sums.clone().sum();
-                *mean = total * (MOST_STEPS as f64 / (REPLICATES * draws.end) as f64);
-                let (share, error) = mean_and_error(sums.map(|sum| sum / total));
-                self.relative_error = self.relative_error.max(error / share);
+                *mean = sums(attribute).sum::<f64>() * (MOST_STEPS as f64 / count);
             }
-            if self.relative_error <= allowed || draws.end >= most_draws {
+
+            let (mut seen, mut unseen) = (0.0f64, 0.0f64);
+            for attribute in self.attributes_that_matter(spreads) {
+                let total: f64 = sums(attribute).sum();
+                let (share, error) = mean_and_error(sums(attribute).map(|sum| sum / total));
+                seen = seen.max(error / share);
+                // The replicates say nothing of a corner that none has hit. This is what one draw there would add.
+                let at_corners =
+                    corners.iter().map(|corner| corner[attribute] / self.mean[attribute]);
+                unseen = unseen.max(at_corners.fold(0.0, f64::max) / count);
+            }
+            self.relative_error = seen.max(unseen);
+            if (seen <= allowed && unseen <= NOTABLE_ERROR) || draws.end >= most_draws {
                 return Ok(());
             }
             draws = draws.end..2 * draws.end;
         }
+    }
+
+    /// Those that make more than a negligible part of the differences between the objects' mean scores.
+    fn attributes_that_matter(&self, spreads: &[f64]) -> impl Iterator<Item = usize> + use<> {
+        let parts: Vec<f64> =
+            self.mean.iter().zip(spreads).map(|(mean, spread)| mean.abs() * spread).collect();
+        let least = NEGLIGIBLE_PART * parts.iter().copied().fold(0.0, f64::max);
+        (0..parts.len()).filter(move |&attribute| parts[attribute] > least)
+    }
+
+    /// Some coefficients that are far from the mean ones: those at each corner, or with one at an end of its range.
+    pub fn extremes(&self) -> Vec<Vec<f64>> {
+        let Enclosure { corners, half_widths } = &self.enclosure;
+        let mut extremes = Vec::new();
+        for corner in corners {
+            extremes.push(
+                corner.iter().zip(&self.mean).map(|(departure, mean)| departure + mean).collect(),
+            );
+        }
+        for attribute in (0..half_widths.len()).filter(|&attribute| half_widths[attribute] > 0.0) {
+            let mut extreme = self.mean.clone();
+            extreme[attribute] = self.ranges[attribute].1;
+            extremes.push(extreme);
+        }
+        extremes
     }
 
     fn widen_ranges(&mut self, coefficients: &[f64]) {
@@ -198,6 +253,19 @@ impl Coefficients {
             *coefficient = weight.max(0.0) / divisor * factor;
         }
     }
+}
+
+/// For each attribute, the range of the objects' means.
+fn spreads(means: &ObjectMeans, dims: usize, context: &Context) -> Result<Vec<f64>> {
+    let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); dims];
+    let ticker = context.ticker();
+    for object in 0..means.objects() {
+        ticker.tick(dims)?;
+        for (range, mean) in ranges.iter_mut().zip(means.values(object)) {
+            *range = (range.0.min(mean), range.1.max(mean));
+        }
+    }
+    Ok(ranges.into_iter().map(|(low, high)| high - low).collect())
 }
 
 fn factors(unit: Option<usize>, preference: &Preference) -> Result<Vec<f64>> {

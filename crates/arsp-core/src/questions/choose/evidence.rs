@@ -1,6 +1,5 @@
 //! What a sample says of its own noise: each object's scatter, and that of a typical row.
 
-use super::coefficients::Coefficients;
 use super::paired::Residuals;
 use super::{Chooser, overflow, standouts};
 use crate::data::{Moments, ScenarioMeans, symmetric};
@@ -18,8 +17,8 @@ const HALF_WEIGHT_DEGREES: f64 = 4.0;
 /// The least noise that is guessed for rows that never varied. A float can still hold its square.
 pub(super) const LEAST_GUESS: f64 = 1e-140;
 
-/// Noise that rounding hides does not matter if its standard error fits this many times into the leader's lead.
-const SAFE_LEAD: f64 = 10.0;
+/// A variance that rounding may hide does not matter beside one that is this many times greater.
+const FAR_MORE: f64 = 100.0;
 
 /// Observations, in one of their three forms.
 pub enum Sample<'a> {
@@ -155,27 +154,26 @@ impl<'a> Evidence<'a> {
         if squares > rounding * rounding * self.degrees(object) { squares } else { 0.0 }
     }
 
-    /// Refuses attributes that cancel so far, under every weighting, that rounding may hide noise which matters.
+    /// Refuses attributes that cancel so far, under the mean weighting, that rounding may hide noise which matters.
+    /// It does not matter beside a far greater gap, or beside far more noise under other weightings.
     pub fn check_that_noise_is_not_lost(&self, chooser: &Chooser) -> Result<()> {
         let ranking = &chooser.scores.ranking;
         let Some(lead) = ranking.lead() else { return Ok(()) };
-        let Coefficients { mean, enclosure, .. } = &chooser.coefficients;
-        if enclosure.half_widths.iter().any(|&width| width > 0.0) {
-            return Ok(());
-        }
-        let at_corner = |corner: &Vec<f64>| corner.iter().zip(mean).map(|(a, b)| a + b).collect();
-        let corners: Vec<Vec<f64>> = enclosure.corners.iter().map(at_corner).collect();
+        let mean = &chooser.coefficients.mean;
+        let extremes = chooser.coefficients.extremes();
         let ticker = chooser.context.ticker();
         for object in ranking.order[..self.hopeful].iter().map(|&object| object as usize) {
-            ticker.tick(corners.len() * self.noise.covariances.len())?;
+            ticker.tick(self.noise.covariances.len())?;
+            let scatter = self.scatter(object);
+            let (squares, hidden) = symmetric::variance_and_rounding(scatter, mean);
             let gap = lead.max(ranking.scores[object] - ranking.scores[ranking.leader()]);
-            let harmless = (gap / SAFE_LEAD).powi(2) * self.counts[object] * self.degrees(object);
-            let is_lost = |coefficients: &Vec<f64>| {
-                let (squares, rounding) =
-                    symmetric::variance_and_rounding(self.scatter(object), coefficients);
-                squares < rounding && rounding > harmless
-            };
-            if corners.iter().all(is_lost) {
+            let like_the_gap = gap * gap * self.counts[object] * self.degrees(object);
+            if squares >= hidden || like_the_gap >= FAR_MORE * hidden {
+                continue;
+            }
+            ticker.tick(extremes.len() * scatter.len())?;
+            let seen = extremes.iter().map(|extreme| symmetric::variance_of_sum(scatter, extreme));
+            if seen.fold(0.0, f64::max) < FAR_MORE * hidden {
                 return Err(Kind::OutOfRange
                     .error("the attributes cancel so far that the noise of the score is lost in rounding")
                     .hint("Combine them in a view, as in finish - start, and weigh the result."));

@@ -69,9 +69,10 @@ pub struct Decision {
     pub has_guessed_noise: bool,
 }
 
-/// A simulated figure draws a warning if its relative error is above both this, and this many times the tolerance.
+/// A simulated figure draws a warning if its relative error is above this. That of a loss must also be this many
+/// times the tolerance.
 const NOTABLE_ERROR: f64 = 0.02;
-const NOTABLE_TOLERANCES: f64 = 10.0;
+const NOTABLE_TOLERANCES: f64 = 2.0;
 
 /// A question about at least one object.
 pub struct Chooser<'a> {
@@ -91,21 +92,16 @@ impl<'a> Chooser<'a> {
         simulation: &'a Simulation,
         context: &'a Context,
     ) -> Result<Self> {
-        let coefficients = Coefficients::new(unit, preference, simulation, context)?;
+        let coefficients = Coefficients::new(unit, preference, simulation, means, context)?;
         let scores = MeanScores::new(means, &coefficients.mean, context)?;
         Ok(Chooser { simulation, means, coefficients, scores, context })
     }
 
-    fn is_notable(&self, relative_error: f64) -> bool {
-        relative_error > NOTABLE_ERROR.max(NOTABLE_TOLERANCES * self.simulation.options.tolerance)
-    }
-
     /// A warning, if the mean scores could not be found closely enough to trust their order.
     pub fn doubt_of_the_order(&self) -> Option<Error> {
-        let error = self.coefficients.relative_error;
-        self.is_notable(error).then(|| {
+        (self.coefficients.relative_error > NOTABLE_ERROR).then(|| {
             Kind::LimitExceeded
-                .error(format!("the mean scores have a standard error of {:.0}%, so the order may depend on the seed", 100.0 * error))
+                .error("the mean scores may be over 2% off, so the order may depend on the seed")
                 .hint("Rare weightings hold much of each mean. Narrow the constraints, or give a unit whose weight cannot be tiny.")
         })
     }
@@ -121,7 +117,8 @@ impl<'a> Chooser<'a> {
         let ranking = &self.scores.ranking;
         let next_loss = loss + ranking.lead().unwrap_or(0.0);
         let is_rounding = error <= 2.0 * ranking.roundings[ranking.leader()];
-        let doubt = (!is_rounding && self.is_notable(error / next_loss.abs())).then(|| {
+        let notable = NOTABLE_ERROR.max(NOTABLE_TOLERANCES * self.simulation.options.tolerance);
+        let doubt = (!is_rounding && error > notable * next_loss.abs()).then(|| {
             Kind::LimitExceeded
                 .error(format!("the expected losses have a standard error of {error:.1e}"))
                 .detail("Rare outcomes or weightings hold much of them. The error shifts them all alike, and leaves their order.")

@@ -75,14 +75,24 @@ pub(super) fn leaders_loss(
     Ok((sum.value() / problems.len() as f64, 0.0))
 }
 
-/// The most by which a row's score can differ from its object's mean score.
-fn reach(chooser: &Chooser, object: u32, row: &[f64]) -> f64 {
-    let distances = row
-        .iter()
-        .zip(chooser.means.values(object as usize))
-        .map(|(value, mean)| (value - mean).abs());
-    let sizes = chooser.coefficients.ranges.iter().map(|(low, high)| low.abs().max(high.abs()));
-    distances.zip(sizes).map(|(distance, size)| distance * size).sum()
+/// The rows that can add most to the leader's loss: its own bad ones, and the good ones of its rivals. Both are
+/// measured from its middle row, since an outlier would move its mean.
+fn outliers_of(population: &Population, chooser: &Chooser) -> Result<Outliers> {
+    let leader = chooser.scores.ranking.leader();
+    let own = population.objects.iter().find(|object| object.number == leader as u32);
+    let middle: Vec<f64> = match own.and_then(|own| own.at(own.present / 2.0)) {
+        Some(row) => row.to_vec(),
+        None => chooser.means.values(leader).collect(),
+    };
+    let reach = |object: u32, row: &[f64]| -> f64 {
+        let sign = if object == leader as u32 { 1.0 } else { -1.0 };
+        let differences = row.iter().zip(&middle).map(|(value, middle)| sign * (value - middle));
+        let most = |(difference, (low, high)): (f64, &(f64, f64))| {
+            (difference * low).max(difference * high)
+        };
+        differences.zip(&chooser.coefficients.ranges).map(most).sum()
+    };
+    Outliers::of(population, reach, chooser.context)
 }
 
 impl<'a> Losses<'a> {
@@ -114,10 +124,7 @@ impl<'a> Losses<'a> {
         let mut outliers = context.with_capacity(problems.len())?;
         for problem in problems {
             let drawn = problem.drawn.as_ref().filter(|_| problem.values().is_empty());
-            let reach = |object: u32, row: &[f64]| reach(chooser, object, row);
-            outliers.push(
-                drawn.map(|drawn| Outliers::of(&drawn.population, reach, context)).transpose()?,
-            );
+            outliers.push(drawn.map(|drawn| outliers_of(&drawn.population, chooser)).transpose()?);
         }
         Ok(Losses { chooser, problems, leader: leader as u32, values, starts, outliers })
     }
