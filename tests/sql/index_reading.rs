@@ -270,3 +270,23 @@ fn the_table_is_read_where_few_of_the_indexed_rows_count() {
     db.run("DELETE FROM t WHERE k % 100 <> 0");
     assert!(!reads_the_index(&mut db, "'t', top_k => 3"));
 }
+
+#[test]
+fn the_table_is_read_where_a_filter_passes_too_few_keys_to_prune() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, hashint4(k) AS a, hashint4(-k) AS b FROM generate_series(1, 50000) k;
+         CREATE INDEX ON t USING arsp (k, a min, b min); SET arsp.force_index = off",
+    );
+    db.run("VACUUM ANALYZE t");
+    let why_skipped = |db: &mut Db, filter: &str| {
+        db.explain(&format!("'t', min_prob => 0.5, filter => '{filter}'"))["index_skipped"]
+            .to_string()
+    };
+    assert_eq!(why_skipped(&mut db, r#"{"k": {">": 100}}"#), "null");
+    assert!(why_skipped(&mut db, r#"{"k": 7}"#).contains("is expected to take"));
+    // The statistics still say that most keys pass.
+    db.run("UPDATE t SET k = -k");
+    db.run("VACUUM FULL t");
+    db.run("VACUUM t");
+    assert!(why_skipped(&mut db, r#"{"k": {">": 100}}"#).contains("given up"));
+}

@@ -145,7 +145,9 @@ impl<'a> Contents<'a> {
             partition.directory.pages_read + partition.clustered.pages_read
         };
         let partitions = || self.partitions.iter();
-        self.budget.check(partitions().map(pages_read).sum(), partitions().map(rows_fetched).sum())
+        let (pages, rows) =
+            (partitions().map(pages_read).sum(), partitions().map(rows_fetched).sum());
+        self.budget.check(pages, rows, self.objects.refused)
     }
 
     /// Gathers each object that has rows in the log or in a delta. There is one partition.

@@ -71,9 +71,10 @@ impl Budget {
         self.left -= OPENED_OBJECT;
     }
 
-    /// Fails if it is spent, now that so many pages have been read and so many rows fetched in all.
-    pub fn check(&self, pages_read: u64, rows_fetched: u64) -> Result<()> {
-        if pages_read as f64 * INDEX_PAGE + rows_fetched as f64 * FETCHED_ROW <= self.left {
+    /// Fails if it is spent, now that so many pages have been read, rows fetched and keys filtered out in all.
+    pub fn check(&self, pages_read: u64, rows_fetched: u64, keys_refused: u64) -> Result<()> {
+        let for_reading = pages_read as f64 * INDEX_PAGE + rows_fetched as f64 * FETCHED_ROW;
+        if for_reading + keys_refused as f64 * SUMMARY <= self.left {
             return Ok(());
         }
         Err(Kind::LimitExceeded
@@ -163,7 +164,13 @@ impl Estimate {
 
     /// Takes account of a filter that passes just so many rows.
     pub fn filter(&mut self, passing: f64) {
-        self.table -= self.for_passing_rows * (1.0 - passing / self.rows.max(1.0)).max(0.0);
+        let share = (passing / self.rows.max(1.0)).min(1.0);
+        self.table -= self.for_passing_rows * (1.0 - share);
+        // Only objects that pass can prune, so a search meets the more of the others the fewer those are.
+        if self.searched_heaps > 0.0 {
+            let refused = self.objects * (1.0 - share);
+            self.index += SUMMARY * refused / (self.objects * share).max(1.0).sqrt();
+        }
     }
 
     /// Takes account of an ordinary index that leads to just so many rows.

@@ -46,6 +46,8 @@ pub struct Objects<'a> {
     key_test: Option<KeyTest>,
     wanted_keys: Option<KeyChoice<'a>>,
     pub keys: KeyTable,
+    /// How many of those the filter has ruled out.
+    pub refused: u64,
     objects: Vec<Object>,
     pieces: Vec<Piece>,
     payloads: Vec<u8>,
@@ -68,6 +70,7 @@ impl<'a> Objects<'a> {
             key_test,
             wanted_keys,
             keys,
+            refused: 0,
             objects,
             pieces,
             payloads,
@@ -88,6 +91,7 @@ impl<'a> Objects<'a> {
                 return Err(damaged("a key does not fit the index's columns"));
             }
             let is_admitted = !has_key || self.admits_last_key()?;
+            self.refused += u64::from(!is_admitted);
             self.context.push(
                 &mut self.objects,
                 Object { first_piece: NO_PIECE, is_admitted, is_gathered: false, logged: 0.0 },

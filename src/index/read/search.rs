@@ -116,7 +116,8 @@ pub fn search(open_objects: &mut OpenObjects, strategy: &mut impl Strategy) -> R
                 }
             }
             node @ Entry::Node { .. } if !strategy.excludes(corner, ROWS_OF_A_NODE) => {
-                search.expand(node, open_objects, strategy)?
+                search.expand(node, open_objects, strategy)?;
+                open_objects.contents.check_budget()?;
             }
             _ => {}
         }
