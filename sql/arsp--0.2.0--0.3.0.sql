@@ -83,7 +83,8 @@ IS 'Each object''s probability of being unbeaten, by sampling where that is chea
 -- A shard reads the table that a request names, as the mapped user. So only arsp may send a request, after it
 -- has checked the caller's privileges. postgres_fdw prints each value that it sends, and a value of this type
 -- prints as empty unless arsp has made it. The input function must not be IMMUTABLE, and the type must have no
--- casts, or postgres_fdw would send an expression that makes such a value on the shard.
+-- casts, or postgres_fdw would send an expression that makes such a value on the shard. A role with USAGE on the
+-- type could make a cast of its own.
 CREATE TYPE arsp_request;
 CREATE FUNCTION arsp_request_in(cstring) RETURNS arsp_request
 AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL SAFE;
@@ -92,6 +93,7 @@ CREATE FUNCTION arsp_request_out(arsp_request) RETURNS cstring
 AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL SAFE;
 COMMENT ON FUNCTION arsp_request_out(arsp_request) IS 'Prints a request, if arsp has made it';
 CREATE TYPE arsp_request (INPUT = arsp_request_in, OUTPUT = arsp_request_out, LIKE = pg_catalog.bytea);
+REVOKE USAGE ON TYPE arsp_request FROM PUBLIC;
 COMMENT ON TYPE arsp_request IS 'What a coordinator asks of a shard';
 
 -- A call on another server has this one do its part of the work. postgres_fdw sends only aggregates,

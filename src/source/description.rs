@@ -65,13 +65,11 @@ fn types(
             table.portable_type_name(column.reads()[0])
         )
     };
-    // A number that is compared with money is scaled by the server's locale.
     let with_its_terms = |column: &Column| {
-        let terms = NumberType::of(column.type_id).map(|number| number.convention());
-        typed(column)
-            + &terms
-                .filter(|terms| !terms.is_empty())
-                .map_or(String::new(), |terms| format!(" in the terms of {terms}"))
+        let classes = table.default_classes(column.reads()[0]);
+        // A number that is compared with money is scaled by the server's locale.
+        let scale = NumberType::of(column.type_id).map(|number| number.convention());
+        format!("{}, compared by [{classes}] {}", typed(column), scale.unwrap_or_default())
     };
     let mut types: Vec<String> = filter_columns.iter().map(with_its_terms).collect();
     types.sort();

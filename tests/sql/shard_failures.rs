@@ -216,6 +216,9 @@ fn a_role_on_the_coordinator_cannot_send_a_request_of_its_own() {
         db.refuses(&call, "22P03", &["invalid message"]);
     }
 
+    db.run("CREATE TYPE pg_temp.own AS ENUM ()");
+    db.refuses("CREATE CAST (pg_temp.own AS arsp_request) WITH INOUT", "42501", &["arsp_request"]);
+
     // Nor does postgres_fdw send any expression that would make a request there.
     for argument in
         [format!("arsp_request_in({request})"), format!("(SELECT {request})::arsp_request")]

@@ -305,10 +305,18 @@ fn an_operator_or_a_domain_of_this_server_holds_on_a_shard_too() {
     assert_eq!(db.prob(&filtered).len(), 1);
     assert_eq!(db.explain(&filtered)["shards"]["rows_pulled"], 1);
 
+    shards[0].run(
+        "CREATE FUNCTION constant(box) RETURNS int IMMUTABLE RETURN 1;
+         CREATE OPERATOR CLASS same_box DEFAULT FOR TYPE box USING hash AS OPERATOR 1 ~=, FUNCTION 1 constant(box);
+         ALTER TABLE t ADD shape box DEFAULT '(2,2),(1,1)', ADD n int DEFAULT 88",
+    );
+    db.run("CREATE DOMAIN small AS int CHECK (VALUE < 10); ALTER FOREIGN TABLE t ADD shape box, ADD n small");
+    assert_eq!(db.prob(&format!(r#"{call}, filter => '{{"shape": "(1,1),(0,0)"}}'"#)).len(), 1);
+    let on_the_domain = format!(r#"SELECT rskyline_prob({call}, filter => '{{"n": {{">": 1}}}}')"#);
+    db.refuses(&on_the_domain, "23514", &["small"]);
+
     db.run("SET quote_all_identifiers = on");
     assert_eq!(db.explain(call)["shards"]["summaries_sent"], 1);
-    db.run(
-        "CREATE DOMAIN small AS int CHECK (VALUE < 10); ALTER FOREIGN TABLE t ALTER a TYPE small",
-    );
+    db.run("ALTER FOREIGN TABLE t ALTER a TYPE small");
     db.refuses(&format!("SELECT rskyline_prob({call})"), "23514", &["small"]);
 }

@@ -94,6 +94,24 @@ impl Relation {
         }
     }
 
+    /// The default B-tree and hash classes of a column's type, in which a filter finds its operators.
+    pub fn default_classes(&self, column: i16) -> String {
+        let declared = self.descriptions()[column as usize - 1].atttypid;
+        // SAFETY: the type exists, and so does a class that was just found. Its identity is a C string.
+        let class = |method| unsafe {
+            let id = pg_sys::GetDefaultOpClass(declared, method);
+            let address = pg_sys::ObjectAddress {
+                classId: pg_sys::OperatorClassRelationId,
+                objectId: id,
+                objectSubId: 0,
+            };
+            (id != pg_sys::Oid::INVALID)
+                .then(|| text::from_c(pg_sys::getObjectIdentity(&address, false)))
+        };
+        let classes = [pg_sys::BTREE_AM_OID, pg_sys::HASH_AM_OID].map(class);
+        classes.into_iter().flatten().collect::<Vec<_>>().join(" and ").replace('"', "")
+    }
+
     /// Whether a column is of a domain whose constraints a SELECT from a foreign table would check.
     pub fn has_checked_domain(&self, column: i16) -> bool {
         let declared = self.descriptions()[column as usize - 1].atttypid;

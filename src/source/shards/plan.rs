@@ -26,7 +26,7 @@ impl Shards {
             return Err("an attribute is an index's expression".into());
         }
         let is_checked = |column: &&Column| source.table.has_checked_domain(column.reads()[0]);
-        if let Some(column) = source.roles.columns().find(is_checked) {
+        if let Some(column) = source.columns().find(is_checked) {
             return Err(format!(
                 "only this server can check the domain of column \"{}\"",
                 column.name
