@@ -50,7 +50,9 @@ class Notation:
         )
 
     def read(self, text: str) -> Decimal | None:
-        found = self.pattern.fullmatch(text.replace("\N{MINUS SIGN}", "-"))
+        found = self.pattern.fullmatch(
+            text.replace("\N{MINUS SIGN}", "-").removesuffix("%").rstrip()
+        )
         if not found:
             return None
         sign, whole, fraction, exponent = found.groups("")
@@ -60,6 +62,10 @@ class Notation:
 
 POINT = Notation("point", ".", ", '")
 COMMA = Notation("comma", ",", ". '")
+
+
+def notation_named(decimal: str | None) -> Notation | None:
+    return {"point": POINT, "comma": COMMA}.get(decimal or "")
 
 
 def find_notation(numbers: list[Cell], separator: str) -> Notation:
@@ -127,14 +133,19 @@ def check_booleans(cells: Sequence[Cell], values: Sequence[Value]) -> None:
             )
 
 
+def check_percentages(cells: Sequence[Cell], values: Sequence[Value]) -> None:
+    """Refuses a column in which 50% stands beside 0.5, or beside 50."""
+    numbers = [cell for cell, value in zip(cells, values) if isinstance(value, Decimal)]
+    for cell in numbers:
+        if cell.text.endswith("%") != numbers[0].text.endswith("%"):
+            raise BadFile(f"{cell}, but on {numbers[0]}. Write all with % or none")
+
+
 def read_values(
     rows: list[list[Cell]], separator: str, decimal: str | None, na_labels: str | None
 ) -> list[list[Value]]:
-    if decimal:
-        notation = COMMA if decimal == "comma" else POINT
-    else:
-        numbers = [cell for row in rows for cell in row if cell.column.is_numeric]
-        notation = find_notation(numbers, separator)
+    numbers = [cell for row in rows for cell in row if cell.column.is_numeric]
+    notation = notation_named(decimal) or find_notation(numbers, separator)
 
     def value_of(cell: Cell) -> Value:
         return (
@@ -146,4 +157,5 @@ def read_values(
     values = [[value_of(cell) for cell in row] for row in rows]
     for column_cells, column_values in zip(zip(*rows), zip(*values)):
         check_booleans(column_cells, column_values)
+        check_percentages(column_cells, column_values)
     return values

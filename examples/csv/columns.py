@@ -1,6 +1,5 @@
 """Finds the columns that the options name, and writes their names as arsp needs them."""
 
-import json
 import operator
 import re
 from collections.abc import Callable
@@ -36,9 +35,7 @@ class Role(Enum):
     LIMIT = auto()
     STANDARD_ERROR = auto()
     WEIGHT = auto()
-    # A column that --filter compares with numbers, or with anything else.
-    FILTERED_NUMBER = auto()
-    FILTERED_TEXT = auto()
+    FILTER = auto()
 
 
 @dataclass
@@ -57,7 +54,7 @@ class Column:
 
     @property
     def is_numeric(self) -> bool:
-        return self.role not in (Role.KEY, Role.SCENARIO, Role.FILTERED_TEXT)
+        return self.role not in (Role.KEY, Role.SCENARIO, Role.FILTER)
 
 
 def name_of(written: str) -> str:
@@ -110,27 +107,6 @@ def columns_in_attributes(attributes: str) -> list[Column]:
     return columns
 
 
-def columns_in_filter(text: str) -> list[Column]:
-    try:
-        entries = json.loads(text)
-    except ValueError as error:
-        raise BadOption(f"--filter is not JSON: {error}") from None
-    if not isinstance(entries, dict):
-        raise BadOption("--filter must be a JSON object, with an entry for each column")
-
-    def has_a_number(test: object) -> bool:
-        if isinstance(test, dict):
-            return any(map(has_a_number, test.values()))
-        if isinstance(test, list):
-            return any(map(has_a_number, test))
-        return isinstance(test, int | float)
-
-    return [
-        Column(name, Role.FILTERED_NUMBER if has_a_number(test) else Role.FILTERED_TEXT)
-        for name, test in entries.items()
-    ]
-
-
 def with_quotes(items: str) -> str:
     """The same list, with quotes around each name that SQL would not take, such as Cupper.Points."""
 
@@ -147,10 +123,11 @@ def with_quotes(items: str) -> str:
 
 
 def constraints_with_quotes(constraints: str, attributes: str) -> str:
-    """The same constraints, with quotes around the names that `with_quotes` gives them to."""
+    """The same constraints, with quotes around the names of attributes that need them."""
     written = [item["name"] for item in ITEM.finditer(attributes)]
     known = {name_of(name).lower() for name in written}
-    bare = sorted(filter(needs_quotes, written), key=len, reverse=True)
+    odd = {name_of(name) for name in written if not PLAIN.fullmatch(name_of(name))}
+    bare = sorted(odd, key=len, reverse=True)
     if not bare:
         return constraints
 
@@ -162,6 +139,8 @@ def constraints_with_quotes(constraints: str, attributes: str) -> str:
         is_a_sum = all(
             term in known - {name.lower()} or NUMBER.fullmatch(term) for term in terms
         )
+        if is_a_sum and name not in written:
+            return found[0]
         if is_a_sum:
             raise BadOption(
                 f"in --constraints, {found[0]} may be a column or arithmetic. "

@@ -9,12 +9,12 @@ from columns import (
     Column,
     Role,
     columns_in_attributes,
-    columns_in_filter,
     constraints_with_quotes,
     names_in,
     quoted,
     with_quotes,
 )
+from filters import columns_in_filter
 from wide import LINE
 
 DELIVERIES = {
@@ -28,7 +28,7 @@ TAKEN_BY = {"rows_are": ["choose"], "unit": ["choose"], "tolerance": ["best", "c
 
 
 class Once(argparse.Action):
-    """Stores an option's value. A second one would silently replace it, and so is refused."""
+    """Stores a list. A second one would silently replace it, and so is refused."""
 
     def __call__(
         self,
@@ -53,7 +53,6 @@ def make_parser() -> argparse.ArgumentParser:
         add_help=False,  # -h is psql's host.
         allow_abbrev=False,
     )
-    parser.register("action", None, Once)
     parser.add_argument(
         "file", metavar="FILE", type=Path, help="a CSV file with a header"
     )
@@ -67,20 +66,28 @@ def make_parser() -> argparse.ArgumentParser:
         help="a shortlist (the default), the winner of one contest, or a decision",
     )
     option(
-        "--key", metavar="COLUMNS", help="what names an option, such as 'make, model'"
+        "--key",
+        action=Once,
+        metavar="COLUMNS",
+        help="what names an option, such as 'make, model'",
     )
     option(
         "--attributes",
+        action=Once,
         metavar="LIST",
         help="such as 'hours min else 96, price min, day scenario'",
     )
     option(
-        "--constraints", metavar="LIST", help="such as 'hours worth 0.25 to 2 price'"
+        "--constraints",
+        action=Once,
+        metavar="LIST",
+        help="such as 'hours worth 0.25 to 2 price'",
     )
     option(
         "--filter",
+        action=Once,
         metavar="JSON",
-        help="""the rows that compete, such as '{"city": "Leeds"}'""",
+        help=r'the rows that compete, such as "{\"city\": \"Leeds\"}"',
     )
     option("--prob", metavar="COLUMN", help="each row's probability")
     option("--frequency", metavar="COLUMN", help="each row's count")
@@ -104,7 +111,12 @@ def make_parser() -> argparse.ArgumentParser:
         help="each other column is an option, and its cells are NAME",
     )
     option(
-        "--ignore", metavar="COLUMNS", help="with --wide, columns that are not options"
+        "--ignore",
+        action="extend",
+        type=names_in,
+        default=[],
+        metavar="COLUMNS",
+        help="with --wide, columns that are not options",
     )
     option("--decimal", choices=["point", "comma"], help="settles what 1,234 means")
     option(
@@ -143,7 +155,8 @@ def complete_wide(options: argparse.Namespace) -> None:
     while any(column.name == options.key for column in columns):
         options.key += "_"
     # The cells of one line were measured on the same task.
-    if all(column.role != Role.SCENARIO for column in columns):
+    options.has_scenario = any(column.role == Role.SCENARIO for column in columns)
+    if not options.has_scenario:
         options.attributes += f", {LINE} scenario"
 
 
@@ -156,7 +169,7 @@ def complete(options: argparse.Namespace) -> None:
             )
     if options.wide is not None:
         complete_wide(options)
-    elif options.ignore is not None:
+    elif options.ignore:
         raise BadOption(
             "--ignore needs --wide. Without it, a column with no role is ignored anyway"
         )
@@ -177,7 +190,7 @@ def wanted_columns(options: argparse.Namespace) -> list[Column]:
         *(Column(name, Role.KEY) for name in names_in(options.key)),
         *columns_in_attributes(options.attributes),
         *(Column(name, Role.WEIGHT) for name in weights),
-        *columns_in_filter(options.filter or "{}"),
+        *columns_in_filter(options.filter),
     ]
 
 
@@ -186,7 +199,7 @@ def arguments_of(options: argparse.Namespace) -> dict[str, str]:
     arguments = {"attributes": with_quotes(options.attributes)}
     for name in ["key", "prob", "frequency", "unit"]:
         arguments[name] = ", ".join(map(quoted, names_in(getattr(options, name))))
-    for name in ["filter", "nulls", "scale", "rows_are", "tolerance"]:
+    for name in ["nulls", "scale", "rows_are", "tolerance"]:
         value = getattr(options, name)
         arguments[name] = "" if value is None else str(value)
     arguments["constraints"] = constraints_with_quotes(

@@ -3,6 +3,7 @@
 import argparse
 import csv
 import io
+import json
 import os
 import subprocess
 import sys
@@ -10,12 +11,13 @@ from pathlib import Path
 
 import wide_suspects
 from cells import Cell, Value, cells_of, read_values
-from columns import BadOption, Column, Role, names_in, quoted
+from columns import BadOption, Column, Role, quoted
+from filters import filtered
 from messages import in_terms_of_options
 from options import arguments_of, complete, make_parser, wanted_columns
 from suspects import check_gaps, check_spellings, check_totals
 from table import BadFile, headers_naming, lines_of, read_table
-from wide import LINE, read_wide_table
+from wide import read_wide_table
 
 # Each row as it is written, and as it is understood.
 Rows = tuple[list[list[Cell]], list[list[Value]]]
@@ -26,6 +28,7 @@ def read_long(
 ) -> Rows:
     header = headers_naming(lines, [column.name for column in columns])[0]
     rows = cells_of(read_table(lines, header), columns)
+    rows = filtered(rows, options.filter, header.separator, options.decimal)
     values = read_values(rows, header.separator, options.decimal, options.na_labels)
     if not options.keep_totals:
         check_totals(rows, values)
@@ -35,24 +38,23 @@ def read_long(
 def read_wide(
     options: argparse.Namespace, lines: list[str], columns: list[Column]
 ) -> Rows:
-    names = [column.name for column in columns] + names_in(options.ignore)
+    names = [column.name for column in columns] + options.ignore
     in_the_file = [
         name for name in dict.fromkeys(names) if name not in (options.key, options.wide)
     ]
     wide = read_wide_table(lines, in_the_file)
-    has_scenario = any(
-        column.role == Role.SCENARIO and column.name != LINE for column in columns
-    )
-    wide_suspects.check_labels(wide, has_scenario)
+    wide_suspects.check_labels(wide, options.has_scenario)
     if not options.keep_columns:
-        wide_suspects.check_columns(wide)
+        wide_suspects.check_columns(wide, options.has_scenario)
+    if not options.has_scenario:
+        wide_suspects.check_repeats(wide, options.ignore)
     if not options.keep_totals:
         wide_suspects.check_rows(wide)
 
+    separator = wide.table.header.separator
     rows = wide.long_rows(columns, options.wide)
-    values = read_values(
-        rows, wide.table.header.separator, options.decimal, options.na_labels
-    )
+    rows = filtered(rows, options.filter, separator, options.decimal)
+    values = read_values(rows, separator, options.decimal, options.na_labels)
     if not options.keep_totals:
         wide_suspects.check_last_row(rows, values, options.wide)
     return rows, values
@@ -79,6 +81,17 @@ def stored_places(columns: list[Column]) -> list[int]:
 
 def definition(column: Column) -> str:
     return f"{quoted(column.name)} {'numeric' if column.is_numeric else 'text'}"
+
+
+def gapless_limits(columns: list[Column], rows: list[list[Value]]) -> str:
+    """A filter that passes every row. It spares a notice about gaps in a limit's column, where there are none."""
+    limited = [
+        place for place, column in enumerate(columns) if column.role == Role.LIMIT
+    ]
+    gapless = [
+        place for place in limited if all(row[place] is not None for row in rows)
+    ]
+    return json.dumps({columns[place].name: {"<>": None} for place in gapless})
 
 
 def run_psql(
@@ -121,6 +134,8 @@ def main() -> int:
     except BadFile as error:
         sys.exit(f"{options.file}: {error}")
 
+    columns = [column for column in columns if column.role != Role.FILTER]
+    variables["filter"] = gapless_limits(columns, rows)
     places = stored_places(columns)
     variables["columns"] = ", ".join(definition(columns[place]) for place in places)
     for question in ["best", "choose"]:

@@ -13,6 +13,8 @@ from table import BadFile
 TOTAL = re.compile(
     r"(grand |sub-?)?totals?\b.*|.* total|sum|average|mean", re.IGNORECASE
 )
+# A scenario that sums up the others, as in a benchmark's table that has been melted.
+SUMMARY_SCENARIO = re.compile(r"(average|avg\.?|mean)[ _]?rank|all", re.IGNORECASE)
 
 
 def labels(rows: list[list[Cell]]) -> list[Cell]:
@@ -40,7 +42,10 @@ def refuse_total(line: int) -> NoReturn:
 def check_totals(rows: list[list[Cell]], values: list[list[Value]]) -> None:
     """Refuses a row that is called a total, and a last row that adds up the others."""
     for cell in labels(rows):
-        if TOTAL.fullmatch(cell.text):
+        is_a_scenario = cell.column.role == Role.SCENARIO
+        if TOTAL.fullmatch(cell.text) or (
+            is_a_scenario and SUMMARY_SCENARIO.fullmatch(cell.text)
+        ):
             refuse_total(cell.line)
     numbers = [
         column for cell, column in zip(rows[-1], zip(*values)) if cell.column.is_numeric
@@ -69,9 +74,7 @@ def check_gaps(
     needs_scores: bool,
 ) -> None:
     """Refuses a gap that nothing provides for, as arsp would, but with its line."""
-    # Only the server knows which rows pass a filter.
-    filtered = (Role.FILTERED_NUMBER, Role.FILTERED_TEXT)
-    if nulls == "skip" or any(cell.column.role in filtered for cell in rows[0]):
+    if nulls == "skip":
         return
     for row, row_values in zip(rows, values):
         if None not in row_values:

@@ -115,7 +115,7 @@ def headers_naming(lines: list[str], names: list[str]) -> list[Header]:
     columns = ", ".join(f'"{cell}"' for cell in nearest.row.cells if cell)
     raise BadFile(
         f'line {nearest.row.line}: the header names no column "{nearest.lacks(names)[0]}". '
-        f"It has {columns}. Use those names in --attributes and the other options"
+        f"It has {columns}. Use those names, in double quotes if they hold a comma or a word such as per"
     )
 
 

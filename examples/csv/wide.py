@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cells import Cell, is_a_value
+from cells import GAPS, Cell, is_a_value
 from columns import Column, Role
 from table import BadFile, Header, Table, headers_naming, read_table, rows_from
 
@@ -64,10 +64,10 @@ def find_header(lines: list[str], names: list[str]) -> Header:
             and len(below[0].cells) == len(cells)
             and any(map(is_a_value, below[0].cells))
         ):
-            if all(is_a_value(cell) for cell in cells[1:] if cell):
+            if all(is_a_value(cell) or cell.lower() in GAPS for cell in cells[1:]):
                 raise BadFile(
-                    f"line {header.row.line}: this looks like a row of data, not a header. "
-                    "If it is the header, name one of its columns as a scenario in --attributes"
+                    f"line {header.row.line}: this looks like a row of data, not a header, which has as many fields as each row. "
+                    "If it is the header, give it a first column such as task, and name that as the scenario"
                 )
             return header
     raise BadFile(

@@ -5,6 +5,7 @@ from decimal import Decimal
 from itertools import groupby
 
 from cells import GAPS, Cell, Value, is_a_value
+from columns import quoted
 from messages import for_the_shell
 from suspects import ends_in_its_sum, refuse_total
 from table import BadFile
@@ -22,6 +23,7 @@ COUNTERS = {
     "rep",
     "repeat",
     "year",
+    "threads",
     "unnamed",
 }
 SUMMARIES = {
@@ -42,6 +44,10 @@ SUMMARIES = {
     "stdev",
     "sd",
     "count",
+    "se",
+    "ci",
+    "speedup",
+    "ratio",
 }
 # These are common in the names of options, and so count only alone.
 LONE_SUMMARIES = {"all", "best", "min", "max"}
@@ -60,21 +66,37 @@ def filled_cells(wide: WideTable, option: str) -> list[Cell]:
     return [cell for cell in wide.cells_of(option) if cell.text.lower() not in GAPS]
 
 
+def cure_for(options: list[str], has_scenario: bool) -> str:
+    names = [quoted(option) if "," in option else option for option in options]
+    ignore = f"--ignore {for_the_shell(', '.join(names))}"
+    if has_scenario:
+        return f"Give {ignore}"
+    return f'If a column names the tasks, add it to --attributes, as in "{names[0]} scenario". Otherwise give {ignore}'
+
+
 def check_labels(wide: WideTable, has_scenario: bool) -> None:
     """Refuses a column that is mostly text, and has no role."""
     for option in wide.options:
         cells = filled_cells(wide, option)
         texts = [cell for cell in cells if not is_a_value(cell.text)]
-        if 2 * len(texts) <= len(cells):
-            continue
-        cure = f"Give --ignore {for_the_shell(option)}"
-        if has_scenario:
-            cure += ", or empty its cells if they mark failures"
-        else:
-            cure += (
-                f', or if it names the tasks, add "{option} scenario" to --attributes'
+        if 2 * len(texts) > len(cells):
+            raise BadFile(
+                f"{texts[0]}, so that column is no option. {cure_for([option], has_scenario)}. "
+                "If such cells mark failures, empty them"
             )
-        raise BadFile(f"{texts[0]}, so that column is no option. {cure}")
+
+
+def check_repeats(wide: WideTable, ignored: list[str]) -> None:
+    """Where each line is to be a scenario, refuses an ignored column which shows that some lines share a task."""
+    for name in ignored:
+        earlier: dict[str, Cell] = {}
+        for cell in filled_cells(wide, name):
+            first = earlier.setdefault(cell.text, cell)
+            if first is not cell:
+                raise BadFile(
+                    f"{cell}, as on line {first.line}, so some lines may be runs of one task. Add the column that names "
+                    f'the tasks to --attributes, as in "{name} scenario". If each line is a task, add "row scenario"'
+                )
 
 
 def doubt_about(wide: WideTable, option: str, whole: list[str]) -> str | None:
@@ -92,29 +114,42 @@ def doubt_about(wide: WideTable, option: str, whole: list[str]) -> str | None:
     return None
 
 
-def check_columns(wide: WideTable) -> None:
+def check_columns(wide: WideTable, has_scenario: bool) -> None:
+    """Names every doubtful column at once, since --keep-columns keeps them all."""
+
     def is_whole(option: str) -> bool:
         cells = filled_cells(wide, option)
         return bool(cells) and all(cell.text.isdigit() for cell in cells)
 
     whole = list(filter(is_whole, wide.options))
-    for option in wide.options:
-        if doubt := doubt_about(wide, option, whole):
-            raise BadFile(
-                f'line {wide.table.header.row.line}: the column "{option}" {doubt}. '
-                f"Give --ignore {for_the_shell(option)}, or --keep-columns if it is an option"
-            )
+    doubts = {
+        option: doubt
+        for option in wide.options
+        if (doubt := doubt_about(wide, option, whole))
+    }
+    if doubts:
+        reasons = ", and ".join(
+            f'the column "{option}" {doubt}' for option, doubt in doubts.items()
+        )
+        raise BadFile(
+            f"line {wide.table.header.row.line}: {reasons}. {cure_for(list(doubts), has_scenario)}. "
+            "To rank those that you do not ignore, give --keep-columns"
+        )
 
 
 def check_rows(wide: WideTable) -> None:
     """Refuses a row such as "Average rank", or a second line of the header, which would count as one more task."""
     places = {wide.table.header.place_of(option) for option in wide.options}
-    for row in wide.table.rows:
-        labels = [cell for place, cell in enumerate(row.cells) if place not in places]
-        for label in filter(names_a_summary, labels):
-            raise BadFile(
-                f'line {row.line}: "{label}" seems to sum up the other rows. Remove it, or give --keep-totals'
-            )
+    doubts = [
+        f'line {row.line}: "{cell}"'
+        for row in wide.table.rows
+        for place, cell in enumerate(row.cells)
+        if place not in places and names_a_summary(cell)
+    ]
+    if doubts:
+        raise BadFile(
+            f"{', '.join(doubts)} may sum up other rows. Remove each that does, and give --keep-totals if any is left"
+        )
     first = wide.table.rows[0]
     if not any(first.cells[place] for place in places):
         raise BadFile(

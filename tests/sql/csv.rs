@@ -265,6 +265,39 @@ fn a_missing_run_under_a_limit_draws_advice_that_works() {
     assert_eq!(filtered.as_deref(), Ok("Arrow|1|1\nBolt|0|2\n"));
 }
 
+#[test]
+fn a_filter_compares_cells_as_what_they_look_like() {
+    let db = Db::with("");
+    let file = "k,x,month,day,kept,us\na,1,10,2024-10-05,TRUE,10/5/2024\nb,0,2,2024-02-01,FALSE,2/1/2024\nc,2,7,2024-07-09,TRUE,7/9/2024\n";
+    let ask =
+        |filter: &str| rank(&db, file, &["--key", "k", "--attributes", "x", "--filter", filter]);
+    for filter in [
+        r#"{"month": {">=": "6"}}"#,
+        r#"{"day": {">=": "2024-07-01"}}"#,
+        r#"{"kept": true}"#,
+        r#"{"kept": {"<>": "false"}, "k": ["a", "b", "c"]}"#,
+    ] {
+        assert_eq!(ask(filter).as_deref(), Ok("a|1|1\nc|0|2\n"), "{filter}");
+    }
+    assert!(
+        ask(r#"{"us": {">=": "2024-07-01"}}"#).unwrap_err().contains("line 2: us is \"10/5/2024\"")
+    );
+    assert!(ask(r#"{"k": "z"}"#).unwrap_err().contains("no row passes"));
+}
+
+#[test]
+fn a_hint_for_a_wide_table_can_be_pasted() {
+    let db = Db::with("");
+    let ask = |attributes: &str| {
+        let options = ["--question", "choose", "--wide", "Time (s)", "--attributes", attributes];
+        rank(&db, "task,X,Y\na,10,12\nb,20,25\nc,70,30\n", &options)
+    };
+    let refusal = ask("Time (s) min, Time (s) <= 60, task scenario").unwrap_err();
+    let (_, offered) = refusal.trim_end().split_once(": --attributes \"").expect(&refusal);
+    let choice = ask(&offered.strip_suffix('"').unwrap().replace("\\\"", "\"")).unwrap();
+    assert_eq!(first_columns(&choice, 2), "Y|1; X|2");
+}
+
 const WIDE: &str = "task,Forest,k-NN,SVM\niris,0.9,0.8,0.7\nwine,0.3,0.2,0.4\nyeast,0.6,0.5,0.1\nzoo,0.7,0.6,0.5\n";
 const WIDE_RANKING: &str = "Forest|0.75|1\nSVM|0.25|2\nk-NN|0|3\n";
 
@@ -291,6 +324,11 @@ fn a_wide_table_has_an_option_in_each_column() {
         ),
         (WIDE.replace("task", "Data set"), "accuracy max, Data set scenario", &[]),
         (format!("{WIDE}rice,0,1,1\n"), by_task, &["--filter", r#"{"task": {"<>": "rice"}}"#]),
+        (
+            "Forest,k-NN,SVM\n90%,80%,70%\n30%,20%,40%\n60%,50%,10%\n70%,60%,50%\n".into(),
+            "accuracy max",
+            &[],
+        ),
         (with_counts, by_task, &["--ignore", "size"]),
         (WIDE.replace("0.1", "n/a"), "accuracy max else 0, task scenario", &[]),
         (
@@ -337,6 +375,12 @@ fn a_doubtful_row_or_column_of_a_wide_table_is_refused() {
         let refusal = rank_wide(&db, &file, attributes, &[]).unwrap_err();
         assert!(refusal.contains(expected), "{refusal}");
     }
+    let two_doubts =
+        rank_wide(&db, &WIDE.replace("Forest", "FedAvg").replace("SVM", "Best"), by_task, &[]);
+    assert!(two_doubts.unwrap_err().contains("--ignore \"FedAvg, Best\""));
+    let repeats =
+        rank_wide(&db, &WIDE.replace("wine", "iris"), "accuracy max", &["--ignore", "task"]);
+    assert!(repeats.unwrap_err().contains("line 3: task is \"iris\", as on line 2"));
     let kept = rank_wide(&db, &WIDE.replace("SVM", "Mean"), by_task, &["--keep-columns"]);
     assert_eq!(kept, Ok(WIDE_RANKING.replace("SVM", "Mean")));
 }
