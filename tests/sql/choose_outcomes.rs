@@ -280,7 +280,7 @@ fn assert_near(losses: Vec<f64>, expected: f64, share: f64) {
 fn a_loss_holds_whatever_the_seed_where_the_rates_are_lopsided() {
     let mut db = Db::with(
         "CREATE TABLE t (k, a, b, c) AS VALUES ('X', 0, 1, 0), ('Y', 0, 0, 40000);
-         CREATE TABLE u (k, a, b) AS VALUES ('A', 1, 0), ('B', 0, 9)",
+         CREATE TABLE u (k, a, b) AS VALUES ('A', 1, 0), ('B', 0, 9), ('Hopeless', 0, 1e9)",
     );
     // The rate of b is even up to 100,000, and Y loses 40,000 less that where it is lower.
     let cut = "'t', 'a worth 0 to 1e6 c, b worth 0 to 1e5 c, a <= 1000 * c', 'k', 'a, b, c'";

@@ -100,6 +100,10 @@ impl Sampler {
                 frame,
             });
         }
+        // An equation would have to be measured against one of the bases, and the result would depend on which.
+        if dimension < trade_offs.free_rates() && !trade_offs.has_one_base() {
+            return Sampler::of_vertices(region, cones::MOST_STEPS, context);
+        }
         let chart = trade_offs.chart(region, context)?;
         let charted = Frame::of(region, Some(&chart), context)?.0;
         let span = Span::new(&frame);
@@ -107,13 +111,13 @@ impl Sampler {
         let method = if dimension == 0 || trade_offs.is_uniform_in_its_chart(&exponents) {
             Method::uniform(charted, cones::MOST_STEPS, context)?
         } else {
-            let groups = trade_offs.groups();
+            let rates = trade_offs.rates();
             Method::RateWalk(RateWalk::new(
                 region,
                 (&chart, charted),
                 &span,
                 exponents,
-                groups,
+                rates,
                 context,
             )?)
         };

@@ -1,9 +1,11 @@
 //! A walk over trade-offs whose even rates are not uniform in their [`Chart`].
 //!
 //! Their density is a product of powers of the coordinates, and its mass may be spread over many orders of
-//! magnitude. So a round has two kinds of move. A *scaling* multiplies some coordinates by one factor, which is drawn
-//! exactly from all that the constraints allow. A move along an axis of the region's frame, by slice sampling, follows
-//! the thin directions that no scaling does.
+//! magnitude, or lie in several places. So a round has three kinds of move:
+//!
+//! - A *scaling* multiplies some coordinates by one factor, which is drawn exactly from all that the constraints allow.
+//! - A *swap* gives each of two rates the other's place in its range. It crosses from "this rate is tiny" to "that one is".
+//! - A move along an axis of the region's frame, by slice sampling, follows the thin directions that no scaling does.
 
 use num_bigint::BigInt;
 use num_traits::{One, Signed, Zero};
@@ -33,12 +35,30 @@ struct Scaling {
     power: f64,
 }
 
+/// One trade-off. Its rate is the first coordinate over the second, and is at most 1.
+pub(super) struct Rate {
+    pub first: usize,
+    pub second: usize,
+    /// The coordinates to scale, to change it and no other rate.
+    pub branch: Vec<bool>,
+}
+
+/// A rate that can change by itself.
+struct FreeRate {
+    first: usize,
+    second: usize,
+    least: f64,
+    /// The place of its branch among the scalings.
+    scaling: usize,
+}
+
 pub(super) struct RateWalk {
     centre: Vec<f64>,
     axes: Vec<Vec<f64>>,
     /// Those that are not equations, and those that keep each coordinate positive.
     constraints: Vec<Constraint>,
     scalings: Vec<Scaling>,
+    free_rates: Vec<FreeRate>,
     /// The density is the product of the coordinates to these powers.
     exponents: Vec<f64>,
     /// The coordinates that sum to 1.
@@ -46,15 +66,20 @@ pub(super) struct RateWalk {
 }
 
 impl RateWalk {
-    /// `groups` are the sets of coordinates to scale, as far as the region's equations let them be.
     pub fn new(
         region: &Region,
         (chart, frame): (&Chart, Frame),
         span: &Span,
         exponents: Vec<f64>,
-        groups: Vec<Vec<bool>>,
+        rates: Vec<Rate>,
         context: &Context,
     ) -> Result<RateWalk> {
+        let mut groups: Vec<Vec<bool>> = rates.iter().map(|rate| rate.branch.clone()).collect();
+        for attribute in 0..exponents.len() {
+            groups.push(span.tied_to(attribute, context)?);
+        }
+        groups.sort();
+        groups.dedup();
         let mut scalings = Vec::new();
         for is_scaled in groups {
             let rank = span.rank(|attribute| is_scaled[attribute], context)?;
@@ -65,6 +90,15 @@ impl RateWalk {
                 scalings.push(Scaling { is_scaled, power });
             }
         }
+
+        let free = |Rate { first, second, branch }: Rate| {
+            let scaling = scalings.iter().position(|scaling| scaling.is_scaled == branch)?;
+            let at_vertices =
+                frame.vertices.iter().map(|vertex| vertex.weights[first] / vertex.weights[second]);
+            let least = at_vertices.fold(1.0, f64::min);
+            (least < 1.0).then_some(FreeRate { first, second, least, scaling })
+        };
+        let free_rates = rates.into_iter().filter_map(free).collect();
 
         let mut constraints: Vec<Constraint> = (0..exponents.len())
             .filter(|&attribute| !span.is_zero(attribute))
@@ -81,6 +115,7 @@ impl RateWalk {
             axes: frame.axes.into_iter().map(|axis| axis.weights).collect(),
             constraints,
             scalings,
+            free_rates,
             exponents,
             bases: chart.bases().collect(),
         })
@@ -89,7 +124,7 @@ impl RateWalk {
     /// The simple steps of one round.
     pub fn cost(&self) -> u64 {
         let terms: usize = self.constraints.iter().map(Vec::len).sum();
-        let moves = self.axes.len() + self.scalings.len();
+        let moves = self.axes.len() + self.scalings.len() + self.free_rates.len();
         (moves * (4 * terms + 40) + self.axes.len() * 100 * self.centre.len()) as u64
     }
 
@@ -97,10 +132,8 @@ impl RateWalk {
     fn chord(&self, point: &[f64], direction: &[f64]) -> (f64, f64) {
         let (mut low, mut high) = (f64::NEG_INFINITY, f64::INFINITY);
         for constraint in &self.constraints {
-            let sum_at = |vector: &[f64]| -> f64 {
-                constraint.iter().map(|&(attribute, factor)| factor * vector[attribute]).sum()
-            };
-            let (slack, change) = ((-sum_at(point)).max(0.0), sum_at(direction));
+            let (slack, change) =
+                ((-sum_at(constraint, point)).max(0.0), sum_at(constraint, direction));
             if change > 0.0 {
                 high = high.min(slack / change);
             } else if change < 0.0 {
@@ -130,6 +163,20 @@ impl RateWalk {
     }
 }
 
+impl Scaling {
+    fn apply(&self, factor: f64, point: &mut [f64]) {
+        for (coordinate, _) in
+            point.iter_mut().zip(&self.is_scaled).filter(|(_, is_scaled)| **is_scaled)
+        {
+            *coordinate *= factor;
+        }
+    }
+}
+
+fn sum_at(constraint: &Constraint, vector: &[f64]) -> f64 {
+    constraint.iter().map(|&(attribute, factor)| factor * vector[attribute]).sum()
+}
+
 fn in_floats(normal: &[BigInt]) -> Constraint {
     let largest = normal.iter().map(BigInt::abs).fold(BigInt::one(), BigInt::max);
     let terms = normal.iter().enumerate().filter(|(_, factor)| !factor.is_zero());
@@ -139,13 +186,15 @@ fn in_floats(normal: &[BigInt]) -> Constraint {
 pub(super) struct RateWalker<'a> {
     walk: &'a RateWalk,
     point: Vec<f64>,
+    proposal: Vec<f64>,
     random: Pcg64Mcg,
 }
 
 impl<'a> RateWalker<'a> {
     pub fn new(walk: &'a RateWalk, seed: u64, context: &Context) -> Result<Self> {
         let random = Pcg64Mcg::seed_from_u64(seed);
-        let mut walker = RateWalker { walk, point: walk.centre.clone(), random };
+        let mut walker =
+            RateWalker { walk, point: walk.centre.clone(), proposal: walk.centre.clone(), random };
         for _ in 0..WARM_UP * walk.axes.len() {
             context.check()?;
             walker.next();
@@ -157,6 +206,12 @@ impl<'a> RateWalker<'a> {
     pub fn next(&mut self) -> &[f64] {
         for scaling in &self.walk.scalings {
             self.scale(scaling);
+        }
+        for rate in 0..self.walk.free_rates.len() {
+            let other = self.random.random_range(0..self.walk.free_rates.len());
+            if other != rate {
+                self.swap([rate, other].map(|rate| &self.walk.free_rates[rate]));
+            }
         }
         for axis in &self.walk.axes {
             let distance = self.slice(axis);
@@ -174,18 +229,38 @@ impl<'a> RateWalker<'a> {
             let likelier_end = if power > 0.0 { high } else { low };
             likelier_end + (uniform * (-power.abs() * (high - low)).exp_m1()).ln_1p() / power
         };
-        let factor = logarithm.exp();
-        let scaled = |attribute: usize, coordinate: f64| {
-            if scaling.is_scaled[attribute] { coordinate * factor } else { coordinate }
-        };
-        let total: f64 = self.walk.bases.iter().map(|&base| scaled(base, self.point[base])).sum();
-        let stays_normal = |(attribute, &coordinate): (usize, &f64)| {
-            coordinate == 0.0 || (scaled(attribute, coordinate) / total).is_normal()
-        };
-        if self.point.iter().enumerate().all(stays_normal) {
-            for (attribute, coordinate) in self.point.iter_mut().enumerate() {
-                *coordinate = scaled(attribute, *coordinate) / total;
-            }
+        self.proposal.copy_from_slice(&self.point);
+        scaling.apply(logarithm.exp(), &mut self.proposal);
+        self.accept();
+    }
+
+    /// A Metropolis step, which is always taken if the rates are even and the constraints allow it.
+    fn swap(&mut self, rates: [&FreeRate; 2]) {
+        let values = rates.map(|rate| self.point[rate.first] / self.point[rate.second]);
+        let places =
+            [0, 1].map(|side| (values[side] - rates[side].least) / (1.0 - rates[side].least));
+        self.proposal.copy_from_slice(&self.point);
+        let mut odds = 1.0;
+        for (side, rate) in rates.into_iter().enumerate() {
+            let growth = (rate.least + places[1 - side] * (1.0 - rate.least)) / values[side];
+            let scaling = &self.walk.scalings[rate.scaling];
+            let factor = if scaling.is_scaled[rate.first] { growth } else { 1.0 / growth };
+            scaling.apply(factor, &mut self.proposal);
+            odds *= factor.powf(scaling.power) / growth;
+        }
+        let is_met = |constraint: &Constraint| sum_at(constraint, &self.proposal) <= 0.0;
+        if self.random.random::<f64>() < odds && self.walk.constraints.iter().all(is_met) {
+            self.accept();
+        }
+    }
+
+    /// Moves to the proposal, unless a float cannot hold it.
+    fn accept(&mut self) {
+        let total: f64 = self.walk.bases.iter().map(|&base| self.proposal[base]).sum();
+        self.proposal.iter_mut().for_each(|coordinate| *coordinate /= total);
+        let mut pairs = self.point.iter().zip(&self.proposal);
+        if pairs.all(|(&old, &new)| new.is_normal() || (old == 0.0 && new == 0.0)) {
+            std::mem::swap(&mut self.point, &mut self.proposal);
         }
     }
 

@@ -30,6 +30,13 @@ impl<'a> Span<'a> {
         self.vertices.iter().all(|vertex| vertex[attribute].is_zero())
     }
 
+    /// For each attribute, whether its weight is a fixed multiple of this one's.
+    pub fn tied_to(&self, attribute: usize, context: &Context) -> Result<Vec<bool>> {
+        let is_tied =
+            |other| Ok(self.rank(|each| each == attribute || each == other, context)? <= 1);
+        (0..self.columns.len()).map(is_tied).collect()
+    }
+
     /// The number of chosen weights, less that of the independent equations among just those.
     pub fn rank(&self, is_chosen: impl Fn(usize) -> bool, context: &Context) -> Result<usize> {
         let mut independent: Vec<(usize, Vec<u128>)> = Vec::new();

@@ -233,26 +233,52 @@ fn an_equation_leaves_the_rates_outside_its_branch_even() {
         (3, "w[1] worth 0 to 1 w[2], w[1] = 0", false),
         (4, "w[1] worth 0 to 9 w[2], w[4] worth 0 to 9 w[2], w[1] = w[4]", true),
         (4, "w[1] worth 0 to 9 w[2], w[4] worth 0 to 9 w[2], w[1] + w[4] = 3 * w[2]", true),
-        (4, "w[1] worth 1 to 9 w[3], w[1] worth 1 to 9 w[4], w[1] = 2 * w[4]", true),
     ] {
         check_rates(dims, &format!("w[2] worth 0 to 100 w[3], {others}"), walks, &outer, 0.4);
     }
 }
 
-#[test]
-fn a_walk_crosses_many_orders_of_magnitude_from_its_first_draws() {
-    // The product of two rates is under 1, so the second is even up to 1e-9 and then even in its logarithm.
-    let region = region(3, "w[1] worth 0 to 1e9 w[2], w[2] worth 0 to 1e9 w[3], w[1] <= w[3]");
+/// Checks a chance by the first draw of each of many walks, which a slow one would have left near its start.
+#[track_caller]
+fn check_first_draws(
+    dims: usize,
+    constraints: &str,
+    holds: impl Fn(&[f64]) -> bool,
+    expected: f64,
+) {
     let context = &Context::new(&Standalone);
-    let sampler = Sampler::new(&region, context).unwrap();
-    let is_low = |&seed: &u64| {
-        let mut stream = sampler.stream(seed, context).unwrap();
-        let weights = stream.draw(seed, 0);
-        weights[1] < 1e-4 * weights[2]
-    };
-    let found = (0..1000).filter(is_low).count() as f64 / 1000.0;
+    let sampler = Sampler::new(&region(dims, constraints), context).unwrap();
+    let first_holds = |&seed: &u64| holds(sampler.stream(seed, context).unwrap().draw(seed, 0));
+    let found = (0..1000).filter(first_holds).count() as f64 / 1000.0;
+    assert!((found - expected).abs() < 0.05, "{constraints} gives {found}, not {expected}");
+}
+
+#[test]
+fn a_walk_crosses_many_orders_of_magnitude() {
+    // The product of two rates is under 1, so the second is even up to 1e-9 and then even in its logarithm.
     let expected = (1.0 + 1e5f64.ln()) / (1.0 + 1e18f64.ln());
-    assert!((found - expected).abs() < 0.05, "{found}, not {expected}");
+    let chain = "w[1] worth 0 to 1e9 w[2], w[2] worth 0 to 1e9 w[3], w[1] <= w[3]";
+    check_first_draws(3, chain, |w| w[1] < 1e-4 * w[2], expected);
+    let longer =
+        "w[1] worth 0 to 1e9 w[4], w[4] worth 1 w[2], w[2] worth 0 to 1e9 w[3], w[1] = w[3]";
+    check_first_draws(4, longer, |w| w[1] < 1e-4 * w[2], 5.0 / 18.0);
+}
+
+#[test]
+fn a_walk_crosses_between_the_rates_that_may_be_tiny() {
+    // Either rate must be under about 1e-5, which is twice as likely for the first.
+    let capped = "w[1] worth 0 to 1 w[2], w[1] worth 0 to 2 w[3], w[1] <= 1e-5";
+    check_first_draws(3, capped, |w| w[1] > w[2], 2.0 / 3.0);
+    let from_above_zero = "w[1] worth 0.01 to 1000 w[2], w[1] worth 0.01 to 5000 w[3], w[1] <= 0.1";
+    check_first_draws(3, from_above_zero, |w| w[1] > w[2], 5.0 / 6.0);
+}
+
+#[test]
+fn an_equation_favours_neither_of_two_bases() {
+    for equation in ["w[1] = 0.75", "w[1] = 0"] {
+        let constraints = format!("w[1] worth 0 to 100 w[2], w[1] worth 0 to 100 w[3], {equation}");
+        check_rates(3, &constraints, false, &share(|w| w[1] > w[2]), 0.5);
+    }
 }
 
 #[test]

@@ -10,6 +10,7 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::chart::Chart;
+use super::rate_walk::Rate;
 use super::span::Span;
 use crate::decimal::{float_dot, quotient};
 use crate::region::{Region, normalised};
@@ -115,7 +116,7 @@ impl TradeOffs {
 
     /// Whether a density with these exponents is uniform in the [`TradeOffs::chart`].
     pub fn is_uniform_in_its_chart(&self, exponents: &[f64]) -> bool {
-        self.links.iter().all(|link| link.is_forward && exponents[link.to] == 0.0)
+        self.has_one_base() && self.links.iter().all(|link| exponents[link.to] == 0.0)
     }
 
     /// For each attribute, whether each other one is reached from the root by way of it. That includes itself.
@@ -129,15 +130,19 @@ impl TradeOffs {
         branches
     }
 
-    /// The sets of weights that a walk should scale: each branch, which changes one rate, and each weight alone.
-    pub fn groups(&self) -> Vec<Vec<bool>> {
-        let dims = self.at_greatest.len();
-        let mut groups = self.branches();
-        groups
-            .extend((0..dims).map(|attribute| (0..dims).map(|other| other == attribute).collect()));
-        groups.sort();
-        groups.dedup();
-        groups
+    /// Each link's two sides, and the branch that is scaled to change its rate alone.
+    pub fn rates(&self) -> Vec<Rate> {
+        let branches = self.branches();
+        let rate = |link: &Link| {
+            let (first, second) = link.sides();
+            Rate { first, second, branch: branches[link.to].clone() }
+        };
+        self.links.iter().map(rate).collect()
+    }
+
+    /// Whether just one attribute is on the left of no `worth`.
+    pub fn has_one_base(&self) -> bool {
+        self.links.iter().all(|link| link.is_forward)
     }
 
     /// The number of rates that have a range.
@@ -220,11 +225,6 @@ impl TradeOffs {
         // A weight that is always 0 can measure nothing, so the one that leads to it does.
         for link in self.links.iter().rev().filter(|link| span.is_zero(link.to)) {
             exponents[link.from] += std::mem::take(&mut exponents[link.to]);
-        }
-        if span.is_zero(self.root) {
-            let other = (0..exponents.len()).find(|&attribute| !span.is_zero(attribute));
-            exponents[other.expect("some weight is positive")] +=
-                std::mem::take(&mut exponents[self.root]);
         }
         Ok(exponents)
     }

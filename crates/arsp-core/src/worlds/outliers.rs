@@ -53,7 +53,7 @@ impl Outliers {
         let ticker = context.ticker();
         for (place, object) in population.objects.iter().enumerate() {
             for (points, values) in object.rows_with_points() {
-                ticker.tick(16 * values.len())?;
+                ticker.tick(64 * values.len())?;
                 let row = Outlier { place, points, reach: reach(object.number, values) };
                 if row.noise() > least_noise && row.reach.is_finite() {
                     context.push(&mut rows, row)?;

@@ -3,7 +3,6 @@
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
 use super::{NOTABLE_ERROR, overflow};
-use crate::data::ObjectMeans;
 use crate::error::excerpt;
 use crate::questions::best::Simulation;
 use crate::region::{Region, normalised};
@@ -23,9 +22,6 @@ const LEAST_DRAWS_TIMES_TOLERANCE: f64 = 2.0;
 /// The order rests on them, so a tolerance counts as no looser than this.
 const LOOSER_IF_RANDOM: f64 = 3.0;
 const LOOSEST_TOLERANCE: f64 = 0.004;
-
-/// An attribute's mean need not be close if it makes under this share of what another does of the scores.
-const NEGLIGIBLE_PART: f64 = 1e-4;
 
 /// The draws stop doubling at about so many steps. Each is summed as a share of this, so that no sum overflows.
 const MOST_STEPS: u64 = 1 << 31;
@@ -92,7 +88,6 @@ impl Coefficients {
         unit: Option<usize>,
         preference: &Preference,
         simulation: &Simulation,
-        means: &ObjectMeans,
         context: &Context,
     ) -> Result<Coefficients> {
         let factors = factors(unit, preference)?;
@@ -113,8 +108,7 @@ impl Coefficients {
             all.widen_ranges(&only);
             all.mean = only;
         } else {
-            let spreads = spreads(means, dims, context)?;
-            all.estimate_means(simulation, &spreads, &corners, context)?;
+            all.estimate_means(simulation, &corners, context)?;
         }
         if !all.mean.iter().all(|mean| mean.is_finite()) {
             return Err(overflow());
@@ -157,7 +151,6 @@ impl Coefficients {
     fn estimate_means(
         &mut self,
         simulation: &Simulation,
-        spreads: &[f64],
         corners: &[Vec<f64>],
         context: &Context,
     ) -> Result<()> {
@@ -195,7 +188,7 @@ impl Coefficients {
             }
 
             let (mut seen, mut unseen) = (0.0f64, 0.0f64);
-            for attribute in self.attributes_that_matter(spreads) {
+            for attribute in (0..self.mean.len()).filter(|&attribute| self.mean[attribute] != 0.0) {
                 let total: f64 = sums(attribute).sum();
                 let (share, error) = mean_and_error(sums(attribute).map(|sum| sum / total));
                 seen = seen.max(error / share);
@@ -210,14 +203,6 @@ impl Coefficients {
             }
             draws = draws.end..2 * draws.end;
         }
-    }
-
-    /// Those that make more than a negligible part of the differences between the objects' mean scores.
-    fn attributes_that_matter(&self, spreads: &[f64]) -> impl Iterator<Item = usize> + use<> {
-        let parts: Vec<f64> =
-            self.mean.iter().zip(spreads).map(|(mean, spread)| mean.abs() * spread).collect();
-        let least = NEGLIGIBLE_PART * parts.iter().copied().fold(0.0, f64::max);
-        (0..parts.len()).filter(move |&attribute| parts[attribute] > least)
     }
 
     /// Some coefficients that are far from the mean ones: those at each corner, or with one at an end of its range.
@@ -253,19 +238,6 @@ impl Coefficients {
             *coefficient = weight.max(0.0) / divisor * factor;
         }
     }
-}
-
-/// For each attribute, the range of the objects' means.
-fn spreads(means: &ObjectMeans, dims: usize, context: &Context) -> Result<Vec<f64>> {
-    let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); dims];
-    let ticker = context.ticker();
-    for object in 0..means.objects() {
-        ticker.tick(dims)?;
-        for (range, mean) in ranges.iter_mut().zip(means.values(object)) {
-            *range = (range.0.min(mean), range.1.max(mean));
-        }
-    }
-    Ok(ranges.into_iter().map(|(low, high)| high - low).collect())
 }
 
 fn factors(unit: Option<usize>, preference: &Preference) -> Result<Vec<f64>> {

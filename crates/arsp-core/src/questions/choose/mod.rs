@@ -92,7 +92,7 @@ impl<'a> Chooser<'a> {
         simulation: &'a Simulation,
         context: &'a Context,
     ) -> Result<Self> {
-        let coefficients = Coefficients::new(unit, preference, simulation, means, context)?;
+        let coefficients = Coefficients::new(unit, preference, simulation, context)?;
         let scores = MeanScores::new(means, &coefficients.mean, context)?;
         Ok(Chooser { simulation, means, coefficients, scores, context })
     }

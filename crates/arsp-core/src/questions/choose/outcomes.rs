@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::Chooser;
+use super::coefficients::Coefficients;
 use crate::data::ScenarioMeans;
 use crate::decimal::{Sum, difference, float_dot};
 use crate::questions::best::{BestScore, Problem};
@@ -84,13 +85,22 @@ fn outliers_of(population: &Population, chooser: &Chooser) -> Result<Outliers> {
         Some(row) => row.to_vec(),
         None => chooser.means.values(leader).collect(),
     };
+    let Coefficients { ranges, enclosure, .. } = &chooser.coefficients;
+    let is_a_box = enclosure.half_widths.iter().any(|&width| width > 0.0);
+    let corners = chooser.coefficients.extremes();
     let reach = |object: u32, row: &[f64]| -> f64 {
         let sign = if object == leader as u32 { 1.0 } else { -1.0 };
-        let differences = row.iter().zip(&middle).map(|(value, middle)| sign * (value - middle));
-        let most = |(difference, (low, high)): (f64, &(f64, f64))| {
-            (difference * low).max(difference * high)
+        let differences = || row.iter().zip(&middle).map(|(value, middle)| sign * (value - middle));
+        if is_a_box {
+            let most = |(difference, (low, high)): (f64, &(f64, f64))| {
+                (difference * low).max(difference * high)
+            };
+            return differences().zip(ranges).map(most).sum();
+        }
+        let at = |corner: &Vec<f64>| {
+            differences().zip(corner).map(|(difference, factor)| difference * factor).sum()
         };
-        differences.zip(&chooser.coefficients.ranges).map(most).sum()
+        corners.iter().map(at).fold(0.0, f64::max)
     };
     Outliers::of(population, reach, chooser.context)
 }
