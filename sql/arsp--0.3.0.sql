@@ -800,6 +800,17 @@ AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT PARALLEL SAFE;
 COMMENT ON FUNCTION arsp_request_out(arsp_request) IS 'Prints a request, if arsp has made it';
 CREATE TYPE arsp_request (INPUT = arsp_request_in, OUTPUT = arsp_request_out, LIKE = pg_catalog.bytea);
 REVOKE USAGE ON TYPE arsp_request FROM PUBLIC;
+-- The installer's default privileges may have given it to some roles by name.
+DO $$
+DECLARE
+    holder pg_catalog.regrole;
+BEGIN
+    FOR holder IN SELECT grantee FROM pg_catalog.pg_type, pg_catalog.aclexplode(typacl)
+                  WHERE pg_type.oid = 'arsp_request'::pg_catalog.regtype::pg_catalog.oid AND grantee <> typowner
+    LOOP
+        EXECUTE pg_catalog.format('REVOKE USAGE ON TYPE arsp_request FROM %s', holder);
+    END LOOP;
+END $$;
 COMMENT ON TYPE arsp_request IS 'What a coordinator asks of a shard';
 
 -- A call on another server has this one do its part of the work. postgres_fdw sends only aggregates,

@@ -230,3 +230,13 @@ fn a_role_on_the_coordinator_cannot_send_a_request_of_its_own() {
         assert!(plan.contains("Remote SQL: SELECT NULL FROM"), "{plan}");
     }
 }
+
+#[test]
+fn default_privileges_do_not_reach_the_type_of_a_request() {
+    let mut db = Db::with("DROP EXTENSION arsp");
+    let role = format!("{}_favoured", db.name);
+    db.run(&format!("CREATE ROLE {role}; ALTER DEFAULT PRIVILEGES GRANT USAGE ON TYPES TO {role}; CREATE EXTENSION arsp"));
+    assert!(
+        !db.one::<bool>(&format!("SELECT has_type_privilege('{role}', 'arsp_request', 'USAGE')"))
+    );
+}

@@ -75,7 +75,7 @@ impl Relation {
     }
 
     /// Whether a column's values compare alike on any server where it has the same portable type name. That holds
-    /// for an enum, and for those of PostgreSQL's own types that have no collation, and an order of its making.
+    /// for an enum, and for PostgreSQL's own types that have no collation, if they are in PostgreSQL's own order.
     pub fn compares_alike_anywhere(&self, column: i16) -> bool {
         let declared = self.descriptions()[column as usize - 1].atttypid;
         // SAFETY: the type exists.
@@ -85,12 +85,13 @@ impl Relation {
                 |id: pg_sys::Oid| (1..pg_sys::FirstUnpinnedObjectId).contains(&id.to_u32());
             let element = pg_sys::get_element_type(base);
             let compared = if element == pg_sys::Oid::INVALID { base } else { element };
-            let is_built_in = base.to_u32() < pg_sys::FirstGenbkiObjectId
-                && is_original(pg_sys::GetDefaultOpClass(compared, pg_sys::BTREE_AM_OID));
+            let has_own_order =
+                is_original(pg_sys::GetDefaultOpClass(compared, pg_sys::BTREE_AM_OID));
+            let is_built_in = base.to_u32() < pg_sys::FirstGenbkiObjectId;
             let has_text = pg_sys::type_is_collatable(base)
                 || [pg_sys::JSONBOID, pg_sys::JSONBARRAYOID].contains(&base);
-            pg_sys::type_is_enum(base)
-                || (is_built_in && !has_text && !pg_sys::type_is_rowtype(base))
+            let is_plain = is_built_in && !has_text && !pg_sys::type_is_rowtype(base);
+            has_own_order && (is_plain || pg_sys::type_is_enum(base))
         }
     }
 
