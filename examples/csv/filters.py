@@ -1,36 +1,43 @@
-"""Applies --filter. A file's cells have no types, so each column is compared as what its cells look like."""
+"""Applies --filter. A file's cells have no types, so the filter's value says how to read them."""
 
 import json
-import operator
 import re
-from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
-from typing import Any
+from itertools import compress
+from typing import Any, TypeVar
 
 from cells import (
-    BOOLEANS,
     GAPS,
-    POINT,
     Cell,
+    check_booleans,
+    check_percentages,
     find_notation,
-    is_a_value,
     notation_named,
     number_of,
 )
 from columns import COMPARISONS, BadOption, Column, Role
-from table import BadFile
+from suspects import plain_spelling
+from table import BadFile, Header, Table, tidy
 
-SIGNS = {**COMPARISONS, "=": operator.eq, "<>": operator.ne}
-# Only such dates and times are in the same order as their texts.
-ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d.*)?)?")
-
-Comparable = Decimal | str | None
+Item = TypeVar("Item")
 
 
 def entries_of(text: str | None) -> dict[str, Any]:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(dict(pairs)) < len(pairs):
+            raise BadOption("--filter gives a name or a sign twice. Join the two")
+        return dict(pairs)
+
     try:
-        entries = json.loads(text or "{}", parse_float=Decimal)
-    except ValueError:
+        entries = json.loads(
+            text or "{}",
+            parse_float=Decimal,
+            parse_int=Decimal,
+            object_pairs_hook=without_repeats,
+        )
+    except (ValueError, ArithmeticError):
         entries = None
     if not isinstance(entries, dict):
         raise BadOption(
@@ -39,91 +46,160 @@ def entries_of(text: str | None) -> dict[str, Any]:
     return entries
 
 
-def columns_in_filter(text: str | None) -> list[Column]:
-    return [Column(name, Role.FILTER) for name in entries_of(text)]
-
-
-def as_number(value: object) -> Decimal | None:
-    if value is None:
-        return None
-    text = str(value).lower()
-    number = Decimal(BOOLEANS[text]) if text in BOOLEANS else POINT.read(text)
-    if number is None:
-        raise BadOption(f'--filter compares a column of numbers with "{value}"')
-    return number
-
-
-def as_text(value: object) -> str | None:
-    return None if value is None else str(value)
-
-
-def check_order(cells: list[Cell], bound: object) -> None:
-    """Refuses to compare texts by size, unless all are ISO dates."""
-    for cell in cells:
-        if not ISO_DATE.fullmatch(cell.text):
-            raise BadFile(
-                f"{cell}. --filter can order only numbers, and dates such as 2024-07-01"
-            )
-    if not ISO_DATE.fullmatch(str(bound)):
-        raise BadOption(
-            f'--filter compares dates with "{bound}". Write a date as 2024-07-01'
+def take_entries(entries: dict[str, Any], name: str, header: Header) -> list[Any]:
+    """Removes the entries for a column that --wide makes, and that the file therefore must not have."""
+    names = [given for given in entries if given.casefold() == name.casefold()]
+    if names and header.places_of(name):
+        raise BadFile(
+            f'line {header.row.line}: in --filter, "{name}" may be this column or the one that --wide makes. Rename it'
         )
+    return [entries.pop(given) for given in names]
 
 
-def meets(value: Comparable, sign: str, wanted: list[Comparable]) -> bool:
-    """As in SQL, a gap meets no comparison, and null in the filter asks whether it is one."""
-    if sign == "=":
-        return value in wanted
-    if sign == "<>":
-        return not wanted or (value is not None and value not in wanted)
-    (bound,) = wanted
-    return value is not None and bound is not None and bool(SIGNS[sign](value, bound))
+def moment_of(text: str) -> datetime | None:
+    """The moment that an ISO date or time stands for."""
+    if not re.match(r"\d{4}-\d\d-\d\d", text):
+        return None
+    try:
+        # Python 3.10 does not read the Z of UTC.
+        return datetime.fromisoformat(re.sub("Z$", "+00:00", text))
+    except ValueError:
+        return None
 
 
-def passing(
-    cells: list[Cell], entry: Any, separator: str, decimal: str | None
-) -> list[bool]:
-    filled = [cell for cell in cells if cell.text.lower() not in GAPS]
-    values: list[Comparable]
-    read: Callable[[object], Comparable]
-    if is_numeric := all(is_a_value(cell.text) for cell in filled):
-        notation = notation_named(decimal) or find_notation(filled, separator)
-        values, read = [number_of(cell, notation) for cell in cells], as_number
-    else:
-        values, read = [cell.text or None for cell in cells], as_text
+def compare_moments(cell: Cell, sign: str, bound: str) -> bool:
+    limit, moment = moment_of(bound), moment_of(cell.text)
+    if limit is None:
+        raise BadOption(
+            f'--filter cannot order by "{bound}". Write a number without quotes, and a date as 2024-07-01'
+        )
+    if moment is None:
+        raise BadFile(f"{cell}, which is not a date such as 2024-07-01")
+    if (moment.tzinfo is None) != (limit.tzinfo is None):
+        raise BadFile(
+            f'{cell}, and --filter has "{bound}". Give both a time zone, or neither'
+        )
+    is_whole_day = len(bound) == len("2024-07-01")
+    is_later_that_day = moment.date() == limit.date() and moment > limit
+    if is_whole_day and is_later_that_day and sign in ("<=", ">"):
+        raise BadFile(
+            f'{cell}, and "{bound}" may mean that day\'s start or its end. Add a time in --filter'
+        )
+    return bool(COMPARISONS[sign](moment, limit))
 
-    passes = [True] * len(cells)
-    for sign, given in entry.items() if isinstance(entry, dict) else [("=", entry)]:
-        if sign not in SIGNS or (sign in COMPARISONS and isinstance(given, list)):
-            raise BadOption(
-                f"--filter cannot test {cells[0].column.name} with {sign} {given}"
+
+def kept(items: list[Item], passes: list[bool]) -> list[Item]:
+    if not any(passes):
+        raise BadFile("no row passes --filter")
+    return list(compress(items, passes))
+
+
+@dataclass
+class Filter:
+    """How to read the cells that a filter tests."""
+
+    separator: str
+    decimal: str | None
+    na_labels: str | None
+    keeps_spellings: bool
+    # The columns that are known to hold numbers, in lower case. In them, a word such as NA is always a gap.
+    numeric: set[str]
+
+    def numbers_in(self, cells: list[Cell]) -> list[Decimal]:
+        notation = notation_named(self.decimal) or find_notation(cells, self.separator)
+        numbers = [number_of(cell, notation) or Decimal(0) for cell in cells]
+        check_booleans(cells, numbers)
+        check_percentages(cells, numbers)
+        return numbers
+
+    def spellings_of_number(self, cells: list[Cell], wanted: Decimal) -> set[str]:
+        """Refuses 3.1 beside 3.10 in a column of no known type, since they may be two versions."""
+        numbers = self.numbers_in(cells)
+        equal = [cell for cell, number in zip(cells, numbers) if number == wanted]
+        for cell in equal:
+            is_known = cell.column.name.lower() in self.numeric
+            if cell.text.lower() != equal[0].text.lower() and not is_known:
+                raise BadFile(
+                    f"{cell}, but on {equal[0]}. In --filter, list in quotes those that you mean"
+                )
+        return {cell.text for cell in equal}
+
+    def check_text(self, cells: list[Cell], wanted: str) -> None:
+        """Refuses a text that no cell holds, or that some cell spells in another way."""
+        if all(cell.text != wanted for cell in cells):
+            raise BadFile(
+                f'no cell is "{wanted}", as --filter has it. For example, on {cells[0]}'
             )
-        if sign in COMPARISONS and not is_numeric:
-            check_order(filled, given)
-            values = [
-                None if cell.text.lower() in GAPS else cell.text for cell in cells
-            ]
-        wanted = [
-            read(value) for value in (given if isinstance(given, list) else [given])
-        ]
-        passes = [
-            so_far and meets(value, sign, wanted)
-            for so_far, value in zip(passes, values)
-        ]
-    return passes
+        plain = plain_spelling(wanted)
+        for cell in [] if self.keeps_spellings else cells:
+            if cell.text != wanted and plain_spelling(cell.text) == plain:
+                raise BadFile(
+                    f'{cell}, but --filter has "{wanted}". Spell them alike, '
+                    "or give --keep-spellings if they are not the same"
+                )
 
-
-def filtered(
-    rows: list[list[Cell]], text: str | None, separator: str, decimal: str | None
-) -> list[list[Cell]]:
-    """The rows that pass, without the cells that only the filter reads."""
-    entries = entries_of(text)
-    for place, column in enumerate([cell.column for cell in rows[0]]):
-        if column.role == Role.FILTER:
-            passes = passing(
-                [row[place] for row in rows], entries[column.name], separator, decimal
+    def is_a_gap(self, cell: Cell, sign: str, values: list[Any]) -> bool:
+        """Asks what a word such as NA means only where that decides whether its row passes."""
+        if cell.text.lower() not in GAPS or cell.text in values:
+            return False
+        if not cell.text or cell.column.name.lower() in self.numeric:
+            return True
+        if self.na_labels is None and (sign == "<>" or None in values):
+            raise BadFile(
+                f"{cell}, which may be a gap or a name. Give --na-labels gaps or --na-labels names"
             )
-            rows = [row for row, is_kept in zip(rows, passes) if is_kept]
-            if not rows:
-                raise BadFile(f"no row passes --filter on {column.name}")
-    return [[cell for cell in row if cell.column.role != Role.FILTER] for row in rows]
+        return self.na_labels != "names"
+
+    def equal(self, cells: list[Cell], sign: str, values: list[Any]) -> list[bool]:
+        """As in SQL, a gap is neither equal nor unequal to a value, and null asks whether it is one."""
+        values = [tidy(value) if isinstance(value, str) else value for value in values]
+        filled = [cell for cell in cells if cell.text.lower() not in GAPS]
+        spellings: set[str] = set()
+        for value in values:
+            if isinstance(value, str):
+                self.check_text(cells, value)
+                spellings.add(value)
+            elif value is not None:
+                spellings |= self.spellings_of_number(filled, Decimal(value))
+
+        def passes(cell: Cell) -> bool:
+            if self.is_a_gap(cell, sign, values):
+                return None in values if sign == "=" else not values
+            return (cell.text in spellings) == (sign == "=")
+
+        return list(map(passes, cells))
+
+    def ordered(self, cells: list[Cell], sign: str, bound: Any) -> list[bool]:
+        filled = [cell for cell in cells if cell.text.lower() not in GAPS]
+        if isinstance(bound, str):
+            passes = [compare_moments(cell, sign, tidy(bound)) for cell in filled]
+        else:
+            numbers = self.numbers_in(filled)
+            passes = [COMPARISONS[sign](number, bound) for number in numbers]
+        texts = {cell.text for cell in compress(filled, passes)}
+        return [cell.text in texts for cell in cells]
+
+    def passing(self, cells: list[Cell], entry: Any) -> list[bool]:
+        """Whether each cell passes one entry of the filter."""
+        name = cells[0].column.name
+        passes = [True] * len(cells)
+        for sign, given in entry.items() if isinstance(entry, dict) else [("=", entry)]:
+            values = given if isinstance(given, list) else [given]
+            are_plain = all(isinstance(v, Decimal | bool | str | None) for v in values)
+            if sign in COMPARISONS and isinstance(given, Decimal | str):
+                by_sign = self.ordered(cells, sign, given)
+            elif sign in ("=", "<>") and are_plain:
+                by_sign = self.equal(cells, sign, values)
+            else:
+                raise BadOption(f"--filter cannot test {name} with {sign} {given}")
+            passes = list(map(all, zip(passes, by_sign)))
+        return passes
+
+    def apply(self, table: Table, entries: dict[str, Any]) -> None:
+        """Drops the rows that fail. Each entry sees all the rows, so their order does not matter."""
+        passes = [True] * len(table.rows)
+        for name, entry in entries.items():
+            column, place = Column(name, Role.FILTER), table.header.place_of(name)
+            cells = [Cell(row.line, column, row.cells[place]) for row in table.rows]
+            passes = list(map(all, zip(passes, self.passing(cells, entry))))
+        table.rows = kept(table.rows, passes)

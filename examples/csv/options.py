@@ -14,7 +14,6 @@ from columns import (
     quoted,
     with_quotes,
 )
-from filters import columns_in_filter
 from wide import LINE
 
 DELIVERIES = {
@@ -122,7 +121,7 @@ def make_parser() -> argparse.ArgumentParser:
     option(
         "--na-labels",
         choices=["gaps", "names"],
-        help="settles what a key or scenario NA means",
+        help="settles what NA means in a key, a scenario or a filtered column",
     )
     option("--encoding", default=os.environ.get("ENCODING"), help="such as CP1252")
     option("--keep-totals", action="store_true", help="rank rows that look like totals")
@@ -190,7 +189,6 @@ def wanted_columns(options: argparse.Namespace) -> list[Column]:
         *(Column(name, Role.KEY) for name in names_in(options.key)),
         *columns_in_attributes(options.attributes),
         *(Column(name, Role.WEIGHT) for name in weights),
-        *columns_in_filter(options.filter),
     ]
 
 

@@ -12,23 +12,38 @@ from pathlib import Path
 import wide_suspects
 from cells import Cell, Value, cells_of, read_values
 from columns import BadOption, Column, Role, quoted
-from filters import filtered
+from filters import Filter, entries_of, kept, take_entries
 from messages import in_terms_of_options
 from options import arguments_of, complete, make_parser, wanted_columns
 from suspects import check_gaps, check_spellings, check_totals
-from table import BadFile, headers_naming, lines_of, read_table
+from table import BadFile, Header, headers_naming, lines_of, read_table
 from wide import read_wide_table
 
 # Each row as it is written, and as it is understood.
 Rows = tuple[list[list[Cell]], list[list[Value]]]
 
 
+def filter_for(
+    options: argparse.Namespace, header: Header, columns: list[Column]
+) -> Filter:
+    numeric = {column.name.lower() for column in columns if column.is_numeric}
+    return Filter(
+        header.separator,
+        options.decimal,
+        options.na_labels,
+        options.keep_spellings,
+        numeric,
+    )
+
+
 def read_long(
     options: argparse.Namespace, lines: list[str], columns: list[Column]
 ) -> Rows:
-    header = headers_naming(lines, [column.name for column in columns])[0]
-    rows = cells_of(read_table(lines, header), columns)
-    rows = filtered(rows, options.filter, header.separator, options.decimal)
+    entries = entries_of(options.filter)
+    header = headers_naming(lines, [*(column.name for column in columns), *entries])[0]
+    table = read_table(lines, header)
+    filter_for(options, header, columns).apply(table, entries)
+    rows = cells_of(table, columns)
     values = read_values(rows, header.separator, options.decimal, options.na_labels)
     if not options.keep_totals:
         check_totals(rows, values)
@@ -43,18 +58,30 @@ def read_wide(
         name for name in dict.fromkeys(names) if name not in (options.key, options.wide)
     ]
     wide = read_wide_table(lines, in_the_file)
+    header = wide.table.header
+    row_filter = filter_for(options, header, columns)
+
+    # The filter may choose options, whole lines and single cells.
+    on_lines = entries_of(options.filter)
+    on_options = take_entries(on_lines, options.key, header)
+    on_cells = take_entries(on_lines, options.wide, header)
+    for entry in on_options:
+        passes = row_filter.passing(wide.headings(columns[0]), entry)
+        wide.options = kept(wide.options, passes)
     wide_suspects.check_labels(wide, options.has_scenario)
     if not options.keep_columns:
-        wide_suspects.check_columns(wide, options.has_scenario)
+        wide_suspects.check_columns(wide, options.has_scenario, list(on_lines))
+    row_filter.apply(wide.table, on_lines)
     if not options.has_scenario:
         wide_suspects.check_repeats(wide, options.ignore)
     if not options.keep_totals:
         wide_suspects.check_rows(wide)
 
-    separator = wide.table.header.separator
     rows = wide.long_rows(columns, options.wide)
-    rows = filtered(rows, options.filter, separator, options.decimal)
-    values = read_values(rows, separator, options.decimal, options.na_labels)
+    place = [column.name for column in columns].index(options.wide)
+    for entry in on_cells:
+        rows = kept(rows, row_filter.passing([row[place] for row in rows], entry))
+    values = read_values(rows, header.separator, options.decimal, options.na_labels)
     if not options.keep_totals:
         wide_suspects.check_last_row(rows, values, options.wide)
     return rows, values
@@ -134,7 +161,6 @@ def main() -> int:
     except BadFile as error:
         sys.exit(f"{options.file}: {error}")
 
-    columns = [column for column in columns if column.role != Role.FILTER]
     variables["filter"] = gapless_limits(columns, rows)
     places = stored_places(columns)
     variables["columns"] = ", ".join(definition(columns[place]) for place in places)

@@ -54,11 +54,15 @@ def check_totals(rows: list[list[Cell]], values: list[list[Value]]) -> None:
         refuse_total(rows[-1][0].line)
 
 
+def plain_spelling(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(".,;: ")
+
+
 def check_spellings(rows: list[list[Cell]]) -> None:
     """Refuses labels such as "Bolt" and "bolt.", which would compete with each other."""
     earliest: dict[tuple[str, str], Cell] = {}
     for cell in labels(rows):
-        plain = unicodedata.normalize("NFKC", cell.text).casefold().rstrip(".,;: ")
+        plain = plain_spelling(cell.text)
         first = earliest.setdefault((cell.column.name, plain), cell)
         if first.text != cell.text:
             raise BadFile(

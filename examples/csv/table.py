@@ -51,6 +51,8 @@ class Header:
 
     def place_of(self, name: str) -> int:
         self.refuse_repeats([name])
+        if self.lacks([name]):
+            raise BadFile(f'line {self.row.line}: the header names no column "{name}"')
         return self.places_of(name)[0]
 
 

@@ -24,6 +24,9 @@ class WideTable:
             Cell(row.line, column, row.cells[place], heading) for row in self.table.rows
         ]
 
+    def headings(self, key: Column) -> list[Cell]:
+        return [Cell(self.table.header.row.line, key, name) for name in self.options]
+
     def cells_for(
         self, column: Column, option: str, key: str, measure: str
     ) -> list[Cell]:

@@ -3,6 +3,7 @@
 import re
 from decimal import Decimal
 from itertools import groupby
+from statistics import fmean
 
 from cells import GAPS, Cell, Value, is_a_value
 from columns import quoted
@@ -11,21 +12,10 @@ from suspects import ends_in_its_sum, refuse_total
 from table import BadFile
 from wide import WideTable
 
-COUNTERS = {
-    "id",
-    "index",
-    "run",
-    "fold",
-    "seed",
-    "trial",
-    "draw",
-    "iteration",
-    "rep",
-    "repeat",
-    "year",
-    "threads",
-    "unnamed",
-}
+# These number the repeats of one task, so they never make a scenario.
+REPEATS = {"run", "fold", "seed", "trial", "iteration", "rep", "repeat"}
+COUNTERS = REPEATS | {"id", "index", "draw", "year", "threads", "unnamed"}
+WHOLE_NUMBER = re.compile(r"[-+]?(\d+|[1-9]\d{0,2}([, ']\d{3})+)")
 SUMMARIES = {
     "average",
     "avg",
@@ -66,41 +56,73 @@ def filled_cells(wide: WideTable, option: str) -> list[Cell]:
     return [cell for cell in wide.cells_of(option) if cell.text.lower() not in GAPS]
 
 
+def scenario_advice(names: list[str]) -> str:
+    candidates = [name for name in names if REPEATS.isdisjoint(words_of(name))]
+    example = (
+        f', as in "{candidates[0]} scenario"' if candidates else " as the scenario"
+    )
+    return f"If a column names the tasks, add it to --attributes{example}"
+
+
 def cure_for(options: list[str], has_scenario: bool) -> str:
     names = [quoted(option) if "," in option else option for option in options]
     ignore = f"--ignore {for_the_shell(', '.join(names))}"
     if has_scenario:
         return f"Give {ignore}"
-    return f'If a column names the tasks, add it to --attributes, as in "{names[0]} scenario". Otherwise give {ignore}'
+    return f"{scenario_advice(names)}. Otherwise give {ignore}"
 
 
 def check_labels(wide: WideTable, has_scenario: bool) -> None:
-    """Refuses a column that is mostly text, and has no role."""
+    """Refuses the columns that are mostly text, and have no role."""
+    examples: dict[str, Cell] = {}
     for option in wide.options:
         cells = filled_cells(wide, option)
         texts = [cell for cell in cells if not is_a_value(cell.text)]
         if 2 * len(texts) > len(cells):
-            raise BadFile(
-                f"{texts[0]}, so that column is no option. {cure_for([option], has_scenario)}. "
-                "If such cells mark failures, empty them"
-            )
+            examples[option] = texts[0]
+    if examples:
+        reasons = "; ".join(
+            f"{cell}, so that column is no option" for cell in examples.values()
+        )
+        raise BadFile(
+            f"{reasons}. {cure_for(list(examples), has_scenario)}. "
+            "If such cells mark failures, empty them"
+        )
 
 
 def check_repeats(wide: WideTable, ignored: list[str]) -> None:
     """Where each line is to be a scenario, refuses an ignored column which shows that some lines share a task."""
     for name in ignored:
+        cells = filled_cells(wide, name)
+        # A column with one value does not group the lines.
+        if len({cell.text for cell in cells}) == 1:
+            continue
         earlier: dict[str, Cell] = {}
-        for cell in filled_cells(wide, name):
+        for cell in cells:
             first = earlier.setdefault(cell.text, cell)
             if first is not cell:
                 raise BadFile(
-                    f"{cell}, as on line {first.line}, so some lines may be runs of one task. Add the column that names "
-                    f'the tasks to --attributes, as in "{name} scenario". If each line is a task, add "row scenario"'
+                    f"{cell}, as on line {first.line}, so some lines may be runs of one task. "
+                    f'{scenario_advice([name, *ignored])}. If each line is a task, add "row scenario"'
                 )
 
 
-def doubt_about(wide: WideTable, option: str, whole: list[str]) -> str | None:
-    """Why a column may not be an option. `whole` are those that hold only whole numbers."""
+def whole_among_fractions(wide: WideTable) -> list[str]:
+    """The options that hold only whole numbers, if they are few or some other holds mostly fractions."""
+    shares = {
+        option: fmean(bool(WHOLE_NUMBER.fullmatch(cell.text)) for cell in cells)
+        for option in wide.options
+        if (cells := filled_cells(wide, option))
+    }
+    whole = [option for option, share in shares.items() if share == 1]
+    has_fractions = any(share < 0.5 for share in shares.values())
+    return whole if has_fractions or 2 * len(whole) <= len(shares) else []
+
+
+def doubt_about(
+    wide: WideTable, option: str, whole: list[str], filtered: list[str]
+) -> str | None:
+    """Why a column may not be an option."""
     texts = [cell.text for cell in wide.cells_of(option)]
     counts = [[str(first + step) for step in range(len(texts))] for first in (0, 1)]
     if not COUNTERS.isdisjoint(words_of(option)) or (
@@ -109,23 +131,21 @@ def doubt_about(wide: WideTable, option: str, whole: list[str]) -> str | None:
         return "seems to number the rows"
     if names_a_summary(option):
         return "seems to sum up others"
-    if option in whole and 2 * len(whole) <= len(wide.options):
-        return "holds whole numbers, unlike the others"
+    if option in whole:
+        return "holds whole numbers, unlike some others"
+    place_of = wide.table.header.place_of
+    if place_of(option) in map(place_of, filtered):
+        return "is tested by --filter"
     return None
 
 
-def check_columns(wide: WideTable, has_scenario: bool) -> None:
+def check_columns(wide: WideTable, has_scenario: bool, filtered: list[str]) -> None:
     """Names every doubtful column at once, since --keep-columns keeps them all."""
-
-    def is_whole(option: str) -> bool:
-        cells = filled_cells(wide, option)
-        return bool(cells) and all(cell.text.isdigit() for cell in cells)
-
-    whole = list(filter(is_whole, wide.options))
+    whole = whole_among_fractions(wide)
     doubts = {
         option: doubt
         for option in wide.options
-        if (doubt := doubt_about(wide, option, whole))
+        if (doubt := doubt_about(wide, option, whole, filtered))
     }
     if doubts:
         reasons = ", and ".join(

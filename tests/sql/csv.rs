@@ -265,24 +265,83 @@ fn a_missing_run_under_a_limit_draws_advice_that_works() {
     assert_eq!(filtered.as_deref(), Ok("Arrow|1|1\nBolt|0|2\n"));
 }
 
+const TO_FILTER: &str = "\
+k,x,month,time,zoned,kept,us,version,city,depth,share,town
+a,1,10,2024-10-05T08:00:00,2024-07-01T14:00:00Z,TRUE,10/5/2024,3.10,New  York,10,70%,Leeds
+b,0,2,2024-07-01T09:00:00,2024-07-01T13:00:00+02:00,FALSE,2/1/2024,3.1,NA,5,0.8,leeds
+c,2,7,2024-07-01T14:00:00,2024-07-01T15:00:00Z,TRUE,7/9/2024,3.10,New York,None,60%,Leeds
+";
+
+fn rank_filtered(db: &Db, filter: &str, more: &[&str]) -> Result<String, String> {
+    rank(db, TO_FILTER, &[&["--key", "k", "--attributes", "x", "--filter", filter], more].concat())
+}
+
 #[test]
-fn a_filter_compares_cells_as_what_they_look_like() {
+fn a_filter_reads_cells_as_the_type_of_its_value() {
     let db = Db::with("");
-    let file = "k,x,month,day,kept,us\na,1,10,2024-10-05,TRUE,10/5/2024\nb,0,2,2024-02-01,FALSE,2/1/2024\nc,2,7,2024-07-09,TRUE,7/9/2024\n";
-    let ask =
-        |filter: &str| rank(&db, file, &["--key", "k", "--attributes", "x", "--filter", filter]);
-    for filter in [
-        r#"{"month": {">=": "6"}}"#,
-        r#"{"day": {">=": "2024-07-01"}}"#,
-        r#"{"kept": true}"#,
-        r#"{"kept": {"<>": "false"}, "k": ["a", "b", "c"]}"#,
+    for (filter, more) in [
+        (r#"{"month": {">=": 6}}"#, &[][..]),
+        (r#"{"time": {">=": "2024-07-01 12:00"}}"#, &[]),
+        (r#"{"zoned": {">=": "2024-07-01T12:00:00Z"}}"#, &[]),
+        (r#"{"Kept": true}"#, &[]),
+        (r#"{"kept": {"<>": false}, "k": ["a", "b", "c"]}"#, &[]),
+        (r#"{"version": "3.10"}"#, &[]),
+        (r#"{"city": "New  York"}"#, &[]),
+        (r#"{"city": {"<>": "NA"}}"#, &[]),
+        (r#"{"city": {"<>": null}}"#, &["--na-labels", "gaps"]),
+        (r#"{"depth": {"<>": 5}}"#, &["--na-labels", "names"]),
+        (r#"{"town": "Leeds"}"#, &["--keep-spellings"]),
     ] {
-        assert_eq!(ask(filter).as_deref(), Ok("a|1|1\nc|0|2\n"), "{filter}");
+        assert_eq!(rank_filtered(&db, filter, more).as_deref(), Ok("a|1|1\nc|0|2\n"), "{filter}");
     }
-    assert!(
-        ask(r#"{"us": {">=": "2024-07-01"}}"#).unwrap_err().contains("line 2: us is \"10/5/2024\"")
-    );
-    assert!(ask(r#"{"k": "z"}"#).unwrap_err().contains("no row passes"));
+}
+
+#[test]
+fn a_filter_that_can_be_read_in_two_ways_is_refused() {
+    let db = Db::with("");
+    for (filter, expected) in [
+        (r#"{"us": {">=": "2024-07-01"}}"#, r#"line 2: us is "10/5/2024", which is not a date"#),
+        (r#"{"time": {"<=": "2024-07-01"}}"#, "may mean that day's start or its end"),
+        (r#"{"time": {"<>": "2024-07-01"}}"#, r#"no cell is "2024-07-01""#),
+        (r#"{"time": {">": "2024-13-45"}}"#, "cannot order by"),
+        (r#"{"zoned": {">": "2024-07-01 12:00"}}"#, "Give both a time zone"),
+        (r#"{"month": {">": "1,500"}}"#, "cannot order by"),
+        (r#"{"town": {"<>": true}}"#, r#"line 2: town is "Leeds", which is not a number"#),
+        (r#"{"version": 3.1}"#, r#"line 3: version is "3.1", but on line 2"#),
+        (r#"{"city": {"<>": null}}"#, r#"line 3: city is "NA", which may be a gap or a name"#),
+        (r#"{"depth": {"<>": 5}}"#, r#"line 4: depth is "None", which may be a gap or a name"#),
+        (r#"{"share": {">=": 50}}"#, "Write all with % or none"),
+        (r#"{"town": "Leeds"}"#, r#"line 3: town is "leeds""#),
+        (r#"{"k": "a", "k": "b"}"#, "twice"),
+        (r#"{"k": {"<>": {"a": 1}}}"#, "cannot test k"),
+        (r#"{"month": 3}"#, "no row passes"),
+    ] {
+        let refusal = rank_filtered(&db, filter, &[]).unwrap_err();
+        assert!(refusal.contains(expected), "{filter}: {refusal}");
+    }
+}
+
+#[test]
+fn a_filter_gives_no_role_to_a_column_of_a_wide_table() {
+    let db = Db::with("");
+    let by_task = "accuracy max, task scenario";
+    let file = format!("{WIDE}rice,,0.9,0.1\n");
+    let where_it_ran = ["--filter", r#"{"Forest": {"<>": null}}"#, "--keep-columns"];
+    let refusal = rank_wide(&db, &file, by_task, &where_it_ran[..2]).unwrap_err();
+    assert!(refusal.contains(r#""Forest" is tested by --filter"#), "{refusal}");
+    assert_eq!(rank_wide(&db, &file, by_task, &where_it_ran).as_deref(), Ok(WIDE_RANKING));
+
+    let folds = "fold,task,a,b\n0,x,.5,.6\n1,x,.6,.5\n0,y,.7,.5\n1,y,.7,.6\n";
+    for (more, expected) in [
+        (&["--filter", r#"{"task": ["x", "y"], "fold": {"<": 9}}"#][..], r#""task scenario""#),
+        (&["--ignore", "fold, task"], r#""task scenario""#),
+        (&["--ignore", "task"], "add it to --attributes as the scenario"),
+    ] {
+        let refusal = rank_wide(&db, folds, "accuracy max", more).unwrap_err();
+        assert!(refusal.contains(expected), "{refusal}");
+    }
+    let one_fold = ["--ignore", "fold, task", "--filter", r#"{"fold": 1}"#];
+    assert_eq!(rank_wide(&db, folds, "accuracy max", &one_fold).as_deref(), Ok("a|1|1\nb|0|2\n"));
 }
 
 #[test]
@@ -323,7 +382,8 @@ fn a_wide_table_has_an_option_in_each_column() {
             &[],
         ),
         (WIDE.replace("task", "Data set"), "accuracy max, Data set scenario", &[]),
-        (format!("{WIDE}rice,0,1,1\n"), by_task, &["--filter", r#"{"task": {"<>": "rice"}}"#]),
+        (format!("{WIDE}Mean,0,1,1\n"), by_task, &["--filter", r#"{"task": {"<>": "Mean"}}"#]),
+        (with_counts.clone(), by_task, &["--filter", r#"{"Option": {"<>": "size"}}"#]),
         (
             "Forest,k-NN,SVM\n90%,80%,70%\n30%,20%,40%\n60%,50%,10%\n70%,60%,50%\n".into(),
             "accuracy max",
@@ -357,6 +417,11 @@ fn a_doubtful_row_or_column_of_a_wide_table_is_refused() {
             "task,size,a,b\nx,150,.5,.6\ny,90,.6,.5\n".into(),
             by_task,
             "\"size\" holds whole numbers",
+        ),
+        (
+            "task,size,width,classes,a,b\nx,\"1,500\",4,3,.5,.6\ny,90,8,2,.6,.5\n".into(),
+            by_task,
+            "--ignore \"size, width, classes\"",
         ),
         (WIDE.to_owned(), "accuracy, task scenario", "which end is better"),
         (WIDE.replace("iris", "x,,,\niris"), by_task, "line 2: no option has a value"),
