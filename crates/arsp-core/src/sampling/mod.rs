@@ -7,6 +7,7 @@
 mod chart;
 mod cones;
 mod frame;
+mod mixing;
 mod rate_walk;
 mod ratios;
 pub(crate) mod replicates;

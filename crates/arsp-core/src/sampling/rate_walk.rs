@@ -9,18 +9,23 @@
 
 use num_bigint::BigInt;
 use num_traits::{One, Signed, Zero};
+use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::chart::Chart;
 use super::frame::{Frame, add_scaled};
+use super::mixing::rounds_to_mix;
 use super::span::Span;
 use crate::decimal::{dot, quotient};
 use crate::region::{Region, Vertex};
 use crate::{Context, Result};
 
-/// Rounds before the first draw, for each axis.
-const WARM_UP: usize = 100;
+/// The least rounds before the first draw, for each axis.
+const LEAST_WARM_UP: usize = 100;
+
+/// A scaling that scatters a walker changes a logarithm by at most this much.
+const WIDEST_SCATTER: f64 = 30.0;
 
 /// A slice is narrowed at most so many times, after which the point stays where it is.
 const MOST_NARROWINGS: usize = 200;
@@ -63,6 +68,8 @@ pub(super) struct RateWalk {
     exponents: Vec<f64>,
     /// The coordinates that sum to 1.
     bases: Vec<usize>,
+    /// Rounds before the first draw.
+    warm_up: usize,
 }
 
 impl RateWalk {
@@ -110,7 +117,8 @@ impl RateWalk {
                 constraints.push(in_floats(&chart.normal(normal)));
             }
         }
-        Ok(RateWalk {
+        let mut walk = RateWalk {
+            warm_up: LEAST_WARM_UP * frame.axes.len(),
             centre: frame.centre().weights,
             axes: frame.axes.into_iter().map(|axis| axis.weights).collect(),
             constraints,
@@ -118,7 +126,9 @@ impl RateWalk {
             free_rates,
             exponents,
             bases: chart.bases().collect(),
-        })
+        };
+        walk.warm_up = rounds_to_mix(&walk, walk.warm_up, context)?;
+        Ok(walk)
     }
 
     /// The simple steps of one round.
@@ -191,15 +201,42 @@ pub(super) struct RateWalker<'a> {
 }
 
 impl<'a> RateWalker<'a> {
-    pub fn new(walk: &'a RateWalk, seed: u64, context: &Context) -> Result<Self> {
+    fn at_the_centre(walk: &'a RateWalk, seed: u64) -> Self {
         let random = Pcg64Mcg::seed_from_u64(seed);
-        let mut walker =
-            RateWalker { walk, point: walk.centre.clone(), proposal: walk.centre.clone(), random };
-        for _ in 0..WARM_UP * walk.axes.len() {
+        RateWalker { walk, point: walk.centre.clone(), proposal: walk.centre.clone(), random }
+    }
+
+    /// A walker that has forgotten where it started.
+    pub fn new(walk: &'a RateWalk, seed: u64, context: &Context) -> Result<Self> {
+        let mut walker = RateWalker::at_the_centre(walk, seed);
+        for _ in 0..walk.warm_up {
             context.check()?;
             walker.next();
         }
         Ok(walker)
+    }
+
+    /// A walker that may be in any of the places where the mass lies. With the seed 0, it is at the centre.
+    ///
+    /// It goes to where the density is least, and climbs back by scalings in a random order.
+    pub fn scattered(walk: &'a RateWalk, seed: u64) -> Self {
+        let mut walker = RateWalker::at_the_centre(walk, seed);
+        if seed == 0 {
+            return walker;
+        }
+        let mut scalings: Vec<&Scaling> = walk.scalings.iter().collect();
+        scalings.shuffle(&mut walker.random);
+        for scaling in &scalings {
+            let (low, high) = walk.factors(&walker.point, scaling);
+            let unlikelier_end = if scaling.power > 0.0 { low } else { high };
+            // It stops short of the end, since a walker can be stuck in a corner.
+            walker.scale_by(scaling, 0.9 * unlikelier_end.clamp(-WIDEST_SCATTER, WIDEST_SCATTER));
+        }
+        scalings.shuffle(&mut walker.random);
+        for scaling in scalings {
+            walker.scale(scaling);
+        }
+        walker
     }
 
     /// The coordinates after one more round.
@@ -229,6 +266,10 @@ impl<'a> RateWalker<'a> {
             let likelier_end = if power > 0.0 { high } else { low };
             likelier_end + (uniform * (-power.abs() * (high - low)).exp_m1()).ln_1p() / power
         };
+        self.scale_by(scaling, logarithm);
+    }
+
+    fn scale_by(&mut self, scaling: &Scaling, logarithm: f64) {
         self.proposal.copy_from_slice(&self.point);
         scaling.apply(logarithm.exp(), &mut self.proposal);
         self.accept();

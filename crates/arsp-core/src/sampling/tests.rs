@@ -273,6 +273,30 @@ fn a_walk_crosses_between_the_rates_that_may_be_tiny() {
     check_first_draws(3, from_above_zero, |w| w[1] > w[2], 5.0 / 6.0);
 }
 
+/// The first `count` weights are each worth up to `high` of the next one, and sum to at most a half.
+fn capped_under_a_chain(count: usize, high: f64, outer: f64) -> String {
+    let (middle, base) = (count + 1, count + 2);
+    let rates: String =
+        (1..=count).map(|i| format!("w[{i}] worth 0 to {high} w[{middle}], ")).collect();
+    let capped: Vec<String> = (1..=count).map(|i| format!("w[{i}]")).collect();
+    format!("{rates}w[{middle}] worth 0 to {outer} w[{base}], {} <= 0.5", capped.join(" + "))
+}
+
+#[test]
+fn a_walk_that_cannot_cross_between_two_places_is_refused() {
+    for (count, high, outer) in [(2, 1e6, 1e6), (3, 1e3, 3e6), (4, 100.0, 1e7), (6, 10.0, 1e7)] {
+        let region = region(count + 2, &capped_under_a_chain(count, high, outer));
+        let refusal = Sampler::new(&region, &Context::new(&Standalone)).err();
+        assert_eq!(refusal.map(|error| error.kind), Some(crate::Kind::LimitExceeded), "{count}");
+    }
+}
+
+#[test]
+fn a_walk_that_crosses_slowly_warms_up_for_longer() {
+    // The expected value is by quadrature.
+    check_first_draws(4, &capped_under_a_chain(2, 1e3, 1e3), |w| w[2] > w[3], 0.265);
+}
+
 #[test]
 fn an_equation_favours_neither_of_two_bases() {
     for equation in ["w[1] = 0.75", "w[1] = 0"] {
