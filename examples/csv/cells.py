@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from columns import Column
+from columns import Column, Role
 from table import BadFile, Table
 
 GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
@@ -68,6 +68,10 @@ def notation_named(decimal: str | None) -> Notation | None:
     return {"point": POINT, "comma": COMMA}.get(decimal or "")
 
 
+def numeric_cells(rows: list[list[Cell]]) -> list[Cell]:
+    return [cell for row in rows for cell in row if cell.column.is_numeric]
+
+
 def find_notation(numbers: list[Cell], separator: str) -> Notation:
     """The notation that some cell proves, such as 9,5. Alone, 1,234 proves nothing."""
     proofs: dict[Notation, Cell] = {}
@@ -124,7 +128,7 @@ def number_of(cell: Cell, notation: Notation) -> Decimal | None:
 def check_booleans(cells: Sequence[Cell], values: Sequence[Value]) -> None:
     """Refuses a column in which TRUE stands beside a number other than 0 and 1."""
     boolean = next((cell for cell in cells if cell.text.lower() in BOOLEANS), None)
-    if boolean is None or not boolean.column.is_numeric:
+    if boolean is None or boolean.column.role in (Role.KEY, Role.SCENARIO):
         return
     for cell, value in zip(cells, values):
         if value not in (None, 0, 1):
@@ -142,11 +146,8 @@ def check_percentages(cells: Sequence[Cell], values: Sequence[Value]) -> None:
 
 
 def read_values(
-    rows: list[list[Cell]], separator: str, decimal: str | None, na_labels: str | None
+    rows: list[list[Cell]], notation: Notation, na_labels: str | None
 ) -> list[list[Value]]:
-    numbers = [cell for row in rows for cell in row if cell.column.is_numeric]
-    notation = notation_named(decimal) or find_notation(numbers, separator)
-
     def value_of(cell: Cell) -> Value:
         return (
             number_of(cell, notation)

@@ -10,11 +10,12 @@ from typing import Any, TypeVar
 
 from cells import (
     GAPS,
+    LABEL_GAPS,
     Cell,
+    Notation,
+    cells_of,
     check_booleans,
     check_percentages,
-    find_notation,
-    notation_named,
     number_of,
 )
 from columns import COMPARISONS, BadOption, Column, Role
@@ -54,6 +55,25 @@ def take_entries(entries: dict[str, Any], name: str, header: Header) -> list[Any
             f'line {header.row.line}: in --filter, "{name}" may be this column or the one that --wide makes. Rename it'
         )
     return [entries.pop(given) for given in names]
+
+
+def cells_under(table: Table, name: str) -> list[Cell]:
+    return [row[0] for row in cells_of(table, [Column(name, Role.FILTER)])]
+
+
+def has_a_number(entry: Any) -> bool:
+    if isinstance(entry, dict):
+        entry = list(entry.values())
+    return (
+        any(map(has_a_number, entry))
+        if isinstance(entry, list)
+        else isinstance(entry, Decimal)
+    )
+
+
+def cells_read_as_numbers(table: Table, entries: dict[str, Any]) -> list[Cell]:
+    names = [name for name, entry in entries.items() if has_a_number(entry)]
+    return [cell for name in names for cell in cells_under(table, name)]
 
 
 def moment_of(text: str) -> datetime | None:
@@ -98,33 +118,46 @@ def kept(items: list[Item], passes: list[bool]) -> list[Item]:
 class Filter:
     """How to read the cells that a filter tests."""
 
-    separator: str
-    decimal: str | None
+    notation: Notation
     na_labels: str | None
     keeps_spellings: bool
-    # The columns that are known to hold numbers, in lower case. In them, a word such as NA is always a gap.
-    numeric: set[str]
+    # The columns that have a role. It says which of their cells are gaps.
+    columns: list[Column]
+
+    def has_role(self, cell: Cell, is_numeric: bool) -> bool:
+        name = cell.column.name.lower()
+        return any(
+            column.name.lower() == name and column.is_numeric == is_numeric
+            for column in self.columns
+        )
 
     def numbers_in(self, cells: list[Cell]) -> list[Decimal]:
-        notation = notation_named(self.decimal) or find_notation(cells, self.separator)
-        numbers = [number_of(cell, notation) or Decimal(0) for cell in cells]
+        numbers = [number_of(cell, self.notation) or Decimal(0) for cell in cells]
         check_booleans(cells, numbers)
         check_percentages(cells, numbers)
         return numbers
 
-    def spellings_of_number(self, cells: list[Cell], wanted: Decimal) -> set[str]:
-        """Refuses 3.1 beside 3.10 in a column of no known type, since they may be two versions."""
-        numbers = self.numbers_in(cells)
-        equal = [cell for cell, number in zip(cells, numbers) if number == wanted]
-        for cell in equal:
-            is_known = cell.column.name.lower() in self.numeric
-            if cell.text.lower() != equal[0].text.lower() and not is_known:
+    def spellings_of(self, cells: list[Cell], wanted: list[Decimal | bool]) -> set[str]:
+        """How the cells write these values. In a column with no role, 3.1 and 3.10 may be two versions."""
+        asks_for_boolean = any(isinstance(value, bool) for value in wanted)
+        numbers = set(map(Decimal, wanted))
+        earliest: dict[Decimal, Cell] = {}
+        spellings = set()
+        for cell, number in zip(cells, self.numbers_in(cells)):
+            if asks_for_boolean and number not in (0, 1):
+                raise BadFile(f"{cell}, which is not a boolean, as --filter needs")
+            if number not in numbers:
+                continue
+            first = earliest.setdefault(number, cell)
+            is_respelt = cell.text.lower() != first.text.lower()
+            if is_respelt and not self.has_role(cell, is_numeric=True):
                 raise BadFile(
-                    f"{cell}, but on {equal[0]}. In --filter, list in quotes those that you mean"
+                    f"{cell}, but on {first}. In --filter, list in quotes those that you mean"
                 )
-        return {cell.text for cell in equal}
+            spellings.add(cell.text)
+        return spellings
 
-    def check_text(self, cells: list[Cell], wanted: str) -> None:
+    def check_text(self, cells: list[Cell], wanted: str, listed: list[Any]) -> None:
         """Refuses a text that no cell holds, or that some cell spells in another way."""
         if all(cell.text != wanted for cell in cells):
             raise BadFile(
@@ -132,7 +165,7 @@ class Filter:
             )
         plain = plain_spelling(wanted)
         for cell in [] if self.keeps_spellings else cells:
-            if cell.text != wanted and plain_spelling(cell.text) == plain:
+            if cell.text not in listed and plain_spelling(cell.text) == plain:
                 raise BadFile(
                     f'{cell}, but --filter has "{wanted}". Spell them alike, '
                     "or give --keep-spellings if they are not the same"
@@ -142,8 +175,11 @@ class Filter:
         """Asks what a word such as NA means only where that decides whether its row passes."""
         if cell.text.lower() not in GAPS or cell.text in values:
             return False
-        if not cell.text or cell.column.name.lower() in self.numeric:
+        if not cell.text or self.has_role(cell, is_numeric=True):
             return True
+        is_a_label = self.has_role(cell, is_numeric=False)
+        if is_a_label and cell.text.lower() not in LABEL_GAPS:
+            return False
         if self.na_labels is None and (sign == "<>" or None in values):
             raise BadFile(
                 f"{cell}, which may be a gap or a name. Give --na-labels gaps or --na-labels names"
@@ -153,14 +189,12 @@ class Filter:
     def equal(self, cells: list[Cell], sign: str, values: list[Any]) -> list[bool]:
         """As in SQL, a gap is neither equal nor unequal to a value, and null asks whether it is one."""
         values = [tidy(value) if isinstance(value, str) else value for value in values]
-        filled = [cell for cell in cells if cell.text.lower() not in GAPS]
-        spellings: set[str] = set()
-        for value in values:
-            if isinstance(value, str):
-                self.check_text(cells, value)
-                spellings.add(value)
-            elif value is not None:
-                spellings |= self.spellings_of_number(filled, Decimal(value))
+        spellings = {value for value in values if isinstance(value, str)}
+        for text in sorted(spellings):
+            self.check_text(cells, text, values)
+        if numbers := [value for value in values if isinstance(value, Decimal | bool)]:
+            filled = [cell for cell in cells if cell.text.lower() not in GAPS]
+            spellings |= self.spellings_of(filled, numbers)
 
         def passes(cell: Cell) -> bool:
             if self.is_a_gap(cell, sign, values):
@@ -191,7 +225,10 @@ class Filter:
             elif sign in ("=", "<>") and are_plain:
                 by_sign = self.equal(cells, sign, values)
             else:
-                raise BadOption(f"--filter cannot test {name} with {sign} {given}")
+                raise BadOption(
+                    f"--filter cannot test {name} so. Give = or <> a value or a list, "
+                    "or <, <=, > or >= a number or a date"
+                )
             passes = list(map(all, zip(passes, by_sign)))
         return passes
 
@@ -199,7 +236,6 @@ class Filter:
         """Drops the rows that fail. Each entry sees all the rows, so their order does not matter."""
         passes = [True] * len(table.rows)
         for name, entry in entries.items():
-            column, place = Column(name, Role.FILTER), table.header.place_of(name)
-            cells = [Cell(row.line, column, row.cells[place]) for row in table.rows]
+            cells = cells_under(table, name)
             passes = list(map(all, zip(passes, self.passing(cells, entry))))
         table.rows = kept(table.rows, passes)

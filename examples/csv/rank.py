@@ -8,32 +8,41 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 import wide_suspects
-from cells import Cell, Value, cells_of, read_values
+from cells import (
+    Cell,
+    Notation,
+    Value,
+    cells_of,
+    find_notation,
+    notation_named,
+    numeric_cells,
+    read_values,
+)
 from columns import BadOption, Column, Role, quoted
-from filters import Filter, entries_of, kept, take_entries
+from filters import Filter, cells_read_as_numbers, entries_of, kept, take_entries
 from messages import in_terms_of_options
 from options import arguments_of, complete, make_parser, wanted_columns
-from suspects import check_gaps, check_spellings, check_totals
-from table import BadFile, Header, headers_naming, lines_of, read_table
+from suspects import check_gaps, check_last_row, check_named_totals, check_spellings
+from table import BadFile, Table, headers_naming, lines_of, read_table
 from wide import read_wide_table
 
 # Each row as it is written, and as it is understood.
 Rows = tuple[list[list[Cell]], list[list[Value]]]
 
 
-def filter_for(
-    options: argparse.Namespace, header: Header, columns: list[Column]
-) -> Filter:
-    numeric = {column.name.lower() for column in columns if column.is_numeric}
-    return Filter(
-        header.separator,
-        options.decimal,
-        options.na_labels,
-        options.keep_spellings,
-        numeric,
-    )
+def notation_of(
+    options: argparse.Namespace,
+    table: Table,
+    rows: list[list[Cell]],
+    entries: dict[str, Any],
+) -> Notation:
+    """One notation for all the numbers, whichever of `rows` the filter's `entries` go on to keep."""
+    numbers = numeric_cells(rows) + cells_read_as_numbers(table, entries)
+    named = notation_named(options.decimal)
+    return named or find_notation(numbers, table.header.separator)
 
 
 def read_long(
@@ -42,11 +51,17 @@ def read_long(
     entries = entries_of(options.filter)
     header = headers_naming(lines, [*(column.name for column in columns), *entries])[0]
     table = read_table(lines, header)
-    filter_for(options, header, columns).apply(table, entries)
+    all_rows = cells_of(table, columns)
+    notation = notation_of(options, table, all_rows, entries)
+    row_filter = Filter(notation, options.na_labels, options.keep_spellings, columns)
+    row_filter.apply(table, entries)
     rows = cells_of(table, columns)
-    values = read_values(rows, header.separator, options.decimal, options.na_labels)
+    values = read_values(rows, notation, options.na_labels)
     if not options.keep_totals:
-        check_totals(rows, values)
+        check_named_totals(rows)
+        check_last_row(rows, notation)
+        if len(rows) < len(all_rows) and rows[-1] == all_rows[-1]:
+            check_last_row(all_rows, notation)
     return rows, values
 
 
@@ -58,33 +73,39 @@ def read_wide(
         name for name in dict.fromkeys(names) if name not in (options.key, options.wide)
     ]
     wide = read_wide_table(lines, in_the_file)
-    header = wide.table.header
-    row_filter = filter_for(options, header, columns)
 
     # The filter may choose options, whole lines and single cells.
     on_lines = entries_of(options.filter)
-    on_options = take_entries(on_lines, options.key, header)
-    on_cells = take_entries(on_lines, options.wide, header)
+    on_options = take_entries(on_lines, options.key, wide.table.header)
+    on_cells = take_entries(on_lines, options.wide, wide.table.header)
+    all_rows = wide.long_rows(columns, options.wide)
+    notation = notation_of(options, wide.table, all_rows, on_lines)
+    row_filter = Filter(notation, options.na_labels, options.keep_spellings, columns)
     for entry in on_options:
         passes = row_filter.passing(wide.headings(columns[0]), entry)
         wide.options = kept(wide.options, passes)
+
+    # A filter can hide a sign of doubt, and can reveal one. So the checks see the lines before it and after it.
+    all_cells = wide.cells_by_option()
     wide_suspects.check_labels(wide, options.has_scenario)
     if not options.keep_columns:
         wide_suspects.check_columns(wide, options.has_scenario, list(on_lines))
     row_filter.apply(wide.table, on_lines)
+    if on_lines and not options.keep_columns:
+        wide_suspects.check_columns(wide, options.has_scenario, [])
     if not options.has_scenario:
         wide_suspects.check_repeats(wide, options.ignore)
     if not options.keep_totals:
         wide_suspects.check_rows(wide)
+        wide_suspects.check_last_line(wide.cells_by_option(), notation)
+        if on_lines and wide.table.rows[-1].line == all_cells[0][-1].line:
+            wide_suspects.check_last_line(all_cells, notation)
 
     rows = wide.long_rows(columns, options.wide)
     place = [column.name for column in columns].index(options.wide)
     for entry in on_cells:
         rows = kept(rows, row_filter.passing([row[place] for row in rows], entry))
-    values = read_values(rows, header.separator, options.decimal, options.na_labels)
-    if not options.keep_totals:
-        wide_suspects.check_last_row(rows, values, options.wide)
-    return rows, values
+    return rows, read_values(rows, notation, options.na_labels)
 
 
 def read_rows(options: argparse.Namespace, columns: list[Column]) -> list[list[Value]]:

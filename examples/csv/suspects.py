@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NoReturn
 
-from cells import Cell, Value
+from cells import Cell, Notation, Value
 from columns import Column, Role
 from table import BadFile
 
@@ -39,16 +39,21 @@ def refuse_total(line: int) -> NoReturn:
     )
 
 
-def check_totals(rows: list[list[Cell]], values: list[list[Value]]) -> None:
-    """Refuses a row that is called a total, and a last row that adds up the others."""
+def check_named_totals(rows: list[list[Cell]]) -> None:
     for cell in labels(rows):
         is_a_scenario = cell.column.role == Role.SCENARIO
         if TOTAL.fullmatch(cell.text) or (
             is_a_scenario and SUMMARY_SCENARIO.fullmatch(cell.text)
         ):
             refuse_total(cell.line)
+
+
+def check_last_row(rows: list[list[Cell]], notation: Notation) -> None:
+    """Refuses a last row that adds up the others."""
     numbers = [
-        column for cell, column in zip(rows[-1], zip(*values)) if cell.column.is_numeric
+        [notation.read(cell.text) for cell in cells]
+        for cells in zip(*rows)
+        if cells[0].column.is_numeric
     ]
     if numbers and all(map(ends_in_its_sum, numbers)):
         refuse_total(rows[-1][0].line)

@@ -24,6 +24,9 @@ class WideTable:
             Cell(row.line, column, row.cells[place], heading) for row in self.table.rows
         ]
 
+    def cells_by_option(self) -> list[list[Cell]]:
+        return [self.cells_of(option) for option in self.options]
+
     def headings(self, key: Column) -> list[Cell]:
         return [Cell(self.table.header.row.line, key, name) for name in self.options]
 

@@ -2,10 +2,9 @@
 
 import re
 from decimal import Decimal
-from itertools import groupby
 from statistics import fmean
 
-from cells import GAPS, Cell, Value, is_a_value
+from cells import GAPS, Cell, Notation, Value, is_a_value
 from columns import quoted
 from messages import for_the_shell
 from suspects import ends_in_its_sum, refuse_total
@@ -191,12 +190,10 @@ def ends_in_its_mean(column: list[Value]) -> bool:
     )
 
 
-def check_last_row(
-    rows: list[list[Cell]], values: list[list[Value]], measure: str
-) -> None:
-    """Refuses a last line that adds up or averages the others. `rows` and `values` are the long ones."""
-    place = [cell.column.name for cell in rows[0]].index(measure)
-    by_option = groupby(values, key=lambda row: row[0])
-    columns = [[row[place] for row in group] for _, group in by_option]
+def check_last_line(by_option: list[list[Cell]], notation: Notation) -> None:
+    """Refuses a last line that adds up or averages the others."""
+    columns: list[list[Value]] = [
+        [notation.read(cell.text) for cell in cells] for cells in by_option
+    ]
     if all(map(ends_in_its_sum, columns)) or all(map(ends_in_its_mean, columns)):
-        refuse_total(rows[-1][place].line)
+        refuse_total(by_option[0][-1].line)

@@ -314,10 +314,36 @@ fn a_filter_that_can_be_read_in_two_ways_is_refused() {
         (r#"{"town": "Leeds"}"#, r#"line 3: town is "leeds""#),
         (r#"{"k": "a", "k": "b"}"#, "twice"),
         (r#"{"k": {"<>": {"a": 1}}}"#, "cannot test k"),
+        (r#"{"month": {"<>": true}}"#, r#"line 2: month is "10", which is not a boolean"#),
         (r#"{"month": 3}"#, "no row passes"),
     ] {
         let refusal = rank_filtered(&db, filter, &[]).unwrap_err();
         assert!(refusal.contains(expected), "{filter}: {refusal}");
+    }
+}
+
+#[test]
+fn a_filter_does_not_change_how_the_file_is_read() {
+    let db = Db::with("");
+    let ask = |file: &str, attributes: &str, filter: &str| {
+        rank(&db, file, &["--key", "k", "--attributes", attributes, "--filter", filter])
+    };
+    let commas = "k,x,y\na,1.200,1\nb,800,2\nc,950,\"3,5\"\n";
+    assert_eq!(ask(commas, "x, y", r#"{"x": {"<": 1000}}"#).as_deref(), Ok("b|1|1\nc|0|2\n"));
+    let commas = "k,x\na,1.200\nb,800\nc,\"950,5\"\n";
+    assert_eq!(ask(commas, "x", r#"{"k": {"<>": "c"}}"#).as_deref(), Ok("b|1|1\na|0|2\n"));
+    let none = ask("k,x\nNone,1\nDrug,5\nKnife,9\n", "x", r#"{"k": {"<>": "Knife"}}"#);
+    assert_eq!(none.as_deref(), Ok("None|1|1\nDrug|0|2\n"));
+
+    let summed = ask("k,x\na,10\nb,25\nc,31\nd,2\nSumme,68\n", "x", r#"{"x": {">": 5}}"#);
+    assert!(summed.unwrap_err().contains("line 6: this looks like a row of totals"));
+    for (file, left_out, expected) in [
+        (format!("{WIDE}Summe,2.5,2.1,1.7\n"), "iris", "line 6: this looks like a row of totals"),
+        ("task,n,a,b\nx,2,.5,.6\ny,9,.6,.5\nMean,5.5,.55,.55\n".into(), "Mean", "whole numbers"),
+    ] {
+        let filter = format!(r#"{{"task": {{"<>": "{left_out}"}}}}"#);
+        let ranking = rank_wide(&db, &file, "accuracy max, task scenario", &["--filter", &filter]);
+        assert!(ranking.unwrap_err().contains(expected), "{file}");
     }
 }
 
