@@ -315,6 +315,14 @@ fn an_operator_or_a_domain_of_this_server_holds_on_a_shard_too() {
     let on_the_domain = format!(r#"SELECT rskyline_prob({call}, filter => '{{"n": {{">": 1}}}}')"#);
     db.refuses(&on_the_domain, "23514", &["small"]);
 
+    shards[0].run(
+        "CREATE DOMAIN small AS int;
+         CREATE TABLE nested (k, a) AS VALUES ('{1}'::small[], 1), ('{77}', NULL)",
+    );
+    db.run("CREATE FOREIGN TABLE nested (k small[], a int) SERVER server0");
+    let skipping = "SELECT rskyline_prob('nested', key => 'k', attributes => 'a', nulls => 'skip')";
+    db.refuses(skipping, "23514", &["small"]);
+
     db.run("SET quote_all_identifiers = on");
     assert_eq!(db.explain(call)["shards"]["summaries_sent"], 1);
     db.run("ALTER FOREIGN TABLE t ALTER a TYPE small");

@@ -77,7 +77,7 @@ pub fn read(
         _ if process::snapshots_expire() => return skipped("old_snapshot_threshold is set"),
         _ if !source.roles.scenario.is_empty() => return skipped("the call has scenarios"),
         _ if source.roles.amends_rows() => return skipped("the call has a limit or an else"),
-        Ok([]) => return skipped("the table has no partitions"),
+        Ok([]) => return skipped("the filter or the lack of partitions leaves no row to read"),
         Ok(heaps) => heaps,
         Err(reason) => return skipped(reason),
     };

@@ -27,6 +27,27 @@ unsafe fn option(options: *mut pg_sys::List, name: &str) -> Option<String> {
     }
 }
 
+/// Whether the type is a domain with constraints, or has one among its elements, bounds or fields.
+fn holds_checked_domain(id: pg_sys::Oid) -> bool {
+    if id == pg_sys::Oid::INVALID {
+        return false;
+    }
+    // SAFETY: the type exists. Each look-up of a part gives the invalid OID for a type of another kind.
+    let (is_checked, parts, row_type) = unsafe {
+        pg_sys::check_stack_depth();
+        let base = pg_sys::getBaseType(id);
+        let parts = [
+            pg_sys::get_element_type(base),
+            pg_sys::get_range_subtype(base),
+            pg_sys::get_multirange_range(base),
+        ];
+        (pg_sys::DomainHasConstraints(id), parts, pg_sys::get_typ_typrelid(base))
+    };
+    let fields = Relation::open(row_type).map(|row| row.attributes()).unwrap_or_default();
+    let field_types = fields.into_iter().map(|field| field.type_id);
+    is_checked || parts.into_iter().chain(field_types).any(holds_checked_domain)
+}
+
 impl Relation {
     pub fn is_foreign(&self) -> bool {
         self.class().relkind as u8 == pg_sys::RELKIND_FOREIGN_TABLE
@@ -113,11 +134,9 @@ impl Relation {
         classes.into_iter().flatten().collect::<Vec<_>>().join(" and ").replace('"', "")
     }
 
-    /// Whether a column is of a domain whose constraints a SELECT from a foreign table would check.
+    /// Whether a column holds a domain whose constraints a SELECT from a foreign table would check.
     pub fn has_checked_domain(&self, column: i16) -> bool {
-        let declared = self.descriptions()[column as usize - 1].atttypid;
-        // SAFETY: the type exists.
-        unsafe { pg_sys::DomainHasConstraints(declared) }
+        holds_checked_domain(self.descriptions()[column as usize - 1].atttypid)
     }
 
     /// What a column of a foreign table is called on its server.
