@@ -64,10 +64,6 @@ POINT = Notation("point", ".", ", '")
 COMMA = Notation("comma", ",", ". '")
 
 
-def notation_named(decimal: str | None) -> Notation | None:
-    return {"point": POINT, "comma": COMMA}.get(decimal or "")
-
-
 def numeric_cells(rows: list[list[Cell]]) -> list[Cell]:
     return [cell for row in rows for cell in row if cell.column.is_numeric]
 
@@ -95,6 +91,11 @@ def find_notation(numbers: list[Cell], separator: str) -> Notation:
             "Give --decimal point or --decimal comma"
         )
     return next(iter(proofs), POINT)
+
+
+def notation_of(numbers: list[Cell], separator: str, decimal: str | None) -> Notation:
+    named = {"point": POINT, "comma": COMMA}.get(decimal or "")
+    return named or find_notation(numbers, separator)
 
 
 def is_a_value(text: str) -> bool:

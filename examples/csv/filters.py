@@ -12,10 +12,10 @@ from cells import (
     GAPS,
     LABEL_GAPS,
     Cell,
-    Notation,
     cells_of,
     check_booleans,
     check_percentages,
+    notation_of,
     number_of,
 )
 from columns import COMPARISONS, BadOption, Column, Role
@@ -55,25 +55,6 @@ def take_entries(entries: dict[str, Any], name: str, header: Header) -> list[Any
             f'line {header.row.line}: in --filter, "{name}" may be this column or the one that --wide makes. Rename it'
         )
     return [entries.pop(given) for given in names]
-
-
-def cells_under(table: Table, name: str) -> list[Cell]:
-    return [row[0] for row in cells_of(table, [Column(name, Role.FILTER)])]
-
-
-def has_a_number(entry: Any) -> bool:
-    if isinstance(entry, dict):
-        entry = list(entry.values())
-    return (
-        any(map(has_a_number, entry))
-        if isinstance(entry, list)
-        else isinstance(entry, Decimal)
-    )
-
-
-def cells_read_as_numbers(table: Table, entries: dict[str, Any]) -> list[Cell]:
-    names = [name for name, entry in entries.items() if has_a_number(entry)]
-    return [cell for name in names for cell in cells_under(table, name)]
 
 
 def moment_of(text: str) -> datetime | None:
@@ -118,7 +99,10 @@ def kept(items: list[Item], passes: list[bool]) -> list[Item]:
 class Filter:
     """How to read the cells that a filter tests."""
 
-    notation: Notation
+    separator: str
+    decimal: str | None
+    # The cells that are ranked. They may show the decimal mark of a filter's column, but never the other way round.
+    numbers: list[Cell]
     na_labels: str | None
     keeps_spellings: bool
     # The columns that have a role. It says which of their cells are gaps.
@@ -132,7 +116,8 @@ class Filter:
         )
 
     def numbers_in(self, cells: list[Cell]) -> list[Decimal]:
-        numbers = [number_of(cell, self.notation) or Decimal(0) for cell in cells]
+        notation = notation_of(self.numbers + cells, self.separator, self.decimal)
+        numbers = [number_of(cell, notation) or Decimal(0) for cell in cells]
         check_booleans(cells, numbers)
         check_percentages(cells, numbers)
         return numbers
@@ -204,6 +189,11 @@ class Filter:
         return list(map(passes, cells))
 
     def ordered(self, cells: list[Cell], sign: str, bound: Any) -> list[bool]:
+        for cell in cells:
+            if cell.text.lower() in GAPS and not self.is_a_gap(cell, sign, []):
+                raise BadFile(
+                    f"{cell}, a name, which has no order. In --filter, list the values that you mean"
+                )
         filled = [cell for cell in cells if cell.text.lower() not in GAPS]
         if isinstance(bound, str):
             passes = [compare_moments(cell, sign, tidy(bound)) for cell in filled]
@@ -236,6 +226,6 @@ class Filter:
         """Drops the rows that fail. Each entry sees all the rows, so their order does not matter."""
         passes = [True] * len(table.rows)
         for name, entry in entries.items():
-            cells = cells_under(table, name)
+            cells = [row[0] for row in cells_of(table, [Column(name, Role.FILTER)])]
             passes = list(map(all, zip(passes, self.passing(cells, entry))))
         table.rows = kept(table.rows, passes)

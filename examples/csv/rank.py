@@ -8,21 +8,18 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from typing import Any
 
 import wide_suspects
 from cells import (
     Cell,
-    Notation,
     Value,
     cells_of,
-    find_notation,
-    notation_named,
+    notation_of,
     numeric_cells,
     read_values,
 )
 from columns import BadOption, Column, Role, quoted
-from filters import Filter, cells_read_as_numbers, entries_of, kept, take_entries
+from filters import Filter, entries_of, kept, take_entries
 from messages import in_terms_of_options
 from options import arguments_of, complete, make_parser, wanted_columns
 from suspects import check_gaps, check_last_row, check_named_totals, check_spellings
@@ -33,16 +30,20 @@ from wide import read_wide_table
 Rows = tuple[list[list[Cell]], list[list[Value]]]
 
 
-def notation_of(
+def filter_for(
     options: argparse.Namespace,
     table: Table,
-    rows: list[list[Cell]],
-    entries: dict[str, Any],
-) -> Notation:
-    """One notation for all the numbers, whichever of `rows` the filter's `entries` go on to keep."""
-    numbers = numeric_cells(rows) + cells_read_as_numbers(table, entries)
-    named = notation_named(options.decimal)
-    return named or find_notation(numbers, table.header.separator)
+    columns: list[Column],
+    numbers: list[Cell],
+) -> Filter:
+    return Filter(
+        table.header.separator,
+        options.decimal,
+        numbers,
+        options.na_labels,
+        options.keep_spellings,
+        columns,
+    )
 
 
 def read_long(
@@ -52,9 +53,10 @@ def read_long(
     header = headers_naming(lines, [*(column.name for column in columns), *entries])[0]
     table = read_table(lines, header)
     all_rows = cells_of(table, columns)
-    notation = notation_of(options, table, all_rows, entries)
-    row_filter = Filter(notation, options.na_labels, options.keep_spellings, columns)
-    row_filter.apply(table, entries)
+    # The decimal mark does not depend on which rows the filter keeps.
+    numbers = numeric_cells(all_rows)
+    notation = notation_of(numbers, header.separator, options.decimal)
+    filter_for(options, table, columns, numbers).apply(table, entries)
     rows = cells_of(table, columns)
     values = read_values(rows, notation, options.na_labels)
     if not options.keep_totals:
@@ -78,11 +80,9 @@ def read_wide(
     on_lines = entries_of(options.filter)
     on_options = take_entries(on_lines, options.key, wide.table.header)
     on_cells = take_entries(on_lines, options.wide, wide.table.header)
-    all_rows = wide.long_rows(columns, options.wide)
-    notation = notation_of(options, wide.table, all_rows, on_lines)
-    row_filter = Filter(notation, options.na_labels, options.keep_spellings, columns)
     for entry in on_options:
-        passes = row_filter.passing(wide.headings(columns[0]), entry)
+        headings = wide.headings(columns[0])
+        passes = filter_for(options, wide.table, columns, []).passing(headings, entry)
         wide.options = kept(wide.options, passes)
 
     # A filter can hide a sign of doubt, and can reveal one. So the checks see the lines before it and after it.
@@ -90,6 +90,9 @@ def read_wide(
     wide_suspects.check_labels(wide, options.has_scenario)
     if not options.keep_columns:
         wide_suspects.check_columns(wide, options.has_scenario, list(on_lines))
+    numbers = numeric_cells(wide.long_rows(columns, options.wide))
+    notation = notation_of(numbers, wide.table.header.separator, options.decimal)
+    row_filter = filter_for(options, wide.table, columns, numbers)
     row_filter.apply(wide.table, on_lines)
     if on_lines and not options.keep_columns:
         wide_suspects.check_columns(wide, options.has_scenario, [])
