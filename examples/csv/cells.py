@@ -68,8 +68,17 @@ def numeric_cells(rows: list[list[Cell]]) -> list[Cell]:
     return [cell for row in rows for cell in row if cell.column.is_numeric]
 
 
-def find_notation(numbers: list[Cell], separator: str) -> Notation:
-    """The notation that some cell proves, such as 9,5. Alone, 1,234 proves nothing."""
+def has_only_decimal_points(table: Table) -> bool:
+    """Whether commas separate the cells, and no cell of any column looks like 9,5."""
+    return table.header.separator == "," and not any(
+        "," in text and POINT.read(text) is None and COMMA.read(text) is not None
+        for row in table.rows
+        for text in row.cells
+    )
+
+
+def find_notation(numbers: list[Cell], table: Table) -> Notation:
+    """The notation that one of `numbers` proves, such as 9,5. Alone, 1,234 proves nothing."""
     proofs: dict[Notation, Cell] = {}
     doubtful = []
     for cell in numbers:
@@ -78,13 +87,15 @@ def find_notation(numbers: list[Cell], separator: str) -> Notation:
             continue
         if by_point is None or by_comma is None:
             proofs.setdefault(COMMA if by_point is None else POINT, cell)
-        elif separator != "," or "," in cell.text:
-            # Between commas, 1.234 has only its usual meaning.
+        else:
             doubtful.append(cell)
 
     if len(proofs) == 2:
         first, second = proofs.values()
         raise BadFile(f"{second}, but on {first}. Use one decimal mark throughout")
+    if doubtful and not proofs and has_only_decimal_points(table):
+        # In such a file, 1.234 has only its usual meaning.
+        doubtful = [cell for cell in doubtful if "," in cell.text]
     if doubtful and not proofs:
         raise BadFile(
             f"{doubtful[0]}, where the mark may be decimal or may group thousands. "
@@ -93,9 +104,9 @@ def find_notation(numbers: list[Cell], separator: str) -> Notation:
     return next(iter(proofs), POINT)
 
 
-def notation_of(numbers: list[Cell], separator: str, decimal: str | None) -> Notation:
+def notation_of(numbers: list[Cell], table: Table, decimal: str | None) -> Notation:
     named = {"point": POINT, "comma": COMMA}.get(decimal or "")
-    return named or find_notation(numbers, separator)
+    return named or find_notation(numbers, table)
 
 
 def is_a_value(text: str) -> bool:

@@ -99,7 +99,7 @@ def kept(items: list[Item], passes: list[bool]) -> list[Item]:
 class Filter:
     """How to read the cells that a filter tests."""
 
-    separator: str
+    table: Table
     decimal: str | None
     # The cells that are ranked. They may show the decimal mark of a filter's column, but never the other way round.
     numbers: list[Cell]
@@ -116,7 +116,7 @@ class Filter:
         )
 
     def numbers_in(self, cells: list[Cell]) -> list[Decimal]:
-        notation = notation_of(self.numbers + cells, self.separator, self.decimal)
+        notation = notation_of(self.numbers + cells, self.table, self.decimal)
         numbers = [number_of(cell, notation) or Decimal(0) for cell in cells]
         check_booleans(cells, numbers)
         check_percentages(cells, numbers)
@@ -222,10 +222,11 @@ class Filter:
             passes = list(map(all, zip(passes, by_sign)))
         return passes
 
-    def apply(self, table: Table, entries: dict[str, Any]) -> None:
-        """Drops the rows that fail. Each entry sees all the rows, so their order does not matter."""
+    def apply(self, entries: dict[str, Any]) -> Table:
+        """The table of the rows that pass. Each entry sees all the rows, so their order does not matter."""
+        table = self.table
         passes = [True] * len(table.rows)
         for name, entry in entries.items():
             cells = [row[0] for row in cells_of(table, [Column(name, Role.FILTER)])]
             passes = list(map(all, zip(passes, self.passing(cells, entry))))
-        table.rows = kept(table.rows, passes)
+        return Table(table.header, kept(table.rows, passes))

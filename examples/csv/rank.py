@@ -37,7 +37,7 @@ def filter_for(
     numbers: list[Cell],
 ) -> Filter:
     return Filter(
-        table.header.separator,
+        table,
         options.decimal,
         numbers,
         options.na_labels,
@@ -55,8 +55,8 @@ def read_long(
     all_rows = cells_of(table, columns)
     # The decimal mark does not depend on which rows the filter keeps.
     numbers = numeric_cells(all_rows)
-    notation = notation_of(numbers, header.separator, options.decimal)
-    filter_for(options, table, columns, numbers).apply(table, entries)
+    notation = notation_of(numbers, table, options.decimal)
+    table = filter_for(options, table, columns, numbers).apply(entries)
     rows = cells_of(table, columns)
     values = read_values(rows, notation, options.na_labels)
     if not options.keep_totals:
@@ -91,9 +91,9 @@ def read_wide(
     if not options.keep_columns:
         wide_suspects.check_columns(wide, options.has_scenario, list(on_lines))
     numbers = numeric_cells(wide.long_rows(columns, options.wide))
-    notation = notation_of(numbers, wide.table.header.separator, options.decimal)
+    notation = notation_of(numbers, wide.table, options.decimal)
     row_filter = filter_for(options, wide.table, columns, numbers)
-    row_filter.apply(wide.table, on_lines)
+    wide.table = row_filter.apply(on_lines)
     if on_lines and not options.keep_columns:
         wide_suspects.check_columns(wide, options.has_scenario, [])
     if not options.has_scenario:

@@ -332,14 +332,22 @@ fn a_filter_does_not_change_how_the_file_is_read() {
     assert_eq!(ask(commas, "x, y", r#"{"x": {"<": 1000}}"#).as_deref(), Ok("b|1|1\nc|0|2\n"));
     let commas = "k,x\na,1.200\nb,800\nc,\"950,5\"\n";
     assert_eq!(ask(commas, "x", r#"{"k": {"<>": "c"}}"#).as_deref(), Ok("b|1|1\na|0|2\n"));
-    let lists = "k,x,gpus\na,1.250,0\nb,2,0\nc,1,\"0,1\"\n";
-    assert_eq!(ask(lists, "x", r#"{"gpus": 0}"#).as_deref(), Ok("a|1|1\nb|0|2\n"));
-    let doubtful = ask("k;x;engine\na;1.200;1.6\nb;950;1.6\n", "x", r#"{"engine": 1.6}"#);
-    assert!(doubtful.unwrap_err().contains("Give --decimal"));
-    let shapes = "task,shape,a,b\nx,\"28,28\",1.250,3\ny,\"32,32\",1.500,2\n";
-    let two = ["--filter", r#"{"option": ["a", "b"]}"#, "--keep-columns"];
-    let by_task = rank_wide(&db, shapes, "accuracy max, task scenario", &two);
-    assert_eq!(by_task.as_deref(), Ok("b|1|1\na|0|2\n"));
+    for (file, filter) in [
+        ("k,x,gpus\na,1.250,0\nb,2,0\nc,1,\"0,1\"\n", r#"{"gpus": 0}"#),
+        ("k,x,engine\na,1.200,\"1,6\"\nb,950,\"1,6\"\n", "{}"),
+        ("k,x,engine,km\na,1,\"1,6\",120.000\nb,2,\"1,6\",900\n", r#"{"km": {"<": 5000}}"#),
+        ("k;x;engine\na;1.200;1.6\nb;950;1.6\n", r#"{"engine": 1.6}"#),
+    ] {
+        assert!(ask(file, "x", filter).unwrap_err().contains("Give --decimal"), "{file}");
+    }
+    for (file, filter) in [
+        ("task,a,b,c\nx,1.200,800,\"950,5\"\n", r#"{"option": ["a", "b"]}"#),
+        ("task,100,500,2.000\nx,\"0,7\",\"0,8\",\"0,9\"\n", r#"{"option": {"<=": 500}}"#),
+    ] {
+        let more = ["--filter", filter, "--keep-columns"];
+        let refusal = rank_wide(&db, file, "accuracy max, task scenario", &more).unwrap_err();
+        assert!(refusal.contains("Give --decimal"), "{refusal}");
+    }
 
     let unordered = ask("k,x\nNone,1\n5,5\n10,9\n", "x", r#"{"k": {">": 5}}"#);
     assert!(unordered.unwrap_err().contains(r#"line 2: k is "None", a name"#));
