@@ -115,6 +115,21 @@ fn sixty_four_attributes_share_first_place_evenly() {
 }
 
 #[test]
+fn a_small_part_of_the_rates_that_a_walk_seldom_enters_is_not_missed() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, a, b, c, x, y) AS VALUES ('X', 0, 0, 0, -1, 0), ('Y', 0, 0, 0, 0, -1)",
+    );
+    let chance: f64 = db.one(
+        "SELECT probability FROM rskyline_best('t',
+             'a worth 0 to 10 x, b worth 0 to 10 x, c worth 0 to 10 x, x worth 0 to 4000 y, a + b + c <= 0.1',
+             'k', 'a, b, c, x, y', tolerance => 0.01)
+         WHERE object_key = 'X'",
+    );
+    // The expected value is by quadrature.
+    assert!((chance - 0.0944).abs() < 0.03, "{chance}");
+}
+
+#[test]
 fn bad_options_are_refused() {
     let mut db = Db::with_cars();
     for (option, code, parts) in [

@@ -8,7 +8,7 @@ use crate::{Context, Kind, Result};
 
 const TRIAL_WALKS: u64 = 32;
 
-/// The trials are not lengthened beyond so many simple steps, which take about a second.
+/// The trials are not lengthened beyond so many simple steps, which take a few seconds.
 const MOST_STEPS: u64 = 2_000_000_000;
 
 /// The walks' means may differ by so many of a typical walk's standard deviations.

@@ -144,6 +144,11 @@ impl Sampler {
         matches!(self.method, Method::Cones(_) | Method::Ratios(_) | Method::TradeOffs(_, 1))
     }
 
+    /// How many draws it may take to be as likely to hit a part of the region as one independent draw is.
+    pub(crate) fn dependence(&self) -> f64 {
+        if let Method::RateWalk(walk) = &self.method { walk.dependence() } else { 1.0 }
+    }
+
     /// The simple steps that one draw takes.
     pub(crate) fn cost(&self) -> u64 {
         match &self.method {

@@ -138,6 +138,11 @@ impl RateWalk {
         (moves * (4 * terms + 40) + self.axes.len() * 100 * self.centre.len()) as u64
     }
 
+    /// How many rounds a walker may stay in one place. The trial walks had all left theirs within the warm-up.
+    pub fn dependence(&self) -> f64 {
+        self.warm_up as f64 / 2.0
+    }
+
     /// The least and the greatest multiple of `direction` that may be added to `point`.
     fn chord(&self, point: &[f64], direction: &[f64]) -> (f64, f64) {
         let (mut low, mut high) = (f64::NEG_INFINITY, f64::INFINITY);

@@ -189,7 +189,7 @@ impl<'a> Estimator<'a> {
 
     /// How many of the draws so far are sure to differ, in their weightings and in their worlds.
     fn distinct_draws(&self, weightings: f64) -> f64 {
-        let mut draws = weightings;
+        let mut draws = weightings / self.simulation.sampler.dependence();
         for drawn in self.problems.iter().filter_map(|problem| problem.drawn.as_ref()) {
             draws = draws.min(weightings * drawn.worlds_per_group as f64 / WEIGHTINGS as f64);
             if let Some(worlds) = drawn.population.most_worlds() {
@@ -316,8 +316,9 @@ fn converge(estimator: &Estimator, replicates: &mut [Replicate], context: &Conte
     let scenarios = estimator.problems.len() as f64;
     let sweeps_per_draw = REPLICATES as f64 * scenarios;
     // Fewer draws could miss a part of the region as large as the tolerance, and see no error.
-    let least = ((2.0 / options.tolerance / sweeps_per_draw).max(8.0 / scenarios).ceil() as u64)
-        .next_power_of_two();
+    let least_sweeps = 2.0 * estimator.simulation.sampler.dependence() / options.tolerance;
+    let least =
+        ((least_sweeps / sweeps_per_draw).max(8.0 / scenarios).ceil() as u64).next_power_of_two();
     let drawn = || estimator.problems.iter().filter_map(|problem| problem.drawn.as_ref());
     let rate = if drawn().next().is_none() { estimator.simulation.rate() } else { 0.5 };
     let mut draws = 0..least.min(8);

@@ -77,8 +77,8 @@ impl Simulator<'_> {
         let context = self.chooser.context;
         let tolerance = self.chooser.simulation.options.tolerance;
         // Fewer could miss a part of the region as large as the tolerance, and see no error.
-        let least =
-            ((2.0 / tolerance / REPLICATES as f64).max(8.0).ceil() as u64).next_power_of_two();
+        let least_in_all = 2.0 * self.chooser.simulation.sampler.dependence() / tolerance;
+        let least = ((least_in_all / REPLICATES as f64).max(8.0).ceil() as u64).next_power_of_two();
         let mut draws = 0..8;
         loop {
             context.expect(REPLICATES * (draws.end - draws.start) as usize);

@@ -249,8 +249,8 @@ impl<'a> Losses<'a> {
             let allowed = simulation.options.tolerance * (loss + lead) + rounding;
             let allowed = if is_cheap { allowed / CLOSER_WHILE_CHEAP } else { allowed };
             // A loss that only a corner of the region holds shows no error until a draw has hit that.
-            let may_have_missed =
-                is_cheap && sweeps * (REPLICATES as f64) < 2.0 / simulation.options.tolerance;
+            let independent = sweeps * REPLICATES as f64 / simulation.sampler.dependence();
+            let may_have_missed = is_cheap && independent < 2.0 / simulation.options.tolerance;
             if (error <= allowed && !may_have_missed)
                 || steps as f64 > most_steps
                 || !error.is_finite()
