@@ -69,10 +69,10 @@ def numeric_cells(rows: list[list[Cell]]) -> list[Cell]:
 
 
 def has_only_decimal_points(table: Table) -> bool:
-    """Whether commas separate the cells, and no cell of any column looks like 9,5."""
+    """Whether commas separate the cells, and no cell or header looks like 9,5 or 1.234.567."""
     return table.header.separator == "," and not any(
-        "," in text and POINT.read(text) is None and COMMA.read(text) is not None
-        for row in table.rows
+        POINT.read(text) is None and COMMA.read(text) is not None
+        for row in [table.header.row, *table.rows]
         for text in row.cells
     )
 

@@ -341,6 +341,8 @@ fn a_filter_does_not_change_how_the_file_is_read() {
         assert!(ask(file, "x", filter).unwrap_err().contains("Give --decimal"), "{file}");
     }
     for (file, filter) in [
+        ("task,100,500,2.000\nx,1.250.000,800,900\n", r#"{"option": {"<=": 500}}"#),
+        ("task,\"0,5\",\"1,5\"\nx,1.200,900\n", "{}"),
         ("task,a,b,c\nx,1.200,800,\"950,5\"\n", r#"{"option": ["a", "b"]}"#),
         ("task,100,500,2.000\nx,\"0,7\",\"0,8\",\"0,9\"\n", r#"{"option": {"<=": 500}}"#),
     ] {
