@@ -119,14 +119,24 @@ fn a_small_part_of_the_rates_that_a_walk_seldom_enters_is_not_missed() {
     let mut db = Db::with(
         "CREATE TABLE t (k, a, b, c, x, y) AS VALUES ('X', 0, 0, 0, -1, 0), ('Y', 0, 0, 0, 0, -1)",
     );
-    let chance: f64 = db.one(
-        "SELECT probability FROM rskyline_best('t',
-             'a worth 0 to 10 x, b worth 0 to 10 x, c worth 0 to 10 x, x worth 0 to 4000 y, a + b + c <= 0.1',
-             'k', 'a, b, c, x, y', tolerance => 0.01)
-         WHERE object_key = 'X'",
-    );
-    // The expected value is by quadrature.
-    assert!((chance - 0.0944).abs() < 0.03, "{chance}");
+    let arguments = |most: u32| {
+        format!(
+            "'t', 'a worth 0 to 10 x, b worth 0 to 10 x, c worth 0 to 10 x, x worth 0 to {most} y,
+                   a + b + c <= 0.1', 'k', 'a, b, c, x, y'"
+        )
+    };
+    // The expected values are by importance sampling.
+    let chance: f64 = db.one(&format!(
+        "SELECT min(probability) FROM rskyline_best({}, tolerance => 0.01)",
+        arguments(4000)
+    ));
+    assert!((chance - 0.094).abs() < 0.03, "{chance}");
+    let loss: f64 = db.one(&format!(
+        "SELECT min(expected_loss)
+         FROM rskyline_choose({}, rows_are => 'outcomes', tolerance => 0.004, seed => 6)",
+        arguments(1000)
+    ));
+    assert!((loss - 0.0233).abs() < 0.008, "{loss}");
 }
 
 #[test]

@@ -187,6 +187,7 @@ impl Coefficients {
                 *mean = sums(attribute).sum::<f64>() * (MOST_STEPS as f64 / count);
             }
 
+            let independent = count / sampler.dependence();
             let (mut seen, mut unseen) = (0.0f64, 0.0f64);
             for attribute in (0..self.mean.len()).filter(|&attribute| self.mean[attribute] != 0.0) {
                 let total: f64 = sums(attribute).sum();
@@ -195,7 +196,7 @@ impl Coefficients {
                 // The replicates say nothing of a corner that none has hit. This is what one draw there would add.
                 let at_corners =
                     corners.iter().map(|corner| corner[attribute] / self.mean[attribute]);
-                unseen = unseen.max(at_corners.fold(0.0, f64::max) / count);
+                unseen = unseen.max(at_corners.fold(0.0, f64::max) / independent);
             }
             self.relative_error = seen.max(unseen);
             if (seen <= allowed && unseen <= NOTABLE_ERROR) || draws.end >= most_draws {

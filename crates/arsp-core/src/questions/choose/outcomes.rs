@@ -5,13 +5,13 @@
 
 use std::ops::Range;
 
-use super::Chooser;
 use super::coefficients::Coefficients;
+use super::{Chooser, NOTABLE_ERROR};
 use crate::data::ScenarioMeans;
 use crate::decimal::{Sum, difference, float_dot};
 use crate::questions::best::{BestScore, Problem};
 use crate::sampling::derive;
-use crate::sampling::replicates::mean_and_error;
+use crate::sampling::replicates::{check_work, mean_and_error};
 use crate::worlds::{Outliers, Population, TailDraw};
 use crate::{Result, parallel};
 
@@ -232,7 +232,9 @@ impl<'a> Losses<'a> {
         let scenarios = self.problems.len() as u64;
         let lead = scores.ranking.lead().unwrap_or(0.0);
         let rounding = scores.ranking.roundings[self.leader as usize];
-        let most_steps = MOST_STEPS.min(STEPS_TIMES_TOLERANCE / simulation.options.tolerance);
+        let (tolerance, dependence) =
+            (simulation.options.tolerance, simulation.sampler.dependence());
+        let most_steps = MOST_STEPS.min(STEPS_TIMES_TOLERANCE / tolerance);
         let mut replicates = [Replicate::default(); REPLICATES];
         let mut draws = 0..LEAST_DRAWS.div_ceil(scenarios).next_power_of_two();
         loop {
@@ -246,16 +248,23 @@ impl<'a> Losses<'a> {
             let steps: usize = replicates.iter().map(|replicate| replicate.steps).sum();
 
             let is_cheap = steps < CHEAP_STEPS;
-            let allowed = simulation.options.tolerance * (loss + lead) + rounding;
+            let allowed = tolerance * (loss + lead) + rounding;
             let allowed = if is_cheap { allowed / CLOSER_WHILE_CHEAP } else { allowed };
             // A loss that only a corner of the region holds shows no error until a draw has hit that.
-            let independent = sweeps * REPLICATES as f64 / simulation.sampler.dependence();
-            let may_have_missed = is_cheap && independent < 2.0 / simulation.options.tolerance;
-            if (error <= allowed && !may_have_missed)
-                || steps as f64 > most_steps
-                || !error.is_finite()
-            {
-                return Ok((loss, error));
+            let weightings = sweeps * REPLICATES as f64;
+            let shortfall = 2.0 * dependence / tolerance / weightings;
+            // A walk may stay out of a large part too, so it has all those draws, whatever they cost.
+            let is_a_walk = dependence > 1.0;
+            if is_a_walk && shortfall > 1.0 {
+                check_work(tolerance, steps as f64 * shortfall, weightings * shortfall, 1.0, None)?;
+            } else {
+                let may_have_missed = is_cheap && shortfall > 1.0;
+                let is_rough = is_a_walk && error > NOTABLE_ERROR * loss;
+                let most_steps = if is_rough { MOST_STEPS } else { most_steps };
+                let is_close = error <= allowed && !may_have_missed;
+                if is_close || steps as f64 > most_steps || !error.is_finite() {
+                    return Ok((loss, error));
+                }
             }
             draws = draws.end..2 * draws.end;
         }
