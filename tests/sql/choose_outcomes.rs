@@ -319,3 +319,19 @@ fn an_outlier_counts_in_full_wherever_it_lies_and_however_rare() {
     let expected = at_points(&mut db, "abs(0.5)");
     assert_near(losses_by_seed(&mut db, &call("a between 0.499 and 0.501"), "1"), expected, 0.02);
 }
+
+#[test]
+fn a_loss_that_one_scenario_of_many_holds_is_not_missed() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, day, x * (day = 1)::int AS x, y * (day = 1)::int AS y
+         FROM (VALUES ('X', 0, 292), ('Y', 365, 0)) v (k, x, y), generate_series(1, 365) day",
+    );
+    for seed in 0..20 {
+        let loss: f64 = db.one(&format!(
+            "SELECT min(expected_loss) FROM rskyline_choose('t', 'x worth 0 to 1 y', 'k', 'x, y, day scenario',
+                                                            rows_are => 'outcomes', seed => {seed})"
+        ));
+        // Y loses by the rate less 0.8, where that is positive.
+        assert!((loss - 0.02).abs() < 0.001, "{loss} with the seed {seed}");
+    }
+}

@@ -166,7 +166,10 @@ impl Coefficients {
 
         let if_random =
             if sampler.is_even() { 0.0 } else { 0.1 / tolerance.powi(2) / REPLICATES as f64 };
-        let least_draws = (LEAST_DRAWS_TIMES_TOLERANCE / tolerance).max(if_random) as u64;
+        // The runs of a walk must together be worth as many independent draws as one run of another sampler.
+        let dependence = (sampler.dependence() / REPLICATES as f64).max(1.0);
+        let least_draws =
+            (LEAST_DRAWS_TIMES_TOLERANCE * dependence / tolerance).max(if_random) as u64;
         let mut draws = 0..least_draws.min(most_draws).max(128).next_power_of_two();
         let mut drawn = vec![0.0; self.mean.len()];
         let ticker = context.ticker();
@@ -187,7 +190,6 @@ impl Coefficients {
                 *mean = sums(attribute).sum::<f64>() * (MOST_STEPS as f64 / count);
             }
 
-            let independent = count / sampler.dependence();
             let (mut seen, mut unseen) = (0.0f64, 0.0f64);
             for attribute in (0..self.mean.len()).filter(|&attribute| self.mean[attribute] != 0.0) {
                 let total: f64 = sums(attribute).sum();
@@ -196,7 +198,7 @@ impl Coefficients {
                 // The replicates say nothing of a corner that none has hit. This is what one draw there would add.
                 let at_corners =
                     corners.iter().map(|corner| corner[attribute] / self.mean[attribute]);
-                unseen = unseen.max(at_corners.fold(0.0, f64::max) / independent);
+                unseen = unseen.max(at_corners.fold(0.0, f64::max) / count);
             }
             self.relative_error = seen.max(unseen);
             if (seen <= allowed && unseen <= NOTABLE_ERROR) || draws.end >= most_draws {

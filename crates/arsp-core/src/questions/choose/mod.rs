@@ -22,6 +22,7 @@ mod outcomes;
 mod paired;
 mod pooling;
 mod posterior;
+mod stakes;
 mod standouts;
 
 pub use coefficients::loss_unit;

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::coefficients::Coefficients;
+use super::stakes::draws_by_stake;
 use super::{Chooser, NOTABLE_ERROR};
 use crate::data::ScenarioMeans;
 use crate::decimal::{Sum, difference, float_dot};
@@ -41,6 +42,8 @@ struct Losses<'a> {
     /// For each scenario: the leader's means there, then the values of the classes.
     values: Vec<f64>,
     starts: Vec<usize>,
+    /// For each scenario, the weightings that one draw stands for.
+    multiples: Vec<u64>,
     /// For each scenario whose outcomes are sampled.
     outliers: Vec<Option<Outliers>>,
 }
@@ -136,7 +139,8 @@ impl<'a> Losses<'a> {
             let drawn = problem.drawn.as_ref().filter(|_| problem.values().is_empty());
             outliers.push(drawn.map(|drawn| outliers_of(&drawn.population, chooser)).transpose()?);
         }
-        Ok(Losses { chooser, problems, leader: leader as u32, values, starts, outliers })
+        let multiples = draws_by_stake(problems, &chooser.coefficients.mean, context)?;
+        Ok(Losses { chooser, problems, leader: leader as u32, values, starts, multiples, outliers })
     }
 
     /// The leader's loss in one scenario, under one weighting.
@@ -197,11 +201,12 @@ impl<'a> Losses<'a> {
         let ticker = context.ticker();
         for scenario in 0..self.problems.len() {
             let scramble = derive(seed, scenario as u64);
-            for draw in draws.clone() {
+            let multiple = self.multiples[scenario];
+            for draw in draws.start * multiple..draws.end * multiple {
                 let before = best_score.steps;
                 self.chooser.coefficients.at(stream.draw(scramble, draw), &mut coefficients);
                 let problem = &self.problems[scenario];
-                replicate.sum.add(match &problem.drawn {
+                let loss = match &problem.drawn {
                     Some(drawn) if problem.values().is_empty() => {
                         let objects = drawn.population.objects.len();
                         // Each row that is drawn is likely to miss the cache.
@@ -215,7 +220,8 @@ impl<'a> Losses<'a> {
                         )
                     }
                     _ => self.loss(scenario, &coefficients, &mut best_score)?,
-                });
+                };
+                replicate.sum.add(loss / multiple as f64);
                 best_score.steps += simulation.sampler.cost() as usize;
                 ticker.tick(best_score.steps - before)?;
             }
