@@ -26,6 +26,7 @@ impl Query<'_> {
             simulation,
             scorer: &scorer,
             scenarios: self.dataset.scenario_count(),
+            rows: self.dataset.rows_kept(),
             has_every_row: !self.is_indexed(),
         };
         let plan = |scenario: &mut Scenario, preference: &Preference| {

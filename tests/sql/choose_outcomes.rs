@@ -335,3 +335,32 @@ fn a_loss_that_one_scenario_of_many_holds_is_not_missed() {
         assert!((loss - 0.02).abs() < 0.001, "{loss} with the seed {seed}");
     }
 }
+
+#[test]
+fn scenarios_of_unequal_size_or_stake_count_in_full() {
+    let mut db = Db::with(
+        "CREATE TABLE large AS
+             SELECT k, 1 AS day, 4096 * (i - 0.5) / 2000 AS x, 4096 * (1 - (i - 0.5) / 2000) AS y
+             FROM generate_series(1, 2) k, generate_series(1, 2000) i
+             UNION ALL SELECT k, day, 0, 0 FROM generate_series(1, 2) k, generate_series(2, 4096) day;
+         CREATE TABLE dominated AS
+             SELECT k, day, 2000 * ((k, day) IN ((1, 1), (2, 2)))::int AS x, 0 AS y
+             FROM generate_series(1, 2) k, generate_series(1, 2000) day;
+         CREATE TABLE cancelling AS
+             SELECT k, day, CASE day WHEN 1 THEN x ELSE 0.001 * k END AS x,
+                    CASE day WHEN 1 THEN y ELSE 1000.0008 * (1 - k) END AS y, 1000 * k * (day > 1)::int AS z
+             FROM (VALUES (0, 0, 292), (1, 365, 0)) v (k, x, y), generate_series(1, 365) day",
+    );
+    let cut = "x worth 0 to 2 y, x <= y";
+    for (source, constraints, attributes, expected) in [
+        ("large", "x worth 0 to 1 y", "x, y", 1.0 / 12.0),
+        ("dominated", cut, "x, y", 0.5),
+        ("cancelling", &format!("{cut}, z worth 1 y"), "x, y, z", 0.02),
+    ] {
+        let loss: f64 = db.one(&format!(
+            "SELECT min(expected_loss) FROM rskyline_choose('{source}', '{constraints}', 'k',
+                 '{attributes}, day scenario', rows_are => 'outcomes', seed => 5)"
+        ));
+        assert!((loss - expected).abs() < 0.003, "{source} gives {loss}");
+    }
+}

@@ -26,8 +26,10 @@ pub fn estimate(
     let simulation =
         Simulation { options, sampler: Sampler::new(&preference.region, context).unwrap() };
     let scorer = &simulation.scorer(&preference, context).unwrap();
-    let planner = Planner { simulation: &simulation, scorer, scenarios: 1, has_every_row: true };
     let summaries = case.summaries();
+    let rows = (0..summaries.objects()).map(|object| summaries.rows(object)).sum();
+    let planner =
+        Planner { simulation: &simulation, scorer, scenarios: 1, rows, has_every_row: true };
     let mut rows = case.buffer();
     let scenario = &mut Scenario::new(&summaries, &mut rows);
     let problem = planner.problem(scenario, &preference, context).unwrap().unwrap();

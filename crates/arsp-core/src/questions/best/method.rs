@@ -29,6 +29,8 @@ pub struct Planner<'a> {
     /// [`Simulation::scorer`].
     pub scorer: &'a Scorer,
     pub scenarios: usize,
+    /// The rows of all the scenarios together.
+    pub rows: u64,
     /// Whether the scenarios can give all their rows. An index gives only those that pruning leaves.
     pub has_every_row: bool,
 }
@@ -174,6 +176,15 @@ impl Planner<'_> {
         Problem::of_worlds(Drawn::new(population, self.simulation, context)?, context)
     }
 
+    /// A scenario's part of what they all share. Half is divided equally, and half by their rows.
+    fn share_of(&self, summaries: &ObjectSummaries) -> f64 {
+        if self.scenarios == 1 {
+            return 1.0;
+        }
+        let rows: u64 = (0..summaries.objects()).map(|object| summaries.rows(object)).sum();
+        (1.0 / self.scenarios as f64 + rows as f64 / self.rows as f64) / 2.0
+    }
+
     fn reservoir(
         &self,
         scenario: &mut Scenario,
@@ -183,10 +194,11 @@ impl Planner<'_> {
         let Simulation { options, .. } = self.simulation;
         let summaries = scenario.summaries;
         // Every scenario's population is held until the end.
-        let limit = context.memory_limit / self.scenarios;
+        let share = self.share_of(summaries);
+        let limit = (context.memory_limit as f64 * share) as usize;
         let all_fit = wanted.rows.saturating_mul(8 * summaries.dims() + 12)
             <= limit / POPULATIONS_IN_THE_LIMIT;
-        let enough = 0.5 / (options.tolerance * options.tolerance) / self.scenarios as f64;
+        let enough = 0.5 / (options.tolerance * options.tolerance) * share;
         let (allowance, bytes) = match all_fit {
             true => (usize::MAX, usize::MAX),
             false => ((enough as usize).max(8 * REPLICATES), limit / 2),

@@ -51,6 +51,9 @@ struct Losses<'a> {
 #[derive(Clone, Copy, Default)]
 struct Replicate {
     sum: Sum,
+    /// The sum of the variances that come from holding only a sample of a scenario's rows. The replicates share that
+    /// sample, so their spread does not show these.
+    shared_variance: f64,
     steps: usize,
 }
 
@@ -139,7 +142,10 @@ impl<'a> Losses<'a> {
             let drawn = problem.drawn.as_ref().filter(|_| problem.values().is_empty());
             outliers.push(drawn.map(|drawn| outliers_of(&drawn.population, chooser)).transpose()?);
         }
-        let multiples = draws_by_stake(problems, &chooser.coefficients.mean, context)?;
+        let centred = |scenario: usize| {
+            &values[starts[scenario]..][..chooser.dims() + problems[scenario].values().len()]
+        };
+        let multiples = draws_by_stake(problems, centred, chooser)?;
         Ok(Losses { chooser, problems, leader: leader as u32, values, starts, multiples, outliers })
     }
 
@@ -158,14 +164,15 @@ impl<'a> Losses<'a> {
     }
 
     /// As [`Losses::loss`], from some drawn worlds. It compares the leader's own outcome with the best, so that
-    /// their noise cancels. Where pruning has dropped the leader from a scenario, its mean stands in.
+    /// their noise cancels. Where pruning has dropped the leader from a scenario, its mean stands in. It also returns
+    /// the variance of one world's loss.
     fn sampled_loss(
         &self,
         scenario: usize,
         population: &Population,
         coefficients: &[f64],
         seed: u64,
-    ) -> f64 {
+    ) -> (f64, f64) {
         let origin = &self.chooser.scores.origin;
         let score_of = |row: &[f64]| -> f64 {
             let centred = row.iter().zip(origin).map(|(&value, &origin)| difference(value, origin));
@@ -174,9 +181,8 @@ impl<'a> Losses<'a> {
         let mean_score =
             float_dot(&self.values[self.starts[scenario]..][..coefficients.len()], coefficients);
         let outliers = self.outliers[scenario].as_ref().expect("its outcomes are sampled");
-        let mut sum = 0.0;
-        for world in 0..WORLDS {
-            let seed = derive(seed, world);
+        let losses: [f64; WORLDS as usize] = std::array::from_fn(|world| {
+            let seed = derive(seed, world as u64);
             let mut draw = TailDraw::new(population.objects.len(), outliers, seed);
             let mut own = mean_score;
             let mut best = f64::INFINITY;
@@ -186,9 +192,10 @@ impl<'a> Losses<'a> {
                 own = if object.number == self.leader { score } else { own };
                 best = best.min(score);
             }
-            sum += (own - best) * draw.weight();
-        }
-        sum / WORLDS as f64
+            (own - best) * draw.weight()
+        });
+        let (loss, error) = mean_and_error(losses.into_iter());
+        (loss, error * error * WORLDS as f64)
     }
 
     /// Adds these draws of every scenario to one replicate.
@@ -212,12 +219,13 @@ impl<'a> Losses<'a> {
                         // Each row that is drawn is likely to miss the cache.
                         best_score.steps +=
                             WORLDS as usize * objects * (200 + 8 * coefficients.len());
-                        self.sampled_loss(
-                            scenario,
-                            &drawn.population,
-                            &coefficients,
-                            derive(!scramble, draw),
-                        )
+                        let seed = derive(!scramble, draw);
+                        let (loss, variance) =
+                            self.sampled_loss(scenario, &drawn.population, &coefficients, seed);
+                        if let Some(worlds) = drawn.population.most_worlds() {
+                            replicate.shared_variance += variance / worlds as f64 / multiple as f64;
+                        }
+                        loss
                     }
                     _ => self.loss(scenario, &coefficients, &mut best_score)?,
                 };
@@ -269,7 +277,9 @@ impl<'a> Losses<'a> {
                 let most_steps = if is_rough { MOST_STEPS } else { most_steps };
                 let is_close = error <= allowed && !may_have_missed;
                 if is_close || steps as f64 > most_steps || !error.is_finite() {
-                    return Ok((loss, error));
+                    let shared: f64 = replicates.iter().map(|each| each.shared_variance).sum();
+                    let sample_error = (shared / weightings / scenarios as f64).sqrt();
+                    return Ok((loss, error.hypot(sample_error)));
                 }
             }
             draws = draws.end..2 * draws.end;
