@@ -364,3 +364,19 @@ fn scenarios_of_unequal_size_or_stake_count_in_full() {
         assert!((loss - expected).abs() < 0.003, "{source} gives {loss}");
     }
 }
+
+#[test]
+fn a_sample_that_is_too_small_for_the_tolerance_draws_a_warning() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS
+             SELECT k, 1 AS day, (i - 0.5)::float8 / 50 AS x, 1000 - (i - 0.5)::float8 / 50 AS y
+             FROM generate_series(1, 2) k, generate_series(1, 50000) i
+             UNION ALL SELECT k, day, 0, 200 * ((k, day) = (2, 2))::int
+             FROM generate_series(1, 2) k, generate_series(2, 1000) day",
+    );
+    let call = "SELECT * FROM rskyline_choose('t', 'x worth 0 to 1 y', 'k', 'x, y, day scenario',
+                                              rows_are => 'outcomes')";
+    assert!(db.warnings(call).is_empty());
+    db.run("SET arsp.memory_limit = '2MB'");
+    db.warns(call, &["standard error", "only a sample of the rows"]);
+}

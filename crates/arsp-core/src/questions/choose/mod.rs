@@ -114,16 +114,22 @@ impl<'a> Chooser<'a> {
         problems: &[Problem],
         by_scenario: Option<&ScenarioMeans>,
     ) -> Result<(Vec<Choice>, Option<Error>)> {
-        let (loss, error) = outcomes::leaders_loss(self, problems, by_scenario)?;
+        let outcomes::LeadersLoss { loss, std_error: error, lacks_rows } =
+            outcomes::leaders_loss(self, problems, by_scenario)?;
         let ranking = &self.scores.ranking;
         let next_loss = loss + ranking.lead().unwrap_or(0.0);
         let is_rounding = error <= 2.0 * ranking.roundings[ranking.leader()];
         let notable = NOTABLE_ERROR.max(NOTABLE_TOLERANCES * self.simulation.options.tolerance);
-        let doubt = (!is_rounding && error > notable * next_loss.abs()).then(|| {
-            Kind::LimitExceeded
-                .error(format!("the expected losses have a standard error of {error:.1e}"))
-                .detail("Rare outcomes or weightings hold much of them. The error shifts them all alike, and leaves their order.")
-        });
+        let warning = Kind::LimitExceeded
+            .error(format!("the expected losses have a standard error of {error:.1e}"));
+        let doubt = if lacks_rows {
+            let detail = "Memory held only a sample of the rows. The error shifts all the losses alike, and leaves their order.";
+            Some(warning.detail(detail).hint("Raise arsp.memory_limit."))
+        } else if !is_rounding && error > notable * next_loss.abs() {
+            Some(warning.detail("Rare outcomes or weightings hold much of them. The error shifts them all alike, and leaves their order."))
+        } else {
+            None
+        };
         Ok((ranking.choices(loss, self.context)?, doubt))
     }
 

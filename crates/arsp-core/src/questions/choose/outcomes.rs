@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::coefficients::Coefficients;
-use super::stakes::draws_by_stake;
+use super::stakes::Stakes;
 use super::{Chooser, NOTABLE_ERROR};
 use crate::data::ScenarioMeans;
 use crate::decimal::{Sum, difference, float_dot};
@@ -42,8 +42,7 @@ struct Losses<'a> {
     /// For each scenario: the leader's means there, then the values of the classes.
     values: Vec<f64>,
     starts: Vec<usize>,
-    /// For each scenario, the weightings that one draw stands for.
-    multiples: Vec<u64>,
+    stakes: Stakes,
     /// For each scenario whose outcomes are sampled.
     outliers: Vec<Option<Outliers>>,
 }
@@ -57,14 +56,26 @@ struct Replicate {
     steps: usize,
 }
 
-/// The loss, and its standard error.
+pub(super) struct LeadersLoss {
+    pub loss: f64,
+    pub std_error: f64,
+    /// Whether memory held too few of the rows to keep that error within the tolerance.
+    pub lacks_rows: bool,
+}
+
+impl LeadersLoss {
+    fn exact(loss: f64) -> LeadersLoss {
+        LeadersLoss { loss, std_error: 0.0, lacks_rows: false }
+    }
+}
+
 pub(super) fn leaders_loss(
     chooser: &Chooser,
     problems: &[Problem],
     by_scenario: Option<&ScenarioMeans>,
-) -> Result<(f64, f64)> {
+) -> Result<LeadersLoss> {
     if chooser.means.objects() == 1 {
-        return Ok((0.0, 0.0));
+        return Ok(LeadersLoss::exact(0.0));
     }
     let context = chooser.context;
     let losses = Losses::new(chooser, problems, by_scenario)?;
@@ -79,7 +90,7 @@ pub(super) fn leaders_loss(
         context.check()?;
         sum.add(losses.loss(scenario, &chooser.coefficients.mean, &mut best_score)?);
     }
-    Ok((sum.value() / problems.len() as f64, 0.0))
+    Ok(LeadersLoss::exact(sum.value() / problems.len() as f64))
 }
 
 /// The rows that can add most to the leader's loss: its own bad ones, and the good ones of its rivals. Both are
@@ -145,8 +156,8 @@ impl<'a> Losses<'a> {
         let centred = |scenario: usize| {
             &values[starts[scenario]..][..chooser.dims() + problems[scenario].values().len()]
         };
-        let multiples = draws_by_stake(problems, centred, chooser)?;
-        Ok(Losses { chooser, problems, leader: leader as u32, values, starts, multiples, outliers })
+        let stakes = Stakes::new(problems, centred, chooser)?;
+        Ok(Losses { chooser, problems, leader: leader as u32, values, starts, stakes, outliers })
     }
 
     /// The leader's loss in one scenario, under one weighting.
@@ -208,7 +219,7 @@ impl<'a> Losses<'a> {
         let ticker = context.ticker();
         for scenario in 0..self.problems.len() {
             let scramble = derive(seed, scenario as u64);
-            let multiple = self.multiples[scenario];
+            let multiple = self.stakes.multiple(scenario);
             for draw in draws.start * multiple..draws.end * multiple {
                 let before = best_score.steps;
                 self.chooser.coefficients.at(stream.draw(scramble, draw), &mut coefficients);
@@ -241,7 +252,7 @@ impl<'a> Losses<'a> {
 
     /// Doubles the draws until the standard error is within the tolerance, as a share of the next loss
     /// above the leader's.
-    fn converge(&self) -> Result<(f64, f64)> {
+    fn converge(&self) -> Result<LeadersLoss> {
         let Chooser { simulation, scores, context, .. } = self.chooser;
         let scenarios = self.problems.len() as u64;
         let lead = scores.ranking.lead().unwrap_or(0.0);
@@ -279,7 +290,12 @@ impl<'a> Losses<'a> {
                 if is_close || steps as f64 > most_steps || !error.is_finite() {
                     let shared: f64 = replicates.iter().map(|each| each.shared_variance).sum();
                     let sample_error = (shared / weightings / scenarios as f64).sqrt();
-                    return Ok((loss, error.hypot(sample_error)));
+                    let lacks_rows = sample_error > tolerance * self.stakes.mean + rounding;
+                    return Ok(LeadersLoss {
+                        loss,
+                        std_error: error.hypot(sample_error),
+                        lacks_rows,
+                    });
                 }
             }
             draws = draws.end..2 * draws.end;

@@ -8,27 +8,40 @@ use crate::Result;
 use crate::decimal::{difference, float_dot};
 use crate::questions::best::Problem;
 
-/// By scenario, how many weightings it gets for each one that an ordinary scenario gets. Each is a power of two, as
-/// an even spread needs, and together they at most double the work. `centred` gives a scenario's rows that are summed,
-/// and the leader's means there.
-pub(super) fn draws_by_stake<'a>(
-    problems: &[Problem],
-    centred: impl Fn(usize) -> &'a [f64],
-    chooser: &Chooser,
-) -> Result<Vec<u64>> {
-    let context = chooser.context;
-    if problems.len() == 1 || chooser.simulation.is_exact() {
-        return context.filled(problems.len(), 1);
+/// Each scenario's stake, and their mean.
+pub(super) struct Stakes {
+    by_scenario: Vec<f64>,
+    pub mean: f64,
+}
+
+impl Stakes {
+    /// `centred` gives a scenario's rows that are summed, and the leader's means there.
+    pub fn new<'a>(
+        problems: &[Problem],
+        centred: impl Fn(usize) -> &'a [f64],
+        chooser: &Chooser,
+    ) -> Result<Stakes> {
+        let mut by_scenario = chooser.context.filled(problems.len(), 0.0)?;
+        let mut drawn = problems.iter().filter_map(|problem| problem.drawn.as_ref());
+        let has_a_sample = drawn.any(|drawn| drawn.population.most_worlds().is_some());
+        // Stakes serve only to share the draws, and to judge the error of a sample of the rows.
+        if !chooser.simulation.is_exact() && (problems.len() > 1 || has_a_sample) {
+            let extremes = chooser.coefficients.extremes();
+            for (scenario, problem) in problems.iter().enumerate() {
+                by_scenario[scenario] = stake(problem, centred(scenario), &extremes, chooser)?;
+            }
+        }
+        let mean = by_scenario.iter().map(|stake| stake / problems.len() as f64).sum();
+        Ok(Stakes { by_scenario, mean })
     }
-    let extremes = chooser.coefficients.extremes();
-    let mut stakes = context.with_capacity(problems.len())?;
-    for (scenario, problem) in problems.iter().enumerate() {
-        stakes.push(stake(problem, centred(scenario), &extremes, chooser)?);
+
+    /// How many weightings a scenario gets for each one that an ordinary scenario gets. It is a power of two, as an
+    /// even spread needs, and together they at most double the work.
+    pub fn multiple(&self, scenario: usize) -> u64 {
+        // A ratio that is not a number becomes 0.
+        let ratio = (self.by_scenario[scenario] / self.mean) as u64;
+        1 << ratio.clamp(1, self.by_scenario.len() as u64).ilog2()
     }
-    let mean: f64 = stakes.iter().map(|stake| stake / problems.len() as f64).sum();
-    // A ratio that is not a number becomes 0.
-    let draws = |stake: &f64| 1 << ((stake / mean) as u64).clamp(1, problems.len() as u64).ilog2();
-    context.collect(stakes.iter().map(draws))
 }
 
 /// The widest range of a scenario's scores, under any of the `extremes` of the coefficients.
