@@ -379,4 +379,17 @@ fn a_sample_that_is_too_small_for_the_tolerance_draws_a_warning() {
     assert!(db.warnings(call).is_empty());
     db.run("SET arsp.memory_limit = '2MB'");
     db.warns(call, &["standard error", "only a sample of the rows"]);
+
+    // Over seeds, the loss on this table has a spread of about 0.04.
+    db.run(
+        "TRUNCATE t;
+         INSERT INTO t SELECT k, 1, (i - 0.5) / 20000, 1 - (i - 0.5) / 20000 - 30000 * (k = 2 AND i % 200 = 0)::int
+         FROM generate_series(1, 2) k, generate_series(1, 20000) i;
+         INSERT INTO t SELECT k, day, 0, 10000 * ((k, day) = (2, 2))::int
+         FROM generate_series(1, 2) k, generate_series(2, 1000) day",
+    );
+    let warnings =
+        db.warnings(&call.replace("'outcomes'", "'outcomes', tolerance => 0.0002, seed => 17"));
+    let stated: f64 = warnings[0].message.rsplit(' ').next().unwrap().parse().unwrap();
+    assert!((0.02..0.08).contains(&stated), "{stated}");
 }

@@ -114,7 +114,7 @@ impl<'a> Chooser<'a> {
         problems: &[Problem],
         by_scenario: Option<&ScenarioMeans>,
     ) -> Result<(Vec<Choice>, Option<Error>)> {
-        let outcomes::LeadersLoss { loss, std_error: error, lacks_rows } =
+        let outcomes::LeadersLoss { loss, std_error: error, lacks_rows, is_mostly_from_a_sample } =
             outcomes::leaders_loss(self, problems, by_scenario)?;
         let ranking = &self.scores.ranking;
         let next_loss = loss + ranking.lead().unwrap_or(0.0);
@@ -122,10 +122,11 @@ impl<'a> Chooser<'a> {
         let notable = NOTABLE_ERROR.max(NOTABLE_TOLERANCES * self.simulation.options.tolerance);
         let warning = Kind::LimitExceeded
             .error(format!("the expected losses have a standard error of {error:.1e}"));
-        let doubt = if lacks_rows {
+        let is_notable = !is_rounding && error > notable * next_loss.abs();
+        let doubt = if lacks_rows || (is_notable && is_mostly_from_a_sample) {
             let detail = "Memory held only a sample of the rows. The error shifts all the losses alike, and leaves their order.";
             Some(warning.detail(detail).hint("Raise arsp.memory_limit."))
-        } else if !is_rounding && error > notable * next_loss.abs() {
+        } else if is_notable {
             Some(warning.detail("Rare outcomes or weightings hold much of them. The error shifts them all alike, and leaves their order."))
         } else {
             None

@@ -61,11 +61,13 @@ pub(super) struct LeadersLoss {
     pub std_error: f64,
     /// Whether memory held too few of the rows to keep that error within the tolerance.
     pub lacks_rows: bool,
+    /// Whether most of that error comes from holding only a sample of the rows.
+    pub is_mostly_from_a_sample: bool,
 }
 
 impl LeadersLoss {
     fn exact(loss: f64) -> LeadersLoss {
-        LeadersLoss { loss, std_error: 0.0, lacks_rows: false }
+        LeadersLoss { loss, std_error: 0.0, lacks_rows: false, is_mostly_from_a_sample: false }
     }
 }
 
@@ -176,7 +178,7 @@ impl<'a> Losses<'a> {
 
     /// As [`Losses::loss`], from some drawn worlds. It compares the leader's own outcome with the best, so that
     /// their noise cancels. Where pruning has dropped the leader from a scenario, its mean stands in. It also returns
-    /// the variance of one world's loss.
+    /// an estimate of the variance of the loss in a plain world, which favours no outlier. That may be negative.
     fn sampled_loss(
         &self,
         scenario: usize,
@@ -192,6 +194,7 @@ impl<'a> Losses<'a> {
         let mean_score =
             float_dot(&self.values[self.starts[scenario]..][..coefficients.len()], coefficients);
         let outliers = self.outliers[scenario].as_ref().expect("its outcomes are sampled");
+        let mut mean_square = 0.0;
         let losses: [f64; WORLDS as usize] = std::array::from_fn(|world| {
             let seed = derive(seed, world as u64);
             let mut draw = TailDraw::new(population.objects.len(), outliers, seed);
@@ -203,10 +206,11 @@ impl<'a> Losses<'a> {
                 own = if object.number == self.leader { score } else { own };
                 best = best.min(score);
             }
+            mean_square += (own - best).powi(2) * draw.weight() / WORLDS as f64;
             (own - best) * draw.weight()
         });
         let (loss, error) = mean_and_error(losses.into_iter());
-        (loss, error * error * WORLDS as f64)
+        (loss, mean_square - (loss * loss - error * error))
     }
 
     /// Adds these draws of every scenario to one replicate.
@@ -289,12 +293,13 @@ impl<'a> Losses<'a> {
                 let is_close = error <= allowed && !may_have_missed;
                 if is_close || steps as f64 > most_steps || !error.is_finite() {
                     let shared: f64 = replicates.iter().map(|each| each.shared_variance).sum();
-                    let sample_error = (shared / weightings / scenarios as f64).sqrt();
+                    let sample_error = (shared.max(0.0) / weightings / scenarios as f64).sqrt();
                     let lacks_rows = sample_error > tolerance * self.stakes.mean + rounding;
                     return Ok(LeadersLoss {
                         loss,
                         std_error: error.hypot(sample_error),
                         lacks_rows,
+                        is_mostly_from_a_sample: sample_error > error,
                     });
                 }
             }
