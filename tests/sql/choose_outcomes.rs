@@ -388,8 +388,14 @@ fn a_sample_that_is_too_small_for_the_tolerance_draws_a_warning() {
          INSERT INTO t SELECT k, day, 0, 10000 * ((k, day) = (2, 2))::int
          FROM generate_series(1, 2) k, generate_series(2, 1000) day",
     );
-    let warnings =
-        db.warnings(&call.replace("'outcomes'", "'outcomes', tolerance => 0.0002, seed => 17"));
-    let stated: f64 = warnings[0].message.rsplit(' ').next().unwrap().parse().unwrap();
-    assert!((0.02..0.08).contains(&stated), "{stated}");
+    let call = call.replace("'outcomes'", "'outcomes', tolerance => 0.0002, seed => 17");
+    db.run("ALTER TABLE t RENAME TO unscaled");
+    for scale in [1.0, 1e152, 1e-170] {
+        db.run(&format!(
+            "CREATE OR REPLACE VIEW t AS SELECT k, day, x * {scale:e} AS x, y * {scale:e} AS y FROM unscaled"
+        ));
+        let warnings = db.warnings(&call);
+        let stated: f64 = warnings[0].message.rsplit(' ').next().unwrap().parse().unwrap();
+        assert!((0.02..0.08).contains(&(stated / scale)), "{stated}");
+    }
 }

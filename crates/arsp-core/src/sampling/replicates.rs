@@ -9,8 +9,11 @@ const MOST_STEPS: f64 = 6e10;
 pub(crate) fn mean_and_error(estimates: impl ExactSizeIterator<Item = f64> + Clone) -> (f64, f64) {
     let count = estimates.len() as f64;
     let mean = estimates.clone().sum::<f64>() / count;
-    let squares: f64 = estimates.map(|estimate| (estimate - mean).powi(2)).sum();
-    (mean, (squares / (count * (count - 1.0).max(1.0))).sqrt())
+    // Each departure is divided by the greatest, so that its square neither overflows nor vanishes.
+    let departures = estimates.map(|estimate| (estimate - mean).abs());
+    let greatest = departures.clone().fold(f64::MIN_POSITIVE, f64::max);
+    let squares: f64 = departures.map(|departure| (departure / greatest).powi(2)).sum();
+    (mean, greatest * (squares / (count * (count - 1.0).max(1.0))).sqrt())
 }
 
 /// Refuses a `tolerance` that is expected to take so many `steps` and `weightings` in all. The error falls

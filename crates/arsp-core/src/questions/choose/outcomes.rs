@@ -178,7 +178,7 @@ impl<'a> Losses<'a> {
 
     /// As [`Losses::loss`], from some drawn worlds. It compares the leader's own outcome with the best, so that
     /// their noise cancels. Where pruning has dropped the leader from a scenario, its mean stands in. It also returns
-    /// an estimate of the variance of the loss in a plain world, which favours no outlier. That may be negative.
+    /// the variance of the loss in a plain world, which favours no outlier, in the square of [`Losses::unit`].
     fn sampled_loss(
         &self,
         scenario: usize,
@@ -194,8 +194,7 @@ impl<'a> Losses<'a> {
         let mean_score =
             float_dot(&self.values[self.starts[scenario]..][..coefficients.len()], coefficients);
         let outliers = self.outliers[scenario].as_ref().expect("its outcomes are sampled");
-        let mut mean_square = 0.0;
-        let losses: [f64; WORLDS as usize] = std::array::from_fn(|world| {
+        let worlds: [(f64, f64); WORLDS as usize] = std::array::from_fn(|world| {
             let seed = derive(seed, world as u64);
             let mut draw = TailDraw::new(population.objects.len(), outliers, seed);
             let mut own = mean_score;
@@ -206,11 +205,18 @@ impl<'a> Losses<'a> {
                 own = if object.number == self.leader { score } else { own };
                 best = best.min(score);
             }
-            mean_square += (own - best).powi(2) * draw.weight() / WORLDS as f64;
-            (own - best) * draw.weight()
+            (own - best, draw.weight())
         });
-        let (loss, error) = mean_and_error(losses.into_iter());
-        (loss, mean_square - (loss * loss - error * error))
+        let sum: f64 = worlds.iter().map(|(loss, weight)| loss * weight).sum();
+        let centre = sum / worlds.iter().map(|(_, weight)| weight).sum::<f64>();
+        let square = |(loss, weight): &(f64, f64)| weight * ((loss - centre) / self.unit()).powi(2);
+        let squares: f64 = worlds.iter().map(square).sum();
+        (sum / WORLDS as f64, squares / (WORLDS - 1) as f64)
+    }
+
+    /// Losses are divided by this before they are squared, so that the squares neither overflow nor vanish.
+    fn unit(&self) -> f64 {
+        self.stakes.mean.max(f64::MIN_POSITIVE)
     }
 
     /// Adds these draws of every scenario to one replicate.
@@ -293,7 +299,8 @@ impl<'a> Losses<'a> {
                 let is_close = error <= allowed && !may_have_missed;
                 if is_close || steps as f64 > most_steps || !error.is_finite() {
                     let shared: f64 = replicates.iter().map(|each| each.shared_variance).sum();
-                    let sample_error = (shared.max(0.0) / weightings / scenarios as f64).sqrt();
+                    let sample_error =
+                        (shared / weightings / scenarios as f64).sqrt() * self.unit();
                     let lacks_rows = sample_error > tolerance * self.stakes.mean + rounding;
                     return Ok(LeadersLoss {
                         loss,
