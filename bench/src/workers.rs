@@ -27,19 +27,20 @@ pub fn run(db: &mut Db) {
             7,
         );
     }
-    for objects in [100, 1500, 2100, 3000, 6000] {
+    for objects in [100, 2100, 5000, 6300, 9000] {
         let question = Shape { objects, ..Shape::DEFAULT }.load(db);
         let label = format!("{} rows of the same kind", db.text("SELECT count(*) FROM t"));
         compare(db, table, &label, &question, "rskyline_prob", 15);
     }
-    let noisy = Workload::NOISY.load(db);
+    // These have twice their usual rows, since a million start no worker.
+    let noisy = Workload { rows: 400, ..Workload::NOISY }.load(db);
     for function in ["rskyline_prob", "rskyline_choose"] {
-        compare(db, table, &format!("*noisy*, `{function}`"), &noisy, function, 5);
+        compare(db, table, &format!("*noisy* × 2, `{function}`"), &noisy, function, 5);
     }
-    let few = Workload::FEW.load(db);
-    compare(db, table, &format!("*few*, `{APPROX}`"), &few, APPROX, 5);
-    let plain = Workload::PLAIN.load(db).free();
-    compare(db, table, "*plain*, `rskyline`", &plain, "rskyline", 5);
+    let few = Workload { rows: 100_000, ..Workload::FEW }.load(db);
+    compare(db, table, &format!("*few* × 2, `{APPROX}`"), &few, APPROX, 5);
+    let plain = Workload { objects: 2_000_000, ..Workload::PLAIN }.load(db).free();
+    compare(db, table, "*plain* × 2, `rskyline`", &plain, "rskyline", 5);
 }
 
 fn compare(

@@ -4,6 +4,9 @@ use pgrx::pg_sys;
 
 use crate::pg::catalog::relation::Relation;
 
+/// What reading a row directly costs, as a share of what the planner charges for one that the executor handles.
+const DIRECT_READING_COST: f64 = 1.0 / 3.0;
+
 /// The workers that are worth starting to read these heaps, by the rules that the planner has for a scan.
 pub fn workers_for(heaps: &[Relation]) -> usize {
     // SAFETY: these read settings and backend state.
@@ -28,7 +31,7 @@ pub fn workers_for(heaps: &[Relation]) -> usize {
         return 0;
     }
     let rows: f64 = heaps.iter().map(Relation::estimated_rows).sum();
-    let saving = rows * row_cost * workers as f64 / (workers + 1) as f64;
+    let saving = rows * row_cost * DIRECT_READING_COST * workers as f64 / (workers + 1) as f64;
     // A call starts them for each of its two passes.
     if saving >= 2.0 * starting_cost { workers } else { 0 }
 }
