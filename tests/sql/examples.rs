@@ -50,7 +50,9 @@ fn the_readmes_files_are_ranked_with_no_server_given() {
     let readme = std::fs::read_to_string(repository("README.md")).unwrap();
     let first_choice = |command: &str| {
         // The library has been built, and cargo must not be run from within cargo.
-        let command = command.replace("make rank", "make --silent --old-file=private rank");
+        // Under another make, this one would also print the directory that it enters.
+        let make = "make --silent --no-print-directory --old-file=private rank";
+        let command = command.replace("make rank", make);
         let output =
             Command::new("sh").args(["-c", &command]).current_dir(repository("")).output().unwrap();
         assert!(output.status.success(), "{output:?}");
