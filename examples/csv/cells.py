@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NoReturn
 
 from columns import Column, Role
 from table import BadFile, Table
@@ -115,13 +116,17 @@ def is_a_value(text: str) -> bool:
     return text.lower() in BOOLEANS or any(number is not None for number in readings)
 
 
+def refuse_gap_or_name(cell: Cell) -> NoReturn:
+    raise BadFile(
+        f"{cell}, which may be a gap or a name. Give --na-labels gaps or --na-labels names"
+    )
+
+
 def label_of(cell: Cell, na_labels: str | None) -> str | None:
     if cell.text.lower() not in LABEL_GAPS or na_labels == "names":
         return cell.text or None
     if na_labels is None:
-        raise BadFile(
-            f"{cell}, which may be a gap or a name. Give --na-labels gaps or --na-labels names"
-        )
+        refuse_gap_or_name(cell)
     return None
 
 

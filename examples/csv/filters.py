@@ -17,6 +17,7 @@ from cells import (
     check_percentages,
     notation_of,
     number_of,
+    refuse_gap_or_name,
 )
 from columns import COMPARISONS, BadOption, Column, Role
 from suspects import plain_spelling
@@ -148,8 +149,10 @@ class Filter:
             raise BadFile(
                 f'no cell is "{wanted}", as --filter has it. For example, on {cells[0]}'
             )
+        if self.keeps_spellings:
+            return
         plain = plain_spelling(wanted)
-        for cell in [] if self.keeps_spellings else cells:
+        for cell in cells:
             if cell.text not in listed and plain_spelling(cell.text) == plain:
                 raise BadFile(
                     f'{cell}, but --filter has "{wanted}". Spell them alike, '
@@ -166,9 +169,7 @@ class Filter:
         if is_a_label and cell.text.lower() not in LABEL_GAPS:
             return False
         if self.na_labels is None and (sign == "<>" or None in values):
-            raise BadFile(
-                f"{cell}, which may be a gap or a name. Give --na-labels gaps or --na-labels names"
-            )
+            refuse_gap_or_name(cell)
         return self.na_labels != "names"
 
     def equal(self, cells: list[Cell], sign: str, values: list[Any]) -> list[bool]:

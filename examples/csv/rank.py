@@ -56,8 +56,9 @@ def read_long(
     # The decimal mark does not depend on which rows the filter keeps.
     numbers = numeric_cells(all_rows)
     notation = notation_of(numbers, table, options.decimal)
-    table = filter_for(options, table, columns, numbers).apply(entries)
-    rows = cells_of(table, columns)
+    passing = filter_for(options, table, columns, numbers).apply(entries)
+    lines_kept = {row.line for row in passing.rows}
+    rows = [row for row in all_rows if row[0].line in lines_kept]
     values = read_values(rows, notation, options.na_labels)
     if not options.keep_totals:
         check_named_totals(rows)
