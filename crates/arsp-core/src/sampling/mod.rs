@@ -149,6 +149,11 @@ impl Sampler {
         if let Method::RateWalk(walk) = &self.method { walk.dependence() } else { 1.0 }
     }
 
+    /// Fewer draws could miss a part of the region as large as the tolerance, and see no error.
+    pub(crate) fn least_draws(&self, tolerance: f64) -> f64 {
+        2.0 * self.dependence() / tolerance
+    }
+
     /// The simple steps that one draw takes.
     pub(crate) fn cost(&self) -> u64 {
         match &self.method {

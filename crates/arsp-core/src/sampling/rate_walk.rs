@@ -8,7 +8,7 @@
 //! - A move along an axis of the region's frame, by slice sampling, follows the thin directions that no scaling does.
 
 use num_bigint::BigInt;
-use num_traits::{One, Signed, Zero};
+use num_traits::Zero;
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -17,7 +17,8 @@ use super::chart::Chart;
 use super::frame::{Frame, add_scaled};
 use super::mixing::rounds_to_mix;
 use super::span::Span;
-use crate::decimal::{dot, quotient};
+use super::trade_offs::in_floats;
+use crate::decimal::dot;
 use crate::region::{Region, Vertex};
 use crate::{Context, Result};
 
@@ -114,7 +115,7 @@ impl RateWalk {
         for normal in &region.normals {
             context.check()?;
             if span.vertices.iter().any(|vertex: &Vertex| !dot(normal, vertex).is_zero()) {
-                constraints.push(in_floats(&chart.normal(normal)));
+                constraints.push(constraint_of(&chart.normal(normal)));
             }
         }
         let mut walk = RateWalk {
@@ -192,10 +193,9 @@ fn sum_at(constraint: &Constraint, vector: &[f64]) -> f64 {
     constraint.iter().map(|&(attribute, factor)| factor * vector[attribute]).sum()
 }
 
-fn in_floats(normal: &[BigInt]) -> Constraint {
-    let largest = normal.iter().map(BigInt::abs).fold(BigInt::one(), BigInt::max);
-    let terms = normal.iter().enumerate().filter(|(_, factor)| !factor.is_zero());
-    terms.map(|(attribute, factor)| (attribute, quotient(factor, &largest))).collect()
+fn constraint_of(normal: &[BigInt]) -> Constraint {
+    let terms = in_floats(normal).into_iter().enumerate();
+    terms.filter(|&(attribute, _)| !normal[attribute].is_zero()).collect()
 }
 
 pub(super) struct RateWalker<'a> {

@@ -267,7 +267,7 @@ fn weights_at(
 }
 
 /// A normal whose largest factor has the size 1.
-fn in_floats(normal: &[BigInt]) -> Vec<f64> {
+pub(super) fn in_floats(normal: &[BigInt]) -> Vec<f64> {
     let largest = normal.iter().map(BigInt::abs).fold(BigInt::one(), BigInt::max);
     normal.iter().map(|factor| quotient(factor, &largest)).collect()
 }

@@ -315,8 +315,7 @@ fn converge(estimator: &Estimator, replicates: &mut [Replicate], context: &Conte
     let options = &estimator.simulation.options;
     let scenarios = estimator.problems.len() as f64;
     let sweeps_per_draw = REPLICATES as f64 * scenarios;
-    // Fewer draws could miss a part of the region as large as the tolerance, and see no error.
-    let least_sweeps = 2.0 * estimator.simulation.sampler.dependence() / options.tolerance;
+    let least_sweeps = estimator.simulation.sampler.least_draws(options.tolerance);
     let least =
         ((least_sweeps / sweeps_per_draw).max(8.0 / scenarios).ceil() as u64).next_power_of_two();
     let drawn = || estimator.problems.iter().filter_map(|problem| problem.drawn.as_ref());

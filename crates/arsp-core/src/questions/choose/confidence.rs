@@ -76,8 +76,7 @@ impl Simulator<'_> {
     fn converge(self, replicates: &mut [Replicate]) -> Result<u64> {
         let context = self.chooser.context;
         let tolerance = self.chooser.simulation.options.tolerance;
-        // Fewer could miss a part of the region as large as the tolerance, and see no error.
-        let least_in_all = 2.0 * self.chooser.simulation.sampler.dependence() / tolerance;
+        let least_in_all = self.chooser.simulation.sampler.least_draws(tolerance);
         let least = ((least_in_all / REPLICATES as f64).max(8.0).ceil() as u64).next_power_of_two();
         let mut draws = 0..8;
         loop {

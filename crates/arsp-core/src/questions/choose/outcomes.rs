@@ -267,8 +267,7 @@ impl<'a> Losses<'a> {
         let scenarios = self.problems.len() as u64;
         let lead = scores.ranking.lead().unwrap_or(0.0);
         let rounding = scores.ranking.roundings[self.leader as usize];
-        let (tolerance, dependence) =
-            (simulation.options.tolerance, simulation.sampler.dependence());
+        let tolerance = simulation.options.tolerance;
         let most_steps = MOST_STEPS.min(STEPS_TIMES_TOLERANCE / tolerance);
         let mut replicates = [Replicate::default(); REPLICATES];
         let mut draws = 0..LEAST_DRAWS.div_ceil(scenarios).next_power_of_two();
@@ -287,9 +286,9 @@ impl<'a> Losses<'a> {
             let allowed = if is_cheap { allowed / CLOSER_WHILE_CHEAP } else { allowed };
             // A loss that only a corner of the region holds shows no error until a draw has hit that.
             let weightings = sweeps * REPLICATES as f64;
-            let shortfall = 2.0 * dependence / tolerance / weightings;
+            let shortfall = simulation.sampler.least_draws(tolerance) / weightings;
             // A walk may stay out of a large part too, so it has all those draws, whatever they cost.
-            let is_a_walk = dependence > 1.0;
+            let is_a_walk = simulation.sampler.dependence() > 1.0;
             if is_a_walk && shortfall > 1.0 {
                 check_work(tolerance, steps as f64 * shortfall, weightings * shortfall, 1.0, None)?;
             } else {
