@@ -64,9 +64,15 @@ impl Chart {
 
     /// Turns a point's coordinates into weights that sum to 1.
     pub fn to_weights(&self, point: &mut [f64]) {
-        let total = float_dot(point, &self.at_greatest);
-        for (coordinate, at_greatest) in point.iter_mut().zip(&self.at_greatest) {
-            *coordinate *= at_greatest / total;
-        }
+        shares_to_weights(point, &self.at_greatest);
     }
+}
+
+/// Turns each weight's share of what it is `at_greatest` into weights that sum to 1. Returns what they summed to before.
+pub(super) fn shares_to_weights(shares: &mut [f64], at_greatest: &[f64]) -> f64 {
+    let total = float_dot(shares, at_greatest);
+    for (share, at_greatest) in shares.iter_mut().zip(at_greatest) {
+        *share *= at_greatest / total;
+    }
+    total
 }

@@ -9,7 +9,7 @@ use num_traits::{One, Signed, Zero};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use super::chart::Chart;
+use super::chart::{Chart, shares_to_weights};
 use super::rate_walk::Rate;
 use super::span::Span;
 use crate::decimal::{float_dot, quotient};
@@ -189,10 +189,7 @@ impl TradeOffs {
             let known = weights[link.from];
             weights[link.to] = if link.is_forward { known * share } else { known / share };
         }
-        let total = float_dot(weights, &self.at_greatest);
-        for (weight, at_greatest) in weights.iter_mut().zip(&self.at_greatest) {
-            *weight *= at_greatest / total;
-        }
+        let total = shares_to_weights(weights, &self.at_greatest);
         let is_met = |cut: &Vec<f64>| {
             let size: f64 =
                 cut.iter().zip(&*weights).map(|(factor, weight)| factor.abs() * weight).sum();

@@ -192,9 +192,8 @@ impl Coefficients {
 
             let (mut seen, mut unseen) = (0.0f64, 0.0f64);
             for attribute in (0..self.mean.len()).filter(|&attribute| self.mean[attribute] != 0.0) {
-                let total: f64 = sums(attribute).sum();
-                let (share, error) = mean_and_error(sums(attribute).map(|sum| sum / total));
-                seen = seen.max(error / share);
+                let (mean_sum, error) = mean_and_error(sums(attribute));
+                seen = seen.max(error / mean_sum.abs());
                 // The replicates say nothing of a corner that none has hit. This is what one draw there would add.
                 let at_corners =
                     corners.iter().map(|corner| corner[attribute] / self.mean[attribute]);

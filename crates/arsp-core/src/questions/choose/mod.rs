@@ -8,7 +8,7 @@
 //! | --- | --- |
 //! | `coefficients.rs` | Turns a weighting into a score in the unit of the loss |
 //! | `mean_scores.rs` | Each object's plain mean score, and their order |
-//! | `outcomes.rs` | The leader's loss, where the rows are the whole distribution |
+//! | `outcomes.rs`, `stakes.rs` | The leader's loss, where the rows are the whole distribution |
 //! | `evidence.rs`, `paired.rs`, `standouts.rs` | How noisy the means are, where the rows are a sample |
 //! | `pooling.rs`, `posterior.rs` | What to believe of the true means |
 //! | `candidates.rs`, `confidence.rs` | Draws the true means, to see who is the best and by how much |
@@ -114,8 +114,9 @@ impl<'a> Chooser<'a> {
         problems: &[Problem],
         by_scenario: Option<&ScenarioMeans>,
     ) -> Result<(Vec<Choice>, Option<Error>)> {
-        let outcomes::LeadersLoss { loss, std_error: error, lacks_rows, is_mostly_from_a_sample } =
+        let outcomes::LeadersLoss { loss, draws_error, sample_error, allowed_sample_error } =
             outcomes::leaders_loss(self, problems, by_scenario)?;
+        let error = draws_error.hypot(sample_error);
         let ranking = &self.scores.ranking;
         let next_loss = loss + ranking.lead().unwrap_or(0.0);
         let is_rounding = error <= 2.0 * ranking.roundings[ranking.leader()];
@@ -123,7 +124,9 @@ impl<'a> Chooser<'a> {
         let warning = Kind::LimitExceeded
             .error(format!("the expected losses have a standard error of {error:.1e}"));
         let is_notable = !is_rounding && error > notable * next_loss.abs();
-        let doubt = if lacks_rows || (is_notable && is_mostly_from_a_sample) {
+        let lacks_rows =
+            sample_error > allowed_sample_error || (is_notable && sample_error > draws_error);
+        let doubt = if lacks_rows {
             let detail = "Memory held only a sample of the rows. The error shifts all the losses alike, and leaves their order.";
             Some(warning.detail(detail).hint("Raise arsp.memory_limit."))
         } else if is_notable {

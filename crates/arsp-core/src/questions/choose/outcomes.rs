@@ -56,18 +56,28 @@ struct Replicate {
     steps: usize,
 }
 
+/// What the replicates say so far.
+struct Progress {
+    loss: f64,
+    error: f64,
+    /// The weightings and the steps of all the replicates.
+    weightings: f64,
+    steps: usize,
+}
+
+#[derive(Default)]
 pub(super) struct LeadersLoss {
     pub loss: f64,
-    pub std_error: f64,
-    /// Whether memory held too few of the rows to keep that error within the tolerance.
-    pub lacks_rows: bool,
-    /// Whether most of that error comes from holding only a sample of the rows.
-    pub is_mostly_from_a_sample: bool,
+    /// The standard error that more draws would lessen.
+    pub draws_error: f64,
+    /// The standard error from holding only a sample of the rows, and the most of it that the tolerance allows.
+    pub sample_error: f64,
+    pub allowed_sample_error: f64,
 }
 
 impl LeadersLoss {
     fn exact(loss: f64) -> LeadersLoss {
-        LeadersLoss { loss, std_error: 0.0, lacks_rows: false, is_mostly_from_a_sample: false }
+        LeadersLoss { loss, ..LeadersLoss::default() }
     }
 }
 
@@ -260,56 +270,77 @@ impl<'a> Losses<'a> {
         Ok(())
     }
 
-    /// Doubles the draws until the standard error is within the tolerance, as a share of the next loss
-    /// above the leader's.
+    /// Doubles the draws until they are enough.
     fn converge(&self) -> Result<LeadersLoss> {
-        let Chooser { simulation, scores, context, .. } = self.chooser;
         let scenarios = self.problems.len() as u64;
-        let lead = scores.ranking.lead().unwrap_or(0.0);
-        let rounding = scores.ranking.roundings[self.leader as usize];
-        let tolerance = simulation.options.tolerance;
-        let most_steps = MOST_STEPS.min(STEPS_TIMES_TOLERANCE / tolerance);
         let mut replicates = [Replicate::default(); REPLICATES];
         let mut draws = 0..LEAST_DRAWS.div_ceil(scenarios).next_power_of_two();
         loop {
-            context.expect(REPLICATES * (scenarios * (draws.end - draws.start)) as usize);
+            let new_sweeps = scenarios * (draws.end - draws.start);
+            self.chooser.context.expect(REPLICATES * new_sweeps as usize);
             parallel::fill(&mut replicates, 1, |number, replicate| {
                 self.sample(number, draws.clone(), &mut replicate[0])
             })?;
             let sweeps = (scenarios * draws.end) as f64;
             let (loss, error) =
                 mean_and_error(replicates.iter().map(|each| each.sum.value() / sweeps));
-            let steps: usize = replicates.iter().map(|replicate| replicate.steps).sum();
-
-            let is_cheap = steps < CHEAP_STEPS;
-            let allowed = tolerance * (loss + lead) + rounding;
-            let allowed = if is_cheap { allowed / CLOSER_WHILE_CHEAP } else { allowed };
-            // A loss that only a corner of the region holds shows no error until a draw has hit that.
-            let weightings = sweeps * REPLICATES as f64;
-            let shortfall = simulation.sampler.least_draws(tolerance) / weightings;
-            // A walk may stay out of a large part too, so it has all those draws, whatever they cost.
-            let is_a_walk = simulation.sampler.dependence() > 1.0;
-            if is_a_walk && shortfall > 1.0 {
-                check_work(tolerance, steps as f64 * shortfall, weightings * shortfall, 1.0, None)?;
-            } else {
-                let may_have_missed = is_cheap && shortfall > 1.0;
-                let is_rough = is_a_walk && error > NOTABLE_ERROR * loss;
-                let most_steps = if is_rough { MOST_STEPS } else { most_steps };
-                let is_close = error <= allowed && !may_have_missed;
-                if is_close || steps as f64 > most_steps || !error.is_finite() {
-                    let shared: f64 = replicates.iter().map(|each| each.shared_variance).sum();
-                    let sample_error =
-                        (shared / weightings / scenarios as f64).sqrt() * self.unit();
-                    let lacks_rows = sample_error > tolerance * self.stakes.mean + rounding;
-                    return Ok(LeadersLoss {
-                        loss,
-                        std_error: error.hypot(sample_error),
-                        lacks_rows,
-                        is_mostly_from_a_sample: sample_error > error,
-                    });
-                }
+            let progress = Progress {
+                loss,
+                error,
+                weightings: sweeps * REPLICATES as f64,
+                steps: replicates.iter().map(|replicate| replicate.steps).sum(),
+            };
+            if self.is_enough(&progress)? {
+                return Ok(self.result(&progress, &replicates));
             }
             draws = draws.end..2 * draws.end;
         }
+    }
+
+    /// Whether the standard error is within the tolerance, as a share of the next loss above the leader's, or
+    /// the steps are spent.
+    fn is_enough(&self, progress: &Progress) -> Result<bool> {
+        let Progress { loss, error, weightings, steps } = *progress;
+        let Chooser { simulation, scores, .. } = self.chooser;
+        let tolerance = simulation.options.tolerance;
+
+        // A loss that only a corner of the region holds shows no error until a draw has hit that.
+        let shortfall = simulation.sampler.least_draws(tolerance) / weightings;
+        let may_have_missed = shortfall > 1.0;
+        // A walk may stay out of a large part too, so it has all those draws, whatever they cost.
+        let is_a_walk = simulation.sampler.dependence() > 1.0;
+        if is_a_walk && may_have_missed {
+            check_work(tolerance, steps as f64 * shortfall, weightings * shortfall, 1.0, None)?;
+            return Ok(false);
+        }
+
+        let next_loss = loss + scores.ranking.lead().unwrap_or(0.0);
+        let allowed = tolerance * next_loss + self.rounding();
+        let is_close = if steps < CHEAP_STEPS {
+            error <= allowed / CLOSER_WHILE_CHEAP && !may_have_missed
+        } else {
+            error <= allowed
+        };
+        let is_rough = is_a_walk && error > NOTABLE_ERROR * loss;
+        let most_steps =
+            if is_rough { MOST_STEPS } else { MOST_STEPS.min(STEPS_TIMES_TOLERANCE / tolerance) };
+        Ok(is_close || steps as f64 > most_steps || !error.is_finite())
+    }
+
+    fn result(&self, progress: &Progress, replicates: &[Replicate]) -> LeadersLoss {
+        let shared: f64 = replicates.iter().map(|each| each.shared_variance).sum();
+        let sample_variance = shared / progress.weightings / self.problems.len() as f64;
+        let tolerance = self.chooser.simulation.options.tolerance;
+        LeadersLoss {
+            loss: progress.loss,
+            draws_error: progress.error,
+            sample_error: sample_variance.sqrt() * self.unit(),
+            allowed_sample_error: tolerance * self.stakes.mean + self.rounding(),
+        }
+    }
+
+    /// How far rounding may have moved the leader's mean score.
+    fn rounding(&self) -> f64 {
+        self.chooser.scores.ranking.roundings[self.leader as usize]
     }
 }
