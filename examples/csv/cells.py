@@ -63,18 +63,28 @@ class Notation:
 
 POINT = Notation("point", ".", ", '")
 COMMA = Notation("comma", ",", ". '")
+# A number with a mark in it, such as the one in EUR 9,50.
+MARKED_NUMBER = re.compile(r"\d*(?:[.,]\d+)+")
 
 
-def numeric_cells(rows: list[list[Cell]]) -> list[Cell]:
-    return [cell for row in rows for cell in row if cell.column.is_numeric]
+def clues_to_the_mark(rows: list[list[Cell]]) -> list[Cell]:
+    """A few of the numeric cells, which show as much of the decimal mark as they all do."""
+    first_of_its_kind: dict[tuple[bool, bool, bool], Cell] = {}
+    for cell in (cell for row in rows for cell in row if cell.column.is_numeric):
+        by_point, by_comma = POINT.read(cell.text), COMMA.read(cell.text)
+        if by_point != by_comma:
+            kind = (by_point is None, by_comma is None, "," in cell.text)
+            first_of_its_kind.setdefault(kind, cell)
+    return list(first_of_its_kind.values())
 
 
 def has_only_decimal_points(table: Table) -> bool:
-    """Whether commas separate the cells, and no cell or header looks like 9,5 or 1.234.567."""
+    """Whether commas separate the cells, and no cell or header holds a number like 9,5 or 1.234.567."""
+    texts = (text for row in [table.header.row, *table.rows] for text in row.cells)
+    numbers = (number for text in texts for number in MARKED_NUMBER.findall(text))
     return table.header.separator == "," and not any(
-        POINT.read(text) is None and COMMA.read(text) is not None
-        for row in [table.header.row, *table.rows]
-        for text in row.cells
+        POINT.read(number) is None and COMMA.read(number) is not None
+        for number in numbers
     )
 
 

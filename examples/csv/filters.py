@@ -102,8 +102,8 @@ class Filter:
 
     table: Table
     decimal: str | None
-    # The cells that are ranked. They may show the decimal mark of a filter's column, but never the other way round.
-    numbers: list[Cell]
+    # From the cells that are ranked. They may show the decimal mark of a filter's column, but never the other way round.
+    clues: list[Cell]
     na_labels: str | None
     keeps_spellings: bool
     # The columns that have a role. It says which of their cells are gaps.
@@ -117,7 +117,7 @@ class Filter:
         )
 
     def numbers_in(self, cells: list[Cell]) -> list[Decimal]:
-        notation = notation_of(self.numbers + cells, self.table, self.decimal)
+        notation = notation_of(self.clues + cells, self.table, self.decimal)
         numbers = [number_of(cell, notation) or Decimal(0) for cell in cells]
         check_booleans(cells, numbers)
         check_percentages(cells, numbers)

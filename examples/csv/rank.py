@@ -3,7 +3,6 @@
 import argparse
 import csv
 import io
-import json
 import os
 import subprocess
 import sys
@@ -14,11 +13,11 @@ from cells import (
     Cell,
     Value,
     cells_of,
+    clues_to_the_mark,
     notation_of,
-    numeric_cells,
     read_values,
 )
-from columns import BadOption, Column, Role, quoted
+from columns import BadOption, Column, quoted
 from filters import Filter, entries_of, kept, take_entries
 from messages import in_terms_of_options
 from options import arguments_of, complete, make_parser, wanted_columns
@@ -34,12 +33,12 @@ def filter_for(
     options: argparse.Namespace,
     table: Table,
     columns: list[Column],
-    numbers: list[Cell],
+    clues: list[Cell],
 ) -> Filter:
     return Filter(
         table,
         options.decimal,
-        numbers,
+        clues,
         options.na_labels,
         options.keep_spellings,
         columns,
@@ -54,9 +53,9 @@ def read_long(
     table = read_table(lines, header)
     all_rows = cells_of(table, columns)
     # The decimal mark does not depend on which rows the filter keeps.
-    numbers = numeric_cells(all_rows)
-    notation = notation_of(numbers, table, options.decimal)
-    passing = filter_for(options, table, columns, numbers).apply(entries)
+    clues = clues_to_the_mark(all_rows)
+    notation = notation_of(clues, table, options.decimal)
+    passing = filter_for(options, table, columns, clues).apply(entries)
     lines_kept = {row.line for row in passing.rows}
     rows = [row for row in all_rows if row[0].line in lines_kept]
     values = read_values(rows, notation, options.na_labels)
@@ -91,9 +90,9 @@ def read_wide(
     wide_suspects.check_labels(wide, options.has_scenario)
     if not options.keep_columns:
         wide_suspects.check_columns(wide, options.has_scenario, list(on_lines))
-    numbers = numeric_cells(wide.long_rows(columns, options.wide))
-    notation = notation_of(numbers, wide.table, options.decimal)
-    row_filter = filter_for(options, wide.table, columns, numbers)
+    clues = clues_to_the_mark(wide.long_rows(columns, options.wide))
+    notation = notation_of(clues, wide.table, options.decimal)
+    row_filter = filter_for(options, wide.table, columns, clues)
     wide.table = row_filter.apply(on_lines)
     if on_lines and not options.keep_columns:
         wide_suspects.check_columns(wide, options.has_scenario, [])
@@ -133,17 +132,6 @@ def stored_places(columns: list[Column]) -> list[int]:
 
 def definition(column: Column) -> str:
     return f"{quoted(column.name)} {'numeric' if column.is_numeric else 'text'}"
-
-
-def gapless_limits(columns: list[Column], rows: list[list[Value]]) -> str:
-    """A filter that passes every row. It spares a notice about gaps in a limit's column, where there are none."""
-    limited = [
-        place for place, column in enumerate(columns) if column.role == Role.LIMIT
-    ]
-    gapless = [
-        place for place in limited if all(row[place] is not None for row in rows)
-    ]
-    return json.dumps({columns[place].name: {"<>": None} for place in gapless})
 
 
 def run_psql(
@@ -186,7 +174,6 @@ def main() -> int:
     except BadFile as error:
         sys.exit(f"{options.file}: {error}")
 
-    variables["filter"] = gapless_limits(columns, rows)
     places = stored_places(columns)
     variables["columns"] = ", ".join(definition(columns[place]) for place in places)
     for question in ["best", "choose"]:

@@ -2,10 +2,9 @@
 CREATE TEMP TABLE csv_file (:columns);
 \copy csv_file FROM pstdin (FORMAT csv)
 
-SELECT format('%L, %L::text, key => %L, attributes => %L, prob => %L, frequency => %L, nulls => %L, scale => %L, '
-              'filter => %L',
+SELECT format('%L, %L::text, key => %L, attributes => %L, prob => %L, frequency => %L, nulls => %L, scale => %L',
               'csv_file', :'constraints', :'key', :'attributes', nullif(:'prob', ''), nullif(:'frequency', ''),
-              nullif(:'nulls', ''), nullif(:'scale', ''), nullif(:'filter', '')) AS common \gset
+              nullif(:'nulls', ''), nullif(:'scale', '')) AS common \gset
 
 -- Figures that come from a simulation are rounded. Those in the file's own units keep some significant digits.
 \if :choose

@@ -72,20 +72,25 @@ def split_lines(text: str) -> list[str]:
     return list(io.StringIO(text, newline=""))
 
 
-def decode(data: bytes, encoding: str | None) -> str:
-    marked = (name for mark, name in MARKS if data.startswith(mark))
-    encoding = next(marked, encoding or "UTF-8")
+def text_of(data: bytes, encoding: str) -> str:
     try:
-        text = data.decode(encoding)
-    except LookupError:
-        raise BadFile(f'no encoding is called "{encoding}"') from None
+        return data.decode(encoding)
     except UnicodeDecodeError as error:
         line = len(split_lines(data[: error.start].decode(encoding, "replace") + "?"))
         raise BadFile(
             f"line {line}: this is not {encoding}. "
             "Give --encoding, or set ENCODING, for example to CP1252"
         ) from None
-    return re.sub("[\ufeff\0]", "", text)
+
+
+def decode(data: bytes, encoding: str | None) -> str:
+    marked = (name for mark, name in MARKS if data.startswith(mark))
+    encoding = next(marked, encoding or "UTF-8")
+    try:
+        return re.sub("[\ufeff\0]", "", text_of(data, encoding))
+    except (LookupError, UnicodeError):
+        # Some of Python's codecs, such as punycode, are not for files.
+        raise BadFile(f'no encoding of files is called "{encoding}"') from None
 
 
 def lines_of(data: bytes, encoding: str | None) -> list[str]:

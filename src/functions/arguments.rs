@@ -13,11 +13,8 @@ use serde::de::IgnoredAny;
 use super::{hint, preference};
 use crate::pg::call::{Arguments, Call};
 use crate::pg::datum::value::Value;
-use crate::pg::runtime::{errors, text};
 use crate::request::{Input, Request};
-use crate::source::{
-    Column, Filter, Nulls, Resolution, RoleArguments, Source, unused_standard_error,
-};
+use crate::source::{Filter, Nulls, Resolution, RoleArguments, Source, unused_standard_error};
 
 /// Reads any of the three forms of `constraints`.
 pub fn constraints(value: Option<Value>, context: &Context) -> Result<Constraints> {
@@ -120,31 +117,8 @@ pub fn request_with_standard_errors(
     source.filter = call.optional("filter", |value| Filter::parse(value, &source.table))?.flatten();
     let preference = preference::of(source.roles.criteria(), &constraints, scale, context)?;
     algorithm.check_region(&preference.region, context)?;
-    if nulls == Nulls::Skip {
-        tell_of_unskipped_nulls(&source);
-    }
     let source = Rc::new(source);
     Ok((Request::new(Input::Relation(source.clone()), preference, algorithm, nulls), source))
-}
-
-/// Sends a NOTICE if a row that the caller may expect `nulls => 'skip'` to drop would be a failed outcome.
-fn tell_of_unskipped_nulls(source: &Source) {
-    let is_filtered =
-        |column: &Column| source.filter_columns().iter().any(|other| other.same_as(column));
-    let mut limited = source.roles.limits.iter().map(|limit| &limit.column);
-    let Some(column) = limited.find(|column| !is_filtered(column)) else { return };
-    let name = serde_json::Value::String(column.name.clone());
-    let filter = text::literal(&format!(r#"{{{name}: {{"<>": null}}}}"#));
-    errors::notice(
-        &Kind::NullValue
-            .error(format!(
-                "a NULL in column \"{}\" breaks its limit, and is not skipped",
-                column.name
-            ))
-            .hint(format!(
-                "If such rows are only missing records, leave them out with filter => {filter}."
-            )),
-    );
 }
 
 /// Reads `min_prob` and `top_k`.

@@ -140,6 +140,7 @@ impl<'a> Shard<'a> {
             take_in(&mut self.scan, &mut self.reader, Gathering::Only(sums), self.resources)?;
         self.start_reply(Vec::new())?;
         self.reply.word(self.partitions)?;
+        self.reply.word(self.reader.decoder.null_limit.word())?;
         intake.finish_part(|part| {
             let mut texts = Writer::new(context);
             let mut ends = context.filled(1, 0)?;

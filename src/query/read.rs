@@ -61,6 +61,11 @@ impl<'a> Query<'a> {
         };
         let FirstPass { dataset, preference, access } =
             first_pass(&request, scan.as_mut(), selection, resources)?;
+        if let Input::Relation(source) = &request.input
+            && let Some(notice) = dataset.notice_of_unskipped_nulls(&source.roles)
+        {
+            errors::notice(&notice);
+        }
         let statistics = Statistics::new(request.algorithm);
         Ok(Query {
             request,

@@ -7,7 +7,7 @@ use arsp_core::{Context, Error, Kind, Result};
 
 use super::gaps::SkippedRows;
 use super::second_pass::SecondPass;
-use super::{Keys, RowReader, Rules, Scan, Spool};
+use super::{Keys, Nulls, Roles, RowReader, Rules, Scan, Spool};
 use crate::resources::Resources;
 
 /// The scenarios of a source, numbered as objects are.
@@ -60,6 +60,12 @@ impl Dataset {
     /// The limits and the `else` values of a relation that was scanned.
     pub fn rules(&self) -> Option<&Rules> {
         self.rescan.as_ref().map(|reader| &reader.decoder.rules)
+    }
+
+    /// What to tell the caller if a NULL has broken a limit, though such rows were to be skipped.
+    pub fn notice_of_unskipped_nulls(&self, roles: &Roles) -> Option<Error> {
+        let reader = self.rescan.as_ref().filter(|reader| reader.nulls == Nulls::Skip)?;
+        reader.decoder.null_limit.notice(roles)
     }
 
     /// Adds a row that the source lacks. It has the numbers of its object and its scenario.

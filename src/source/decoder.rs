@@ -4,7 +4,7 @@ use arsp_core::{Context, Result};
 
 use super::row_batch::{KeyList, RowBatch};
 use super::row_status::{Fault, RowFault, RowStatus};
-use super::{Nulls, Roles, Rules};
+use super::{NullLimit, Nulls, Roles, Rules};
 use crate::pg::datum::cells::{Cells, Columns};
 use crate::pg::types::keys::KeyType;
 use crate::pg::types::numbers::{self, NumberType};
@@ -28,6 +28,7 @@ pub struct Decoder {
     pub scenario: Vec<u64>,
     /// The last row's numbers, as [`Rules`] takes them.
     floats: Vec<f64>,
+    pub null_limit: NullLimit,
 }
 
 /// Sets `key_bytes` from the cells at these places, unless one of them is NULL.
@@ -107,6 +108,7 @@ impl Decoder {
             scenario: Vec::new(),
             floats: vec![1.0; rules.limited().end + 1],
             rules,
+            null_limit: NullLimit::default(),
         })
     }
 
@@ -247,7 +249,11 @@ impl Decoder {
             .map(|&(_, place)| cells.get(place).is_none().then_some(Fault::Null));
         let RowFault { column, fault } = match self.rules.settle(identity, &mut self.floats, nulls)
         {
-            Ok(status) => return Ok(status),
+            Ok(RowStatus::Skipped) => return Ok(RowStatus::Skipped),
+            Ok(status) => {
+                self.null_limit.merge(NullLimit(self.rules.first_null_limit(&self.floats)));
+                return Ok(status);
+            }
             Err(row_fault) => row_fault,
         };
 

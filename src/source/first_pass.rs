@@ -4,7 +4,7 @@ use arsp_core::parts::{KeyedRow, PartSummary};
 use arsp_core::{Context, Kind, Result};
 
 use super::workers::{self, Leader};
-use super::{Dataset, Gathering, Intake, Nulls, RowReader, RowSink, Scan, Scanned};
+use super::{Dataset, Gathering, Intake, NullLimit, Nulls, RowReader, RowSink, Scan, Scanned};
 use crate::resources::Resources;
 
 impl Dataset {
@@ -103,5 +103,9 @@ impl Leader for FirstPass<'_, '_> {
             spellings.push(self.intake.spelling(key)?);
         }
         self.intake.merge(part, &spellings)
+    }
+
+    fn take_null_limit(&mut self, found: NullLimit) {
+        self.reader.decoder.null_limit.merge(found);
     }
 }

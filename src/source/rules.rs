@@ -103,6 +103,11 @@ impl Rules {
         values.all(|(&value, &(comparison, bound))| comparison.holds(value, bound))
     }
 
+    /// The number of the first limit whose value is NULL.
+    pub fn first_null_limit(&self, numbers: &[f64]) -> Option<usize> {
+        numbers[self.limited()].iter().position(|&value| numbers::is_null(value))
+    }
+
     /// Decides what becomes of any other row, and gives its missing attributes their `else` values.
     ///
     /// `identity` has the fault, if any, of each column of the row's key and scenario. The column of a

@@ -52,6 +52,10 @@ fn a_file_is_ranked_however_it_was_saved() {
     let utf16: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert_eq!(rank(&db, utf16, &[]).as_deref(), Ok(RANKING));
     assert_eq!(rank(&db, in_latin_1(), &["--encoding", "CP1252"]).as_deref(), Ok(RANKING));
+    for codec in ["punycode", "base64", "klingon"] {
+        let refusal = rank(&db, FILE, &["--encoding", codec]).unwrap_err();
+        assert!(refusal.contains(codec) && !refusal.contains("Traceback"), "{refusal}");
+    }
 }
 
 #[test]
@@ -335,6 +339,8 @@ fn a_filter_does_not_change_how_the_file_is_read() {
     for (file, filter) in [
         ("k,x,gpus\na,1.250,0\nb,2,0\nc,1,\"0,1\"\n", r#"{"gpus": 0}"#),
         ("k,x,engine\na,1.200,\"1,6\"\nb,950,\"1,6\"\n", "{}"),
+        ("k,x,fee\na,1.200,\"9,50 €\"\nb,950,free\n", "{}"),
+        ("k,x,fee\na,1.200,EUR 1.250.000\nb,950,free\n", "{}"),
         ("k,x,engine,km\na,1,\"1,6\",120.000\nb,2,\"1,6\",900\n", r#"{"km": {"<": 5000}}"#),
         ("k;x;engine\na;1.200;1.6\nb;950;1.6\n", r#"{"engine": 1.6}"#),
     ] {

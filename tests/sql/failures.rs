@@ -1,6 +1,6 @@
 //! Limits, `else` and `complete`: which outcomes fail, what they are worth, and which scenarios count.
 
-use arsp_tests::Db;
+use arsp_tests::{Cluster, Db, Server};
 
 /// Flaky is fast once in ten times, and Steady is always within the limit.
 const LATENCY: &str = "CREATE TABLE runs (k, ms) AS
@@ -176,6 +176,45 @@ fn complete_holds_when_the_table_is_read_again() {
     db.run("SET arsp.memory_limit = '1MB'");
     assert_eq!(db.text(&ranking("t", "complete")), expected);
     assert_eq!(db.text(&ranking("v", "complete")), expected);
+}
+
+#[test]
+fn a_notice_tells_of_a_null_that_breaks_a_limit_whoever_reads_it() {
+    let server = Server::start(&[]);
+    let mut cluster = Cluster::new(server.database(), vec![server.database()]);
+    // The column `late` has a NULL in an ordinary row, and `unused` only in one that is skipped.
+    cluster.coordinator.run(
+        "CREATE TABLE t AS SELECT nullif(i % 1000, 0) AS k, i AS a, i % 7 AS whole, nullif(i, 555) AS late,
+                                  nullif(i, 1000) AS unused FROM generate_series(1, 3000) i",
+    );
+    cluster.spread("0 * a");
+    let db = &mut cluster.coordinator;
+    db.run(
+        "CREATE VIEW v AS TABLE t OFFSET 0; SET parallel_setup_cost = 0; SET min_parallel_table_scan_size = 0;
+         SET parallel_leader_participation = off",
+    );
+    for source in ["v", "t", "sharded"] {
+        let call = |limits: &str, nulls: &str| {
+            format!(
+                "'{source}', key => 'k', attributes => 'a else 9999, {limits}', nulls => '{nulls}'"
+            )
+        };
+        let broken = call("whole < 5, unused > 0, late > 0", "skip");
+        let explanation = db.explain(&broken);
+        assert!(source != "t" || explanation["workers"] == 2, "{explanation}");
+        assert!(explanation["shards"]["pulled_because"].is_null(), "{explanation}");
+        for function in ["rskyline_prob", "rskyline_choose"] {
+            let mut notices = |call: &str| db.notices(&format!("SELECT {function}({call})"));
+            let sent = notices(&broken);
+            let [notice] = &sent[..] else { panic!("{source}: {sent:?}") };
+            assert!(notice.message.starts_with("a NULL in column \"late\" breaks its limit"));
+            let filter = notice.hint.split_once(" with ").unwrap().1.trim_end_matches('.');
+            assert_eq!(notices(&format!("{broken}, {filter}")), []);
+            assert_eq!(notices(&call("whole < 5, unused > 0", "skip")), []);
+            let keyed = r#"filter => '{"k": {">": 0}}'"#;
+            assert_eq!(notices(&format!("{}, {keyed}", call("late > 0", "absent"))), []);
+        }
+    }
 }
 
 #[test]

@@ -20,7 +20,7 @@ use arsp_core::{Context, Error, Kind, Result};
 use exchange::Exchange;
 pub use exchange::Unanswered;
 
-use super::{Column, Intake, KeyTable, RowReader, Scanned, Source};
+use super::{Column, Intake, KeyTable, NullLimit, RowReader, Scanned, Source};
 use crate::pg::catalog::foreign::Remote;
 use crate::pg::catalog::relation::Relation;
 use crate::pg::query::condition::Condition;
@@ -96,7 +96,7 @@ impl Shards {
     pub fn summarise(
         &mut self,
         intake: &mut Intake,
-        reader: &RowReader,
+        reader: &mut RowReader,
         sums: Sums,
         traffic: &mut Traffic,
         resources: &Resources,
@@ -113,6 +113,7 @@ impl Shards {
             exchange.run(&mut |shard, reply| {
                 let found = &mut contents[shard];
                 found.partitions = reply.word()?;
+                reader.decoder.null_limit.merge(NullLimit::read(reply)?);
                 let part = PartSummary::read(reply)?;
                 found.rows = part.rows.saturating_add(part.rows_skipped);
                 wire::require(

@@ -14,7 +14,7 @@ use arsp_core::wire::{self, Reader};
 use arsp_core::{Context, Kind, Result};
 pub use job::{Job, first_job, second_job};
 
-use super::{Scan, Scanned};
+use super::{NullLimit, Scan, Scanned};
 use crate::pg::parallel::{self, Workers, worker_entry};
 use crate::resources::Resources;
 
@@ -23,7 +23,8 @@ worker_entry!(arsp_worker_main, work::run);
 /// The first word of a worker's message.
 const ROWS: u64 = 0;
 const SUMMARY: u64 = 1;
-const FAILURE: u64 = 2;
+const NULL_LIMIT: u64 = 2;
+const FAILURE: u64 = 3;
 
 /// What workers have done for one scan.
 #[derive(Default)]
@@ -67,6 +68,9 @@ pub trait Leader {
     fn take_summary(&mut self, _part: PartSummary) -> Result<()> {
         Err(wire::damaged("a summary was not asked for"))
     }
+
+    /// A worker sends this as it ends a first pass.
+    fn take_null_limit(&mut self, _found: NullLimit) {}
 }
 
 /// Reads a scan's heaps together with the workers of `job`, or alone if none is to be had.
@@ -154,6 +158,7 @@ impl Inbox<'_> {
                 Ok(())
             }
             SUMMARY => leader.take_summary(PartSummary::read(&mut reader)?),
+            NULL_LIMIT => NullLimit::read(&mut reader).map(|found| leader.take_null_limit(found)),
             _ => Err(Kind::Internal.error("a worker could not read its rows")),
         }
     }

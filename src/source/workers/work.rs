@@ -5,7 +5,7 @@ use arsp_core::wire::{Reader, Writer};
 use arsp_core::{Context, Kind, Result};
 
 use super::job::{Pass, WantedRows, read_job};
-use super::{FAILURE, ROWS, SUMMARY};
+use super::{FAILURE, NULL_LIMIT, ROWS, SUMMARY};
 use crate::pg::catalog::relation::Relation;
 use crate::pg::parallel::Worker;
 use crate::resources::{self, Resources};
@@ -83,7 +83,8 @@ fn first_pass(
         }
     })?;
     batch.send()?;
-    intake.map_or(Ok(()), send_summary)
+    intake.map_or(Ok(()), send_summary)?;
+    worker.send(&[NULL_LIMIT, reader.decoder.null_limit.word()])
 }
 
 fn send_wanted_rows(
