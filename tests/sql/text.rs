@@ -70,13 +70,15 @@ fn keys_join_back_by_their_cast_to_text() {
 
 #[test]
 fn bytes_that_have_no_utf8_form_stay_distinct() {
+    // On the shared server, these statements would keep other tests from reading pg_stat_statements.
+    let server = Server::start(&[]);
     // Latin-1 in SQL_ASCII; two codes that Windows-1252 leaves undefined; and two that convert alike.
     for (encoding, one, other) in [
         ("SQL_ASCII", r"\xfc", r"\xf6"),
         ("WIN1252", r"\x81", r"\x8d"),
         ("EUC_JP", r"\xad\xf0", r"\xa2\xe2"),
     ] {
-        let mut db = Server::shared().empty_database(&format!("ENCODING '{encoding}' LOCALE 'C'"));
+        let mut db = server.empty_database(&format!("ENCODING '{encoding}' LOCALE 'C'"));
         let (one, other) = (format!("E'c{one}t'"), format!("E'c{other}t'"));
         db.run(&format!(
             "CREATE EXTENSION arsp;
