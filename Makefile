@@ -47,13 +47,14 @@ rank: private
 package: private
 	@scripts/package
 
-test: test-core test-sql
+test: private
+	@scripts/test
 
 test-core: setup
-	cargo test --locked --package arsp-core --package arsp-fuzz
+	@scripts/test --lib --test properties
 
 test-sql: private
-	cargo test --locked --package arsp-tests
+	@scripts/test --test sql
 
 # What `make test` leaves out. PARTS chooses among those that scripts/test-extras lists.
 test-all: test

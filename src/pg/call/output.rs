@@ -84,6 +84,18 @@ impl Call {
         items: impl IntoIterator<Item = T>,
         mut row: impl FnMut(T) -> Result<[Option<Datum>; N]>,
     ) -> Result<Datum> {
+        let mut set = self.start_set(N)?;
+        for item in items {
+            let cells = row(item)?;
+            let mut datums = cells.map(|cell| cell.unwrap_or(Datum::null()));
+            let mut nulls = cells.map(|cell| cell.is_none());
+            set.add(&mut datums, &mut nulls);
+        }
+        Ok(Datum::null())
+    }
+
+    /// Hands the executor an empty set, whose rows have `width` columns.
+    fn start_set(&self, width: usize) -> Result<RowSet> {
         let materialize = pg_sys::SetFunctionReturnMode::SFRM_Materialize;
         // SAFETY: the node's tag is checked before it is used as a `ReturnSetInfo`.
         let result = unsafe {
@@ -99,7 +111,7 @@ impl Call {
         let random = result.allowedModes
             & pg_sys::SetFunctionReturnMode::SFRM_Materialize_Random as i32
             != 0;
-        let declared = self.result_columns(N)?;
+        let declared = self.result_columns(width)?;
         // SAFETY: the store and its descriptor are made in per-query memory, where the executor
         // expects them and frees them.
         let (columns, store) = unsafe {
@@ -112,23 +124,31 @@ impl Call {
         result.returnMode = materialize;
         result.setDesc = columns;
         result.setResult = store;
-        let mut scratch = Scratch::enter();
-        for item in items {
-            let cells = row(item)?;
-            let mut datums = cells.map(|cell| cell.unwrap_or(Datum::null()));
-            let mut nulls = cells.map(|cell| cell.is_none());
-            // SAFETY: there is a datum for each column; the store copies them into its own memory.
-            unsafe {
-                pg_sys::tuplestore_putvalues(
-                    store,
-                    columns,
-                    datums.as_mut_ptr(),
-                    nulls.as_mut_ptr(),
-                )
-            };
-            scratch.reset();
-            process::check_for_interrupts();
-        }
-        Ok(Datum::null())
+        Ok(RowSet { store, columns, width, scratch: Scratch::enter() })
+    }
+}
+
+/// The rows that a call returns. What is palloc'ed while it lives is freed after each row.
+struct RowSet {
+    store: *mut pg_sys::Tuplestorestate,
+    columns: pg_sys::TupleDesc,
+    width: usize,
+    scratch: Scratch,
+}
+
+impl RowSet {
+    fn add(&mut self, datums: &mut [Datum], nulls: &mut [bool]) {
+        assert!(datums.len() == self.width && nulls.len() == self.width);
+        // SAFETY: there is a datum and a flag for each column; the store copies them into its own memory.
+        unsafe {
+            pg_sys::tuplestore_putvalues(
+                self.store,
+                self.columns,
+                datums.as_mut_ptr(),
+                nulls.as_mut_ptr(),
+            )
+        };
+        self.scratch.reset();
+        process::check_for_interrupts();
     }
 }

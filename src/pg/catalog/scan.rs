@@ -111,10 +111,23 @@ impl<const KEYS: usize> Catalog<KEYS> {
         keys: [Oid; KEYS],
         mut read: impl FnMut(&CatalogRow) -> Option<T>,
     ) -> Vec<T> {
+        let mut found = Vec::new();
+        // SAFETY: as the caller promises.
+        unsafe { self.visit_rows(snapshot, keys, &mut |row| found.extend(read(row))) };
+        found
+    }
+
+    /// # Safety
+    /// As for [`Catalog::read_as_of`].
+    unsafe fn visit_rows(
+        self,
+        snapshot: pg_sys::Snapshot,
+        keys: [Oid; KEYS],
+        visit: &mut dyn FnMut(&CatalogRow),
+    ) {
         let lock = pg_sys::AccessShareLock as i32;
         let equal = pg_sys::BTEqualStrategyNumber as u16;
         let mut conditions = [pg_sys::ScanKeyData::default(); KEYS];
-        let mut found = Vec::new();
         // SAFETY: this is the usual sequence for a scan of a catalog, whose key columns hold OIDs. After
         // an error, aborting the transaction ends the scan.
         unsafe {
@@ -137,11 +150,10 @@ impl<const KEYS: usize> Catalog<KEYS> {
                 if tuple.is_null() {
                     break;
                 }
-                found.extend(read(&CatalogRow { tuple, columns: (*table).rd_att }));
+                visit(&CatalogRow { tuple, columns: (*table).rd_att });
             }
             pg_sys::systable_endscan(scan);
             pg_sys::table_close(table, lock);
         }
-        found
     }
 }

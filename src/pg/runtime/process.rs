@@ -5,6 +5,16 @@ use pgrx::pg_sys;
 /// Raises a pending cancel or timeout.
 #[inline]
 pub fn check_for_interrupts() {
+    // SAFETY: a signal handler sets this flag, hence the volatile read.
+    if unsafe { (&raw const pg_sys::InterruptPending).read_volatile() != 0 } {
+        process_interrupts();
+    }
+}
+
+/// pgrx puts a long guard around each call of PostgreSQL, so this one is kept out of the callers' loops.
+#[cold]
+#[inline(never)]
+fn process_interrupts() {
     pg_sys::check_for_interrupts!();
 }
 

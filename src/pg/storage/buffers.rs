@@ -16,6 +16,7 @@ const _: () = assert!(START + SIZE == pg_sys::BLCKSZ as usize, "arsp needs 8 kB 
 const NEW: u32 = pg_sys::InvalidBlockNumber;
 
 pub type Bytes = [u8; SIZE];
+type Edit<'a, const N: usize> = Box<dyn FnOnce([&mut Bytes; N]) -> Result<[usize; N]> + 'a>;
 
 /// The pages of one index.
 pub struct Pages<'a> {
@@ -199,7 +200,7 @@ impl<'a> Pages<'a> {
         pages: [&mut Locked; N],
         edit: impl FnOnce([&mut Bytes; N]) -> Result<[usize; N]>,
     ) -> Result<()> {
-        self.log(pages, false, edit)
+        self.log(pages, false, Box::new(edit))
     }
 
     /// Writes a page afresh.
@@ -208,14 +209,14 @@ impl<'a> Pages<'a> {
         page: &mut Locked,
         write: impl FnOnce(&mut Bytes) -> Result<usize>,
     ) -> Result<()> {
-        self.log([page], true, |[bytes]| Ok([write(bytes)?]))
+        self.log([page], true, Box::new(|[bytes]| Ok([write(bytes)?])))
     }
 
     fn log<const N: usize>(
         &self,
         pages: [&mut Locked; N],
         afresh: bool,
-        edit: impl FnOnce([&mut Bytes; N]) -> Result<[usize; N]>,
+        edit: Edit<N>,
     ) -> Result<()> {
         let distinct = |(index, page): (usize, &&mut Locked)| {
             pages[..index].iter().all(|other| other.block != page.block)

@@ -1,6 +1,7 @@
 //! Threads that live no longer than one computation.
 //!
-//! Nothing here touches rayon's global pool, whose threads would outlive the call.
+//! Nothing here touches rayon's global pool, whose threads would outlive the call. Closures reach rayon as
+//! trait objects, so that its code is not compiled again for each of them.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -73,30 +74,60 @@ pub fn run<T: Send>(
     size: usize,
     job: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
-    if size < context.parallel_from || !context.may_start_threads() {
-        return job();
+    let is_worth_threads = size >= context.parallel_from && context.may_start_threads();
+    let mut job = Job::new(job);
+    if is_worth_threads {
+        on_threads(context, &mut || job.run())?;
     }
+    job.outcome()
+}
+
+/// Runs `job` on new threads, unless the system refuses them.
+fn on_threads(context: &Context, job: Task) -> Result<()> {
     let workers = Workers::start(context);
-    let Some(pool) = &workers.pool else { return job() };
+    let Some(pool) = &workers.pool else { return Ok(()) };
     context.threads_used.fetch_max(context.max_threads, Relaxed);
     context.stopped.store(false, Relaxed);
-    let (sender, receiver) = channel();
-    let outcome = pool.in_place_scope(|scope| {
-        scope.spawn(move |_| drop(sender.send(job())));
+    let (sender, receiver) = channel::<()>();
+    pool.in_place_scope(|scope| {
+        // The channel closes when the job ends. The scope then resumes any panic of the job's.
+        scope.spawn(move |_| {
+            job();
+            drop(sender);
+        });
         let _stop = StopOnDrop(&context.stopped);
-        loop {
-            match receiver.recv_timeout(POLL_INTERVAL) {
-                Ok(outcome) => return Some(outcome),
-                Err(RecvTimeoutError::Disconnected) => return None,
-                Err(RecvTimeoutError::Timeout) => {
-                    if let Err(error) = context.check() {
-                        return Some(Err(error));
-                    }
-                }
-            }
+        while receiver.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+            context.check()?;
         }
-    });
-    outcome.expect("the scope resumes the panic of a job that sent nothing")
+        Ok(())
+    })
+}
+
+type Task<'a> = &'a mut (dyn FnMut() + Send);
+type Work<'a, I, T> = &'a (dyn Fn(I) -> Result<T> + Sync);
+
+/// A closure and its outcome, from which to make a [`Task`].
+struct Job<F, T> {
+    work: Option<F>,
+    outcome: Option<T>,
+}
+
+impl<F: FnOnce() -> T, T> Job<F, T> {
+    fn new(work: F) -> Self {
+        Job { work: Some(work), outcome: None }
+    }
+
+    fn run(&mut self) {
+        if let Some(work) = self.work.take() {
+            self.outcome = Some(work());
+        }
+    }
+
+    /// Runs the closure here, if that is yet to be done.
+    fn outcome(mut self) -> T {
+        self.run();
+        self.outcome.expect("it has run")
+    }
 }
 
 /// Maps a few `items` in order: in parallel inside [`run`], one by one outside it.
@@ -104,6 +135,7 @@ pub fn map<I: Send, T: Send>(
     items: Vec<I>,
     work: impl Fn(I) -> Result<T> + Sync + Send,
 ) -> Result<Vec<T>> {
+    let work: Work<I, T> = &work;
     if on_worker() {
         items.into_par_iter().with_max_len(1).map(work).collect()
     } else {
@@ -116,8 +148,12 @@ pub fn join<A: Send, B: Send>(
     a: impl FnOnce() -> Result<A> + Send,
     b: impl FnOnce() -> Result<B> + Send,
 ) -> Result<(A, B)> {
-    let (a, b) = if on_worker() { rayon::join(a, b) } else { (a(), b()) };
-    Ok((a?, b?))
+    let mut a = Job::new(a);
+    let mut b = Job::new(b);
+    if on_worker() {
+        rayon::join::<Task, Task, (), ()>(&mut || a.run(), &mut || b.run());
+    }
+    Ok((a.outcome()?, b.outcome()?))
 }
 
 /// Calls `work` on each piece of `output`, with the position where that piece starts.
@@ -127,6 +163,7 @@ pub fn fill<T: Send>(
     work: impl Fn(usize, &mut [T]) -> Result<()> + Sync + Send,
 ) -> Result<()> {
     let numbered = |(index, chunk): (usize, &mut [T])| work(index * piece, chunk);
+    let numbered: Work<(usize, &mut [T]), ()> = &numbered;
     if on_worker() {
         output.par_chunks_mut(piece).enumerate().with_max_len(1).try_for_each(numbered)
     } else {

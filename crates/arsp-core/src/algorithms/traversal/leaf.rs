@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use super::candidates::{Candidates, Kind, spans};
-use crate::algorithms::space::{BATCH, Lanes, Masks, Outcomes, multiply_dominated};
+use super::{Inherited, Ranked};
+use crate::algorithms::Problem;
+use crate::algorithms::space::{BATCH, Bounds, Lanes, Masks, Outcomes, multiply_dominated};
 use crate::data::Instances;
 use crate::dominance::row_of;
 use crate::kernels::LANES;
@@ -12,16 +14,44 @@ use crate::{Context, Result, Ticker};
 /// For fewer singletons than this, multiplying their factors is faster than counting them and taking a power.
 const LEAST_COUNTED: usize = 512;
 
+/// Solves a leaf. Reorders `targets`, and `output` is in step with them.
+///
+/// This is much code for each instruction set, so it does not depend on the kind of tree.
+pub(super) fn finish(
+    ranked: Ranked,
+    bounds: &Bounds,
+    own: Inherited,
+    masks: &mut Masks,
+    targets: &mut [u64],
+    output: &mut [f64],
+) -> Result<()> {
+    let Problem { instances, context, .. } = ranked.problem;
+    for target in targets.iter_mut() {
+        *target = row_of(*target) as u64;
+    }
+    targets.sort_unstable();
+    context.kernel.vectorised(
+        #[inline(always)]
+        || {
+            masks.set_targets(&ranked.all.columns, targets, bounds, context)?;
+            let candidates = own.candidates;
+            let ticker = context.ticker();
+            let leaf = Leaf { instances, candidates, targets, masks, context, ticker };
+            leaf.solve(own.unbeaten, output)
+        },
+    )
+}
+
 /// A node with at most 255 targets, each of which has one bit in a mask and one lane of products.
-pub(super) struct Leaf<'a> {
-    pub instances: &'a Instances,
-    pub candidates: &'a Candidates,
+struct Leaf<'a> {
+    instances: &'a Instances,
+    candidates: &'a Candidates,
     /// In row order, which is also the order of the candidates' groups.
-    pub targets: &'a [u64],
+    targets: &'a [u64],
     /// Its lanes are those of the targets.
-    pub masks: &'a mut Masks,
-    pub context: &'a Context<'a>,
-    pub ticker: Ticker<'a>,
+    masks: &'a mut Masks,
+    context: &'a Context<'a>,
+    ticker: Ticker<'a>,
 }
 
 fn batches(span: Range<usize>) -> impl Iterator<Item = Range<usize>> {
@@ -31,7 +61,7 @@ fn batches(span: Range<usize>) -> impl Iterator<Item = Range<usize>> {
 impl Leaf<'_> {
     /// The probability that each target is unbeaten by the candidates, times `unbeaten`.
     #[inline(always)]
-    pub fn solve(mut self, unbeaten: f64, output: &mut [f64]) -> Result<()> {
+    fn solve(mut self, unbeaten: f64, output: &mut [f64]) -> Result<()> {
         let Leaf { instances, candidates, targets, .. } = self;
         let owner = |lane: usize| {
             targets.get(lane).map_or(u32::MAX, |&target| instances.owners[row_of(target)])

@@ -5,7 +5,6 @@ mod leaf;
 
 pub(super) use candidates::Candidates;
 use candidates::spans;
-use leaf::Leaf;
 
 use super::Problem;
 use super::space::{Bounds, Columns, LEAF, Masks, Space, is_point};
@@ -143,7 +142,9 @@ impl<P: Partition> Walk<'_, P> {
             };
             match (is_final, is_point(&bounds)) {
                 (false, _) => self.divide(node, &bounds, own, targets, output),
-                (true, false) => self.finish_leaf(&bounds, own, targets, output),
+                (true, false) => self
+                    .masks
+                    .lend(|masks| leaf::finish(self.ranked, &bounds, own, masks, targets, output)),
                 (true, true) => self.finish_point(own, targets, output),
             }
         })
@@ -172,37 +173,6 @@ impl<P: Partition> Walk<'_, P> {
             self.enter(child, inherited, targets, output)
         })
         .map(drop)
-    }
-
-    fn finish_leaf(
-        &self,
-        bounds: &Bounds,
-        own: Inherited,
-        targets: &mut [u64],
-        output: &mut [f64],
-    ) -> Result<()> {
-        let Problem { instances, context, .. } = self.ranked.problem;
-        for target in targets.iter_mut() {
-            *target = row_of(*target) as u64;
-        }
-        targets.sort_unstable();
-        self.masks.lend(|masks| {
-            context.kernel.vectorised(
-                #[inline(always)]
-                || {
-                    masks.set_targets(&self.ranked.all.columns, targets, bounds, context)?;
-                    Leaf {
-                        instances,
-                        candidates: own.candidates,
-                        targets,
-                        masks,
-                        context,
-                        ticker: context.ticker(),
-                    }
-                    .solve(own.unbeaten, output)
-                },
-            )
-        })
     }
 
     /// The candidates of a single point all tie with it, so each target just leaves its own
