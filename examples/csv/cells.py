@@ -63,8 +63,8 @@ class Notation:
 
 POINT = Notation("point", ".", ", '")
 COMMA = Notation("comma", ",", ". '")
-# A number with a mark in it, such as the one in EUR 9,50.
-MARKED_NUMBER = re.compile(r"\d*(?:[.,]\d+)+")
+# The first number in a cell such as EUR 9,50. After a bracket, as in ARMA(1,1), a comma parts a list.
+AMOUNT = re.compile(r"[^\d(\[{]*(\d[\d ']*(?:[.,]\d+)+)")
 
 
 def clues_to_the_mark(rows: list[list[Cell]]) -> list[Cell]:
@@ -78,14 +78,17 @@ def clues_to_the_mark(rows: list[list[Cell]]) -> list[Cell]:
     return list(first_of_its_kind.values())
 
 
+def needs_a_decimal_comma(text: str) -> bool:
+    """Whether it is like 9,5 or 1.234.567, with a unit or without."""
+    amount = AMOUNT.match(text)
+    number = amount[1] if amount and not is_a_value(text) else text
+    return POINT.read(number) is None and COMMA.read(number) is not None
+
+
 def has_only_decimal_points(table: Table) -> bool:
-    """Whether commas separate the cells, and no cell or header holds a number like 9,5 or 1.234.567."""
-    texts = (text for row in [table.header.row, *table.rows] for text in row.cells)
-    numbers = (number for text in texts for number in MARKED_NUMBER.findall(text))
-    return table.header.separator == "," and not any(
-        POINT.read(number) is None and COMMA.read(number) is not None
-        for number in numbers
-    )
+    """Whether commas separate the cells, and no cell or header needs a decimal comma."""
+    texts = {text for row in [table.header.row, *table.rows] for text in row.cells}
+    return table.header.separator == "," and not any(map(needs_a_decimal_comma, texts))
 
 
 def find_notation(numbers: list[Cell], table: Table) -> Notation:

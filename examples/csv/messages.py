@@ -29,8 +29,7 @@ def in_terms_of_options(messages: str, given: dict[str, str]) -> str:
         options = [
             as_option(argument)
             for argument in ARGUMENT.finditer(call["arguments"])
-            if argument["name"]
-            not in ("key", "prob", "frequency", "unit", "tolerance")
+            if argument["name"] not in ("key", "prob", "frequency", "unit", "tolerance")
             and argument["text"].replace("''", "'") != given[argument["name"]]
         ]
         return " ".join(options) or call[0]

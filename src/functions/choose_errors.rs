@@ -82,7 +82,7 @@ pub fn no_score(
     };
     let mut error = Kind::NullValue.error(message);
     if nulls == Nulls::Skip {
-        error = error.detail("An else also takes the NULLs that nulls => 'skip' now leaves out. To keep leaving those out, use a filter such as '{\"accuracy\": {\"<>\": null}}'.");
+        error = error.detail("An else also takes any NULLs that nulls => 'skip' now leaves out. To keep leaving those out, give each such column the entry {\"<>\": null} in filter.");
     }
     Ok(error.hint(match hint::with_roles(call, source, &roles) {
         Some(mended) => format!("{advice}: {mended}"),

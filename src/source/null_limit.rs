@@ -32,7 +32,7 @@ impl NullLimit {
         let filter = text::literal(&format!(r#"{{{filter}: {{"<>": null}}}}"#));
         let message = format!("a NULL in column \"{name}\" breaks its limit, and is not skipped");
         let hint = format!(
-            "If such rows are only missing records, leave them out with filter => {filter}."
+            "If such rows are only missing records, leave them out with filter => {filter}. If you already have a filter, add that entry to it."
         );
         Some(Kind::NullValue.error(message).hint(hint))
     }

@@ -49,7 +49,7 @@ fn bad_arguments_are_refused_by_name() {
         (
             "'hp, mpg < 50', nulls => 'skip'",
             "22004",
-            &["failed outcome", "An else also takes the NULLs"],
+            &["failed outcome", "An else also takes any NULLs"],
         ),
     ] {
         db.refuses(

@@ -96,6 +96,14 @@ fn a_mark_that_may_be_decimal_or_not_is_never_guessed() {
     assert_eq!(rank("k;x\nb;5,5\na;1.234\n", &[]), a_wins);
     assert_eq!(rank("k,x\nb,5\na,1.234\n", &[]), b_wins);
     assert_eq!(rank("k,x\nb,\"5,5\"\na,6\n", &[]), a_wins);
+
+    let beside = |note: &str| rank(&format!("k,x,note\nb,5,\na,1.234,\"{note}\"\n"), &[]);
+    for amount in ["9,50 €", "Fr.9,50", "Rp.1.250.000"] {
+        assert!(beside(amount).unwrap_err().contains("--decimal"), "{amount}");
+    }
+    for other in ["MLP(64,32)", "12:00:01,123"] {
+        assert_eq!(beside(other), b_wins, "{other}");
+    }
 }
 
 #[test]
@@ -339,8 +347,6 @@ fn a_filter_does_not_change_how_the_file_is_read() {
     for (file, filter) in [
         ("k,x,gpus\na,1.250,0\nb,2,0\nc,1,\"0,1\"\n", r#"{"gpus": 0}"#),
         ("k,x,engine\na,1.200,\"1,6\"\nb,950,\"1,6\"\n", "{}"),
-        ("k,x,fee\na,1.200,\"9,50 €\"\nb,950,free\n", "{}"),
-        ("k,x,fee\na,1.200,EUR 1.250.000\nb,950,free\n", "{}"),
         ("k,x,engine,km\na,1,\"1,6\",120.000\nb,2,\"1,6\",900\n", r#"{"km": {"<": 5000}}"#),
         ("k;x;engine\na;1.200;1.6\nb;950;1.6\n", r#"{"engine": 1.6}"#),
     ] {

@@ -208,7 +208,8 @@ fn a_notice_tells_of_a_null_that_breaks_a_limit_whoever_reads_it() {
             let sent = notices(&broken);
             let [notice] = &sent[..] else { panic!("{source}: {sent:?}") };
             assert!(notice.message.starts_with("a NULL in column \"late\" breaks its limit"));
-            let filter = notice.hint.split_once(" with ").unwrap().1.trim_end_matches('.');
+            let filter = r#"filter => '{"late": {"<>": null}}'"#;
+            assert!(notice.hint.contains(filter) && notice.hint.contains("add that entry"));
             assert_eq!(notices(&format!("{broken}, {filter}")), []);
             assert_eq!(notices(&call("whole < 5, unused > 0", "skip")), []);
             let keyed = r#"filter => '{"k": {">": 0}}'"#;

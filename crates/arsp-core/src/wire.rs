@@ -9,7 +9,7 @@ use zerocopy::{FromBytes, IntoBytes};
 use crate::{Context, Error, Kind, Result};
 
 /// Any change to a message needs a new version. Servers whose versions differ do not work together.
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 const MAGIC: &[u8; 8] = b"arsppart";
 
