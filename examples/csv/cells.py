@@ -63,8 +63,10 @@ class Notation:
 
 POINT = Notation("point", ".", ", '")
 COMMA = Notation("comma", ",", ". '")
-# The first number in a cell such as EUR 9,50. After a bracket, as in ARMA(1,1), a comma parts a list.
-AMOUNT = re.compile(r"[^\d(\[{]*(\d[\d ']*(?:[.,]\d+)+)")
+# A number with a mark in it, as in EUR 9,50 or 950,-.
+MARKED_NUMBER = re.compile(r"\d+(?:[.,]\d+)+(?:,(?=-))?|\d+,(?=-(?!\d))")
+# Commas between digits that say nothing of a file's numbers: ARMA(1,1), [64,32] and 12:00:01,123.
+LIST_OR_TIME = re.compile(r"\w\([\d, ]*\)|\[[\d, ]*\]|\d:\d\d,\d+")
 
 
 def clues_to_the_mark(rows: list[list[Cell]]) -> list[Cell]:
@@ -79,10 +81,12 @@ def clues_to_the_mark(rows: list[list[Cell]]) -> list[Cell]:
 
 
 def needs_a_decimal_comma(text: str) -> bool:
-    """Whether it is like 9,5 or 1.234.567, with a unit or without."""
-    amount = AMOUNT.match(text)
-    number = amount[1] if amount and not is_a_value(text) else text
-    return POINT.read(number) is None and COMMA.read(number) is not None
+    """Whether it is or holds a number like 9,5 or 1.234.567."""
+    numbers = [text, *MARKED_NUMBER.findall(LIST_OR_TIME.sub(" ", text))]
+    return any(
+        POINT.read(number) is None and COMMA.read(number) is not None
+        for number in numbers
+    )
 
 
 def has_only_decimal_points(table: Table) -> bool:
