@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use arsp_core::{Context, Host, Kind, Result};
 
-use crate::pg::runtime::allocator::Meter;
+use crate::pg::runtime::allocator::{self, Meter};
 use crate::pg::runtime::progress::{Progress, Slot};
 use crate::pg::runtime::{oom_reserve, process};
 use crate::settings;
@@ -25,8 +25,13 @@ impl Phase {
     pub const NAMES: [&'static str; 5] = ["plan", "read", "prune", "solve", "output"];
 }
 
+/// Freed memory goes back to the system once it could take the process past the memory limit. That takes time, so it
+/// waits until there is one part in this many of the limit.
+const SHARES_LEFT_FREED: usize = 16;
+
 struct Backend {
     meter: Meter,
+    memory_limit: usize,
     /// Maintenance has a progress view of its own.
     progress: Option<Progress>,
     /// The bytes of all [`Reservation`]s.
@@ -36,9 +41,10 @@ struct Backend {
 }
 
 impl Backend {
-    fn new(progress: Option<Progress>) -> Backend {
+    fn new(progress: Option<Progress>, memory_limit: usize) -> Backend {
         Backend {
             meter: Meter::start(),
+            memory_limit,
             progress,
             reserved: AtomicUsize::new(0),
             peak_with_reserved: AtomicUsize::new(0),
@@ -59,6 +65,8 @@ impl Host for Backend {
             return Err(Kind::Stopped.error("terminating connection"));
         }
         process::check_for_interrupts();
+        let room = self.memory_limit.saturating_sub(self.held());
+        allocator::keep_freed_within(room.max(self.memory_limit / SHARES_LEFT_FREED));
         if total > 0 {
             self.publish(Slot::InstancesDone, done);
             self.publish(Slot::InstancesTotal, total);
@@ -91,28 +99,23 @@ pub struct Resources<'a> {
 
 /// Runs the body of an SQL function under the `arsp.*` settings.
 pub fn for_call<T>(body: impl FnOnce(&Resources) -> Result<T>) -> Result<T> {
-    run(
-        Backend::new(Some(Progress::start())),
-        settings::max_threads(),
-        settings::memory_limit(),
-        body,
-    )
+    let backend = Backend::new(Some(Progress::start()), settings::memory_limit());
+    run(backend, settings::max_threads(), body)
 }
 
 /// Runs the body of a parallel worker, which has so many bytes of its call's memory.
 pub fn for_worker<T>(bytes: usize, body: impl FnOnce(&Resources) -> Result<T>) -> Result<T> {
-    run(Backend::new(None), 1, bytes, body)
+    run(Backend::new(None, bytes), 1, body)
 }
 
 fn run<T>(
     backend: Backend,
     max_threads: usize,
-    memory_limit: usize,
     body: impl FnOnce(&Resources) -> Result<T>,
 ) -> Result<T> {
     let mut context = Context::new(&backend);
     context.max_threads = max_threads;
-    context.memory_limit = memory_limit;
+    context.memory_limit = backend.memory_limit;
     context.kernel = settings::kernel();
     let phase = Cell::new((Phase::Plan, Instant::now()));
     let resources = Resources { context, backend: &backend, phase, spent: Default::default() };
@@ -124,7 +127,7 @@ fn run<T>(
 
 /// Runs index maintenance, which keeps to `maintenance_work_mem` by itself.
 pub fn for_maintenance<T>(body: impl FnOnce(&Context) -> Result<T>) -> Result<T> {
-    let outcome = body(&Context::new(&Backend::new(None)));
+    let outcome = body(&Context::new(&Backend::new(None, usize::MAX)));
     process::check_for_interrupts();
     outcome
 }

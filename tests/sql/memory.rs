@@ -11,6 +11,30 @@ fn a_long_key_is_counted_before_it_is_fetched() {
     assert!(db.backend_status("VmHWM") < before + 8_000);
 }
 
+#[test]
+fn what_a_call_has_freed_does_not_take_it_past_its_limit() {
+    let mut db = Db::with(
+        "SELECT setseed(0);
+         CREATE TABLE t AS SELECT k, random() AS a, random() AS b, random() AS c, random() AS d, random() AS e, random() AS f
+         FROM generate_series(1, 30000), generate_series(1, 20) k",
+    )
+    .another();
+    let call = |tolerance: f64| {
+        format!(
+            "SELECT rskyline_prob_approx('t', '', 'k', 'a, b, c, d, e, f', tolerance => {tolerance})"
+        )
+    };
+    // The first call touches the table's pages and the library's, which count as resident too.
+    db.run("SET arsp.memory_limit = '16MB'; SET arsp.max_threads = 1");
+    db.run(&call(0.05));
+    let before = db.backend_status("VmRSS");
+    // This one fills memory with a sample several times, and each sample's arrays grow side by side.
+    db.run(&call(0.002));
+    let grown = db.backend_status("VmHWM") - before;
+    // A sixteenth of the limit may wait to be given back, and PostgreSQL takes a little.
+    assert!((12_000..18_750).contains(&grown), "it took {grown} kB");
+}
+
 /// How far a statement raises the peak of a new backend's address space, in MB.
 fn growth(db: &Db, statement: &str) -> u64 {
     let mut fresh = db.another();

@@ -17,6 +17,10 @@ static PEAK: AtomicUsize = AtomicUsize::new(0);
 /// How often the system has refused a request.
 static REFUSALS: AtomicUsize = AtomicUsize::new(0);
 
+/// The bytes of the large blocks that were freed since [`return_free_pages`]. The C library may have kept them all.
+static FREED: AtomicUsize = AtomicUsize::new(0);
+const LARGE_BLOCK: usize = 16 << 10;
+
 /// Address space only, until it is used.
 const RESERVE_BYTES: usize = 8 << 20;
 static mut RESERVE_SPACE: MaybeUninit<[u8; RESERVE_BYTES]> = MaybeUninit::uninit();
@@ -63,6 +67,32 @@ fn prefer_huge_pages(pointer: *mut u8, size: usize) {
     let _ = (pointer, size);
 }
 
+#[inline]
+fn note_freed(bytes: usize) {
+    if bytes >= LARGE_BLOCK {
+        FREED.fetch_add(bytes, Relaxed);
+    }
+}
+
+/// glibc keeps freed memory for itself, such as the holes that growing arrays leave. This gives it to the system.
+#[cold]
+fn return_free_pages() {
+    FREED.store(0, Relaxed);
+    // SAFETY: has no preconditions.
+    #[cfg(target_env = "gnu")]
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}
+
+/// Keeps what has been freed, but may still be this process's, to about so many bytes.
+#[inline]
+pub fn keep_freed_within(bytes: usize) {
+    if FREED.load(Relaxed) > bytes {
+        return_free_pages();
+    }
+}
+
 fn count(pointer: *mut u8, freed: usize, taken: usize) -> *mut u8 {
     if !pointer.is_null() {
         prefer_huge_pages(pointer, taken);
@@ -91,6 +121,8 @@ unsafe impl GlobalAlloc for Counting {
             if !is_in_reserve(pointer) {
                 let resized = System.realloc(pointer, layout, size);
                 if !resized.is_null() {
+                    let in_place = if resized == pointer { size } else { 0 };
+                    note_freed(layout.size().saturating_sub(in_place));
                     return count(resized, layout.size(), size);
                 }
             }
@@ -105,6 +137,7 @@ unsafe impl GlobalAlloc for Counting {
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
         HELD.fetch_sub(layout.size(), Relaxed);
+        note_freed(layout.size());
         // SAFETY: the block came from that allocator, with this layout.
         unsafe {
             if is_in_reserve(pointer) {
@@ -149,11 +182,9 @@ impl Meter {
 
 impl Drop for Meter {
     fn drop(&mut self) {
-        // glibc keeps freed memory for itself; an idle connection should not.
-        #[cfg(target_env = "gnu")]
+        // An idle connection should not keep what a large call took.
         if self.peak() > 64 << 20 {
-            // SAFETY: has no preconditions.
-            unsafe { libc::malloc_trim(0) };
+            return_free_pages();
         }
         PEAK.fetch_max(self.outer_peak, Relaxed);
     }
