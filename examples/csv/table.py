@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 SEPARATORS = ",;\t|"
 LINES_ABOVE_HEADER = 100
@@ -33,6 +33,8 @@ class Row:
 class Header:
     row: Row
     separator: str
+    # The lines above it, once the table has been read.
+    title: list[Row] = field(default_factory=list)
 
     def places_of(self, name: str) -> list[int]:
         """A name matches in any case, unless some column has exactly that spelling."""
@@ -154,17 +156,23 @@ def check_width(row: Row, width: int) -> None:
         )
 
 
-def check_title(lines: list[str], header: Header, first_row: Row) -> None:
+def title_above(header: Header, lines: list[str]) -> list[Row]:
+    return [
+        Row(index + 1, next(csv.reader([line], delimiter=header.separator)))
+        for index, line in enumerate(lines[: header.row.line - 1])
+    ]
+
+
+def check_title(header: Header, first_row: Row) -> None:
     """Rows above the header would be lost as its title, so none may be shaped like one."""
 
     def shape(cells: list[str]) -> list[bool]:
         return [re.match(r"\s*[-+.,]?\d", cell) is not None for cell in cells]
 
-    for index, line in enumerate(lines[: header.row.line - 1]):
-        cells = next(csv.reader([line], delimiter=header.separator))
-        if any(shape(cells)) and shape(cells) == shape(first_row.cells):
+    for row in header.title:
+        if any(shape(row.cells)) and shape(row.cells) == shape(first_row.cells):
             raise BadFile(
-                f"line {index + 1}: this looks like a row of data, "
+                f"line {row.line}: this looks like a row of data, "
                 f"but the header is on line {header.row.line}"
             )
 
@@ -173,7 +181,8 @@ def read_table(lines: list[str], header: Header) -> Table:
     rows = rows_from(lines, header.row.line, header.separator)[1:]
     if not rows:
         raise BadFile(f"line {header.row.line}: there are no rows below the header")
-    check_title(lines, header, rows[0])
+    header.title = title_above(header, lines)
+    check_title(header, rows[0])
 
     width = max(place for place, cell in enumerate(header.row.cells) if cell) + 1
     for row in [header.row, *rows]:

@@ -98,10 +98,20 @@ fn a_mark_that_may_be_decimal_or_not_is_never_guessed() {
     assert_eq!(rank("k,x\nb,\"5,5\"\na,6\n", &[]), a_wins);
 
     let beside = |note: &str| rank(&format!("k,x,note\nb,5,\na,1.234,\"{note}\"\n"), &[]);
-    for amount in ["9,50 €", "Fr.9,50", "Rp.1.250.000", "(9,50 €)", "A4 2,0 TDI", "1.200,- €"]
-    {
+    for amount in [
+        "9,50 €",
+        "Fr.9,50",
+        "Rp.1.250.000",
+        "(9,50 €)",
+        "A4 2,0 TDI",
+        "1.200,- €",
+        "950,–",
+        "1:23,45",
+    ] {
         assert!(beside(amount).unwrap_err().contains("--decimal"), "{amount}");
     }
+    let titled = "\"From 9,50 €\",\nk,x\nb,5\na,1.234\n";
+    assert!(rank(titled, &[]).unwrap_err().contains("--decimal"));
     for other in ["MLP(64,32)", "[64,32]", "12:00:01,123"] {
         assert_eq!(beside(other), b_wins, "{other}");
     }
