@@ -25,13 +25,8 @@ impl Phase {
     pub const NAMES: [&'static str; 5] = ["plan", "read", "prune", "solve", "output"];
 }
 
-/// Freed memory goes back to the system once it could take the process past the memory limit. That takes time, so it
-/// waits until there is one part in this many of the limit.
-const SHARES_LEFT_FREED: usize = 16;
-
 struct Backend {
     meter: Meter,
-    memory_limit: usize,
     /// Maintenance has a progress view of its own.
     progress: Option<Progress>,
     /// The bytes of all [`Reservation`]s.
@@ -41,10 +36,9 @@ struct Backend {
 }
 
 impl Backend {
-    fn new(progress: Option<Progress>, memory_limit: usize) -> Backend {
+    fn new(progress: Option<Progress>) -> Backend {
         Backend {
             meter: Meter::start(),
-            memory_limit,
             progress,
             reserved: AtomicUsize::new(0),
             peak_with_reserved: AtomicUsize::new(0),
@@ -65,8 +59,6 @@ impl Host for Backend {
             return Err(Kind::Stopped.error("terminating connection"));
         }
         process::check_for_interrupts();
-        let room = self.memory_limit.saturating_sub(self.held());
-        allocator::keep_freed_within(room.max(self.memory_limit / SHARES_LEFT_FREED));
         if total > 0 {
             self.publish(Slot::InstancesDone, done);
             self.publish(Slot::InstancesTotal, total);
@@ -76,6 +68,10 @@ impl Host for Backend {
 
     fn held(&self) -> usize {
         self.meter.held() + self.reserved.load(Relaxed)
+    }
+
+    fn keep_freed_within(&self, bytes: usize) {
+        allocator::keep_freed_within(bytes);
     }
 
     fn is_exhausted(&self) -> bool {
@@ -99,23 +95,28 @@ pub struct Resources<'a> {
 
 /// Runs the body of an SQL function under the `arsp.*` settings.
 pub fn for_call<T>(body: impl FnOnce(&Resources) -> Result<T>) -> Result<T> {
-    let backend = Backend::new(Some(Progress::start()), settings::memory_limit());
-    run(backend, settings::max_threads(), body)
+    run(
+        Backend::new(Some(Progress::start())),
+        settings::max_threads(),
+        settings::memory_limit(),
+        body,
+    )
 }
 
 /// Runs the body of a parallel worker, which has so many bytes of its call's memory.
 pub fn for_worker<T>(bytes: usize, body: impl FnOnce(&Resources) -> Result<T>) -> Result<T> {
-    run(Backend::new(None, bytes), 1, body)
+    run(Backend::new(None), 1, bytes, body)
 }
 
 fn run<T>(
     backend: Backend,
     max_threads: usize,
+    memory_limit: usize,
     body: impl FnOnce(&Resources) -> Result<T>,
 ) -> Result<T> {
     let mut context = Context::new(&backend);
     context.max_threads = max_threads;
-    context.memory_limit = backend.memory_limit;
+    context.memory_limit = memory_limit;
     context.kernel = settings::kernel();
     let phase = Cell::new((Phase::Plan, Instant::now()));
     let resources = Resources { context, backend: &backend, phase, spent: Default::default() };
@@ -127,7 +128,7 @@ fn run<T>(
 
 /// Runs index maintenance, which keeps to `maintenance_work_mem` by itself.
 pub fn for_maintenance<T>(body: impl FnOnce(&Context) -> Result<T>) -> Result<T> {
-    let outcome = body(&Context::new(&Backend::new(None, usize::MAX)));
+    let outcome = body(&Context::new(&Backend::new(None)));
     process::check_for_interrupts();
     outcome
 }

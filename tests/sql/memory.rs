@@ -11,14 +11,18 @@ fn a_long_key_is_counted_before_it_is_fetched() {
     assert!(db.backend_status("VmHWM") < before + 8_000);
 }
 
-#[test]
-fn what_a_call_has_freed_does_not_take_it_past_its_limit() {
-    let mut db = Db::with(
+/// Makes the table `t` of 20 objects that overlap, with so many rows each.
+fn six_attributes(rows: u32) -> String {
+    format!(
         "SELECT setseed(0);
          CREATE TABLE t AS SELECT k, random() AS a, random() AS b, random() AS c, random() AS d, random() AS e, random() AS f
-         FROM generate_series(1, 30000), generate_series(1, 20) k",
+         FROM generate_series(1, {rows}), generate_series(1, 20) k"
     )
-    .another();
+}
+
+#[test]
+fn what_a_call_has_freed_does_not_take_it_past_its_limit() {
+    let mut db = Db::with(&six_attributes(30_000)).another();
     let call = |tolerance: f64| {
         format!(
             "SELECT rskyline_prob_approx('t', '', 'k', 'a, b, c, d, e, f', tolerance => {tolerance})"
@@ -33,6 +37,20 @@ fn what_a_call_has_freed_does_not_take_it_past_its_limit() {
     let grown = db.backend_status("VmHWM") - before;
     // A sixteenth of the limit may wait to be given back, and PostgreSQL takes a little.
     assert!((12_000..18_750).contains(&grown), "it took {grown} kB");
+}
+
+#[test]
+fn a_connection_does_not_keep_what_its_threads_have_freed() {
+    let mut db = Db::with(&six_attributes(20_000)).another();
+    db.run("SELECT rskyline_vertices('', 'a'); SET arsp.max_threads = 4");
+    let before = db.backend_status("RssAnon");
+    let explanation = db.explain("'t', '', 'k', 'a, b, c, d, e, f'");
+    assert!(
+        explanation["threads"] == 4 && explanation["peak_memory_bytes"].as_u64() > Some(64 << 20),
+        "{explanation}"
+    );
+    let kept = db.backend_status("RssAnon").saturating_sub(before);
+    assert!(kept < 8_000, "it kept {kept} kB");
 }
 
 /// How far a statement raises the peak of a new backend's address space, in MB.

@@ -4,7 +4,7 @@
 //! that the system refuses is served from a reserve, and the call stops at its next check. Requests
 //! too large for the reserve all come through `Context`, which turns the refusal into an error.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{GlobalAlloc, Layout};
 use std::mem::MaybeUninit;
 use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -12,14 +12,17 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use linked_list_allocator::Heap;
 
+use super::system_memory::{SystemMemory, is_mapped};
+
 static HELD: AtomicUsize = AtomicUsize::new(0);
 static PEAK: AtomicUsize = AtomicUsize::new(0);
 /// How often the system has refused a request.
 static REFUSALS: AtomicUsize = AtomicUsize::new(0);
 
-/// The bytes of the large blocks that were freed since [`return_free_pages`]. The C library may have kept them all.
+/// The bytes that have gone back to the C library since [`return_free_pages`]. It may have kept them all.
 static FREED: AtomicUsize = AtomicUsize::new(0);
-const LARGE_BLOCK: usize = 16 << 10;
+/// Smaller blocks are soon used again, and are not worth counting.
+const LEAST_NOTED: usize = 16 << 10;
 
 /// Address space only, until it is used.
 const RESERVE_BYTES: usize = 8 << 20;
@@ -67,9 +70,10 @@ fn prefer_huge_pages(pointer: *mut u8, size: usize) {
     let _ = (pointer, size);
 }
 
+/// Counts so many `bytes` of a block as freed.
 #[inline]
-fn note_freed(bytes: usize) {
-    if bytes >= LARGE_BLOCK {
+fn note_freed(block: Layout, bytes: usize) {
+    if bytes >= LEAST_NOTED && !is_mapped(block) {
         FREED.fetch_add(bytes, Relaxed);
     }
 }
@@ -110,7 +114,7 @@ fn count(pointer: *mut u8, freed: usize, taken: usize) -> *mut u8 {
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's contract is the system allocator's.
-        let pointer = unsafe { System.alloc(layout) };
+        let pointer = unsafe { SystemMemory.alloc(layout) };
         count(if pointer.is_null() { from_reserve(layout) } else { pointer }, 0, layout.size())
     }
 
@@ -119,10 +123,10 @@ unsafe impl GlobalAlloc for Counting {
         // is left as it was, and is moved to a new one of the same alignment.
         unsafe {
             if !is_in_reserve(pointer) {
-                let resized = System.realloc(pointer, layout, size);
+                let resized = SystemMemory.realloc(pointer, layout, size);
                 if !resized.is_null() {
                     let in_place = if resized == pointer { size } else { 0 };
-                    note_freed(layout.size().saturating_sub(in_place));
+                    note_freed(layout, layout.size().saturating_sub(in_place));
                     return count(resized, layout.size(), size);
                 }
             }
@@ -137,13 +141,13 @@ unsafe impl GlobalAlloc for Counting {
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
         HELD.fetch_sub(layout.size(), Relaxed);
-        note_freed(layout.size());
+        note_freed(layout, layout.size());
         // SAFETY: the block came from that allocator, with this layout.
         unsafe {
             if is_in_reserve(pointer) {
                 reserve().deallocate(NonNull::new_unchecked(pointer), layout);
             } else {
-                System.dealloc(pointer, layout);
+                SystemMemory.dealloc(pointer, layout);
             }
         }
     }

@@ -9,5 +9,6 @@ pub mod oom_reserve;
 pub(super) mod overrides;
 pub mod process;
 pub mod progress;
+mod system_memory;
 pub mod temp_file;
 pub mod text;

@@ -16,6 +16,10 @@ use crate::{Error, Kind, Result};
 /// Items made between two checks.
 const STRIDE: usize = 1 << 16;
 
+/// Freed memory goes back to the system once it could take the process past the memory limit. That takes time, so it
+/// waits until there is one part in this many of the limit.
+const SHARES_LEFT_FREED: usize = 16;
+
 /// Whether this is a worker thread, and not the thread that made the call.
 pub(super) fn on_worker() -> bool {
     rayon::current_thread_index().is_some()
@@ -29,6 +33,10 @@ pub trait Host: Sync {
 
     /// Bytes that the call holds now. Called on any thread.
     fn held(&self) -> usize;
+
+    /// Gives freed memory back to the system, if the allocator may have kept more than so many bytes of it. Called on
+    /// any thread.
+    fn keep_freed_within(&self, _bytes: usize) {}
 
     /// Whether the system has refused memory during this call, which lives on a reserve since and
     /// must stop. Called on any thread.
@@ -164,7 +172,8 @@ impl<'a> Context<'a> {
             return Err(out_of_memory());
         }
         let needed = self.host.held().saturating_add(bytes);
-        if needed <= self.memory_limit {
+        if let Some(room) = self.memory_limit.checked_sub(needed) {
+            self.host.keep_freed_within(room.max(self.memory_limit / SHARES_LEFT_FREED));
             return Ok(());
         }
         Err(Kind::MemoryLimit
