@@ -94,6 +94,8 @@ def has_only_decimal_points(table: Table) -> bool:
     """Whether commas separate the cells, and nothing in the file needs a decimal comma."""
     rows = [*table.header.title, table.header.row, *table.rows]
     texts = {text for row in rows for text in row.cells}
+    # A title that was typed has no quotes around its commas.
+    texts |= {",".join(row.cells) for row in table.header.title}
     return table.header.separator == "," and not any(map(needs_a_decimal_comma, texts))
 
 

@@ -110,8 +110,10 @@ fn a_mark_that_may_be_decimal_or_not_is_never_guessed() {
     ] {
         assert!(beside(amount).unwrap_err().contains("--decimal"), "{amount}");
     }
-    let titled = "\"From 9,50 €\",\nk,x\nb,5\na,1.234\n";
-    assert!(rank(titled, &[]).unwrap_err().contains("--decimal"));
+    for title in ["\"From 9,50 €\",", "Prices, from 9,50 €"] {
+        let refusal = rank(&format!("{title}\nk,x\nb,5\na,1.234\n"), &[]).unwrap_err();
+        assert!(refusal.contains("--decimal"), "{title}");
+    }
     for other in ["MLP(64,32)", "[64,32]", "12:00:01,123"] {
         assert_eq!(beside(other), b_wins, "{other}");
     }
