@@ -28,15 +28,17 @@ fn what_a_call_has_freed_does_not_take_it_past_its_limit() {
             "SELECT rskyline_prob_approx('t', '', 'k', 'a, b, c, d, e, f', tolerance => {tolerance})"
         )
     };
-    // The first call touches the table's pages and the library's, which count as resident too.
+    // The first call fills PostgreSQL's caches.
     db.run("SET arsp.memory_limit = '16MB'; SET arsp.max_threads = 1");
     db.run(&call(0.05));
-    let before = db.backend_status("VmRSS");
+    let before = db.backend_status("RssAnon");
     // This one fills memory with a sample several times, and each sample's arrays grow side by side.
     db.run(&call(0.002));
-    let grown = db.backend_status("VmHWM") - before;
-    // A sixteenth of the limit may wait to be given back, and PostgreSQL takes a little.
-    assert!((12_000..18_750).contains(&grown), "it took {grown} kB");
+    // The peak also counts the shared buffers and the code that the backend has touched.
+    let shared = db.backend_status("RssShmem") + db.backend_status("RssFile");
+    let grown = db.backend_status("VmHWM") - shared - before;
+    // A sixteenth of the limit may wait to be given back.
+    assert!((12_000..17_400).contains(&grown), "it took {grown} kB");
 }
 
 #[test]
