@@ -63,8 +63,9 @@ class Notation:
 
 POINT = Notation("point", ".", ", '")
 COMMA = Notation("comma", ",", ". '")
-# A number with a mark in it, as in EUR 9,50. A whole price may have a dash of any kind for its cents, as in 950,-.
+# A whole price may have a dash of any kind for its cents, as in 950,-.
 NO_CENTS = r",(?=[-\u2010-\u2015\u2212](?!\d))"
+# A number with a mark in it, as in EUR 9,50.
 MARKED_NUMBER = re.compile(rf"\d+(?:[.,]\d+)+(?:{NO_CENTS})?|\d+{NO_CENTS}")
 # Commas between digits that say nothing of a file's numbers: ARMA(1,1), [64,32] and a log's 12:00:01,123.
 LIST_OR_TIME = re.compile(r"\w\([\d, ]*\)|\[[\d, ]*\]|\d\d:\d\d:\d\d,\d{3}")
@@ -92,11 +93,13 @@ def needs_a_decimal_comma(text: str) -> bool:
 
 def has_only_decimal_points(table: Table) -> bool:
     """Whether commas separate the cells, and nothing in the file needs a decimal comma."""
+    if table.header.separator != ",":
+        return False
     rows = [*table.header.title, table.header.row, *table.rows]
     texts = {text for row in rows for text in row.cells}
     # A title that was typed has no quotes around its commas.
     texts |= {",".join(row.cells) for row in table.header.title}
-    return table.header.separator == "," and not any(map(needs_a_decimal_comma, texts))
+    return not any(map(needs_a_decimal_comma, texts))
 
 
 def find_notation(numbers: list[Cell], table: Table) -> Notation:
