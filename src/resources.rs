@@ -8,7 +8,7 @@ use arsp_core::{Context, Host, Kind, Result};
 
 use crate::pg::runtime::allocator::{self, Meter};
 use crate::pg::runtime::progress::{Progress, Slot};
-use crate::pg::runtime::{oom_reserve, process};
+use crate::pg::runtime::{mappings, oom_reserve, process};
 use crate::settings;
 
 /// What a call is doing.
@@ -114,6 +114,7 @@ fn run<T>(
     memory_limit: usize,
     body: impl FnOnce(&Resources) -> Result<T>,
 ) -> Result<T> {
+    let _reuse = mappings::Reuse::start();
     let mut context = Context::new(&backend);
     context.max_threads = max_threads;
     context.memory_limit = memory_limit;

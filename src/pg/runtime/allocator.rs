@@ -12,6 +12,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use linked_list_allocator::Heap;
 
+use super::mappings::{return_spares, spare_bytes};
 use super::system_memory::{SystemMemory, is_mapped};
 
 static HELD: AtomicUsize = AtomicUsize::new(0);
@@ -38,8 +39,15 @@ fn reserve() -> MutexGuard<'static, Heap> {
     heap
 }
 
+/// Serves a request that the system has refused. The spare mappings may have taken up the room for it.
 #[cold]
-fn from_reserve(layout: Layout) -> *mut u8 {
+fn after_refusal(layout: Layout) -> *mut u8 {
+    return_spares();
+    // SAFETY: the layout is that of a request to this allocator, so it is not empty.
+    let pointer = unsafe { SystemMemory.alloc(layout) };
+    if !pointer.is_null() {
+        return pointer;
+    }
     REFUSALS.fetch_add(1, Relaxed);
     reserve().allocate_first_fit(layout).map_or(null_mut(), NonNull::as_ptr)
 }
@@ -92,7 +100,11 @@ fn return_free_pages() {
 /// Keeps what has been freed, but may still be this process's, to about so many bytes.
 #[inline]
 pub fn keep_freed_within(bytes: usize) {
-    if FREED.load(Relaxed) > bytes {
+    let (freed, spare) = (FREED.load(Relaxed), spare_bytes());
+    if spare > bytes.saturating_sub(freed) {
+        return_spares();
+    }
+    if freed > bytes {
         return_free_pages();
     }
 }
@@ -115,7 +127,7 @@ unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's contract is the system allocator's.
         let pointer = unsafe { SystemMemory.alloc(layout) };
-        count(if pointer.is_null() { from_reserve(layout) } else { pointer }, 0, layout.size())
+        count(if pointer.is_null() { after_refusal(layout) } else { pointer }, 0, layout.size())
     }
 
     unsafe fn realloc(&self, pointer: *mut u8, layout: Layout, size: usize) -> *mut u8 {

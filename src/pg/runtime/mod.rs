@@ -4,6 +4,7 @@ pub mod allocator;
 pub mod entry;
 pub(super) mod error_capture;
 pub mod errors;
+pub mod mappings;
 pub mod memory;
 pub mod oom_reserve;
 pub(super) mod overrides;

@@ -6,18 +6,16 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr::null_mut;
 
+use super::mappings::Mapping;
+
 const LEAST_MAPPED: usize = 1 << 20;
 /// No system has smaller pages, so a mapping is aligned to this.
 const PAGE: usize = 4096;
 
-/// Whether such a block is a mapping of its own, and so goes back to the kernel when it is freed.
+/// Whether such a block is a mapping of its own.
 #[inline]
 pub fn is_mapped(layout: Layout) -> bool {
     cfg!(target_os = "linux") && layout.size() >= LEAST_MAPPED && layout.align() <= PAGE
-}
-
-fn null_if_failed(pages: *mut libc::c_void) -> *mut u8 {
-    if pages == libc::MAP_FAILED { null_mut() } else { pages.cast() }
 }
 
 pub struct SystemMemory;
@@ -31,10 +29,7 @@ unsafe impl GlobalAlloc for SystemMemory {
             // SAFETY: the caller's contract is the system allocator's.
             return unsafe { System.alloc(layout) };
         }
-        let protection = libc::PROT_READ | libc::PROT_WRITE;
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
-        // SAFETY: a new anonymous mapping affects no other memory.
-        null_if_failed(unsafe { libc::mmap(null_mut(), layout.size(), protection, flags, -1, 0) })
+        Mapping::take(layout.size()).map_or(null_mut(), Mapping::into_raw)
     }
 
     /// It refuses to make a small block large or a large one small. The caller then copies it to a new one.
@@ -48,13 +43,12 @@ unsafe impl GlobalAlloc for SystemMemory {
                 is_mapped(Layout::from_size_align_unchecked(size, layout.align())),
             ) {
                 (false, false) => System.realloc(pointer, layout, size),
-                #[cfg(target_os = "linux")]
-                (true, true) => null_if_failed(libc::mremap(
-                    pointer.cast(),
-                    layout.size(),
-                    size,
-                    libc::MREMAP_MAYMOVE,
-                )),
+                (true, true) => {
+                    let mut mapping = Mapping::from_raw(pointer, layout.size());
+                    let is_resized = mapping.resize(size);
+                    let start = mapping.into_raw();
+                    if is_resized { start } else { null_mut() }
+                }
                 _ => null_mut(),
             }
         }
@@ -65,7 +59,7 @@ unsafe impl GlobalAlloc for SystemMemory {
         // SAFETY: the block is of the kind that its layout says, and the caller no longer uses it.
         unsafe {
             if is_mapped(layout) {
-                libc::munmap(pointer.cast(), layout.size());
+                Mapping::from_raw(pointer, layout.size()).free();
             } else {
                 System.dealloc(pointer, layout);
             }
