@@ -28,5 +28,6 @@ fn offer_sampling(error: Error) -> Error {
     if error.kind != Kind::MemoryLimit {
         return error;
     }
-    error.hint("Raise arsp.memory_limit, or ask about fewer rows. Where objects have many rows each, rskyline_prob_approx estimates the same probabilities in far less memory.")
+    let advice = error.hint.clone().unwrap_or_default();
+    error.hint(format!("{advice} Where objects have many rows each, rskyline_prob_approx estimates the same probabilities in far less memory."))
 }

@@ -55,6 +55,26 @@ fn a_connection_does_not_keep_what_its_threads_have_freed() {
     assert!(kept < 8_000, "it kept {kept} kB");
 }
 
+#[test]
+fn a_small_call_that_ends_in_an_error_keeps_no_spare_blocks() {
+    let mut db = Db::with(&six_attributes(10_000)).another();
+    db.run("SELECT rskyline_vertices('', 'a'); SET arsp.max_threads = 1; SET arsp.memory_limit = '24MB'");
+    let before = db.backend_status("RssAnon");
+    db.refuses(
+        "SELECT rskyline_prob('t', '', 'k', 'a, b, c, d, e, f')",
+        "53400",
+        &["limit, or ask"],
+    );
+    let kept = db.backend_status("RssAnon").saturating_sub(before);
+    // The C library may keep the small blocks of so small a call, which come to half of it.
+    assert!(kept < 16_000, "it kept {kept} kB");
+
+    // Where threads have run, fewer of them may be enough.
+    db.run("SET arsp.max_threads = 4");
+    let advice = ["lower arsp.max_threads", "rskyline_prob_approx"];
+    db.refuses("SELECT rskyline_prob('t', '', 'k', 'a, b, c, d, e, f')", "53400", &advice);
+}
+
 /// How far a statement raises the peak of a new backend's address space, in MB.
 fn growth(db: &Db, statement: &str) -> u64 {
     let mut fresh = db.another();

@@ -176,13 +176,18 @@ impl<'a> Context<'a> {
             self.host.keep_freed_within(room.max(self.memory_limit / SHARES_LEFT_FREED));
             return Ok(());
         }
+        let hint = if self.threads_used() > 1 {
+            "Raise arsp.memory_limit, lower arsp.max_threads, or ask about fewer rows."
+        } else {
+            "Raise arsp.memory_limit, or ask about fewer rows."
+        };
         Err(Kind::MemoryLimit
             .error(format!(
                 "this call needs more memory than arsp.memory_limit ({} kB)",
                 self.memory_limit / 1024
             ))
             .detail(format!("It needs at least {} kB.", needed.div_ceil(1024)))
-            .hint("Raise arsp.memory_limit, or ask about fewer rows."))
+            .hint(hint))
     }
 
     /// Makes room for `extra` more items, within the memory limit.
