@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import NoReturn
 
 from columns import Column, Role
-from table import BadFile, Table
+from table import BadFile, Row, Table
 
 GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 # Those gaps that are seldom a name, but can be: NA is also North America.
@@ -91,15 +91,30 @@ def needs_a_decimal_comma(text: str) -> bool:
     )
 
 
-def has_only_decimal_points(table: Table) -> bool:
-    """Whether commas separate the cells, and nothing in the file needs a decimal comma."""
+def sign_of_decimal_commas(table: Table) -> str | None:
+    """Why 1.234 may be over a thousand in this file. Nothing says so in a plain file with commas between its cells."""
     if table.header.separator != ",":
-        return False
-    rows = [*table.header.title, table.header.row, *table.rows]
-    texts = {text for row in rows for text in row.cells}
+        return "the file's separator is not a comma"
     # A title that was typed has no quotes around its commas.
-    texts |= {",".join(row.cells) for row in table.header.title}
-    return not any(map(needs_a_decimal_comma, texts))
+    titles = [Row(row.line, [",".join(row.cells)]) for row in table.header.title]
+    seen: set[str] = set()
+    for row in [*table.header.title, *titles, table.header.row, *table.rows]:
+        for text in row.cells:
+            if text not in seen and needs_a_decimal_comma(text):
+                return f'line {row.line} has "{text}"'
+            seen.add(text)
+    return None
+
+
+def refuse_doubtful_marks(doubtful: list[Cell], table: Table) -> None:
+    """Refuses a number like 1,234, and one like 1.234 unless it can have only its usual meaning."""
+    either_way = "where the mark may be decimal or may group thousands"
+    advice = "Give --decimal point or --decimal comma"
+    for cell in doubtful:
+        if "," in cell.text:
+            raise BadFile(f"{cell}, {either_way}. {advice}")
+    if doubtful and (sign := sign_of_decimal_commas(table)):
+        raise BadFile(f"{doubtful[0]}, {either_way}, since {sign}. {advice}")
 
 
 def find_notation(numbers: list[Cell], table: Table) -> Notation:
@@ -118,14 +133,8 @@ def find_notation(numbers: list[Cell], table: Table) -> Notation:
     if len(proofs) == 2:
         first, second = proofs.values()
         raise BadFile(f"{second}, but on {first}. Use one decimal mark throughout")
-    if doubtful and not proofs and has_only_decimal_points(table):
-        # In such a file, 1.234 has only its usual meaning.
-        doubtful = [cell for cell in doubtful if "," in cell.text]
-    if doubtful and not proofs:
-        raise BadFile(
-            f"{doubtful[0]}, where the mark may be decimal or may group thousands. "
-            "Give --decimal point or --decimal comma"
-        )
+    if not proofs:
+        refuse_doubtful_marks(doubtful, table)
     return next(iter(proofs), POINT)
 
 

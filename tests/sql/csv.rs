@@ -1,6 +1,7 @@
 //! `examples/csv/rank.sh` reads a file as it was meant, or says where and why it cannot.
 
 use std::process::Command;
+use std::sync::LazyLock;
 
 use arsp_tests::{Db, Server, repository};
 
@@ -8,12 +9,19 @@ const FILE: &str = include_str!("../../examples/csv/deliveries.csv");
 const RANKING: &str =
     "Smith, Sons & Co|1|1\nParcel Pony|0.5|2\nSnail Mail|0|3\nÉclair Express|0|3\n";
 
+/// The directory of the Python that `python3` runs. A version manager's shim takes as long as the script itself.
+static PYTHON: LazyLock<String> = LazyLock::new(|| {
+    let ask = "import os, sys; print(os.path.dirname(sys.executable), end='')";
+    String::from_utf8(Command::new("python3").args(["-c", ask]).output().unwrap().stdout).unwrap()
+});
+
 /// What the script prints for this file: a ranking, or a refusal.
 fn rank(db: &Db, file: impl AsRef<[u8]>, options: &[&str]) -> Result<String, String> {
     let dir = &Server::shared().dir;
     let path = dir.join(format!("{}.csv", db.name));
     std::fs::write(&path, file).unwrap();
-    let programs = format!("{}:{}", dir.join("bin").display(), std::env::var("PATH").unwrap());
+    let programs =
+        format!("{}:{}:{}", dir.join("bin").display(), *PYTHON, std::env::var("PATH").unwrap());
     let mut command = Command::new(repository("examples/csv/rank.sh"));
     command.env("PATH", programs).arg(path).args(options);
     command.args(["-At", "-U", "postgres", "-p", "5432", "-d", &db.name, "-h"]).arg(dir);
@@ -108,7 +116,8 @@ fn a_mark_that_may_be_decimal_or_not_is_never_guessed() {
         "950,–",
         "1:23,45",
     ] {
-        assert!(beside(amount).unwrap_err().contains("--decimal"), "{amount}");
+        let cause = format!("since line 3 has \"{amount}\". Give --decimal");
+        assert!(beside(amount).unwrap_err().contains(&cause), "{amount}");
     }
     for title in ["\"From 9,50 €\",", "Prices, from 9,50 €"] {
         let refusal = rank(&format!("{title}\nk,x\nb,5\na,1.234\n"), &[]).unwrap_err();
