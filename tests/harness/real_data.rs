@@ -24,7 +24,8 @@ pub fn load(db: &mut Db, file: &str, table: &str) {
     let cast = |name: &&str| {
         let kind = db.text(&format!(
             r"SELECT CASE WHEN bool_and({name} ~ '^-?\d{{1,9}}$') THEN 'int'
-                          WHEN bool_and({name} ~ '^-?\d*\.?\d+([eE][-+]?\d+)?$') THEN 'float8' ELSE 'text' END FROM staged"
+                          WHEN bool_and({name} ~ '^-?\d*\.?\d+([eE][-+]?\d+)?$') THEN 'float8' ELSE 'text' END
+              FROM (SELECT DISTINCT {name} FROM staged) fields"
         ));
         format!("{name}::{kind}")
     };

@@ -2,10 +2,10 @@
 
 use std::fs::OpenOptions;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{LazyLock, Once};
 
 use crate::{Db, repository};
 
@@ -36,7 +36,6 @@ const DEBIAN_MODULES: [&str; 8] = [
 pub struct Server {
     pub dir: PathBuf,
     pub port: u16,
-    /// Removes the server when its standard input closes, however this process ends.
     watchdog: Child,
 }
 
@@ -55,6 +54,28 @@ fn script() -> Command {
     Command::new(repository("scripts/server"))
 }
 
+/// Starts a process that removes the server when its standard input closes, however this process ends.
+fn watchdog_for(dir: &Path) -> Child {
+    let mut watchdog = Command::new("sh");
+    watchdog
+        .args(["-c", r#"trap '' INT; cat; "$0" remove "$1""#])
+        .arg(repository("scripts/server"))
+        .arg(dir);
+    watchdog.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+    watchdog.spawn().expect("sh starts")
+}
+
+/// A server with the library as it is now. It is never started, and the others are copies of it.
+fn template() -> &'static Path {
+    static TEMPLATE: LazyLock<(PathBuf, Child)> = LazyLock::new(|| {
+        output(&mut Command::new(repository("scripts/build")));
+        let dir = PathBuf::from(output(script().arg("create")));
+        let watchdog = watchdog_for(&dir);
+        (dir, watchdog)
+    });
+    &TEMPLATE.0
+}
+
 impl Server {
     /// The server that tests share; each has a database of its own in it.
     pub fn shared() -> &'static Server {
@@ -71,9 +92,10 @@ impl Server {
 
     /// A server that is not started yet; with `primary`, a streaming standby of that.
     pub fn create(primary: Option<&Server>, settings: &[&str]) -> Server {
-        static BUILD: Once = Once::new();
-        BUILD.call_once(|| drop(output(&mut Command::new(repository("scripts/build")))));
-        let dir = output(script().arg("create").args(primary.map(|primary| &primary.dir)));
+        let dir = match primary {
+            Some(primary) => output(script().arg("create").arg(&primary.dir)),
+            None => output(script().arg("copy").arg(template())),
+        };
         Server::adopt(dir.into(), settings)
     }
 
@@ -89,14 +111,7 @@ impl Server {
     }
 
     fn adopt(dir: PathBuf, settings: &[&str]) -> Server {
-        let mut watchdog = Command::new("sh");
-        watchdog
-            .args(["-c", r#"trap '' INT; cat; "$0" remove "$1""#])
-            .arg(repository("scripts/server"))
-            .arg(&dir);
-        let watchdog =
-            watchdog.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
-        let server = Server { dir, port: 5432, watchdog: watchdog.expect("sh starts") };
+        let server = Server { watchdog: watchdog_for(&dir), dir, port: 5432 };
         // A crash must fail every test, not be hidden by a restart.
         server.configure(&["restart_after_crash = off", "autovacuum = off"]);
         // Most tables here are so small that reading them would be cheaper.
@@ -122,7 +137,13 @@ impl Server {
     /// Copies the `usr` directory of some unpacked Debian packages into this server's installation.
     pub fn install_packages(&self, usr: &str) {
         let own = self.dir.join("bin").canonicalize().unwrap().join("../../../..");
-        output(Command::new("cp").arg("-r").arg(format!("{usr}/.")).arg(own));
+        // A file that is there already is a link to the template's, and must not be written through.
+        output(
+            Command::new("cp")
+                .args(["-r", "--remove-destination"])
+                .arg(format!("{usr}/."))
+                .arg(own),
+        );
     }
 
     /// Replaces the extension's files by those of an earlier release, or with `None` by today's.
