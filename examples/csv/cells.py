@@ -82,26 +82,25 @@ def clues_to_the_mark(rows: list[list[Cell]]) -> list[Cell]:
     return list(first_of_its_kind.values())
 
 
-def needs_a_decimal_comma(text: str) -> bool:
-    """Whether it is or holds a number like 9,5 or 1.234.567."""
-    numbers = [text, *MARKED_NUMBER.findall(LIST_OR_TIME.sub(" ", text))]
-    return any(
-        POINT.read(number) is None and COMMA.read(number) is not None
-        for number in numbers
-    )
+def number_with_a_decimal_comma(text: str) -> str | None:
+    """A number like 9,5 or 1.234.567 that the text is or holds."""
+    for number in [text, *MARKED_NUMBER.findall(LIST_OR_TIME.sub(" ", text))]:
+        if POINT.read(number) is None and COMMA.read(number) is not None:
+            return number
+    return None
 
 
 def sign_of_decimal_commas(table: Table) -> str | None:
     """Why 1.234 may be over a thousand in this file. Nothing says so in a plain file with commas between its cells."""
     if table.header.separator != ",":
-        return "the file's separator is not a comma"
+        return "a file with this separator may have decimal commas"
     # A title that was typed has no quotes around its commas.
     titles = [Row(row.line, [",".join(row.cells)]) for row in table.header.title]
     seen: set[str] = set()
     for row in [*table.header.title, *titles, table.header.row, *table.rows]:
         for text in row.cells:
-            if text not in seen and needs_a_decimal_comma(text):
-                return f'line {row.line} has "{text}"'
+            if text not in seen and (number := number_with_a_decimal_comma(text)):
+                return f'"{number}" on line {row.line} suggests decimal commas'
             seen.add(text)
     return None
 

@@ -106,18 +106,18 @@ fn a_mark_that_may_be_decimal_or_not_is_never_guessed() {
     assert_eq!(rank("k,x\nb,\"5,5\"\na,6\n", &[]), a_wins);
 
     let beside = |note: &str| rank(&format!("k,x,note\nb,5,\na,1.234,\"{note}\"\n"), &[]);
-    for amount in [
-        "9,50 €",
-        "Fr.9,50",
-        "Rp.1.250.000",
-        "(9,50 €)",
-        "A4 2,0 TDI",
-        "1.200,- €",
-        "950,–",
-        "1:23,45",
+    for (note, number) in [
+        ("9,50 €", "9,50"),
+        ("Fr.9,50", "9,50"),
+        ("Rp.1.250.000", "1.250.000"),
+        ("(9,50 €)", "9,50"),
+        ("A4 2,0 TDI", "2,0"),
+        ("1.200,- €", "1.200,"),
+        ("950,–", "950,"),
+        ("1:23,45", "23,45"),
     ] {
-        let cause = format!("since line 3 has \"{amount}\". Give --decimal");
-        assert!(beside(amount).unwrap_err().contains(&cause), "{amount}");
+        let cause = format!("\"{number}\" on line 3 suggests decimal commas. Give --decimal");
+        assert!(beside(note).unwrap_err().contains(&cause), "{note}");
     }
     for title in ["\"From 9,50 €\",", "Prices, from 9,50 €"] {
         let refusal = rank(&format!("{title}\nk,x\nb,5\na,1.234\n"), &[]).unwrap_err();

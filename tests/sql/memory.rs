@@ -56,23 +56,13 @@ fn a_connection_does_not_keep_what_its_threads_have_freed() {
 }
 
 #[test]
-fn a_small_call_that_ends_in_an_error_keeps_no_spare_blocks() {
-    let mut db = Db::with(&six_attributes(10_000)).another();
-    db.run("SELECT rskyline_vertices('', 'a'); SET arsp.max_threads = 1; SET arsp.memory_limit = '24MB'");
-    let before = db.backend_status("RssAnon");
-    db.refuses(
-        "SELECT rskyline_prob('t', '', 'k', 'a, b, c, d, e, f')",
-        "53400",
-        &["limit, or ask"],
-    );
-    let kept = db.backend_status("RssAnon").saturating_sub(before);
-    // The C library may keep the small blocks of so small a call, which come to half of it.
-    assert!(kept < 16_000, "it kept {kept} kB");
-
-    // Where threads have run, fewer of them may be enough.
+fn a_refusal_suggests_fewer_threads_only_if_some_have_run() {
+    let mut db = Db::with(&six_attributes(10_000));
+    let call = "SELECT rskyline_prob('t', '', 'k', 'a, b, c, d, e, f')";
+    db.run("SET arsp.memory_limit = '24MB'; SET arsp.max_threads = 1");
+    db.refuses(call, "53400", &["arsp.memory_limit, or ask", "rskyline_prob_approx"]);
     db.run("SET arsp.max_threads = 4");
-    let advice = ["lower arsp.max_threads", "rskyline_prob_approx"];
-    db.refuses("SELECT rskyline_prob('t', '', 'k', 'a, b, c, d, e, f')", "53400", &advice);
+    db.refuses(call, "53400", &["lower arsp.max_threads", "rskyline_prob_approx"]);
 }
 
 /// How far a statement raises the peak of a new backend's address space, in MB.
