@@ -94,3 +94,15 @@ fn no_cap_on_address_space_crashes_a_backend() {
     }
     assert!(answered > 200 && refused > 100, "{answered} were answered and {refused} refused");
 }
+
+#[test]
+fn blocks_that_the_solver_has_freed_leave_room_for_the_result() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT i AS k, i AS a, -i AS b FROM generate_series(1, 300000) i",
+    )
+    .another();
+    db.run("SELECT rskyline_vertices('', 'a'); SET arsp.max_threads = 1; SET work_mem = '256MB'");
+    // The call takes about 84 MB, or 107 if it keeps those blocks.
+    cap(&mut db, 96 << 10);
+    assert_eq!(db.text("SELECT count(*) FROM rskyline_prob('t', '', 'k', 'a, b')"), "300000");
+}

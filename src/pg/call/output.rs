@@ -6,7 +6,7 @@ use pgrx::pg_sys::{self, Datum};
 
 use super::Call;
 use crate::pg::runtime::memory::Scratch;
-use crate::pg::runtime::{process, text};
+use crate::pg::runtime::{mappings, process, text};
 use crate::pg::types::numbers;
 
 pub fn float(value: f64) -> Datum {
@@ -84,6 +84,8 @@ impl Call {
         items: impl IntoIterator<Item = T>,
         mut row: impl FnMut(T) -> Result<[Option<Datum>; N]>,
     ) -> Result<Datum> {
+        // The solving is over. The rows go into PostgreSQL's memory, which cannot use the spare mappings.
+        mappings::return_spares();
         let mut set = self.start_set(N)?;
         for item in items {
             let cells = row(item)?;

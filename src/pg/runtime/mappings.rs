@@ -47,6 +47,15 @@ impl Mapping {
 
     /// Changes its size, which may move it with its contents. If that fails, it stays as it was.
     pub fn resize(&mut self, bytes: usize) -> bool {
+        if self.remap(bytes) {
+            return true;
+        }
+        // The spares may have taken up the room for it.
+        return_spares();
+        self.remap(bytes)
+    }
+
+    fn remap(&mut self, bytes: usize) -> bool {
         #[cfg(target_os = "linux")]
         // SAFETY: the pages are this value's, and it forgets their old address.
         let start =
