@@ -97,12 +97,21 @@ fn no_cap_on_address_space_crashes_a_backend() {
 
 #[test]
 fn blocks_that_the_solver_has_freed_leave_room_for_the_result() {
-    let mut db = Db::with(
-        "CREATE TABLE t AS SELECT i AS k, i AS a, -i AS b FROM generate_series(1, 300000) i",
-    )
-    .another();
-    db.run("SELECT rskyline_vertices('', 'a'); SET arsp.max_threads = 1; SET work_mem = '256MB'");
-    // The call takes about 84 MB, or 107 if it keeps those blocks.
-    cap(&mut db, 96 << 10);
-    assert_eq!(db.text("SELECT count(*) FROM rskyline_prob('t', '', 'k', 'a, b')"), "300000");
+    let db = Db::with(
+        "CREATE TABLE t AS SELECT i AS k, i AS a, -i AS b FROM generate_series(1, 300000) i;
+         CREATE TABLE small AS SELECT object_key AS k, attributes[1] AS a, attributes[2] AS b, prob AS p
+         FROM rskyline_generate('anti', 150, 20, 2, phi => 1)",
+    );
+    // Each call needs about 10 MB less than its cap, or 10 MB more if it keeps those blocks.
+    for (megabytes, query) in [
+        (96, "SELECT count(*) = 300000 FROM rskyline_prob('t', '', 'k', 'a, b')"),
+        (80, "SELECT length(rskyline_prepare('small', 'k', 'a, b', 'p')) > 20e6"),
+    ] {
+        let mut capped = db.another();
+        capped.run(
+            "SELECT rskyline_vertices('', 'a'); SET arsp.max_threads = 1; SET work_mem = '256MB'",
+        );
+        cap(&mut capped, megabytes << 10);
+        assert!(capped.one::<bool>(query), "{query}");
+    }
 }

@@ -7,12 +7,13 @@ use pgrx::pg_sys::{self, Datum};
 
 use super::Call;
 use crate::pg::datum::value::{Bytes, Value};
-use crate::pg::runtime::text;
+use crate::pg::runtime::{mappings, text};
 
 const MADE_BY_ARSP: u8 = 1;
 const READ_FROM_TEXT: u8 = 0;
 
 fn with_maker(maker: u8, message: &[u8]) -> Datum {
+    mappings::make_room_for_palloc(message.len());
     // SAFETY: the new value has room for its header, the maker and the message. palloc refuses an excessive length.
     unsafe {
         let size = pg_sys::VARHDRSZ + 1 + message.len();

@@ -7,6 +7,8 @@ use std::ptr::null_mut;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+/// Smaller blocks come from the C library.
+pub const LEAST_MAPPED: usize = 1 << 20;
 const MOST_SPARES: usize = 16;
 const MOST_SPARE_BYTES: usize = 64 << 20;
 
@@ -125,6 +127,14 @@ pub fn return_spares() {
     let mut spares = spares();
     spares.places.fill_with(|| None);
     SPARE_BYTES.store(0, Relaxed);
+}
+
+/// PostgreSQL's allocator cannot use the spares, so they go back before it is asked for a large block.
+#[inline]
+pub fn make_room_for_palloc(bytes: usize) {
+    if bytes >= LEAST_MAPPED {
+        return_spares();
+    }
 }
 
 /// Freed mappings are kept as spares while this lives.

@@ -6,9 +6,8 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr::null_mut;
 
-use super::mappings::Mapping;
+use super::mappings::{LEAST_MAPPED, Mapping};
 
-const LEAST_MAPPED: usize = 1 << 20;
 /// No system has smaller pages, so a mapping is aligned to this.
 const PAGE: usize = 4096;
 

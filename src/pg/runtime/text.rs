@@ -178,6 +178,7 @@ pub(in crate::pg) unsafe fn from_c(text: *const c_char) -> String {
 
 /// A palloc'ed `text` or `bytea` that holds these bytes, which are under 1 GB.
 pub fn varlena(bytes: &[u8]) -> Datum {
+    super::mappings::make_room_for_palloc(bytes.len());
     let pointer = if bytes.is_empty() { c"".as_ptr() } else { bytes.as_ptr().cast() };
     // SAFETY: copies `len` bytes; palloc refuses an excessive length.
     Datum::from(unsafe {
