@@ -7,7 +7,7 @@ use num_traits::{Signed, ToPrimitive, Zero};
 
 use crate::answer::{Expected, Interval};
 use crate::definition::{Instance, Rows, whole};
-use crate::expected::{best, pieces_of_a_segment, required};
+use crate::expected::{FIRST_PLACE, best, pieces_of_a_segment, required};
 use crate::simulation;
 
 fn float(exact: &BigRational) -> f64 {
@@ -44,7 +44,7 @@ pub fn expected(rows: &Rows, are_outcomes: bool, tolerance: f64) -> Expected {
         let mut numbers = vec![
             firsts
                 .remove(&object.to_string())
-                .map_or(Interval { low: 0.0, high: 1.0 }, |row| row.numbers[1]),
+                .map_or(Interval { low: 0.0, high: 1.0 }, |row| row.numbers[FIRST_PLACE]),
             losses.remove(&object).unwrap_or(Interval { low: 0.0, high: f64::MAX }),
             Interval::exactly(count as f64),
             Interval::around(failure_rate, 1e-9 * failure_rate),

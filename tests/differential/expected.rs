@@ -176,6 +176,9 @@ pub fn best(rows: &Rows, places: usize, tolerance: f64) -> Table {
     chances.into_iter().map(row).collect()
 }
 
+/// Where the chance of the first place stands among the numbers of [`best`], after those of [`errors_of_best`].
+pub const FIRST_PLACE: usize = 2;
+
 /// What may stand before the chances of the places: the standard error, and the chance of the first place less five
 /// of those. The true chance is at most `most`.
 fn errors_of_best(tolerance: f64, most: f64) -> Vec<Interval> {
