@@ -42,13 +42,20 @@ pub enum Expected {
     Rows(BTreeMap<String, ExpectedRow>),
     /// An error with one of these SQLSTATEs.
     Refusal(Vec<&'static str>),
+    /// These rows, or else an error with this SQLSTATE, where rounding decides between the two.
+    RowsOrRefusal(BTreeMap<String, ExpectedRow>, &'static str),
 }
 
 impl Expected {
     /// A path may return just the first of each row's numbers.
     pub fn check(&self, answer: &Answer) -> Result<(), String> {
         let (expected, found) = match (self, answer) {
-            (Expected::Rows(expected), Ok(found)) => (expected, found),
+            (Expected::Rows(expected) | Expected::RowsOrRefusal(expected, _), Ok(found)) => {
+                (expected, found)
+            }
+            (Expected::RowsOrRefusal(_, allowed), Err((code, _))) if code == allowed => {
+                return Ok(());
+            }
             (Expected::Refusal(codes), Err((code, _))) if codes.contains(&code.as_str()) => {
                 return Ok(());
             }
@@ -75,17 +82,28 @@ impl Expected {
     }
 }
 
-/// Checks that two paths give a row the same numbers, even where the definition leaves room. It looks at
-/// only the `first` few, since a rank may turn on the last digit of a probability.
-pub fn check_agreement(one: &Answer, other: &Answer, first: usize) -> Result<(), String> {
-    let (Ok(one), Ok(other)) = (one, other) else { return Ok(()) };
-    for (label, numbers) in one {
-        let pairs = numbers.iter().zip(other.get(label).into_iter().flatten()).take(first);
-        for (a, b) in pairs {
-            if (a - b).abs() > 1e-9 * a.abs() + 1e-285 {
-                return Err(format!("gives {label} {a}, where the view gives {b}"));
+/// How far two paths must give a row the same numbers, even where the definition leaves room.
+#[derive(Clone, Copy)]
+pub struct Agreement {
+    /// Only the first so many are compared, since a rank may turn on the last digit of a probability.
+    pub numbers: usize,
+    /// What they may differ by, beyond a relative 1e-9.
+    pub rounding: f64,
+}
+
+impl Agreement {
+    pub fn check(self, one: &Answer, other: &Answer) -> Result<(), String> {
+        let (Ok(one), Ok(other)) = (one, other) else { return Ok(()) };
+        for (label, numbers) in one {
+            let pairs = numbers.iter().zip(other.get(label).into_iter().flatten());
+            for (number, (a, b)) in (1..).zip(pairs.take(self.numbers)) {
+                if (a - b).abs() > 1e-9 * a.abs() + self.rounding {
+                    return Err(format!(
+                        "gives {label} {a} as number {number}, where the view gives {b}"
+                    ));
+                }
             }
         }
+        Ok(())
     }
-    Ok(())
 }

@@ -4,6 +4,7 @@
 
 use rand::Rng;
 
+use crate::answer::Agreement;
 use crate::question::{Question, Region};
 use crate::schema::{Key, Schema, Weight};
 use crate::{Random, pick};
@@ -168,9 +169,9 @@ impl Call {
         functions.map(call).into()
     }
 
-    /// How many of each row's numbers must be the same on every path, for a table of so many `rows`.
-    pub fn numbers_that_agree(&self, rows: usize) -> usize {
-        match self.function {
+    /// How far every path must give the same numbers, for a table of so many `rows`.
+    pub fn agreement(&self, rows: usize) -> Agreement {
+        let numbers = match self.function {
             // A sample of the rows goes by their locations, which a view does not have.
             Function::Approx { .. } => 0,
             Function::Best { .. } | Function::Choose { .. }
@@ -180,7 +181,13 @@ impl Call {
             }
             Function::Best { .. } => usize::MAX,
             _ => 1,
-        }
+        };
+        let rounding = match self.function {
+            // The chance of a later place is a difference of greater ones, so it is right to 13 decimal places.
+            Function::Best { ranks: 2.., .. } => 1e-13,
+            _ => 1e-285,
+        };
+        Agreement { numbers, rounding }
     }
 
     pub fn name(&self) -> &'static str {

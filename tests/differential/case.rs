@@ -6,7 +6,7 @@ use std::fmt;
 use arsp_tests::Db;
 use rand::SeedableRng;
 
-use crate::answer::{Answer, Expected, check_agreement};
+use crate::answer::{Answer, Expected};
 use crate::call::{Call, Function};
 use crate::definition::Rows;
 use crate::history::{self, Row, Step};
@@ -186,7 +186,7 @@ impl Case {
         };
         // A window function takes a partition whose `prob` is always NULL for one that has none.
         let suits_a_window = self.rows().all(|row| row.weight.is_some());
-        let compared = call.numbers_that_agree(self.rows().count());
+        let agreement = call.agreement(self.rows().count());
         let mut through_the_view = None;
         for path in Path::ALL.into_iter().filter(|&path| path != Path::Window || suits_a_window) {
             let Some(script) = path.script(call, &self.schema) else { continue };
@@ -200,8 +200,7 @@ impl Case {
             *coverage.by_path.entry(path).or_default() += 1;
             coverage.note_answer(call, &answer);
             let first = through_the_view.get_or_insert_with(|| answer.clone());
-            let verdict =
-                expected.check(&answer).and_then(|()| check_agreement(&answer, first, compared));
+            let verdict = expected.check(&answer).and_then(|()| agreement.check(&answer, first));
             verdict.map_err(|problem| Failure { call: number, path, script, problem })?;
         }
         Ok(())

@@ -6,8 +6,9 @@ use num_rational::BigRational;
 use num_traits::{Signed, ToPrimitive, Zero};
 
 use crate::answer::{Expected, Interval};
-use crate::definition::{Instance, Rows, whole};
-use crate::expected::{FIRST_PLACE, best, pieces_of_a_segment, required};
+use crate::definition::{Instance, Rows, range, whole};
+use crate::expected::required;
+use crate::places::{self, pieces_of_a_segment};
 use crate::simulation;
 
 fn float(exact: &BigRational) -> f64 {
@@ -35,16 +36,14 @@ pub fn expected(rows: &Rows, are_outcomes: bool, tolerance: f64) -> Expected {
         return Expected::Refusal(vec!["22023"]);
     }
 
-    let mut firsts = if are_outcomes { best(rows, 1, tolerance) } else { BTreeMap::new() };
+    let mut firsts = if are_outcomes { places::of(rows, 1, tolerance) } else { BTreeMap::new() };
     let mut losses = if are_outcomes { losses(rows, tolerance) } else { BTreeMap::new() };
     let values = rows.instances.iter().flat_map(|each| &each.point).flatten();
     let size = values.map(|value| float(&value.abs())).fold(0.0, f64::max);
     let row = |(object, means): (i32, Vec<BigRational>)| {
         let (count, failure_rate) = counts[&object];
         let mut numbers = vec![
-            firsts
-                .remove(&object.to_string())
-                .map_or(Interval { low: 0.0, high: 1.0 }, |row| row.numbers[FIRST_PLACE]),
+            firsts.remove(&object).map_or(Interval { low: 0.0, high: 1.0 }, |own| own.chances[0]),
             losses.remove(&object).unwrap_or(Interval { low: 0.0, high: f64::MAX }),
             Interval::exactly(count as f64),
             Interval::around(failure_rate, 1e-9 * failure_rate),
@@ -52,7 +51,22 @@ pub fn expected(rows: &Rows, are_outcomes: bool, tolerance: f64) -> Expected {
         numbers.extend(means.iter().map(|mean| Interval::around(float(mean), 1e-12 * size)));
         (object.to_string(), required(numbers))
     };
-    Expected::Rows(rows.means().into_iter().map(row).collect())
+    let table = rows.means().into_iter().map(row).collect();
+    if !are_outcomes && rows.objects().into_iter().any(|object| attributes_cancel(rows, object)) {
+        return Expected::RowsOrRefusal(table, "22003");
+    }
+    Expected::Rows(table)
+}
+
+/// Whether an object's scores, under every weighting, vary by next to nothing beside its attributes. Rounding may
+/// then hide their noise.
+fn attributes_cancel(rows: &Rows, object: i32) -> bool {
+    // The manual's millionth compares standard deviations. This compares ranges, so it leaves more room.
+    const NEXT_TO_NOTHING: f64 = 1e-5;
+    let observed = rows.instances.iter().filter(|each| each.object == object && each.weight > 0);
+    let points = observed.flat_map(|each| &each.point);
+    let limit = NEXT_TO_NOTHING * rows.span_of_scores_among(points.clone());
+    rows.scores(points).iter().all(|scores| float(&range(scores.iter())) < limit)
 }
 
 /// Each object's expected loss, where that can be found in good time.

@@ -47,6 +47,11 @@ pub fn whole(number: i64) -> BigRational {
     BigRational::from_integer(number.into())
 }
 
+/// The greatest of some values less the least, or 0 if there are none.
+pub fn range<'a>(values: impl Iterator<Item = &'a BigRational> + Clone) -> BigRational {
+    values.clone().max().zip(values.min()).map_or(whole(0), |(high, low)| high - low)
+}
+
 fn fraction(decimal: &str) -> BigRational {
     let (before, after) = decimal.split_once('.').unwrap_or((decimal, ""));
     format!("{before}{after}/1{}", "0".repeat(after.len())).parse().expect("it is a decimal")
@@ -283,14 +288,16 @@ impl Rows {
 
     /// The most that two points' scores could differ by, if no attribute made up for another.
     pub fn span_of_scores(&self) -> f64 {
+        self.span_of_scores_among(self.instances.iter().flat_map(|each| &each.point))
+    }
+
+    /// The same for only these points.
+    pub fn span_of_scores_among<'a>(
+        &self,
+        points: impl Iterator<Item = &'a Vec<BigRational>> + Clone,
+    ) -> f64 {
         let span = |(attribute, coefficient): (usize, &BigRational)| {
-            let values = || {
-                self.instances.iter().flat_map(|each| &each.point).map(|point| &point[attribute])
-            };
-            values()
-                .max()
-                .zip(values().min())
-                .map_or(whole(0), |(high, low)| (high - low) * coefficient.abs())
+            range(points.clone().map(|point| &point[attribute])) * coefficient.abs()
         };
         let spans = self
             .vertices

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use num_rational::BigRational;
-use num_traits::{One, Signed, ToPrimitive, Zero};
+use num_traits::ToPrimitive;
 
 use crate::answer::{Expected, ExpectedRow, Interval};
 use crate::call::{Cutoff, Function};
-use crate::definition::{Instance, Rows, ahead_of, ranks};
-use crate::simulation;
+use crate::definition::{Rows, ahead_of};
+use crate::places::{self, Places};
 
 type Table = BTreeMap<String, ExpectedRow>;
 
@@ -146,103 +146,15 @@ fn dominators(rows: &Rows, object: i32) -> Table {
     chances.into_iter().filter(|&(_, chance)| chance > 0.0).map(row).collect()
 }
 
-/// Each object's standard error and its chance of each place.
-pub fn best(rows: &Rows, places: usize, tolerance: f64) -> Table {
-    let present = rows.present();
-    let scores = rows.scores(present.iter().flat_map(|each| &each.point));
-    let (pieces, error) = match &scores[..] {
-        [point] if present.len().pow(2) * places < 20_000_000 => {
-            (vec![(1.0, point.clone())], 1e-10)
-        }
-        [start, end] if present.len() <= 16 => (pieces_of_a_segment(start, end), 6.0 * tolerance),
-        _ => return roughly_best(rows, places, tolerance),
-    };
-    let mut chances: BTreeMap<i32, Vec<f64>> =
-        rows.objects().into_iter().map(|object| (object, vec![0.0; places])).collect();
-    for (length, scores) in pieces {
-        let order = ranks(&scores);
-        for (target, own) in present.iter().enumerate() {
-            let share = length * own.existence() / rows.scenarios;
-            let sums = chances.entry(own.object).or_default().iter_mut();
-            sums.zip(place_of(&present, target, &order, places))
-                .for_each(|(sum, chance)| *sum += share * chance);
-        }
-    }
-    let row = |(object, chances): (i32, Vec<f64>)| {
-        let mut numbers = errors_of_best(tolerance.min(error), chances[0] + error);
-        numbers.extend(chances.into_iter().map(|chance| Interval::around(chance, error)));
+/// Each object's standard error, its chance of the first place less five of those, and its chance of each place.
+fn best(rows: &Rows, ranks: usize, tolerance: f64) -> Table {
+    let row = |(object, own): (i32, Places)| {
+        let mut numbers = vec![
+            Interval { low: 0.0, high: own.most_error },
+            Interval { low: f64::NEG_INFINITY, high: own.most_for_first },
+        ];
+        numbers.extend(own.chances);
         (object.to_string(), required(numbers))
     };
-    chances.into_iter().map(row).collect()
-}
-
-/// Where the chance of the first place stands among the numbers of [`best`], after those of [`errors_of_best`].
-pub const FIRST_PLACE: usize = 2;
-
-/// What may stand before the chances of the places: the standard error, and the chance of the first place less five
-/// of those. The true chance is at most `most`.
-fn errors_of_best(tolerance: f64, most: f64) -> Vec<Interval> {
-    vec![Interval { low: 0.0, high: tolerance }, Interval { low: f64::NEG_INFINITY, high: most }]
-}
-
-/// As [`best`], where the chances cannot be integrated in good time. If they cannot be simulated either, it is
-/// known only that to be first is no likelier than to be unbeaten.
-fn roughly_best(rows: &Rows, places: usize, tolerance: f64) -> Table {
-    let row = |object: i32, most: f64, chances: Vec<Interval>| {
-        (object.to_string(), required([errors_of_best(tolerance, most), chances].concat()))
-    };
-    if tolerance < simulation::ERROR
-        && let Some(averages) = simulation::simulate(rows, places)
-    {
-        let around = |chance| Interval::around(chance, simulation::ERROR + 5.0 * tolerance);
-        return averages
-            .into_iter()
-            .map(|(object, own)| {
-                let most = own.places[0] + simulation::ERROR;
-                row(object, most, own.places.into_iter().map(around).collect())
-            })
-            .collect();
-    }
-    // Among many rows the outcomes may be sampled, and then the bound holds only within the error.
-    let slack = if rows.instances.len() > 2000 { 5.0 * tolerance } else { 1e-9 };
-    let bounded = |(object, unbeaten): (i32, f64)| {
-        row(object, unbeaten + 1e-9, vec![Interval { low: 0.0, high: unbeaten + slack }])
-    };
-    rows.probabilities().into_iter().map(bounded).collect()
-}
-
-/// The chance of each of the first `places` for one instance, where the instances are in this `order`.
-fn place_of(present: &[&Instance], target: usize, order: &[usize], places: usize) -> Vec<f64> {
-    let mut chances = vec![0.0; places];
-    chances[0] = 1.0;
-    for (_, is_ahead, is_not) in ahead_of(present, target, |row| order[row] < order[target]) {
-        for place in (0..places).rev() {
-            let from_above = if place > 0 { chances[place - 1] * is_ahead } else { 0.0 };
-            chances[place] = chances[place] * is_not + from_above;
-        }
-    }
-    chances
-}
-
-/// Cuts a segment of weights wherever two scores cross. Gives each piece's length, and the scores in its middle.
-pub fn pieces_of_a_segment(
-    start: &[BigRational],
-    end: &[BigRational],
-) -> Vec<(f64, Vec<BigRational>)> {
-    let mut cuts = vec![BigRational::zero(), BigRational::one()];
-    for (a, b) in (0..start.len()).flat_map(|a| (0..start.len()).map(move |b| (a, b))) {
-        let (at_start, at_end) = (&start[a] - &start[b], &end[a] - &end[b]);
-        if at_start.is_positive() && at_end.is_negative() {
-            cuts.push(&at_start / (&at_start - at_end));
-        }
-    }
-    cuts.sort();
-    cuts.dedup();
-    let piece = |ends: &[BigRational]| {
-        let middle = (&ends[0] + &ends[1]) / BigRational::from_integer(2.into());
-        let scores: Vec<_> =
-            start.iter().zip(end).map(|(start, end)| start + (end - start) * &middle).collect();
-        ((&ends[1] - &ends[0]).to_f64().expect("it is under 1"), scores)
-    };
-    cuts.windows(2).map(piece).collect()
+    places::of(rows, ranks, tolerance).into_iter().map(row).collect()
 }

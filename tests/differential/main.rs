@@ -17,6 +17,7 @@ mod definition;
 mod expected;
 mod history;
 mod paths;
+mod places;
 mod question;
 mod schema;
 mod shrink;

@@ -12,7 +12,9 @@ const RANKING: &str =
 /// The directory of the Python that `python3` runs. A version manager's shim takes as long as the script itself.
 static PYTHON: LazyLock<String> = LazyLock::new(|| {
     let ask = "import os, sys; print(os.path.dirname(sys.executable), end='')";
-    String::from_utf8(Command::new("python3").args(["-c", ask]).output().unwrap().stdout).unwrap()
+    let output = Command::new("python3").args(["-c", ask]).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    String::from_utf8(output.stdout).unwrap()
 });
 
 /// What the script prints for this file: a ranking, or a refusal.
