@@ -27,6 +27,7 @@ use pgrx::pg_sys;
 pub fn load(prefix: &'static std::ffi::CStr) {
     // A panic reaches the client as an error. pgrx's hook would add a backtrace to every error.
     std::panic::set_hook(Box::new(|_| {}));
+    runtime::error_copy::reserve_memory();
     storage::reloptions::register();
     // SAFETY: the prefix is a static C string.
     unsafe { pg_sys::MarkGUCPrefixReserved(prefix.as_ptr()) };

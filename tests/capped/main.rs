@@ -1,6 +1,7 @@
 //! Memory that the system refuses is an error, never a crash. A cap on a backend's address space
 //! stands in for `vm.overcommit_memory = 2`.
 
+use std::collections::BTreeSet;
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
@@ -93,6 +94,37 @@ fn no_cap_on_address_space_crashes_a_backend() {
         }
     }
     assert!(answered > 200 && refused > 100, "{answered} were answered and {refused} refused");
+}
+
+#[test]
+fn an_error_that_there_is_no_room_to_copy_crashes_no_backend() {
+    let server = Server::start(&["log_min_messages = fatal"]);
+    let mut db = server.database();
+    db.run(
+        "CREATE TABLE t AS SELECT repeat('x', 10000000) AS long, 1 AS k;
+         CREATE FUNCTION again(text) RETURNS int LANGUAGE plpgsql AS $$ DECLARE hoard text[]; BEGIN RETURN $1::int;
+             EXCEPTION WHEN invalid_text_representation THEN hoard := ARRAY[$1, $1]; RAISE; END $$;
+         CREATE VIEW plain AS SELECT k, long::int AS a FROM t;
+         CREATE VIEW raised_again AS SELECT k, again(long) AS a FROM t;
+         CREATE VIEW short AS SELECT k, left(long, k)::int AS a FROM t",
+    );
+    let call = |source: &str| format!("SELECT rskyline_prob('{source}', '', 'k', 'a')");
+    // The error's context quotes the statement.
+    let in_a_long_statement = format!(
+        "DO $do$ BEGIN EXECUTE $${} -- $$ || (SELECT long FROM t); END $do$",
+        call("short")
+    );
+    for statement in [call("plain"), call("raised_again"), in_a_long_statement] {
+        let mut codes = BTreeSet::new();
+        for megabytes in (20..200).step_by(3) {
+            let mut capped = db.another();
+            capped.run("SELECT rskyline_vertices('', 'a')");
+            cap(&mut capped, megabytes << 10);
+            codes.insert(capped.failure(&statement).code);
+            assert_eq!(capped.text("SELECT 1"), "1");
+        }
+        assert_eq!(Vec::from_iter(codes), ["22P02", "53200"], "{statement}");
+    }
 }
 
 #[test]

@@ -34,6 +34,28 @@ fn an_error_in_the_source_arrives_whole() {
 }
 
 #[test]
+fn a_vast_error_is_cut_at_a_character_and_is_not_held() {
+    let mut db = Db::with(
+        "CREATE FUNCTION vast(text) RETURNS int LANGUAGE plpgsql AS $$ BEGIN
+             RAISE '%', $1 USING ERRCODE = 'AB123', DETAIL = 'x' || $1, HINT = 'short', CONSTRAINT = $1; END $$;
+         CREATE FUNCTION length_seen(text) RETURNS int LANGUAGE plpgsql AS $$ BEGIN RETURN vast($1);
+             EXCEPTION WHEN others THEN RETURN length(SQLERRM); END $$;
+         CREATE VIEW failing AS SELECT 1 AS k, vast(repeat('é', 200000)) AS a;
+         CREATE VIEW handling AS SELECT 1 AS k, length_seen(repeat('é', 200000)) AS a;
+         SET log_min_messages = fatal",
+    );
+    let failure = db.failure("SELECT rskyline_prob('failing', '', 'k', 'a')");
+    assert_eq!((failure.code.as_str(), failure.hint.as_str()), ("AB123", "short"));
+    let start = "é".repeat(32766);
+    assert!(failure.message == format!("{start}...") && failure.constraint == failure.message);
+    assert!(failure.detail == format!("x{start}..."));
+    // A handler within the source still sees all of it.
+    assert_eq!(db.text("SELECT attributes FROM rskyline('handling', '', 'k', 'a')"), "{200000}");
+    let held = "SELECT sum(total_bytes)::int8 FROM pg_backend_memory_contexts WHERE name LIKE 'arsp%error'";
+    assert!((1..1 << 20).contains(&db.one::<i64>(held)));
+}
+
+#[test]
 fn a_source_may_start_subtransactions_beside_a_parallel_aggregate() {
     let mut db = Db::with(
         "CREATE TABLE t AS SELECT i AS k, i AS a, i AS b FROM generate_series(1, 3) i;

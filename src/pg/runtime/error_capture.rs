@@ -22,7 +22,6 @@ unsafe extern "C-unwind" {
         largest_block: usize,
     ) -> MemoryContext;
     fn MemoryContextReset(memory: MemoryContext);
-    fn CopyErrorData() -> *mut ErrorData;
     fn geterrcode() -> i32;
 }
 
@@ -52,7 +51,10 @@ unsafe extern "C-unwind" fn keep(_: *mut c_void) {
         }
         crate::pg::runtime::oom_reserve::drop_ballast();
         let mut all = KEPT.get();
-        all.rotate_right(1);
+        // A copy that ran out of memory leaves its place, and whatever it took, to the next.
+        if !all[0].error.is_null() {
+            all.rotate_right(1);
+        }
         if all[0].memory.is_null() {
             let top = pg_sys::TopMemoryContext;
             let name = c"arsp error".as_ptr();
@@ -62,7 +64,7 @@ unsafe extern "C-unwind" fn keep(_: *mut c_void) {
         KEPT.set(all);
         MemoryContextReset(all[0].memory);
         let outer = (&raw mut pg_sys::CurrentMemoryContext).replace(all[0].memory);
-        all[0].error = CopyErrorData();
+        all[0].error = super::error_copy::short_copy();
         pg_sys::CurrentMemoryContext = outer;
         KEPT.set(all);
     }

@@ -3,6 +3,7 @@
 pub mod allocator;
 pub mod entry;
 pub(super) mod error_capture;
+pub(super) mod error_copy;
 pub mod errors;
 pub mod mappings;
 pub mod memory;

@@ -8,8 +8,8 @@ use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 use arsp_core::{Result, WORKER_STACK, error};
 
-/// Given up when PostgreSQL raises an error. pgrx then copies that error, and panics the server if
-/// the copy fails too; a memory context grows by at most a megabyte when memory is short.
+/// Given up when PostgreSQL raises an error, so that there is room to keep that error and to clean up. A memory
+/// context grows by at most a megabyte when memory is short.
 static BALLAST: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
 const BALLAST_BYTES: usize = 4 << 20;
 /// More stack than any call needs.
