@@ -150,3 +150,80 @@ fn noise_that_cancelling_attributes_hide_is_not_taken_for_none() {
         db.refuses(&beside_another, "22003", &["cancel"]);
     }
 }
+
+/// A table in which each row takes so long, and starts a `step` of its object later than the last.
+fn durations(objects: &[(&str, &[i32])]) -> Db {
+    let mut db = Db::with(
+        "CREATE TABLE t (k int, day int, start float8, finish float8);
+         CREATE VIEW v AS SELECT k, day, finish - start AS duration FROM t",
+    );
+    for (key, (step, durations)) in objects.iter().enumerate() {
+        db.run(&format!(
+            "INSERT INTO t SELECT {key}, day, day * {step}, day * {step} + duration
+             FROM unnest(ARRAY{durations:?}) WITH ORDINALITY u (duration, day)"
+        ));
+    }
+    db
+}
+
+const BY_TIMES: &str = "rskyline_choose('t', 'start worth 1 finish', 'k', 'finish, start max')";
+
+#[test]
+fn lost_noise_is_refused_in_an_object_that_seems_hopeless_and_in_a_tie() {
+    let seems_hopeless: [(&str, &[i32]); 3] =
+        [("1", &[100, 101, 99, 100]), ("1", &[100, 102, 99, 101]), ("1e9", &[20, 220, 50, 190])];
+    let all_tie: [(&str, &[i32]); 3] =
+        [("1e9", &[90, 110, 100]), ("1e9", &[100, 101, 99]), ("1e9", &[150, 50, 100])];
+    let two_tie: [(&str, &[i32]); 3] =
+        [("1e9", &[90, 110, 100]), ("2e9", &[150, 50, 100]), ("1", &[99000, 99001, 99002])];
+    for objects in [seems_hopeless, all_tie, two_tie] {
+        let mut db = durations(&objects);
+        db.refuses(&format!("SELECT {BY_TIMES}"), "22003", &["cancel"]);
+    }
+    let paired = BY_TIMES.replace("max", "max, day scenario");
+    durations(&seems_hopeless).refuses(&format!("SELECT {paired}"), "22003", &["cancel"]);
+}
+
+#[test]
+fn attributes_that_cancel_harmlessly_give_the_answer_of_their_difference() {
+    let ties_beside_noise: [(&str, &[i32]); 2] = [("1", &[5, 5, 5]), ("1", &[4, 5, 6])];
+    let far_behind: [(&str, &[i32]); 3] =
+        [("1", &[100, 101, 99]), ("1", &[100, 102, 99]), ("1e8", &[9000, 9001, 9003])];
+    for objects in [&ties_beside_noise[..], &far_behind] {
+        let same = format!(
+            "SELECT bool_and(abs(t.confidence - v.confidence) + abs(t.expected_loss - v.expected_loss) < 1e-6)
+             FROM {BY_TIMES} t JOIN rskyline_choose('v', '', 'k', 'duration') v USING (object_key)"
+        );
+        assert!(durations(objects).one::<bool>(&same), "{objects:?}");
+    }
+}
+
+#[test]
+fn noise_that_is_nearly_lost_counts_under_every_weighting_or_is_refused() {
+    let mut db = Db::with(
+        "CREATE TABLE rows AS SELECT k, hashint4(i * 9 + k) / 2^31 AS start, hashint4(i * 9 + k + 3) / 2^31 AS duration,
+                                     hashint4(i * 9 + k + 6) / 2^31 AS cost
+         FROM generate_series(0, 2) k, generate_series(1, 200) i",
+    );
+    let confidences = |source: &str, constraints: &str, attributes: &str| {
+        format!(
+            "SELECT array_agg(confidence ORDER BY object_key)
+             FROM rskyline_choose('{source}', '{constraints}, cost worth 0 to 2 a', 'k', '{attributes}', tolerance => 0.003)"
+        )
+    };
+    db.run("CREATE VIEW subtracted AS SELECT k, duration AS a, cost FROM rows");
+    let expected: Vec<f64> = db.one(&confidences("subtracted", "a >= 0", "a, cost"));
+    for spread in [1e5, 9e5, 2e6, 2.8e6] {
+        db.run(&format!(
+            "CREATE OR REPLACE VIEW t AS SELECT k, start * {spread} AS start, start * {spread} + duration AS a, cost FROM rows"
+        ));
+        let call = confidences("t", "start worth 1 a", "a, cost, start max");
+        if spread > 1e6 {
+            db.refuses(&call, "22003", &["cancel"]);
+            continue;
+        }
+        let found: Vec<f64> = db.one(&call);
+        let is_near = found.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 0.012);
+        assert!(is_near, "{spread}: {found:?} against {expected:?}");
+    }
+}

@@ -28,10 +28,15 @@ pub fn add_outer_product(matrix: &mut [f64], weight: f64, vector: &[f64]) {
     }
 }
 
-/// The variance of a sum with these `coefficients`, if the matrix holds the covariances of its terms. It is
-/// 0 where the terms cancel to within rounding.
+/// The variance of a sum with these `coefficients`, if the matrix holds the covariances of its terms.
 #[inline]
 pub fn variance_of_sum(matrix: &[f64], coefficients: &[f64]) -> f64 {
+    variance_and_rounding(matrix, coefficients).0.max(0.0)
+}
+
+/// The same, but it is 0 where the terms cancel so far that it may be nothing but rounding.
+#[inline]
+pub fn sure_variance_of_sum(matrix: &[f64], coefficients: &[f64]) -> f64 {
     let (variance, rounding) = variance_and_rounding(matrix, coefficients);
     if variance < rounding { 0.0 } else { variance }
 }

@@ -2,8 +2,8 @@
 
 use super::paired::Residuals;
 use super::{Chooser, overflow, standouts};
+use crate::Result;
 use crate::data::{Moments, ScenarioMeans, symmetric};
-use crate::{Kind, Result};
 
 /// In the doubt of an object's mean, the typical variance counts as so many more of its rows.
 pub(super) const ROWS_FOR_DOUBT: f64 = 2.0;
@@ -16,9 +16,6 @@ const HALF_WEIGHT_DEGREES: f64 = 4.0;
 
 /// The least noise that is guessed for rows that never varied. A float can still hold its square.
 pub(super) const LEAST_GUESS: f64 = 1e-140;
-
-/// A variance that rounding may hide does not matter beside one that is this many times greater.
-const FAR_MORE: f64 = 100.0;
 
 /// Observations, in one of their three forms.
 pub enum Sample<'a> {
@@ -149,37 +146,10 @@ impl<'a> Evidence<'a> {
 
     /// An object's sum of squares for the score. It is 0 if it holds nothing but rounding.
     pub fn score_scatter(&self, object: usize, chooser: &Chooser) -> f64 {
-        let squares = symmetric::variance_of_sum(self.scatter(object), &chooser.coefficients.mean);
+        let squares =
+            symmetric::sure_variance_of_sum(self.scatter(object), &chooser.coefficients.mean);
         let rounding = chooser.scores.ranking.roundings[object];
         if squares > rounding * rounding * self.degrees(object) { squares } else { 0.0 }
-    }
-
-    /// Refuses attributes that cancel so far, under the mean weighting, that rounding may hide noise which matters.
-    /// It does not matter beside a far greater gap, or beside far more noise under other weightings.
-    pub fn check_that_noise_is_not_lost(&self, chooser: &Chooser) -> Result<()> {
-        let ranking = &chooser.scores.ranking;
-        let Some(lead) = ranking.lead() else { return Ok(()) };
-        let mean = &chooser.coefficients.mean;
-        let extremes = chooser.coefficients.extremes();
-        let ticker = chooser.context.ticker();
-        for object in ranking.order[..self.hopeful].iter().map(|&object| object as usize) {
-            ticker.tick(self.noise.covariances.len())?;
-            let scatter = self.scatter(object);
-            let (squares, hidden) = symmetric::variance_and_rounding(scatter, mean);
-            let gap = lead.max(ranking.scores[object] - ranking.scores[ranking.leader()]);
-            let like_the_gap = gap * gap * self.counts[object] * self.degrees(object);
-            if squares >= hidden || like_the_gap >= FAR_MORE * hidden {
-                continue;
-            }
-            ticker.tick(extremes.len() * scatter.len())?;
-            let seen = extremes.iter().map(|extreme| symmetric::variance_of_sum(scatter, extreme));
-            if seen.fold(0.0, f64::max) < FAR_MORE * hidden {
-                return Err(Kind::OutOfRange
-                    .error("the attributes cancel so far that the noise of the score is lost in rounding")
-                    .hint("Combine them in a view, as in finish - start, and weigh the result."));
-            }
-        }
-        Ok(())
     }
 
     /// The variance of a typical row's score.
