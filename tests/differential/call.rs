@@ -183,8 +183,8 @@ impl Call {
             _ => 1,
         };
         let rounding = match self.function {
-            // The chance of a later place is a difference of greater ones, so it is right to 13 decimal places.
-            Function::Best { ranks: 2.., .. } => 1e-13,
+            // The chance of a later place is a difference of greater ones, and has their rounding.
+            Function::Best { ranks: 2.., .. } => 1e-12,
             _ => 1e-285,
         };
         Agreement { numbers, rounding }
