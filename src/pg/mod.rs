@@ -27,10 +27,11 @@ use pgrx::pg_sys;
 pub fn load(prefix: &'static std::ffi::CStr) {
     // A panic reaches the client as an error. pgrx's hook would add a backtrace to every error.
     std::panic::set_hook(Box::new(|_| {}));
-    runtime::error_copy::reserve_memory();
     storage::reloptions::register();
     // SAFETY: the prefix is a static C string.
     unsafe { pg_sys::MarkGUCPrefixReserved(prefix.as_ptr()) };
+    // This comes last, because pgrx itself reports any error in the loading.
+    runtime::error_capture::start();
 }
 
 /// Runs the clean-up of a `Drop`, except during a panic, when a second error would abort the server.

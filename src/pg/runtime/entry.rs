@@ -22,41 +22,58 @@ unsafe extern "C-unwind" {
 /// needs dropping: an error jumps over its frame.
 #[inline]
 pub unsafe fn enter<T: Copy>(body: impl FnOnce() -> Result<T>) -> T {
-    let outcome = error_capture::watching(|| {
-        match catch_unwind(AssertUnwindSafe(|| oom_reserve::secure().and_then(|()| body()))) {
-            Ok(Ok(value)) => Ok(value),
-            Ok(Err(error)) => Err(report(Box::new(Reworded(error)))),
-            Err(panic) => Err(report(panic)),
-        }
-    });
-    outcome.unwrap_or_else(|report| {
-        // SAFETY: the report is whole, and this frame holds only plain data.
-        unsafe { ThrowErrorData(report) };
-        unreachable!("a report at level ERROR does not return")
-    })
+    let outcome = catch_unwind(AssertUnwindSafe(|| oom_reserve::secure().and_then(|()| body())));
+    let report = match outcome {
+        Ok(Ok(value)) => return value,
+        Ok(Err(error)) => report(Box::new(Reworded(error))),
+        Err(panic) => report(panic),
+    };
+    // SAFETY: this frame now holds only plain data.
+    unsafe { raise(report) }
 }
 
-/// The report for a failure, which lasts until the next one.
+/// A failure as PostgreSQL is to raise it.
+struct Report {
+    data: pg_sys::ErrorData,
+    /// Whether PostgreSQL has raised it before, so that its context already names every caller.
+    has_context: bool,
+}
+
 #[cold]
-fn report(failure: Box<dyn Any + Send>) -> *mut pg_sys::ErrorData {
-    static mut REPORT: std::mem::MaybeUninit<pg_sys::ErrorData> = std::mem::MaybeUninit::uninit();
+fn report(failure: Box<dyn Any + Send>) -> Report {
     let build = |failure: Box<dyn Any + Send>| {
-        catch_unwind(AssertUnwindSafe(|| match failure.downcast_ref() {
-            Some(Reworded(error)) => errors::report(error),
-            None => errors::report_panic(&*failure),
+        catch_unwind(AssertUnwindSafe(|| Report {
+            data: match failure.downcast_ref() {
+                Some(Reworded(error)) => errors::report(error),
+                None => errors::report_panic(&*failure),
+            },
+            has_context: error_capture::original(&*failure).is_some(),
         }))
     };
     // Making a report can raise an error of its own, and then that one is reported.
-    let report = build(failure).or_else(build).unwrap_or_else(|_| pg_sys::ErrorData {
-        elevel: pg_sys::PGERROR as i32,
-        sqlerrcode: errors::code(Kind::OutOfMemory.sqlstate()),
-        message: c"out of memory".as_ptr().cast_mut(),
-        ..Default::default()
-    });
-    let place: *mut pg_sys::ErrorData = (&raw mut REPORT).cast();
-    // SAFETY: only the backend's thread comes here, and the last report has been raised.
-    unsafe { place.write(report) };
-    place
+    build(failure).or_else(build).unwrap_or_else(|_| Report {
+        data: pg_sys::ErrorData {
+            elevel: pg_sys::PGERROR as i32,
+            sqlerrcode: errors::code(Kind::OutOfMemory.sqlstate()),
+            message: c"out of memory".as_ptr().cast_mut(),
+            ..Default::default()
+        },
+        has_context: false,
+    })
+}
+
+/// # Safety
+/// No frame between here and PostgreSQL's holds anything that needs dropping.
+#[cold]
+unsafe fn raise(mut report: Report) -> ! {
+    // SAFETY: the report is whole, and its text is copied. Whoever catches an error restores the callbacks.
+    unsafe {
+        if report.has_context {
+            pg_sys::error_context_stack = std::ptr::null_mut();
+        }
+        ThrowErrorData(&mut report.data);
+    }
+    unreachable!("a report at level ERROR does not return")
 }
 
 /// Exports `$body: fn(&Call) -> Result<Datum>` as the version 1 function `$symbol`.

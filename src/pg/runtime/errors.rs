@@ -31,9 +31,6 @@ pub(in crate::pg) fn report(error: &Error) -> ErrorData {
 
 /// The report for a panic: PostgreSQL's own error as it was raised, or else an internal error.
 pub(in crate::pg) fn report_panic(panic: &(dyn Any + Send)) -> ErrorData {
-    if let Some(report) = panic.downcast_ref::<Amended>() {
-        return report.0;
-    }
     if let Some(original) = error_capture::original(panic) {
         // SAFETY: a kept error is whole.
         return unsafe { *original };
@@ -86,8 +83,8 @@ pub fn within<T>(whole: impl FnOnce() -> String, work: impl FnOnce() -> T) -> T 
             unsafe {
                 let message =
                     text::to_c(&format!("{}: {}", whole(), text::from_c((*original).message)));
-                let message = pg_sys::MemoryContextStrdup((*original).assoc_context, message);
-                resume_unwind(Box::new(Amended(ErrorData { message, ..*original })));
+                (*original).message =
+                    pg_sys::MemoryContextStrdup((*original).assoc_context, message);
             }
         }
         resume_unwind(panic)
@@ -107,12 +104,6 @@ pub fn rewording<T>(work: impl FnOnce() -> T, reword: impl FnOnce(&Passing) -> O
         }
     })
 }
-
-/// The panic that carries the result of [`within`].
-struct Amended(ErrorData);
-
-// SAFETY: a panic must be `Send`, but this one is raised and caught on the backend's thread.
-unsafe impl Send for Amended {}
 
 /// The panic that carries the result of [`rewording`].
 pub(in crate::pg) struct Reworded(pub Error);

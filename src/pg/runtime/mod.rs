@@ -3,7 +3,6 @@
 pub mod allocator;
 pub mod entry;
 pub(super) mod error_capture;
-pub(super) mod error_copy;
 pub mod errors;
 pub mod mappings;
 pub mod memory;

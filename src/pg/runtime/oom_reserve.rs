@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 use arsp_core::{Result, WORKER_STACK, error};
 
-/// Given up when PostgreSQL raises an error, so that there is room to keep that error and to clean up. A memory
+/// Given up when one of PostgreSQL's errors is caught, so that there is room to keep that error and to clean up. A memory
 /// context grows by at most a megabyte when memory is short.
 static BALLAST: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
 const BALLAST_BYTES: usize = 4 << 20;

@@ -106,12 +106,24 @@ pub fn decode_long(bytes: &[u8]) -> Result<String> {
     Ok(text)
 }
 
+/// The start of some text in the database's encoding, without any last character that was cut short.
+pub(super) fn whole_characters(start: &[u8]) -> &[u8] {
+    let length = start.len() as i32;
+    // SAFETY: reads at most `length` bytes, and gives the length of the whole characters among them.
+    let whole = unsafe {
+        // A database in SQL_ASCII holds what its clients send, and checks it against their encoding.
+        let encoding = match database_encoding() {
+            SQL_ASCII => pg_sys::pg_get_client_encoding(),
+            encoding => encoding,
+        };
+        pg_sys::pg_encoding_mbcliplen(encoding, start.as_ptr().cast(), length, length)
+    };
+    &start[..whole as usize]
+}
+
 /// The start of text in the database's encoding, for a message.
 pub fn excerpt(bytes: &[u8]) -> String {
-    let length = bytes.len().min(1024) as i32;
-    // SAFETY: reads at most `length` bytes, and gives the length of the whole characters among them.
-    let whole = unsafe { pg_sys::pg_mbcliplen(bytes.as_ptr().cast(), length, length) };
-    error::excerpt(&decode(&bytes[..whole as usize]))
+    error::excerpt(&decode(whole_characters(&bytes[..bytes.len().min(1024)])))
 }
 
 /// A Rust string in the database's encoding. A converted one is palloc'ed.
