@@ -52,7 +52,9 @@ pub fn expected(rows: &Rows, are_outcomes: bool, tolerance: f64) -> Expected {
         (object.to_string(), required(numbers))
     };
     let table = rows.means().into_iter().map(row).collect();
-    if !are_outcomes && rows.objects().into_iter().any(|object| attributes_cancel(rows, object)) {
+    let cancel = || rows.objects().into_iter().any(|object| attributes_cancel(rows, object));
+    let lose_a_gap = || has_vast_and_tiny_differences(rows) && two_means_are_within_rounding(rows);
+    if !are_outcomes && (cancel() || lose_a_gap()) {
         return Expected::RowsOrRefusal(table, "22003");
     }
     Expected::Rows(table)
@@ -67,6 +69,36 @@ fn attributes_cancel(rows: &Rows, object: i32) -> bool {
     let points = observed.flat_map(|each| &each.point);
     let limit = NEXT_TO_NOTHING * rows.span_of_scores_among(points.clone());
     rows.scores(points).iter().all(|scores| float(&range(scores.iter())) < limit)
+}
+
+/// Whether two values of some attribute differ by next to nothing beside its range.
+fn has_vast_and_tiny_differences(rows: &Rows) -> bool {
+    const NEXT_TO_NOTHING: f64 = 1e-9;
+    let points: Vec<_> = rows.instances.iter().flat_map(|each| &each.point).collect();
+    (0..points.first().map_or(0, |point| point.len())).any(|attribute| {
+        let mut values: Vec<_> = points.iter().map(|point| &point[attribute]).collect();
+        values.sort();
+        values.dedup();
+        let limit = NEXT_TO_NOTHING * float(&range(values.iter().copied()));
+        values.windows(2).any(|pair| float(&(pair[1] - pair[0])) < limit)
+    })
+}
+
+/// Whether some object's mean scores, under every weighting, differ from those of a best one by next to nothing
+/// beside the span of the values.
+fn two_means_are_within_rounding(rows: &Rows) -> bool {
+    const NEXT_TO_NOTHING: f64 = 1e-10;
+    let limit = NEXT_TO_NOTHING * rows.span_of_scores();
+    let means = rows.means();
+    let scores = rows.scores(means.values());
+    let are_close = |one: usize, other: usize| {
+        scores.iter().all(|scores| float(&(&scores[one] - &scores[other]).abs()) < limit)
+    };
+    let ranked = rows.rank(means.values());
+    let is_a_best = |one: &usize| (0..means.len()).all(|other| !ranked.dominates(other, *one));
+    (0..means.len())
+        .filter(is_a_best)
+        .any(|one| (0..means.len()).any(|other| other != one && are_close(one, other)))
 }
 
 /// Each object's expected loss, where that can be found in good time.

@@ -169,14 +169,16 @@ fn durations(objects: &[(&str, &[i32])]) -> Db {
 const BY_TIMES: &str = "rskyline_choose('t', 'start worth 1 finish', 'k', 'finish, start max')";
 
 #[test]
-fn lost_noise_is_refused_in_an_object_that_seems_hopeless_and_in_a_tie() {
+fn lost_noise_is_refused_in_any_object_and_in_a_tie() {
     let seems_hopeless: [(&str, &[i32]); 3] =
         [("1", &[100, 101, 99, 100]), ("1", &[100, 102, 99, 101]), ("1e9", &[20, 220, 50, 190])];
     let all_tie: [(&str, &[i32]); 3] =
         [("1e9", &[90, 110, 100]), ("1e9", &[100, 101, 99]), ("1e9", &[150, 50, 100])];
     let two_tie: [(&str, &[i32]); 3] =
         [("1e9", &[90, 110, 100]), ("2e9", &[150, 50, 100]), ("1", &[99000, 99001, 99002])];
-    for objects in [seems_hopeless, all_tie, two_tie] {
+    let would_lend_noise: [(&str, &[i32]); 3] =
+        [("1", &[100]), ("1", &[103, 104, 105]), ("1e10", &[99970, 100000, 100030])];
+    for objects in [seems_hopeless, all_tie, two_tie, would_lend_noise] {
         let mut db = durations(&objects);
         db.refuses(&format!("SELECT {BY_TIMES}"), "22003", &["cancel"]);
     }
@@ -185,10 +187,36 @@ fn lost_noise_is_refused_in_an_object_that_seems_hopeless_and_in_a_tie() {
 }
 
 #[test]
+fn a_gap_that_is_lost_in_rounding_is_not_taken_for_a_tie() {
+    let mut db = durations(&[("200", &[99, 100, 101, 100]), ("200", &[102, 103, 101, 102])]);
+    let delay =
+        |by: &str| format!("UPDATE t SET start = start + {by}, finish = finish + {by} WHERE k = 1");
+    db.run(&delay("1e10"));
+    assert_eq!(db.text(&format!("SELECT rank FROM {BY_TIMES}")), "1; 2");
+    db.run(&delay("3e12"));
+    db.refuses(&format!("SELECT {BY_TIMES}"), "22003", &["gap", "view"]);
+}
+
+#[test]
+fn attributes_that_an_equation_ties_are_pooled_as_their_difference() {
+    let mut db =
+        durations(&[("0", &[101]), ("0", &[100]), ("1000", &[110, 100]), ("0", &[102, 101])]);
+    db.run("CREATE VIEW apart AS SELECT *, k AS cost FROM t; CREATE VIEW joined AS SELECT *, k AS cost FROM v");
+    let most_difference: f64 = db.one(
+        "SELECT max(abs(a.confidence - j.confidence) + abs(a.expected_loss - j.expected_loss) / 10)
+         FROM rskyline_choose('apart', 'start worth 1 finish, finish worth 0.5 to 2 cost', 'k', 'finish, start max, cost',
+                              unit => 'cost', tolerance => 0.003) a
+         JOIN rskyline_choose('joined', 'duration worth 0.5 to 2 cost', 'k', 'duration, cost', tolerance => 0.003) j
+         USING (object_key)",
+    );
+    assert!(most_difference < 0.015, "{most_difference}");
+}
+
+#[test]
 fn attributes_that_cancel_harmlessly_give_the_answer_of_their_difference() {
     let ties_beside_noise: [(&str, &[i32]); 2] = [("1", &[5, 5, 5]), ("1", &[4, 5, 6])];
     let far_behind: [(&str, &[i32]); 3] =
-        [("1", &[100, 101, 99]), ("1", &[100, 102, 99]), ("1e8", &[9000, 9001, 9003])];
+        [("1", &[100, 101, 99]), ("1", &[100, 102, 99]), ("1e4", &[9000, 9000, 9000])];
     for objects in [&ties_beside_noise[..], &far_behind] {
         let same = format!(
             "SELECT bool_and(abs(t.confidence - v.confidence) + abs(t.expected_loss - v.expected_loss) < 1e-6)

@@ -7,6 +7,7 @@
 mod chart;
 mod cones;
 mod frame;
+mod free_weights;
 mod mixing;
 mod rate_walk;
 mod ratios;
@@ -19,6 +20,7 @@ mod walk;
 use chart::Chart;
 use cones::Cones;
 use frame::Frame;
+pub(crate) use free_weights::free_weights;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 use rate_walk::{RateWalk, RateWalker};

@@ -1,7 +1,7 @@
-//! Refuses attributes that cancel so far that rounding may hide noise which matters.
+//! Refuses observations in which rounding may hide something that matters.
 //!
-//! A score's variance comes from the covariances of its attributes. Where those are far greater than it, as for a
-//! start and a finish time, it is lost in their rounding.
+//! A score's mean and variance come from those of its attributes. Where those are far greater, as for a start and
+//! a finish time, the score's are lost in their rounding.
 
 use super::Chooser;
 use super::evidence::Evidence;
@@ -11,50 +11,105 @@ use crate::{Kind, Result};
 /// A variance is known well enough if it is this many times what rounding may have changed it by.
 const ENOUGH: f64 = 10.0;
 
-/// A variance that rounding may hide does not matter beside one that is this many times greater.
+/// A square that rounding may hide does not matter beside one that is this many times greater.
 const FAR_MORE: f64 = 100.0;
 
-/// Checks every object, since one may seem hopeless only because its noise is lost.
-pub(super) fn check_that_no_noise_is_lost(evidence: &Evidence, chooser: &Chooser) -> Result<()> {
-    let extremes = chooser.coefficients.extremes();
+/// Checks every object. One may seem hopeless only because its noise is lost, and all lend noise to the others.
+pub(super) fn check_that_nothing_is_lost(evidence: &Evidence, chooser: &Chooser) -> Result<()> {
+    let inspector = Inspector::new(evidence, chooser)?;
     let ticker = chooser.context.ticker();
     for object in 0..chooser.means.objects() {
-        let scatter = evidence.scatter(object);
-        ticker.tick(2 * scatter.len())?;
-        let (squares, hidden) =
-            symmetric::variance_and_rounding(scatter, &chooser.coefficients.mean);
-        if squares >= ENOUGH * hidden
-            || squares_that_matter(object, evidence, chooser) >= FAR_MORE * hidden
-        {
-            continue;
-        }
-        // Nor does it matter beside far more noise under other weightings.
-        ticker.tick(extremes.len() * scatter.len())?;
-        let seen = extremes.iter().map(|extreme| symmetric::sure_variance_of_sum(scatter, extreme));
-        if seen.fold(0.0, f64::max) < FAR_MORE * hidden {
+        ticker.tick(2 * evidence.scatter(object).len())?;
+        if inspector.loses_noise(object)? {
             return Err(Kind::OutOfRange
                 .error(
                     "the attributes cancel so far that the noise of the score is lost in rounding",
                 )
                 .hint("Combine them in a view, as in finish - start, and weigh the result."));
         }
+        if inspector.loses_gap(object) {
+            return Err(Kind::OutOfRange
+                .error("the values are so far apart that the gap between the leading objects is lost in rounding")
+                .hint("Subtract what cancels in a view, as in finish - start, and weigh the result."));
+        }
     }
     Ok(())
 }
 
-/// About the sum of squares at which an object's own noise would start to change the answer.
-///
-/// It would make the standard error of its mean as large as its gap to the leader, or as the leader's to the next. In
-/// a tie, it would match the noise that was seen in the others.
-fn squares_that_matter(object: usize, evidence: &Evidence, chooser: &Chooser) -> f64 {
-    let ranking = &chooser.scores.ranking;
-    let leader = ranking.leader();
-    let behind = if object == leader { ranking.order[1] as usize } else { object };
-    let gap = ranking.scores[behind] - ranking.scores[leader];
-    let variance = if gap > 0.0 {
-        gap * gap * evidence.counts[object]
-    } else {
-        symmetric::sure_variance_of_sum(&evidence.noise.covariances, &chooser.coefficients.mean)
-    };
-    variance * evidence.degrees(object)
+struct Inspector<'a> {
+    evidence: &'a Evidence<'a>,
+    chooser: &'a Chooser<'a>,
+    extremes: Vec<Vec<f64>>,
+    /// The least variance of a row's score in any object that shows one.
+    least_variance: Option<f64>,
+}
+
+impl<'a> Inspector<'a> {
+    fn new(evidence: &'a Evidence<'a>, chooser: &'a Chooser<'a>) -> Result<Self> {
+        let extremes = chooser.coefficients.extremes();
+        let mut inspector = Inspector { evidence, chooser, extremes, least_variance: None };
+        let ticker = chooser.context.ticker();
+        for object in 0..chooser.means.objects() {
+            ticker.tick(evidence.scatter(object).len())?;
+            let variance = inspector.variance(object);
+            if variance > 0.0 && inspector.least_variance.is_none_or(|least| variance < least) {
+                inspector.least_variance = Some(variance);
+            }
+        }
+        Ok(inspector)
+    }
+
+    /// What turns an object's sum of squares into the variance of a row.
+    fn divisor(&self, object: usize) -> f64 {
+        if self.evidence.has_standard_errors { 1.0 } else { self.evidence.degrees(object).max(1.0) }
+    }
+
+    /// The variance of the score of one of an object's rows, or 0 if it shows none.
+    fn variance(&self, object: usize) -> f64 {
+        self.evidence.score_scatter(object, self.chooser) / self.divisor(object)
+    }
+
+    /// How far an object is behind the leader, or the leader ahead of the next.
+    fn gap(&self, object: usize) -> f64 {
+        let ranking = &self.chooser.scores.ranking;
+        let behind = if object == ranking.leader() { ranking.order[1] as usize } else { object };
+        ranking.scores[behind] - ranking.scores[ranking.leader()]
+    }
+
+    /// Whether rounding may hide noise in an object's score that would change the answer.
+    fn loses_noise(&self, object: usize) -> Result<bool> {
+        let scatter = self.evidence.scatter(object);
+        let (squares, hidden) =
+            symmetric::variance_and_rounding(scatter, &self.chooser.coefficients.mean);
+        if squares >= ENOUGH * hidden {
+            return Ok(false);
+        }
+
+        // It is harmless if it is far below the noise of every other object, and could not close its gap.
+        let bound = FAR_MORE * hidden / self.divisor(object);
+        let gap = self.gap(object);
+        let keeps_gap = bound <= gap * gap * self.evidence.counts[object];
+        let is_harmless = match self.least_variance {
+            Some(least) => bound <= least && (keeps_gap || gap == 0.0),
+            None => keeps_gap,
+        };
+        if is_harmless {
+            return Ok(false);
+        }
+
+        // So it is beside far more noise under other weightings.
+        self.chooser.context.check()?;
+        let seen =
+            self.extremes.iter().map(|extreme| symmetric::sure_variance_of_sum(scatter, extreme));
+        Ok(seen.fold(0.0, f64::max) < FAR_MORE * hidden)
+    }
+
+    /// Whether the rounding of an object's mean score is near both its gap and its standard error.
+    fn loses_gap(&self, object: usize) -> bool {
+        // Where no noise shows at all, the call warns of that.
+        let Some(least) = self.least_variance else { return false };
+        let squared_error = self.variance(object).max(least) / self.evidence.counts[object];
+        let rounding = self.chooser.scores.ranking.roundings[object];
+        FAR_MORE * rounding * rounding > self.gap(object).powi(2).max(squared_error)
+    }
 }

@@ -121,9 +121,7 @@ fn greatest_errors(chooser: &Chooser, posterior: &Posterior) -> Result<Vec<f64>>
         for corner in corners {
             *error = error.max(posterior.error(object, corner, &mut loadings));
         }
-        for (attribute, half_width) in half_widths.iter().enumerate() {
-            *error += half_width * posterior.attribute_error(object, attribute);
-        }
+        *error += posterior.most_added_error(object, half_widths);
     }
     Ok(errors)
 }

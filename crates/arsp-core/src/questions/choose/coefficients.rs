@@ -65,7 +65,7 @@ pub fn loss_unit(
 /// Maps weightings to the coefficients of a score, in which lower is better.
 pub(super) struct Coefficients {
     /// The coefficients at weight 1, as multiples of the unit's.
-    factors: Vec<f64>,
+    pub factors: Vec<f64>,
     unit: Option<usize>,
     /// The mean of each coefficient over the weightings, and its least and greatest value in those drawn.
     pub mean: Vec<f64>,

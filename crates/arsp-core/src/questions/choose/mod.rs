@@ -10,10 +10,11 @@
 //! | `mean_scores.rs` | Each object's plain mean score, and their order |
 //! | `outcomes.rs`, `stakes.rs` | The leader's loss, where the rows are the whole distribution |
 //! | `evidence.rs`, `paired.rs`, `standouts.rs` | How noisy the means are, where the rows are a sample |
-//! | `cancelling.rs` | Refuses a sample whose noise is lost in rounding |
-//! | `pooling.rs`, `posterior.rs` | What to believe of the true means |
+//! | `cancelling.rs` | Refuses a sample whose noise or gaps are lost in rounding |
+//! | `axes.rs`, `pooling.rs`, `posterior.rs` | What to believe of the true means |
 //! | `candidates.rs`, `confidence.rs` | Draws the true means, to see who is the best and by how much |
 
+mod axes;
 mod cancelling;
 mod candidates;
 mod coefficients;
@@ -151,7 +152,7 @@ impl<'a> Chooser<'a> {
             }));
         }
         let Some(evidence) = Evidence::new(self, sample)? else { return Ok(None) };
-        cancelling::check_that_no_noise_is_lost(&evidence, self)?;
+        cancelling::check_that_nothing_is_lost(&evidence, self)?;
         let has_guessed_noise = evidence.noise.guessed > 0.0;
         let posterior = Posterior::new(self, evidence)?;
         let (confidences, loss) = confidence::simulate(self, &posterior)?;

@@ -2,9 +2,10 @@
 //!
 //! A score is split in two: its value under the mean coefficients, and the attributes times the weighting's
 //! *departure* from those. The first part decides the ranking, and is pooled as a whole, so an option that
-//! is poor but cheap is not mistaken for a bargain. The attributes in the second are pooled one by one.
+//! is poor but cheap is not mistaken for a bargain. The second is pooled one [`Axis`] at a time.
 
 use super::Chooser;
+use super::axes::Axis;
 use super::evidence::{Evidence, ROWS_FOR_DOUBT};
 use super::mean_scores::Ranking;
 use super::paired::Residuals;
@@ -35,8 +36,10 @@ pub(super) struct Posterior<'a> {
     mean_coefficients: &'a [f64],
     /// By the pooled scores under the mean coefficients.
     pub ranking: Ranking,
-    /// Object by object: its pooled attributes; and what pooling leaves of the error of each, then of its score.
+    axes: Vec<Axis>,
+    /// Object by object, its pooled value on each axis, at the place of that axis's attribute. Other places hold 0.
     attributes: Vec<f64>,
+    /// Object by object, what pooling leaves of its error on each axis, and then of its score's.
     error_shares: Vec<f64>,
     /// Object by object, the covariances of its plain means.
     covariances: Vec<f64>,
@@ -71,24 +74,24 @@ impl<'a> Posterior<'a> {
             },
         )?;
 
-        let mut attributes = context.with_capacity(objects * dims)?;
-        (0..objects)
-            .for_each(|object| attributes.extend_from_slice(chooser.scores.centred(object)));
+        let axes = Axis::all(chooser)?;
+        let mut attributes = context.filled(objects * dims, 0.0)?;
         let mut populations = Vec::new();
-        for (attribute, (low, high)) in chooser.coefficients.ranges.iter().enumerate() {
-            let place = symmetric::place(attribute, attribute);
+        let ticker = context.ticker();
+        for axis in &axes {
+            let plain_value = |object: usize| axis.value(chooser.scores.centred(object));
+            for object in 0..objects {
+                ticker.tick(axis.terms.len())?;
+                attributes[object * dims + axis.attribute] = plain_value(object);
+            }
             let pool = || {
                 pooler.pool(
-                    evidence.noise.covariances[place].max(0.0),
-                    |object| {
-                        (
-                            chooser.scores.centred(object)[attribute],
-                            evidence.scatter(object)[place].max(0.0),
-                        )
-                    },
-                    |object, mean, _| attributes[object * dims + attribute] = mean,
+                    axis.variance(&evidence.noise.covariances),
+                    |object| (plain_value(object), axis.variance(evidence.scatter(object))),
+                    |object, mean, _| attributes[object * dims + axis.attribute] = mean,
                 )
             };
+            let (low, high) = chooser.coefficients.ranges[axis.attribute];
             populations.push((low < high).then(pool).transpose()?.flatten());
         }
         populations.push(of_score);
@@ -97,7 +100,8 @@ impl<'a> Posterior<'a> {
             mean_coefficients: &chooser.coefficients.mean,
             ranking: Ranking::new(scores, roundings, context)?,
             attributes,
-            error_shares: context.filled(objects * (dims + 1), 1.0)?,
+            error_shares: context.filled(objects * populations.len(), 1.0)?,
+            axes,
             covariances: std::mem::take(&mut evidence.scatters),
             guessed_variances: context.filled(objects, 0.0)?,
             degrees: context.filled(objects, f64::INFINITY)?,
@@ -175,7 +179,7 @@ impl<'a> Posterior<'a> {
     }
 
     /// No object's true mean is in more doubt than the population's spread leaves room for. `populations` are
-    /// those of the attributes, and then that of the score.
+    /// those of the axes, and then that of the score.
     fn narrow_doubts(
         &mut self,
         populations: &[Option<Population>],
@@ -198,12 +202,12 @@ impl<'a> Posterior<'a> {
             };
             for (quantity, population) in populations.iter().enumerate() {
                 let Some(population) = population else { continue };
-                let variance = if quantity < dims {
-                    covariances[symmetric::place(quantity, quantity)].max(0.0)
+                let variance = if let Some(axis) = self.axes.get(quantity) {
+                    axis.variance(covariances)
                 } else {
                     symmetric::variance_of_sum(covariances, self.mean_coefficients) + guessed
                 };
-                self.error_shares[object * (dims + 1) + quantity] =
+                self.error_shares[object * populations.len() + quantity] =
                     population.trust(variance / divisor).sqrt();
             }
         }
@@ -226,25 +230,37 @@ impl<'a> Posterior<'a> {
     /// The scale of the error of that. This sets `loadings` to what the error of each plain mean adds to it.
     #[inline]
     pub fn error(&self, object: usize, departure: &[f64], loadings: &mut [f64]) -> f64 {
-        let dims = self.dims();
-        let shares = &self.error_shares[object * (dims + 1)..][..=dims];
-        for (attribute, loading) in loadings.iter_mut().enumerate() {
-            *loading = shares[dims] * self.mean_coefficients[attribute]
-                + shares[attribute] * departure[attribute];
+        let (of_axes, of_score) = self.error_shares(object);
+        for (loading, coefficient) in loadings.iter_mut().zip(self.mean_coefficients) {
+            *loading = of_score * coefficient;
         }
-        let seen = symmetric::variance_of_sum(
-            &self.covariances[object * symmetric::len(dims)..],
-            loadings,
-        );
-        (seen + shares[dims] * shares[dims] * self.guessed_variances[object]).sqrt()
+        for (axis, share) in self.axes.iter().zip(of_axes) {
+            for &(attribute, multiple) in &axis.terms {
+                loadings[attribute] += multiple * share * departure[axis.attribute];
+            }
+        }
+        let seen = symmetric::variance_of_sum(self.covariances(object), loadings);
+        (seen + of_score * of_score * self.guessed_variances[object]).sqrt()
     }
 
-    /// The scale of the error of one pooled attribute.
-    pub fn attribute_error(&self, object: usize, attribute: usize) -> f64 {
-        let dims = self.dims();
-        let variance = self.covariances
-            [object * symmetric::len(dims) + symmetric::place(attribute, attribute)];
-        self.error_shares[object * (dims + 1) + attribute] * variance.max(0.0).sqrt()
+    /// The most that that scale grows by, if each coefficient moves by up to its entry in `half_widths`.
+    pub fn most_added_error(&self, object: usize, half_widths: &[f64]) -> f64 {
+        let added = |(axis, share): (&Axis, &f64)| {
+            half_widths[axis.attribute] * share * axis.variance(self.covariances(object)).sqrt()
+        };
+        self.axes.iter().zip(self.error_shares(object).0).map(added).sum()
+    }
+
+    #[inline]
+    fn error_shares(&self, object: usize) -> (&[f64], f64) {
+        let axes = self.axes.len();
+        let shares = &self.error_shares[object * (axes + 1)..];
+        (&shares[..axes], shares[axes])
+    }
+
+    #[inline]
+    fn covariances(&self, object: usize) -> &[f64] {
+        &self.covariances[object * symmetric::len(self.dims())..]
     }
 }
 
