@@ -178,7 +178,9 @@ fn lost_noise_is_refused_in_any_object_and_in_a_tie() {
         [("1e9", &[90, 110, 100]), ("2e9", &[150, 50, 100]), ("1", &[99000, 99001, 99002])];
     let would_lend_noise: [(&str, &[i32]); 3] =
         [("1", &[100]), ("1", &[103, 104, 105]), ("1e10", &[99970, 100000, 100030])];
-    for objects in [seems_hopeless, all_tie, two_tie, would_lend_noise] {
+    let would_move_the_median: [(&str, &[i32]); 3] =
+        [("1", &[100]), ("1", &[50, 110, 170]), ("4e6", &[139, 140, 141])];
+    for objects in [seems_hopeless, all_tie, two_tie, would_lend_noise, would_move_the_median] {
         let mut db = durations(&objects);
         db.refuses(&format!("SELECT {BY_TIMES}"), "22003", &["cancel"]);
     }
@@ -216,7 +218,7 @@ fn attributes_that_an_equation_ties_are_pooled_as_their_difference() {
 fn attributes_that_cancel_harmlessly_give_the_answer_of_their_difference() {
     let ties_beside_noise: [(&str, &[i32]); 2] = [("1", &[5, 5, 5]), ("1", &[4, 5, 6])];
     let far_behind: [(&str, &[i32]); 3] =
-        [("1", &[100, 101, 99]), ("1", &[100, 102, 99]), ("1e4", &[9000, 9000, 9000])];
+        [("1", &[100, 101, 99]), ("1", &[100, 102, 99]), ("100", &[9000, 9000, 9000])];
     for objects in [&ties_beside_noise[..], &far_behind] {
         let same = format!(
             "SELECT bool_and(abs(t.confidence - v.confidence) + abs(t.expected_loss - v.expected_loss) < 1e-6)

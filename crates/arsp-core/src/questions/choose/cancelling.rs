@@ -14,6 +14,10 @@ const ENOUGH: f64 = 10.0;
 /// A square that rounding may hide does not matter beside one that is this many times greater.
 const FAR_MORE: f64 = 100.0;
 
+/// Hidden noise counts as none only if every other object's variance is this many times greater. The typical noise
+/// rests on a median that leaves out objects with none, so even a little may change it.
+const VASTLY_MORE: f64 = 1e6;
+
 /// Checks every object. One may seem hopeless only because its noise is lost, and all lend noise to the others.
 pub(super) fn check_that_nothing_is_lost(evidence: &Evidence, chooser: &Chooser) -> Result<()> {
     let inspector = Inspector::new(evidence, chooser)?;
@@ -86,11 +90,11 @@ impl<'a> Inspector<'a> {
         }
 
         // It is harmless if it is far below the noise of every other object, and could not close its gap.
-        let bound = FAR_MORE * hidden / self.divisor(object);
+        let most_variance = hidden / self.divisor(object);
         let gap = self.gap(object);
-        let keeps_gap = bound <= gap * gap * self.evidence.counts[object];
+        let keeps_gap = FAR_MORE * most_variance <= gap * gap * self.evidence.counts[object];
         let is_harmless = match self.least_variance {
-            Some(least) => bound <= least && (keeps_gap || gap == 0.0),
+            Some(least) => VASTLY_MORE * most_variance <= least && (keeps_gap || gap == 0.0),
             None => keeps_gap,
         };
         if is_harmless {
