@@ -186,6 +186,14 @@ fn lost_noise_is_refused_in_any_object_and_in_a_tie() {
     }
     let paired = BY_TIMES.replace("max", "max, day scenario");
     durations(&seems_hopeless).refuses(&format!("SELECT {paired}"), "22003", &["cancel"]);
+    // Only the noise of the gap between the best two is lost.
+    let close_pair: [(&str, &[i32]); 4] = [
+        ("0", &[268, -1105]),
+        ("0", &[740, 1291]),
+        ("1.2e8", &[203, 505]),
+        ("1.2e8", &[-959, -2290]),
+    ];
+    durations(&close_pair).refuses(&format!("SELECT {paired}"), "22003", &["cancel"]);
 }
 
 #[test]

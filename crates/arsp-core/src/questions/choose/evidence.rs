@@ -1,5 +1,6 @@
 //! What a sample says of its own noise: each object's scatter, and that of a typical row.
 
+use super::cancelling::check_that_nothing_is_lost;
 use super::paired::Residuals;
 use super::{Chooser, overflow, standouts};
 use crate::Result;
@@ -74,6 +75,7 @@ impl<'a> Evidence<'a> {
         if !evidence.has_standard_errors && evidence.counts.iter().all(|&count| count < 2.0) {
             return Ok(None);
         }
+        evidence.check_scatters(chooser)?;
 
         // The hopeless objects are found with the noise of all, and then have no more say in it.
         evidence.find_noise(chooser)?;
@@ -83,16 +85,21 @@ impl<'a> Evidence<'a> {
             && let Some(better) = first.against_others(evidence.hopeful)?
         {
             evidence.read_residuals(better)?;
+            evidence.check_scatters(chooser)?;
             has_changed = true;
         }
         if has_changed {
             evidence.find_noise(chooser)?;
         }
-        if evidence.scatters.iter().all(|sum| sum.is_finite()) {
-            Ok(Some(evidence))
-        } else {
-            Err(overflow())
+        Ok(Some(evidence))
+    }
+
+    /// Refuses scatters that have overflowed, or in which rounding hides something.
+    fn check_scatters(&self, chooser: &Chooser) -> Result<()> {
+        if !self.scatters.iter().all(|sum| sum.is_finite()) {
+            return Err(overflow());
         }
+        check_that_nothing_is_lost(self, chooser)
     }
 
     fn read_moments(&mut self, moments: &Moments, chooser: &Chooser) -> Result<()> {

@@ -152,7 +152,6 @@ impl<'a> Chooser<'a> {
             }));
         }
         let Some(evidence) = Evidence::new(self, sample)? else { return Ok(None) };
-        cancelling::check_that_nothing_is_lost(&evidence, self)?;
         let has_guessed_noise = evidence.noise.guessed > 0.0;
         let posterior = Posterior::new(self, evidence)?;
         let (confidences, loss) = confidence::simulate(self, &posterior)?;
