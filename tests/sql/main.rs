@@ -4,6 +4,7 @@ mod approx;
 mod bad_input;
 mod best;
 mod cases;
+mod choose_cancelling;
 mod choose_observations;
 mod choose_outcomes;
 mod choose_refusals;

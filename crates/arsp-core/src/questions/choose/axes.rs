@@ -8,9 +8,10 @@ use std::ops::RangeInclusive;
 use num_traits::{ToPrimitive, Zero};
 
 use super::Chooser;
+use super::coefficients::Coefficients;
 use crate::Result;
 use crate::data::symmetric;
-use crate::sampling::free_weights;
+use crate::sampling::earliest_free_weights;
 
 /// With multiples of such sizes, a float still holds the square of a sum of attributes.
 const MULTIPLES: RangeInclusive<f64> = 1e-20..=1e20;
@@ -25,11 +26,19 @@ pub(super) struct Axis {
 impl Axis {
     /// The axes of a question. Each attribute is one by itself if the multiples would be extreme.
     pub fn all(chooser: &Chooser) -> Result<Vec<Axis>> {
-        let factors = &chooser.coefficients.factors;
+        let Coefficients { factors, mean, .. } = &chooser.coefficients;
+        // The lightest weights lead, so that under `a = b + c` the axes are those of `b` and of `c`, in whatever order
+        // they are listed. An attribute that adds nothing to a score cannot lead another.
+        let weight = |attribute: usize| match factors[attribute] {
+            0.0 => f64::INFINITY,
+            factor => mean[attribute] / factor,
+        };
+        let mut order: Vec<usize> = (0..chooser.dims()).collect();
+        order.sort_by(|&a, &b| weight(a).total_cmp(&weight(b)));
+
+        let frame = &chooser.simulation.sampler.frame;
         let mut axes = Vec::new();
-        for (attribute, multiples) in
-            free_weights(&chooser.simulation.sampler.frame, chooser.context)?
-        {
+        for (attribute, multiples) in earliest_free_weights(frame, &order, chooser.context)? {
             let mut terms = Vec::new();
             for (other, multiple) in multiples.iter().enumerate() {
                 if other == attribute {
@@ -51,6 +60,19 @@ impl Axis {
     /// The sum, for these values of the attributes.
     pub fn value(&self, attributes: &[f64]) -> f64 {
         self.terms.iter().map(|&(attribute, multiple)| multiple * attributes[attribute]).sum()
+    }
+
+    /// Puts each axis's sum in the place of its attribute, and 0 in the other places. That changes no score.
+    #[inline(always)]
+    pub fn gather(axes: &[Axis], attributes: &mut [f64]) {
+        let tied = || axes.iter().filter(|axis| axis.terms.len() > 1);
+        for axis in tied() {
+            attributes[axis.attribute] = axis.value(attributes);
+        }
+        for axis in tied() {
+            let followers = axis.terms.iter().filter(|term| term.0 != axis.attribute);
+            followers.for_each(|&(follower, _)| attributes[follower] = 0.0);
+        }
     }
 
     /// Its variance, for these covariances of the attributes.

@@ -23,8 +23,8 @@ pub(super) fn check_that_nothing_is_lost(evidence: &Evidence, chooser: &Chooser)
     let inspector = Inspector::new(evidence, chooser)?;
     let ticker = chooser.context.ticker();
     for object in 0..chooser.means.objects() {
-        ticker.tick(2 * evidence.scatter(object).len())?;
-        if inspector.loses_noise(object)? {
+        ticker.tick((2 + inspector.extremes.len()) * evidence.scatter(object).len())?;
+        if inspector.loses_noise(object) {
             return Err(Kind::OutOfRange
                 .error(
                     "the attributes cancel so far that the noise of the score is lost in rounding",
@@ -44,7 +44,7 @@ struct Inspector<'a> {
     evidence: &'a Evidence<'a>,
     chooser: &'a Chooser<'a>,
     extremes: Vec<Vec<f64>>,
-    /// The least variance of a row's score in any object that shows one.
+    /// The least variance of a row's score in any object that shows one, under the weighting where it shows the most.
     least_variance: Option<f64>,
 }
 
@@ -54,9 +54,10 @@ impl<'a> Inspector<'a> {
         let mut inspector = Inspector { evidence, chooser, extremes, least_variance: None };
         let ticker = chooser.context.ticker();
         for object in 0..chooser.means.objects() {
-            ticker.tick(evidence.scatter(object).len())?;
-            let variance = inspector.variance(object);
-            if variance > 0.0 && inspector.least_variance.is_none_or(|least| variance < least) {
+            ticker.tick((1 + inspector.extremes.len()) * evidence.scatter(object).len())?;
+            let own = inspector.variance(object);
+            let variance = own.max(inspector.most_squares(object) / inspector.divisor(object));
+            if own > 0.0 && inspector.least_variance.is_none_or(|least| variance < least) {
                 inspector.least_variance = Some(variance);
             }
         }
@@ -73,6 +74,14 @@ impl<'a> Inspector<'a> {
         self.evidence.score_scatter(object, self.chooser) / self.divisor(object)
     }
 
+    /// An object's greatest sum of squares under the extreme weightings.
+    fn most_squares(&self, object: usize) -> f64 {
+        let squares = |extreme: &Vec<f64>| {
+            symmetric::sure_variance_of_sum(self.evidence.scatter(object), extreme)
+        };
+        self.extremes.iter().map(squares).fold(0.0, f64::max)
+    }
+
     /// How far an object is behind the leader, or the leader ahead of the next.
     fn gap(&self, object: usize) -> f64 {
         let ranking = &self.chooser.scores.ranking;
@@ -80,32 +89,23 @@ impl<'a> Inspector<'a> {
         ranking.scores[behind] - ranking.scores[ranking.leader()]
     }
 
-    /// Whether rounding may hide noise in an object's score that would change the answer.
-    fn loses_noise(&self, object: usize) -> Result<bool> {
+    /// Whether rounding may hide noise in an object's score that would change the answer. It would not
+    /// beside far more noise under other weightings, or in every other object.
+    fn loses_noise(&self, object: usize) -> bool {
         let scatter = self.evidence.scatter(object);
         let (squares, hidden) =
             symmetric::variance_and_rounding(scatter, &self.chooser.coefficients.mean);
-        if squares >= ENOUGH * hidden {
-            return Ok(false);
+        if squares >= ENOUGH * hidden || self.most_squares(object) >= FAR_MORE * hidden {
+            return false;
         }
-
-        // It is harmless if it is far below the noise of every other object, and could not close its gap.
         let most_variance = hidden / self.divisor(object);
-        let gap = self.gap(object);
-        let keeps_gap = FAR_MORE * most_variance <= gap * gap * self.evidence.counts[object];
-        let is_harmless = match self.least_variance {
-            Some(least) => VASTLY_MORE * most_variance <= least && (keeps_gap || gap == 0.0),
-            None => keeps_gap,
-        };
-        if is_harmless {
-            return Ok(false);
+        match self.least_variance {
+            Some(least) => VASTLY_MORE * most_variance > least,
+            // The noise is then guessed from a gap, with a warning.
+            None => {
+                FAR_MORE * most_variance / self.evidence.counts[object] > self.gap(object).powi(2)
+            }
         }
-
-        // So it is beside far more noise under other weightings.
-        self.chooser.context.check()?;
-        let seen =
-            self.extremes.iter().map(|extreme| symmetric::sure_variance_of_sum(scatter, extreme));
-        Ok(seen.fold(0.0, f64::max) < FAR_MORE * hidden)
     }
 
     /// Whether the rounding of an object's mean score is near both its gap and its standard error.

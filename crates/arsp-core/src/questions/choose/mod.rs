@@ -31,6 +31,7 @@ mod standouts;
 pub use coefficients::loss_unit;
 pub use evidence::Sample;
 
+use self::axes::Axis;
 use self::coefficients::Coefficients;
 use self::evidence::Evidence;
 use self::mean_scores::MeanScores;
@@ -151,9 +152,10 @@ impl<'a> Chooser<'a> {
                 has_guessed_noise: false,
             }));
         }
-        let Some(evidence) = Evidence::new(self, sample)? else { return Ok(None) };
+        let axes = Axis::all(self)?;
+        let Some(evidence) = Evidence::new(self, &axes, sample)? else { return Ok(None) };
         let has_guessed_noise = evidence.noise.guessed > 0.0;
-        let posterior = Posterior::new(self, evidence)?;
+        let posterior = Posterior::new(self, &axes, evidence)?;
         let (confidences, loss) = confidence::simulate(self, &posterior)?;
         // So small a loss comes only from the variance that is guessed where all scores are 0.
         let loss = if loss < 1e3 * evidence::LEAST_GUESS { 0.0 } else { loss };

@@ -1,6 +1,7 @@
 //! The noise that is left when what the objects share in each scenario is taken out.
 
 use super::Chooser;
+use super::axes::Axis;
 use crate::data::{ScenarioMeans, symmetric};
 use crate::decimal::float_dot;
 use crate::{Result, parallel};
@@ -10,8 +11,11 @@ const MOST_REFERENCES: usize = 32;
 
 /// Each object's *residual* in each scenario: its means there, less its overall means, less the average of
 /// that for the best few objects. The difference of two objects' residuals does not depend on which those are.
+///
+/// Residuals are gathered into the axes before any is squared, so attributes that cancel lose no noise.
 pub(super) struct Residuals<'a> {
     chooser: &'a Chooser<'a>,
+    axes: &'a [Axis],
     table: &'a ScenarioMeans,
     references: usize,
     /// Scenario by scenario, what it adds to each attribute.
@@ -20,7 +24,12 @@ pub(super) struct Residuals<'a> {
 
 impl<'a> Residuals<'a> {
     /// The residuals against about so many of the best objects.
-    pub fn new(chooser: &'a Chooser, table: &'a ScenarioMeans, references: usize) -> Result<Self> {
+    pub fn new(
+        chooser: &'a Chooser,
+        axes: &'a [Axis],
+        table: &'a ScenarioMeans,
+        references: usize,
+    ) -> Result<Self> {
         let references = references.clamp(2, MOST_REFERENCES);
         let dims = chooser.dims();
         let mut effects = chooser.context.filled(table.scenarios() * dims, 0.0)?;
@@ -37,13 +46,15 @@ impl<'a> Residuals<'a> {
                 }
             }
         }
-        Ok(Residuals { chooser, table, references, effects })
+        Ok(Residuals { chooser, axes, table, references, effects })
     }
 
     /// The residuals against about so many objects, unless they are these.
     pub fn against_others(&self, references: usize) -> Result<Option<Self>> {
         let is_other = references.clamp(2, MOST_REFERENCES) != self.references;
-        is_other.then(|| Residuals::new(self.chooser, self.table, references)).transpose()
+        is_other
+            .then(|| Residuals::new(self.chooser, self.axes, self.table, references))
+            .transpose()
     }
 
     /// The share of an independent object's variance that its residuals have.
@@ -59,6 +70,7 @@ impl<'a> Residuals<'a> {
         for (residual, ((offset, overall), effect)) in residuals.iter_mut().zip(terms) {
             *residual = offset - overall - effect;
         }
+        Axis::gather(self.axes, residuals);
     }
 
     /// Sets `scatters` to each object's sums of the products of its residuals.

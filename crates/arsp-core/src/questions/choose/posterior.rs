@@ -36,7 +36,7 @@ pub(super) struct Posterior<'a> {
     mean_coefficients: &'a [f64],
     /// By the pooled scores under the mean coefficients.
     pub ranking: Ranking,
-    axes: Vec<Axis>,
+    axes: &'a [Axis],
     /// Object by object, its pooled value on each axis, at the place of that axis's attribute. Other places hold 0.
     attributes: Vec<f64>,
     /// Object by object, what pooling leaves of its error on each axis, and then of its score's.
@@ -52,7 +52,7 @@ pub(super) struct Posterior<'a> {
 }
 
 impl<'a> Posterior<'a> {
-    pub fn new(chooser: &'a Chooser, mut evidence: Evidence<'a>) -> Result<Self> {
+    pub fn new(chooser: &'a Chooser, axes: &'a [Axis], mut evidence: Evidence<'a>) -> Result<Self> {
         let context = chooser.context;
         let dims = chooser.dims();
         let objects = chooser.means.objects();
@@ -74,11 +74,10 @@ impl<'a> Posterior<'a> {
             },
         )?;
 
-        let axes = Axis::all(chooser)?;
         let mut attributes = context.filled(objects * dims, 0.0)?;
         let mut populations = Vec::new();
         let ticker = context.ticker();
-        for axis in &axes {
+        for axis in axes {
             let plain_value = |object: usize| axis.value(chooser.scores.centred(object));
             for object in 0..objects {
                 ticker.tick(axis.terms.len())?;

@@ -1,0 +1,193 @@
+//! `rskyline_choose` on observed attributes that cancel gives the answer of their difference, or else an error.
+
+use arsp_tests::Db;
+
+#[test]
+fn noise_that_cancelling_attributes_hide_is_not_taken_for_none() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT k, i, hashint4(i * 7 + k) % 100 / 100.0 AS noise, start, start + 10 + hashint4(i * 2 + k) % 100 / 100.0 + 0.05 * k AS finish
+         FROM generate_series(0, 1) k, generate_series(1, 300) i, LATERAL (SELECT 1.7e9 + i * 1e5 * (1 + k)) s (start)",
+    );
+    let call = |worth: &str, more: &str| {
+        format!(
+            "SELECT count(*) FROM rskyline_choose('t', 'start worth {worth} finish', 'k', 'finish, start max{more}')"
+        )
+    };
+    db.refuses(&call("1", ""), "22003", &["cancel", "view"]);
+    assert_eq!(db.text(&call("0.9 to 1.1", "")), "2");
+    let beside_another =
+        call("1", ", noise").replace("1 finish", "1 finish, noise worth 0 to 8 finish");
+    db.refuses(&beside_another, "22003", &["cancel"]);
+}
+
+/// Asserts that two calls with these arguments give each object the same confidence and loss, within a `margin`.
+#[track_caller]
+fn assert_same_choice(db: &mut Db, one: &str, other: &str, margin: f64) {
+    let difference: f64 = db.one(&format!(
+        "SELECT max(abs(a.confidence - b.confidence) + abs(a.expected_loss - b.expected_loss) / (1 + b.expected_loss))
+         FROM rskyline_choose({one}, tolerance => 0.003) a JOIN rskyline_choose({other}, tolerance => 0.003) b USING (object_key)"
+    ));
+    assert!(difference < margin, "{one} differs by {difference}");
+}
+
+/// A table in which each row takes so long, and starts a `step` of its object later than the last.
+fn durations(objects: &[(&str, &[i32])]) -> Db {
+    let mut db = Db::with(
+        "CREATE TABLE t (k int, day int, start float8, finish float8);
+         CREATE VIEW v AS SELECT k, day, finish - start AS duration FROM t",
+    );
+    for (key, (step, durations)) in objects.iter().enumerate() {
+        db.run(&format!(
+            "INSERT INTO t SELECT {key}, day, day * {step}, day * {step} + duration
+             FROM unnest(ARRAY{durations:?}) WITH ORDINALITY u (duration, day)"
+        ));
+    }
+    db
+}
+
+const BY_TIMES: &str = "rskyline_choose('t', 'start worth 1 finish', 'k', 'finish, start max')";
+
+#[test]
+fn lost_noise_is_refused_in_any_object_and_in_a_tie() {
+    let seems_hopeless: [(&str, &[i32]); 3] =
+        [("1", &[100, 101, 99, 100]), ("1", &[100, 102, 99, 101]), ("1e9", &[20, 220, 50, 190])];
+    let all_tie: [(&str, &[i32]); 3] =
+        [("1e9", &[90, 110, 100]), ("1e9", &[100, 101, 99]), ("1e9", &[150, 50, 100])];
+    let two_tie: [(&str, &[i32]); 3] =
+        [("1e9", &[90, 110, 100]), ("2e9", &[150, 50, 100]), ("1", &[99000, 99001, 99002])];
+    let would_lend_noise: [(&str, &[i32]); 3] =
+        [("1", &[100]), ("1", &[103, 104, 105]), ("1e10", &[99970, 100000, 100030])];
+    let would_move_the_median: [(&str, &[i32]); 3] =
+        [("1", &[100]), ("1", &[50, 110, 170]), ("4e6", &[139, 140, 141])];
+    for objects in [seems_hopeless, all_tie, two_tie, would_lend_noise, would_move_the_median] {
+        let mut db = durations(&objects);
+        db.refuses(&format!("SELECT {BY_TIMES}"), "22003", &["cancel"]);
+    }
+}
+
+#[test]
+fn with_scenarios_no_noise_is_lost() {
+    let seems_hopeless: [(&str, &[i32]); 3] =
+        [("1", &[100, 101, 99, 100]), ("1", &[100, 102, 99, 101]), ("1e9", &[20, 220, 50, 190])];
+    let close_pair: [(&str, &[i32]); 4] = [
+        ("0", &[268, -1105]),
+        ("0", &[740, 1291]),
+        ("1.2e8", &[203, 505]),
+        ("1.2e8", &[-959, -2290]),
+    ];
+    let near_twins: [(&str, &[i32]); 3] = [
+        ("1e8", &[10000, 12000, 16000]),
+        ("-2e8", &[11000, 12000, 15000]),
+        ("-2e8", &[11001, 12001, 15001]),
+    ];
+    for objects in [&seems_hopeless[..], &close_pair, &near_twins] {
+        assert_same_choice(
+            &mut durations(objects),
+            "'t', 'start worth 1 finish', 'k', 'finish, start max, day scenario'",
+            "'v', '', 'k', 'duration, day scenario'",
+            1e-4,
+        );
+    }
+}
+
+#[test]
+fn a_gap_that_is_lost_in_rounding_is_not_taken_for_a_tie() {
+    let mut db = durations(&[("200", &[99, 100, 101, 100]), ("200", &[102, 103, 101, 102])]);
+    let delay =
+        |by: &str| format!("UPDATE t SET start = start + {by}, finish = finish + {by} WHERE k = 1");
+    db.run(&delay("1e10"));
+    assert_eq!(db.text(&format!("SELECT rank FROM {BY_TIMES}")), "1; 2");
+    db.run(&delay("3e12"));
+    db.refuses(&format!("SELECT {BY_TIMES}"), "22003", &["gap", "view"]);
+}
+
+#[test]
+fn attributes_that_an_equation_ties_are_pooled_as_their_difference() {
+    let mut db =
+        durations(&[("0", &[101]), ("0", &[100]), ("1000", &[110, 100]), ("0", &[102, 101])]);
+    db.run("CREATE VIEW apart AS SELECT *, k AS cost FROM t; CREATE VIEW joined AS SELECT *, k AS cost FROM v");
+    assert_same_choice(
+        &mut db,
+        "'apart', 'start worth 1 finish, finish worth 0.5 to 2 cost', 'k', 'finish, start max, cost', unit => 'cost'",
+        "'joined', 'duration worth 0.5 to 2 cost', 'k', 'duration, cost'",
+        0.02,
+    );
+}
+
+#[test]
+fn the_pooling_of_tied_attributes_does_not_depend_on_their_order() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, x, y, z) AS VALUES (1, 19, 4, 16), (1, 57, 41, 53), (2, 33, 21, 33), (2, 21, 8, 20),
+                                               (3, 59, 50, 65), (3, 20, 2, 18), (4, 47, 40, 56), (4, 20, 3, 19);
+         CREATE VIEW v AS SELECT k, (x - y) / 2.0 AS x, (z - y) / 2.0 AS z FROM t;
+         CREATE TABLE u (k, x, y, c) AS VALUES (1, 1, 0, 2), (1, 1, 0, 2), (2, 1, 0, 2), (2, 1, 0, 2), (3, 0, 1, 4),
+                                               (3, 1, 0, 4), (4, 0, 0, 5), (4, 0, 0, 5), (5, 0, 0, 2), (5, 0, 1, 2);
+         ALTER TABLE u ADD constant int DEFAULT 1; CREATE VIEW w AS SELECT k, (x + y) / 3.0 AS mean, c FROM u",
+    );
+    for attributes in ["y max, x, z", "x, z, y max"] {
+        let tied = format!("'t', 'y = x + z', 'k', '{attributes}'");
+        assert_same_choice(&mut db, &tied, "'v', '', 'k', 'x, z'", 0.02);
+    }
+    for attributes in ["x, y, constant, c", "constant, x, y, c"] {
+        let tied = format!("'u', 'x = y, y = constant', 'k', '{attributes}', scale => 'minmax'");
+        assert_same_choice(
+            &mut db,
+            &tied,
+            "'w', '', 'k', 'mean per 1, c', scale => 'minmax'",
+            0.02,
+        );
+    }
+}
+
+#[test]
+fn ratings_that_happen_to_cancel_are_not_refused() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT i / 2 AS k, abs(hashint4(3 * i)) % 5 AS x, abs(hashint4(3 * i + 1)) % 5 AS y,
+                                  abs(hashint4(3 * i + 2)) % 5 AS c
+         FROM generate_series(0, 599) i",
+    );
+    let ranked = "SELECT count(*) FROM generate_series(0, 4) s,
+                      rskyline_choose('t', 'x = y', 'k', 'x, y, c', tolerance => 0.01, seed => s)";
+    assert_eq!(db.text(ranked), "1500");
+}
+
+#[test]
+fn attributes_that_cancel_harmlessly_give_the_answer_of_their_difference() {
+    let ties_beside_noise: [(&str, &[i32]); 2] = [("1", &[5, 5, 5]), ("1", &[4, 5, 6])];
+    let far_behind: [(&str, &[i32]); 3] =
+        [("1", &[100, 101, 99]), ("1", &[100, 102, 99]), ("100", &[9000, 9000, 9000])];
+    for objects in [&ties_beside_noise[..], &far_behind] {
+        let by_times = "'t', 'start worth 1 finish', 'k', 'finish, start max'";
+        assert_same_choice(&mut durations(objects), by_times, "'v', '', 'k', 'duration'", 1e-6);
+    }
+}
+
+#[test]
+fn noise_that_is_nearly_lost_counts_under_every_weighting_or_is_refused() {
+    let mut db = Db::with(
+        "CREATE TABLE rows AS SELECT k, hashint4(i * 9 + k) / 2^31 AS start, hashint4(i * 9 + k + 3) / 2^31 AS duration,
+                                     hashint4(i * 9 + k + 6) / 2^31 AS cost
+         FROM generate_series(0, 2) k, generate_series(1, 200) i",
+    );
+    let confidences = |source: &str, constraints: &str, attributes: &str| {
+        format!(
+            "SELECT array_agg(confidence ORDER BY object_key)
+             FROM rskyline_choose('{source}', '{constraints}, cost worth 0 to 2 a', 'k', '{attributes}', tolerance => 0.003)"
+        )
+    };
+    db.run("CREATE VIEW subtracted AS SELECT k, duration AS a, cost FROM rows");
+    let expected: Vec<f64> = db.one(&confidences("subtracted", "a >= 0", "a, cost"));
+    for spread in [1e5, 9e5, 2e6, 2.8e6] {
+        db.run(&format!(
+            "CREATE OR REPLACE VIEW t AS SELECT k, start * {spread} AS start, start * {spread} + duration AS a, cost FROM rows"
+        ));
+        let call = confidences("t", "start worth 1 a", "a, cost, start max");
+        if spread > 1e6 {
+            db.refuses(&call, "22003", &["cancel"]);
+            continue;
+        }
+        let found: Vec<f64> = db.one(&call);
+        let is_near = found.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 0.012);
+        assert!(is_near, "{spread}: {found:?} against {expected:?}");
+    }
+}
