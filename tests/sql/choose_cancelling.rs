@@ -91,6 +91,22 @@ fn with_scenarios_no_noise_is_lost() {
 }
 
 #[test]
+fn the_rounding_of_a_rival_is_not_taken_for_noise() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, day, price, shipping) AS VALUES (1, 1, 10, 0), (1, 2, 10, 0), (1, 3, 10, 0),
+                                                            (2, 1, 10.1, 0.9), (2, 2, 8.7, 2.3), (2, 3, 6.4, 4.6);
+         CREATE VIEW v AS SELECT k, day, price + shipping AS total FROM t",
+    );
+    let apart = "'t', 'shipping worth 1 price', 'k', 'price, shipping, day scenario'";
+    let summed = "'v', '', 'k', 'total, day scenario'";
+    db.warns(&format!("SELECT rskyline_choose({apart})"), &["cannot tell how noisy"]);
+    assert_same_choice(&mut db, apart, summed, 1e-4);
+    // The first two now tie, beside one that is noisy.
+    db.run("UPDATE t SET price = 11 WHERE k = 1; INSERT INTO t VALUES (3, 1, 15, 0), (3, 2, 19, 1), (3, 3, 30, 2)");
+    assert_same_choice(&mut db, apart, summed, 1e-4);
+}
+
+#[test]
 fn a_gap_that_is_lost_in_rounding_is_not_taken_for_a_tie() {
     let mut db = durations(&[("200", &[99, 100, 101, 100]), ("200", &[102, 103, 101, 102])]);
     let delay =

@@ -156,7 +156,8 @@ impl<'a> Evidence<'a> {
     pub fn score_scatter(&self, object: usize, chooser: &Chooser) -> f64 {
         let squares =
             symmetric::sure_variance_of_sum(self.scatter(object), &chooser.coefficients.mean);
-        let rounding = chooser.scores.ranking.roundings[object];
+        let shared = self.residuals.as_ref().map_or(0.0, |residuals| residuals.shared_rounding);
+        let rounding = chooser.scores.ranking.roundings[object] + shared;
         if squares > rounding * rounding * self.degrees(object) { squares } else { 0.0 }
     }
 

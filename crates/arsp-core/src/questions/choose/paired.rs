@@ -20,6 +20,8 @@ pub(super) struct Residuals<'a> {
     references: usize,
     /// Scenario by scenario, what it adds to each attribute.
     effects: Vec<f64>,
+    /// The most that the rounding of those changes a score by. It is in every object's residuals.
+    pub shared_rounding: f64,
 }
 
 impl<'a> Residuals<'a> {
@@ -33,10 +35,12 @@ impl<'a> Residuals<'a> {
         let references = references.clamp(2, MOST_REFERENCES);
         let dims = chooser.dims();
         let mut effects = chooser.context.filled(table.scenarios() * dims, 0.0)?;
+        let mut shared_rounding = 0.0;
         let ticker = chooser.context.ticker();
         for object in
             chooser.scores.ranking.order[..references].iter().map(|&object| object as usize)
         {
+            shared_rounding += chooser.scores.ranking.roundings[object] / references as f64;
             let overall = chooser.means.get(object).offsets;
             for (scenario, effects) in effects.chunks_exact_mut(dims).enumerate() {
                 ticker.tick(4 * dims)?;
@@ -46,7 +50,7 @@ impl<'a> Residuals<'a> {
                 }
             }
         }
-        Ok(Residuals { chooser, axes, table, references, effects })
+        Ok(Residuals { chooser, axes, table, references, effects, shared_rounding })
     }
 
     /// The residuals against about so many objects, unless they are these.
