@@ -131,25 +131,37 @@ fn attributes_that_an_equation_ties_are_pooled_as_their_difference() {
 }
 
 #[test]
-fn the_pooling_of_tied_attributes_does_not_depend_on_their_order() {
+fn pooling_under_an_equation_depends_on_no_order_or_seed_and_on_nothing_that_cancels() {
     let mut db = Db::with(
-        "CREATE TABLE t (k, x, y, z) AS VALUES (1, 19, 4, 16), (1, 57, 41, 53), (2, 33, 21, 33), (2, 21, 8, 20),
-                                               (3, 59, 50, 65), (3, 20, 2, 18), (4, 47, 40, 56), (4, 20, 3, 19);
-         CREATE VIEW v AS SELECT k, (x - y) / 2.0 AS x, (z - y) / 2.0 AS z FROM t;
-         CREATE TABLE u (k, x, y, c) AS VALUES (1, 1, 0, 2), (1, 1, 0, 2), (2, 1, 0, 2), (2, 1, 0, 2), (3, 0, 1, 4),
-                                               (3, 1, 0, 4), (4, 0, 0, 5), (4, 0, 0, 5), (5, 0, 0, 2), (5, 0, 1, 2);
-         ALTER TABLE u ADD constant int DEFAULT 1; CREATE VIEW w AS SELECT k, (x + y) / 3.0 AS mean, c FROM u",
+        "CREATE TABLE t AS SELECT i / 3 AS k, hashint4(5 * i) % 9 AS w, hashint4(5 * i + 1) % 3 AS x,
+                                  hashint4(5 * i + 2) % 20 AS y, hashint4(5 * i + 3) % 6 AS z, hashint4(5 * i + 4) % 300 AS shift
+         FROM generate_series(0, 14) i;
+         CREATE VIEW shifted AS SELECT k, w + shift AS w, x + shift AS x, y - shift AS y, z - shift AS z FROM t",
     );
-    for attributes in ["y max, x, z", "x, z, y max"] {
-        let tied = format!("'t', 'y = x + z', 'k', '{attributes}'");
-        assert_same_choice(&mut db, &tied, "'v', '', 'k', 'x, z'", 0.02);
+    let call = |source: &str, attributes: &str, seed: i32| {
+        format!("'{source}', 'w + x = y + z', 'k', '{attributes}', seed => {seed}")
+    };
+    let first = call("t", "w, x, y, z", 0);
+    for other in
+        [call("t", "w, x, y, z", 1), call("t", "z, y, x, w", 2), call("shifted", "w, x, y, z", 3)]
+    {
+        assert_same_choice(&mut db, &first, &other, 0.02);
     }
+}
+
+#[test]
+fn a_constant_among_tied_attributes_does_not_part_the_others() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, x, y, c) AS VALUES (1, 1, 0, 2), (1, 1, 0, 2), (2, 1, 0, 2), (2, 1, 0, 2), (3, 0, 1, 4),
+                                               (3, 1, 0, 4), (4, 0, 0, 5), (4, 0, 0, 5), (5, 0, 0, 2), (5, 0, 1, 2);
+         ALTER TABLE t ADD constant int DEFAULT 1; CREATE VIEW v AS SELECT k, (x + y) / 3.0 AS mean, c FROM t",
+    );
     for attributes in ["x, y, constant, c", "constant, x, y, c"] {
-        let tied = format!("'u', 'x = y, y = constant', 'k', '{attributes}', scale => 'minmax'");
+        let tied = format!("'t', 'x = y, y = constant', 'k', '{attributes}', scale => 'minmax'");
         assert_same_choice(
             &mut db,
             &tied,
-            "'w', '', 'k', 'mean per 1, c', scale => 'minmax'",
+            "'v', '', 'k', 'mean per 1, c', scale => 'minmax'",
             0.02,
         );
     }

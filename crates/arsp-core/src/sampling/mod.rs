@@ -20,7 +20,7 @@ mod walk;
 use chart::Chart;
 use cones::Cones;
 use frame::Frame;
-pub(crate) use free_weights::{earliest_free_weights, free_weights};
+pub(crate) use free_weights::free_weights;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 use rate_walk::{RateWalk, RateWalker};

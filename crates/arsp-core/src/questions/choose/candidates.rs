@@ -121,7 +121,12 @@ fn greatest_errors(chooser: &Chooser, posterior: &Posterior) -> Result<Vec<f64>>
         for corner in corners {
             *error = error.max(posterior.error(object, corner, &mut loadings));
         }
-        *error += posterior.most_added_error(object, half_widths);
+        for (attribute, half_width) in
+            half_widths.iter().enumerate().filter(|(_, half)| **half > 0.0)
+        {
+            ticker.tick(dims * dims)?;
+            *error += half_width * posterior.attribute_error(object, attribute);
+        }
     }
     Ok(errors)
 }

@@ -1,8 +1,8 @@
 //! What a sample says of its own noise: each object's scatter, and that of a typical row.
 
-use super::axes::Axis;
 use super::cancelling::check_that_nothing_is_lost;
 use super::paired::Residuals;
+use super::projection::Projection;
 use super::{Chooser, overflow, standouts};
 use crate::Result;
 use crate::data::{Moments, ScenarioMeans, symmetric};
@@ -53,7 +53,11 @@ pub(super) struct Evidence<'a> {
 
 impl<'a> Evidence<'a> {
     /// It is `None` if no object has two rows or scenarios. There are at least two objects.
-    pub fn new(chooser: &'a Chooser, axes: &'a [Axis], sample: Sample<'a>) -> Result<Option<Self>> {
+    pub fn new(
+        chooser: &'a Chooser,
+        projection: &'a Projection,
+        sample: Sample<'a>,
+    ) -> Result<Option<Self>> {
         let context = chooser.context;
         let objects = chooser.means.objects();
         let len = symmetric::len(chooser.dims());
@@ -70,7 +74,7 @@ impl<'a> Evidence<'a> {
             Sample::StandardErrors(owners) => evidence.read_standard_errors(owners, chooser)?,
             Sample::Paired(table) => {
                 evidence.counts.fill(table.scenarios() as f64);
-                evidence.read_residuals(Residuals::new(chooser, axes, table, 2)?)?;
+                evidence.read_residuals(Residuals::new(chooser, projection, table, 2)?)?;
             }
         }
         if !evidence.has_standard_errors && evidence.counts.iter().all(|&count| count < 2.0) {

@@ -11,10 +11,9 @@
 //! | `outcomes.rs`, `stakes.rs` | The leader's loss, where the rows are the whole distribution |
 //! | `evidence.rs`, `paired.rs`, `standouts.rs` | How noisy the means are, where the rows are a sample |
 //! | `cancelling.rs` | Refuses a sample whose noise or gaps are lost in rounding |
-//! | `axes.rs`, `pooling.rs`, `posterior.rs` | What to believe of the true means |
+//! | `projection.rs`, `pooling.rs`, `posterior.rs` | What to believe of the true means |
 //! | `candidates.rs`, `confidence.rs` | Draws the true means, to see who is the best and by how much |
 
-mod axes;
 mod cancelling;
 mod candidates;
 mod coefficients;
@@ -25,17 +24,18 @@ mod outcomes;
 mod paired;
 mod pooling;
 mod posterior;
+mod projection;
 mod stakes;
 mod standouts;
 
 pub use coefficients::loss_unit;
 pub use evidence::Sample;
 
-use self::axes::Axis;
 use self::coefficients::Coefficients;
 use self::evidence::Evidence;
 use self::mean_scores::MeanScores;
 use self::posterior::Posterior;
+use self::projection::Projection;
 use super::best::{Problem, Simulation};
 use crate::data::{ObjectMeans, ScenarioMeans};
 use crate::{Context, Error, Kind, Preference, Result, error};
@@ -152,10 +152,10 @@ impl<'a> Chooser<'a> {
                 has_guessed_noise: false,
             }));
         }
-        let axes = Axis::all(self)?;
-        let Some(evidence) = Evidence::new(self, &axes, sample)? else { return Ok(None) };
+        let projection = Projection::new(self)?;
+        let Some(evidence) = Evidence::new(self, &projection, sample)? else { return Ok(None) };
         let has_guessed_noise = evidence.noise.guessed > 0.0;
-        let posterior = Posterior::new(self, &axes, evidence)?;
+        let posterior = Posterior::new(self, &projection, evidence)?;
         let (confidences, loss) = confidence::simulate(self, &posterior)?;
         // So small a loss comes only from the variance that is guessed where all scores are 0.
         let loss = if loss < 1e3 * evidence::LEAST_GUESS { 0.0 } else { loss };

@@ -1,7 +1,7 @@
 //! The noise that is left when what the objects share in each scenario is taken out.
 
 use super::Chooser;
-use super::axes::Axis;
+use super::projection::Projection;
 use crate::data::{ScenarioMeans, symmetric};
 use crate::decimal::float_dot;
 use crate::{Result, parallel};
@@ -12,10 +12,10 @@ const MOST_REFERENCES: usize = 32;
 /// Each object's *residual* in each scenario: its means there, less its overall means, less the average of
 /// that for the best few objects. The difference of two objects' residuals does not depend on which those are.
 ///
-/// Residuals are gathered into the axes before any is squared, so attributes that cancel lose no noise.
+/// Residuals are projected before any is squared, so attributes that cancel lose no noise.
 pub(super) struct Residuals<'a> {
     chooser: &'a Chooser<'a>,
-    axes: &'a [Axis],
+    projection: &'a Projection,
     table: &'a ScenarioMeans,
     references: usize,
     /// Scenario by scenario, what it adds to each attribute.
@@ -28,7 +28,7 @@ impl<'a> Residuals<'a> {
     /// The residuals against about so many of the best objects.
     pub fn new(
         chooser: &'a Chooser,
-        axes: &'a [Axis],
+        projection: &'a Projection,
         table: &'a ScenarioMeans,
         references: usize,
     ) -> Result<Self> {
@@ -50,14 +50,14 @@ impl<'a> Residuals<'a> {
                 }
             }
         }
-        Ok(Residuals { chooser, axes, table, references, effects, shared_rounding })
+        Ok(Residuals { chooser, projection, table, references, effects, shared_rounding })
     }
 
     /// The residuals against about so many objects, unless they are these.
     pub fn against_others(&self, references: usize) -> Result<Option<Self>> {
         let is_other = references.clamp(2, MOST_REFERENCES) != self.references;
         is_other
-            .then(|| Residuals::new(self.chooser, self.axes, self.table, references))
+            .then(|| Residuals::new(self.chooser, self.projection, self.table, references))
             .transpose()
     }
 
@@ -67,14 +67,14 @@ impl<'a> Residuals<'a> {
     }
 
     #[inline(always)]
-    fn write(&self, object: usize, scenario: usize, residuals: &mut [f64]) {
+    fn write(&self, object: usize, scenario: usize, residuals: &mut [f64], scratch: &mut [f64]) {
         let overall = self.chooser.means.get(object).offsets;
         let effects = &self.effects[scenario * overall.len()..];
         let terms = self.table.offsets(object, scenario).zip(overall).zip(effects);
         for (residual, ((offset, overall), effect)) in residuals.iter_mut().zip(terms) {
             *residual = offset - overall - effect;
         }
-        Axis::gather(self.axes, residuals);
+        self.projection.apply(residuals, scratch);
     }
 
     /// Sets `scatters` to each object's sums of the products of its residuals.
@@ -87,11 +87,12 @@ impl<'a> Residuals<'a> {
         let objects_in_a_piece = 4096usize.div_ceil(self.table.scenarios());
         let fill = |start: usize, piece: &mut [f64]| {
             let mut residuals = vec![0.0; self.chooser.dims()];
+            let mut scratch = residuals.clone();
             let ticker = context.ticker();
             for (object, scatter) in (start / len..).zip(piece.chunks_exact_mut(len)) {
                 for scenario in 0..self.table.scenarios() {
                     ticker.tick(4 + len)?;
-                    self.write(object, scenario, &mut residuals);
+                    self.write(object, scenario, &mut residuals, &mut scratch);
                     symmetric::add_outer_product(scatter, 1.0, &residuals);
                 }
             }
@@ -109,11 +110,12 @@ impl<'a> Residuals<'a> {
         let dims = self.chooser.dims();
         let mut sums = context.filled(symmetric::len(objects.len() * dims), 0.0)?;
         let mut residuals = vec![0.0; objects.len() * dims];
+        let mut scratch = vec![0.0; dims];
         let ticker = context.ticker();
         for scenario in 0..self.table.scenarios() {
             ticker.tick(sums.len())?;
             for (&object, residuals) in objects.iter().zip(residuals.chunks_exact_mut(dims)) {
-                self.write(object as usize, scenario, residuals);
+                self.write(object as usize, scenario, residuals, &mut scratch);
             }
             symmetric::add_outer_product(&mut sums, 1.0, &residuals);
         }

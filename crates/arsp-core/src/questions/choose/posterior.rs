@@ -2,14 +2,14 @@
 //!
 //! A score is split in two: its value under the mean coefficients, and the attributes times the weighting's
 //! *departure* from those. The first part decides the ranking, and is pooled as a whole, so an option that
-//! is poor but cheap is not mistaken for a bargain. The second is pooled one [`Axis`] at a time.
+//! is poor but cheap is not mistaken for a bargain. The attributes in the second are projected, and pooled one by one.
 
 use super::Chooser;
-use super::axes::Axis;
 use super::evidence::{Evidence, ROWS_FOR_DOUBT};
 use super::mean_scores::Ranking;
 use super::paired::Residuals;
 use super::pooling::{Estimate, Population};
+use super::projection::Projection;
 use super::standouts::allowances_for_luck;
 use crate::Result;
 use crate::data::symmetric;
@@ -36,10 +36,9 @@ pub(super) struct Posterior<'a> {
     mean_coefficients: &'a [f64],
     /// By the pooled scores under the mean coefficients.
     pub ranking: Ranking,
-    axes: &'a [Axis],
-    /// Object by object, its pooled value on each axis, at the place of that axis's attribute. Other places hold 0.
+    projection: &'a Projection,
+    /// Object by object: its pooled attributes; and what pooling leaves of the error of each, then of its score.
     attributes: Vec<f64>,
-    /// Object by object, what pooling leaves of its error on each axis, and then of its score's.
     error_shares: Vec<f64>,
     /// Object by object, the covariances of its plain means.
     covariances: Vec<f64>,
@@ -52,7 +51,11 @@ pub(super) struct Posterior<'a> {
 }
 
 impl<'a> Posterior<'a> {
-    pub fn new(chooser: &'a Chooser, axes: &'a [Axis], mut evidence: Evidence<'a>) -> Result<Self> {
+    pub fn new(
+        chooser: &'a Chooser,
+        projection: &'a Projection,
+        mut evidence: Evidence<'a>,
+    ) -> Result<Self> {
         let context = chooser.context;
         let dims = chooser.dims();
         let objects = chooser.means.objects();
@@ -77,20 +80,25 @@ impl<'a> Posterior<'a> {
         let mut attributes = context.filled(objects * dims, 0.0)?;
         let mut populations = Vec::new();
         let ticker = context.ticker();
-        for axis in axes {
-            let plain_value = |object: usize| axis.value(chooser.scores.centred(object));
+        for (attribute, (low, high)) in chooser.coefficients.ranges.iter().enumerate() {
+            let plain_value =
+                |object: usize| projection.value(attribute, chooser.scores.centred(object));
             for object in 0..objects {
-                ticker.tick(axis.terms.len())?;
-                attributes[object * dims + axis.attribute] = plain_value(object);
+                ticker.tick(dims)?;
+                attributes[object * dims + attribute] = plain_value(object);
             }
             let pool = || {
                 pooler.pool(
-                    axis.variance(&evidence.noise.covariances),
-                    |object| (plain_value(object), axis.variance(evidence.scatter(object))),
-                    |object, mean, _| attributes[object * dims + axis.attribute] = mean,
+                    projection.variance(attribute, &evidence.noise.covariances),
+                    |object| {
+                        (
+                            plain_value(object),
+                            projection.variance(attribute, evidence.scatter(object)),
+                        )
+                    },
+                    |object, mean, _| attributes[object * dims + attribute] = mean,
                 )
             };
-            let (low, high) = chooser.coefficients.ranges[axis.attribute];
             populations.push((low < high).then(pool).transpose()?.flatten());
         }
         populations.push(of_score);
@@ -99,8 +107,8 @@ impl<'a> Posterior<'a> {
             mean_coefficients: &chooser.coefficients.mean,
             ranking: Ranking::new(scores, roundings, context)?,
             attributes,
-            error_shares: context.filled(objects * populations.len(), 1.0)?,
-            axes,
+            error_shares: context.filled(objects * (dims + 1), 1.0)?,
+            projection,
             covariances: std::mem::take(&mut evidence.scatters),
             guessed_variances: context.filled(objects, 0.0)?,
             degrees: context.filled(objects, f64::INFINITY)?,
@@ -178,7 +186,7 @@ impl<'a> Posterior<'a> {
     }
 
     /// No object's true mean is in more doubt than the population's spread leaves room for. `populations` are
-    /// those of the axes, and then that of the score.
+    /// those of the attributes, and then that of the score.
     fn narrow_doubts(
         &mut self,
         populations: &[Option<Population>],
@@ -189,7 +197,7 @@ impl<'a> Posterior<'a> {
         let len = symmetric::len(dims);
         let ticker = chooser.context.ticker();
         for (place, &object) in chooser.scores.ranking.order.iter().enumerate() {
-            ticker.tick(len + 8 * dims)?;
+            ticker.tick(len + 8 * dims + self.projection.cost())?;
             let object = object as usize;
             // Paired errors cancel only if all are narrowed alike.
             let (covariances, guessed, divisor) = if self.paired.is_some()
@@ -201,12 +209,12 @@ impl<'a> Posterior<'a> {
             };
             for (quantity, population) in populations.iter().enumerate() {
                 let Some(population) = population else { continue };
-                let variance = if let Some(axis) = self.axes.get(quantity) {
-                    axis.variance(covariances)
+                let variance = if quantity < dims {
+                    self.projection.variance(quantity, covariances)
                 } else {
                     symmetric::variance_of_sum(covariances, self.mean_coefficients) + guessed
                 };
-                self.error_shares[object * populations.len() + quantity] =
+                self.error_shares[object * (dims + 1) + quantity] =
                     population.trust(variance / divisor).sqrt();
             }
         }
@@ -229,32 +237,26 @@ impl<'a> Posterior<'a> {
     /// The scale of the error of that. This sets `loadings` to what the error of each plain mean adds to it.
     #[inline]
     pub fn error(&self, object: usize, departure: &[f64], loadings: &mut [f64]) -> f64 {
-        let (of_axes, of_score) = self.error_shares(object);
+        let dims = self.dims();
+        let shares = &self.error_shares[object * (dims + 1)..][..=dims];
         for (loading, coefficient) in loadings.iter_mut().zip(self.mean_coefficients) {
-            *loading = of_score * coefficient;
+            *loading = shares[dims] * coefficient;
         }
-        for (axis, share) in self.axes.iter().zip(of_axes) {
-            for &(attribute, multiple) in &axis.terms {
-                loadings[attribute] += multiple * share * departure[axis.attribute];
-            }
+        for attribute in 0..dims {
+            self.projection.add_coefficients(
+                attribute,
+                shares[attribute] * departure[attribute],
+                loadings,
+            );
         }
         let seen = symmetric::variance_of_sum(self.covariances(object), loadings);
-        (seen + of_score * of_score * self.guessed_variances[object]).sqrt()
+        (seen + shares[dims] * shares[dims] * self.guessed_variances[object]).sqrt()
     }
 
-    /// The most that that scale grows by, if each coefficient moves by up to its entry in `half_widths`.
-    pub fn most_added_error(&self, object: usize, half_widths: &[f64]) -> f64 {
-        let added = |(axis, share): (&Axis, &f64)| {
-            half_widths[axis.attribute] * share * axis.variance(self.covariances(object)).sqrt()
-        };
-        self.axes.iter().zip(self.error_shares(object).0).map(added).sum()
-    }
-
-    #[inline]
-    fn error_shares(&self, object: usize) -> (&[f64], f64) {
-        let axes = self.axes.len();
-        let shares = &self.error_shares[object * (axes + 1)..];
-        (&shares[..axes], shares[axes])
+    /// The scale of the error of one pooled attribute.
+    pub fn attribute_error(&self, object: usize, attribute: usize) -> f64 {
+        let variance = self.projection.variance(attribute, self.covariances(object));
+        self.error_shares[object * (self.dims() + 1) + attribute] * variance.sqrt()
     }
 
     #[inline]
