@@ -168,6 +168,23 @@ fn a_constant_among_tied_attributes_does_not_part_the_others() {
 }
 
 #[test]
+fn vast_multiples_in_an_equation_lose_no_attribute_and_vast_units_are_refused() {
+    let mut db = Db::with(
+        "CREATE TABLE t (k, a, b) AS VALUES (0, 8, -5), (0, 6, -4), (1, -2, 0), (1, -2, 1), (2, -5, 5), (2, -8, 4), (3, 4, -7), (3, 5, -4);
+         CREATE VIEW v AS SELECT k, a * 1e12 AS x, b * 1e12 AS y, 0 AS z FROM t",
+    );
+    for attributes in ["x, y, z", "z, y, x"] {
+        let tied = format!("'v', 'z = 1e12 * x + 1e12 * y', 'k', '{attributes}', unit => 'z'");
+        assert_same_choice(&mut db, &tied, "'t', '', 'k', 'a, b'", 0.02);
+    }
+    db.refuses(
+        "SELECT rskyline_choose('v', 'x = y', 'k', 'x per 1e21, y, z')",
+        "22003",
+        &["units", "view"],
+    );
+}
+
+#[test]
 fn ratings_that_happen_to_cancel_are_not_refused() {
     let mut db = Db::with(
         "CREATE TABLE t AS SELECT i / 2 AS k, abs(hashint4(3 * i)) % 5 AS x, abs(hashint4(3 * i + 1)) % 5 AS y,

@@ -6,19 +6,16 @@
 
 use std::ops::RangeInclusive;
 
-use num_traits::ToPrimitive;
+use num_rational::BigRational;
+use num_traits::{Signed, ToPrimitive, Zero};
 
 use super::Chooser;
-use crate::Result;
 use crate::data::symmetric;
-use crate::decimal::float_dot;
 use crate::sampling::free_weights;
+use crate::{Kind, Result};
 
 /// Where two attributes' units are in such a ratio, a float still holds the square of their sum.
 const RATIOS: RangeInclusive<f64> = 1e-20..=1e20;
-
-/// A vector that keeps less than this share of its length is taken to be in the span of the earlier ones.
-const DEPENDENT: f64 = 1e-9;
 
 /// A linear map of the attributes that changes no score.
 pub(super) struct Projection {
@@ -28,18 +25,16 @@ pub(super) struct Projection {
 }
 
 impl Projection {
-    /// It leaves the attributes as they are if the region obeys no equation, or if tied units are vastly different.
+    /// It leaves the attributes as they are if the region obeys no equation.
     pub fn new(chooser: &Chooser) -> Result<Projection> {
         let dims = chooser.dims();
-        let identity = || Projection {
-            sums: (0..dims).map(|own| vec![(own, 1.0)]).collect(),
-            is_identity: true,
-        };
         if chooser.simulation.sampler.frame.len() == dims {
-            return Ok(identity());
+            let sums = (0..dims).map(|own| vec![(own, 1.0)]).collect();
+            return Ok(Projection { sums, is_identity: true });
         }
         let factors = &chooser.coefficients.factors;
-        let basis = orthonormal_basis(chooser)?;
+        let basis: Vec<Vec<f64>> =
+            orthogonal_basis(chooser)?.iter().map(|vector| unit_vector(vector)).collect();
         let mut sums = vec![Vec::new(); dims];
         for (own, sum) in sums.iter_mut().enumerate() {
             for other in 0..dims {
@@ -49,7 +44,9 @@ impl Projection {
                 }
                 let ratio = factors[other] / factors[own];
                 if !RATIOS.contains(&ratio.abs()) {
-                    return Ok(identity());
+                    return Err(Kind::OutOfRange
+                        .error("an equation ties attributes whose units are over 1e20 apart")
+                        .hint("Scale them, in a view, to similar sizes."));
                 }
                 sum.push((other, entry * ratio));
             }
@@ -103,28 +100,46 @@ impl Projection {
 }
 
 /// Spans the region's weightings, less the weights of any attribute that adds nothing to a score.
-fn orthonormal_basis(chooser: &Chooser) -> Result<Vec<Vec<f64>>> {
-    let factors = &chooser.coefficients.factors;
-    let length =
-        |vector: &[f64]| vector.iter().fold(0.0, |length: f64, entry| length.hypot(*entry));
-    let mut basis: Vec<Vec<f64>> = Vec::new();
-    for (_, multiples) in free_weights(&chooser.simulation.sampler.frame, chooser.context)? {
-        let mut vector = vec![0.0; factors.len()];
-        for attribute in (0..factors.len()).filter(|&attribute| factors[attribute] != 0.0) {
-            vector[attribute] = multiples[attribute].to_f64().unwrap_or(f64::INFINITY);
+fn orthogonal_basis(chooser: &Chooser) -> Result<Vec<Vec<BigRational>>> {
+    let Chooser { coefficients, simulation, context, .. } = chooser;
+    let dot = |a: &[BigRational], b: &[BigRational]| {
+        let mut sum = BigRational::zero();
+        for (a, b) in a.iter().zip(b).filter(|(a, b)| !a.is_zero() && !b.is_zero()) {
+            context.check()?;
+            sum += a * b;
         }
-        let before = length(&vector);
-        for earlier in &basis {
-            let along = float_dot(&vector, earlier);
-            vector.iter_mut().zip(earlier).for_each(|(entry, unit)| *entry -= along * unit);
+        Result::Ok(sum)
+    };
+    // Each vector is kept with the square of its length.
+    let mut basis: Vec<(Vec<BigRational>, BigRational)> = Vec::new();
+    for (_, mut vector) in free_weights(&simulation.sampler.frame, context)? {
+        for (entry, _) in
+            vector.iter_mut().zip(&coefficients.factors).filter(|(_, factor)| **factor == 0.0)
+        {
+            entry.set_zero();
         }
-        let after = length(&vector);
-        if !after.is_finite() {
-            return Err(super::overflow());
+        for (earlier, square) in &basis {
+            let along = dot(&vector, earlier)? / square;
+            for (entry, other) in
+                vector.iter_mut().zip(earlier).filter(|(_, other)| !other.is_zero())
+            {
+                context.check()?;
+                *entry -= &along * other;
+            }
         }
-        if after > DEPENDENT * before {
-            basis.push(vector.iter().map(|entry| entry / after).collect());
+        let square = dot(&vector, &vector)?;
+        if !square.is_zero() {
+            basis.push((vector, square));
         }
     }
-    Ok(basis)
+    Ok(basis.into_iter().map(|(vector, _)| vector).collect())
+}
+
+/// The direction of a vector that is not 0.
+fn unit_vector(vector: &[BigRational]) -> Vec<f64> {
+    let greatest = vector.iter().map(Signed::abs).max().expect("there is an attribute");
+    let scaled: Vec<f64> =
+        vector.iter().map(|entry| (entry / &greatest).to_f64().unwrap_or(0.0)).collect();
+    let length = scaled.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
+    scaled.iter().map(|entry| entry / length).collect()
 }
