@@ -185,6 +185,24 @@ fn vast_multiples_in_an_equation_lose_no_attribute_and_vast_units_are_refused() 
 }
 
 #[test]
+fn large_values_of_little_weight_do_not_swamp_the_others() {
+    let mut db = Db::with(
+        "CREATE TABLE t AS SELECT i / 3 AS k, i % 3 AS day, hashint4(3 * i) % 5 AS a, hashint4(3 * i + 1) % 5 AS y,
+                                  hashint4(3 * i + 2) % 5 AS z
+         FROM generate_series(0, 11) i;
+         CREATE VIEW v AS SELECT *, a * 1e6 AS large, a * 1e16 AS vast FROM t",
+    );
+    for more in ["", ", day scenario"] {
+        let call = |x: &str, rate: &str| {
+            format!(
+                "'v', 'y = 0.4, {x} worth 1{rate} to 2{rate} y', 'k', '{x}, y, z{more}', unit => 'y'"
+            )
+        };
+        assert_same_choice(&mut db, &call("vast", "e-16"), &call("large", "e-6"), 0.02);
+    }
+}
+
+#[test]
 fn ratings_that_happen_to_cancel_are_not_refused() {
     let mut db = Db::with(
         "CREATE TABLE t AS SELECT i / 2 AS k, abs(hashint4(3 * i)) % 5 AS x, abs(hashint4(3 * i + 1)) % 5 AS y,

@@ -2,20 +2,27 @@
 //!
 //! Under an equation such as `start worth 1 finish`, adding the same time to both changes no score. If the two were
 //! pooled as they are, that time would no longer cancel. So they are first projected onto the span of the region's
-//! weightings, which leaves only `finish - start` in each. The projection is orthogonal, so it favours no attribute.
+//! weightings, which leaves only `finish - start` in each.
+//!
+//! The projection is orthogonal, with each attribute measured by what it adds to the mean score. So it favours no
+//! attribute, and does not swamp small values with large ones that have little weight.
 
 use std::ops::RangeInclusive;
 
-use num_rational::BigRational;
-use num_traits::{Signed, ToPrimitive, Zero};
+use num_traits::ToPrimitive;
 
-use super::Chooser;
+use super::coefficients::Coefficients;
+use super::{Chooser, overflow};
 use crate::data::symmetric;
+use crate::decimal::float_dot;
 use crate::sampling::free_weights;
 use crate::{Kind, Result};
 
-/// Where two attributes' units are in such a ratio, a float still holds the square of their sum.
+/// Where two attributes' coefficients are in such a ratio, a float still holds the square of their sum.
 const RATIOS: RangeInclusive<f64> = 1e-20..=1e20;
+
+/// A vector that keeps less than this share of its length is taken to be in the span of the earlier ones.
+const DEPENDENT: f64 = 1e-14;
 
 /// A linear map of the attributes that changes no score.
 pub(super) struct Projection {
@@ -32,9 +39,8 @@ impl Projection {
             let sums = (0..dims).map(|own| vec![(own, 1.0)]).collect();
             return Ok(Projection { sums, is_identity: true });
         }
-        let factors = &chooser.coefficients.factors;
-        let basis: Vec<Vec<f64>> =
-            orthogonal_basis(chooser)?.iter().map(|vector| unit_vector(vector)).collect();
+        let mean = &chooser.coefficients.mean;
+        let basis = orthonormal_basis(spanning_vectors(chooser)?);
         let mut sums = vec![Vec::new(); dims];
         for (own, sum) in sums.iter_mut().enumerate() {
             for other in 0..dims {
@@ -42,10 +48,12 @@ impl Projection {
                 if entry == 0.0 {
                     continue;
                 }
-                let ratio = factors[other] / factors[own];
+                let ratio = mean[other] / mean[own];
                 if !RATIOS.contains(&ratio.abs()) {
                     return Err(Kind::OutOfRange
-                        .error("an equation ties attributes whose units are over 1e20 apart")
+                        .error(
+                            "an equation ties attributes whose units differ in worth by over 1e20",
+                        )
                         .hint("Scale them, in a view, to similar sizes."));
                 }
                 sum.push((other, entry * ratio));
@@ -99,47 +107,43 @@ impl Projection {
     }
 }
 
-/// Spans the region's weightings, less the weights of any attribute that adds nothing to a score.
-fn orthogonal_basis(chooser: &Chooser) -> Result<Vec<Vec<BigRational>>> {
-    let Chooser { coefficients, simulation, context, .. } = chooser;
-    let dot = |a: &[BigRational], b: &[BigRational]| {
-        let mut sum = BigRational::zero();
-        for (a, b) in a.iter().zip(b).filter(|(a, b)| !a.is_zero() && !b.is_zero()) {
-            context.check()?;
-            sum += a * b;
+/// Vectors that span the region's weightings, with each weight as a multiple of its mean. They leave out any
+/// attribute that adds nothing to a score.
+fn spanning_vectors(chooser: &Chooser) -> Result<Vec<Vec<f64>>> {
+    let Coefficients { factors, mean, .. } = &chooser.coefficients;
+    let mut vectors = Vec::new();
+    for (_, multiples) in free_weights(&chooser.simulation.sampler.frame, chooser.context)? {
+        let mut vector = vec![0.0; mean.len()];
+        for attribute in (0..mean.len()).filter(|&attribute| mean[attribute] != 0.0) {
+            let multiple = multiples[attribute].to_f64().unwrap_or(f64::INFINITY);
+            vector[attribute] = multiple / (mean[attribute] / factors[attribute]);
         }
-        Result::Ok(sum)
-    };
-    // Each vector is kept with the square of its length.
-    let mut basis: Vec<(Vec<BigRational>, BigRational)> = Vec::new();
-    for (_, mut vector) in free_weights(&simulation.sampler.frame, context)? {
-        for (entry, _) in
-            vector.iter_mut().zip(&coefficients.factors).filter(|(_, factor)| **factor == 0.0)
-        {
-            entry.set_zero();
+        if !length(&vector).is_finite() {
+            return Err(overflow());
         }
-        for (earlier, square) in &basis {
-            let along = dot(&vector, earlier)? / square;
-            for (entry, other) in
-                vector.iter_mut().zip(earlier).filter(|(_, other)| !other.is_zero())
-            {
-                context.check()?;
-                *entry -= &along * other;
-            }
-        }
-        let square = dot(&vector, &vector)?;
-        if !square.is_zero() {
-            basis.push((vector, square));
-        }
+        vectors.push(vector);
     }
-    Ok(basis.into_iter().map(|(vector, _)| vector).collect())
+    Ok(vectors)
 }
 
-/// The direction of a vector that is not 0.
-fn unit_vector(vector: &[BigRational]) -> Vec<f64> {
-    let greatest = vector.iter().map(Signed::abs).max().expect("there is an attribute");
-    let scaled: Vec<f64> =
-        vector.iter().map(|entry| (entry / &greatest).to_f64().unwrap_or(0.0)).collect();
-    let length = scaled.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
-    scaled.iter().map(|entry| entry / length).collect()
+/// By the Gram–Schmidt process.
+fn orthonormal_basis(vectors: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+    let mut basis: Vec<Vec<f64>> = Vec::new();
+    for mut vector in vectors {
+        let before = length(&vector);
+        // A second pass takes out the rounding of the first.
+        for earlier in basis.iter().chain(&basis) {
+            let along = float_dot(&vector, earlier);
+            vector.iter_mut().zip(earlier).for_each(|(entry, unit)| *entry -= along * unit);
+        }
+        let after = length(&vector);
+        if after > DEPENDENT * before {
+            basis.push(vector.iter().map(|entry| entry / after).collect());
+        }
+    }
+    basis
+}
+
+fn length(vector: &[f64]) -> f64 {
+    vector.iter().fold(0.0, |length, entry| length.hypot(*entry))
 }
