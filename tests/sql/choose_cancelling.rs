@@ -18,6 +18,15 @@ fn noise_that_cancelling_attributes_hide_is_not_taken_for_none() {
     let beside_another =
         call("1", ", noise").replace("1 finish", "1 finish, noise worth 0 to 8 finish");
     db.refuses(&beside_another, "22003", &["cancel"]);
+
+    // With scenarios the noise is seen, so all three are answered.
+    for paired in [
+        call("1", ", i scenario"),
+        call("0.9 to 1.1", ", i scenario"),
+        beside_another.replace("max, noise", "max, noise, i scenario"),
+    ] {
+        assert_eq!(db.text(&paired), "2", "{paired}");
+    }
 }
 
 /// Asserts that two calls with these arguments give each object the same confidence and loss, within a `margin`.
